@@ -1,0 +1,94 @@
+"""Follow the directions in which the model fails, to tell a flat top from an asymptote."""
+
+from __future__ import annotations
+
+import math
+
+from .compiler import compiled
+from .evaluation import copy, evaluate, evaluate_along
+from .noise import threshold
+from .probes import WIDEST, extent
+from .state import Run
+from .workspace import Vector
+
+FALLS, LEVEL, UNDECIDED = range(3)
+FALLEN = 1e3  # thresholds below x: the walk has left the top
+FAR = 20.0  # reaches from x: the walk has gone to infinity
+GROWTH = 3.0
+MAX_STEPS = 80
+MAX_CORRECTIONS = 4
+
+
+@compiled
+def _return_to_ridge(run: Run, value: float) -> float:
+    """Improve `walker` by parabolic steps along the axes whose curvature is trusted.
+
+    Those have a probe width in `offsets`. A walk would otherwise slide off a curved ridge.
+    """
+    for _ in range(MAX_CORRECTIONS):
+        shortfall = run.value - value
+        if not threshold(run) < shortfall < math.inf:
+            break
+        for k in range(run.n):
+            h = run.offsets[k]
+            if h == 0:
+                continue
+            ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
+            behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
+            if ahead + behind < 0:
+                t = 0.5 * h * (behind - ahead) / (ahead + behind)
+                found = evaluate_along(run, run.walker, run.basis[k], t)
+                if found > value:
+                    value = found
+                    copy(run.trial, run.walker, run.n)
+        if run.value - value > 0.5 * shortfall:
+            break
+    return value
+
+
+@compiled
+def _walk(run: Run, direction: Vector, t: float) -> int:
+    """Go ever further from x, until the objective falls or the walk is far away."""
+    for i in range(run.n):
+        run.step[i] = t * direction[i]
+    last = 0.0
+    for _ in range(MAX_STEPS):
+        for i in range(run.n):
+            run.walker[i] = run.x[i] + run.step[i]
+        value = _return_to_ridge(run, evaluate(run, run.walker))
+        if value < run.value - FALLEN * threshold(run):
+            return FALLS
+        if run.best_value > run.value + threshold(run) and value < run.best_value:
+            break  # past a better point
+        for i in range(run.n):
+            run.step[i] = run.walker[i] - run.x[i]
+        distance = 1 / extent(run, run.step)
+        if distance >= FAR:
+            return LEVEL if value >= run.value - 2 * threshold(run) else UNDECIDED
+        if distance <= last:
+            break  # against the box
+        last = distance
+        for i in range(run.n):
+            run.step[i] *= GROWTH
+    return UNDECIDED
+
+
+@compiled
+def runs_away(run: Run, direction: Vector, t: float) -> bool:
+    """Whether the objective stays level for ever on one side of x, and falls on the other."""
+    t = min(t, WIDEST * extent(run, direction))
+    if not 0 < t < math.inf:
+        return False
+    ahead, behind = _walk(run, direction, t), _walk(run, direction, -t)
+    return (ahead == LEVEL and behind == FALLS) or (ahead == FALLS and behind == LEVEL)
+
+
+@compiled
+def came_up_ridge(run: Run, travel: Vector) -> bool:
+    """Whether the objective rose over `travel`, which ends at x, and stays level beyond."""
+    t = WIDEST * extent(run, travel)
+    if not t < math.inf or _walk(run, travel, t) != LEVEL:
+        return False
+    for i in range(run.n):
+        run.walker[i] = run.x[i] - travel[i]
+    return _return_to_ridge(run, evaluate(run, run.walker)) < run.value - FALLEN * threshold(run)

@@ -1,0 +1,119 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+import enum
+
+import attrs
+import numpy as np
+
+
+class Status(enum.Enum):
+    """Why a run ended. Only CONVERGED is a success; each member has a ``message``."""
+
+    CONVERGED = "the stop check passed: this is a local optimum, to within the tolerance"
+    SMALL_STEP = (
+        "the step rule ended the run, but the stop check does not pass here; "
+        "use the default settings, or a tighter rule, to go on to the optimum"
+    )
+    STALLED = (
+        "no better point was found, but this one could not be confirmed as an optimum: the "
+        "objective may have a kink, an edge or noise here; smooth it, or try another start"
+    )
+    DIVERGING = (
+        "the objective is unbounded, or does not get worse as coordinates run to infinity; "
+        "bound or fix those coordinates"
+    )
+    MAX_ITERATIONS = "the limit on iterations was reached; raise max_iterations, or go on from x"
+    MAX_EVALUATIONS = "the limit on evaluations was reached; raise max_evaluations, or go on from x"
+    STOPPED = "the run has not converged yet: the callback sees it, or stopped it, on the way"
+
+    @property
+    def message(self) -> str:
+        return self.value
+
+    def __repr__(self) -> str:
+        return f"Status.{self.name}"
+
+
+@attrs.frozen(eq=False)
+class Trace:
+    """One entry for each proposal.
+
+    Attributes
+    ----------
+    x, value : ndarray
+        The proposed point and the objective there.
+    epsilon, tau : ndarray
+        The penalty in force, and the squared step in the scheme's norm.
+    accepted : ndarray of bool
+    """
+
+    x: np.ndarray
+    value: np.ndarray
+    epsilon: np.ndarray
+    tau: np.ndarray
+    accepted: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Result:
+    """The end of a run.
+
+    Attributes
+    ----------
+    x : ndarray
+        The last accepted point, never worse than the start.
+    fun : float
+        The objective there.
+    status : Status
+    nit, nfev : int
+        Acceptances, and calls of the objective.
+    at_bound : ndarray of int
+        -1 on the lower bound (or fixed), 1 on the upper, else 0.
+    trace : Trace or None
+        With ``Settings(trace=True)``.
+    njev : int
+        Calls of the objective's ``derivatives``.
+    check_nfev : int
+        The part of `nfev` that stop checks took.
+    names : tuple of str, or None
+    """
+
+    x: np.ndarray
+    fun: float
+    status: Status
+    nit: int
+    nfev: int
+    at_bound: np.ndarray
+    trace: Trace | None = None
+    njev: int = 0
+    check_nfev: int = 0
+    names: tuple[str, ...] | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether the stop check passed."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        return self.status.message
+
+    def __repr__(self) -> str:
+        shown = 20
+        names = self.names or [f"x[{index}]" for index in range(self.x.size)]
+        width = max(len(str(name)) for name in names[:shown])
+        lines = [
+            f"{self.status.name}: {self.message}",
+            f"  fun = {self.fun:.12g} after {self.nit} iterations and {self.nfev} evaluations",
+        ]
+        for name, value, side in zip(names[:shown], self.x, self.at_bound, strict=False):
+            note = ("", "  (on its upper bound)", "  (on its lower bound)")[side]
+            lines.append(f"  {name!s:<{width}} = {value:.8g}{note}")
+        if self.x.size > shown:
+            lines.append(f"  ... and {self.x.size - shown} more coordinates")
+        return "\n".join(lines)

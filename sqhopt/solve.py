@@ -1,0 +1,151 @@
+"""The entry points of the optimiser."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .engine.driver import Driver
+from .engine.loop import solve
+from .engine.state import LAYOUT
+from .objective import Objective, as_objective
+from .parallel import parallel_map
+from .result import Result
+from .settings import SCHEMES, Settings
+
+_DEFAULT = Settings()
+_UNLIMITED = 2**62
+
+
+@functools.lru_cache(maxsize=64)
+def _header(settings: Settings, sign: float, reporting: bool) -> np.ndarray:
+    iterations, evaluations = (
+        _UNLIMITED if limit is None else min(int(limit), _UNLIMITED)
+        for limit in (settings.max_iterations, settings.max_evaluations)
+    )
+    return LAYOUT.header(
+        sign=sign,
+        scheme=SCHEMES.index(settings.scheme),
+        checked=settings.stop == "checked",
+        epsilon=settings.epsilon,
+        step_up=settings.step_up,
+        step_down=settings.step_down,
+        rho=settings.rho,
+        kappa=settings.kappa,
+        tolerance=settings.tolerance,
+        max_iterations=iterations,
+        max_evaluations=evaluations,
+        tracing=settings.trace,
+        reporting=reporting,
+    )
+
+
+def _run(objective: Objective, sign: float, settings: Settings | None, callback: Any) -> Result:
+    if settings is None:
+        settings = _DEFAULT
+    elif not isinstance(settings, Settings):
+        raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
+    header = _header(settings, sign, callback is not None)
+    return Driver(objective, header, settings.trace, callback).run(solve)
+
+
+def maximize(
+    f: Callable[..., Any] | Objective,
+    x0: ArrayLike | None = None,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    settings: Settings | None = None,
+    callback: Callable[[Result], Any] | None = None,
+) -> Result:
+    """Find a local maximum of a function over a box, without derivatives.
+
+    Parameters
+    ----------
+    f : callable or Objective
+        ``f(x, *args) -> float``. NaN counts as worse than any number. With a ``numba.njit``
+        function the whole run stays in compiled code and releases the GIL.
+    x0, bounds, args
+        As for `Objective`. Given beside an Objective, they replace its own.
+    settings : Settings, optional
+    callback : callable, optional
+        Gets a `Result` after each acceptance. It stops the run by returning True or by raising
+        StopIteration.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = maximize(lambda x: -((x[0] - 1) ** 2) - (x[1] - 5) ** 2, [0, 0], [(0, 3), (0, 3)])
+    >>> result.success, result.x.round(6).tolist(), result.at_bound.tolist()
+    (True, [1.0, 3.0], [0, 1])
+    """
+    return _run(as_objective(f, x0, bounds, args), 1.0, settings, callback)
+
+
+def minimize(
+    f: Callable[..., Any],
+    x0: ArrayLike,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    settings: Settings | None = None,
+    callback: Callable[[Result], Any] | None = None,
+) -> Result:
+    """Find a local minimum. As `maximize`; the result and its trace hold `f`'s own values.
+
+    Examples
+    --------
+    >>> minimize(lambda x: (x[0] - 3) ** 2, 0, [(None, 2)]).x.tolist()
+    [2.0]
+    """
+    if isinstance(f, Objective):
+        raise TypeError("an Objective is always maximised; pass it to maximize")
+    return _run(as_objective(f, x0, bounds, args), -1.0, settings, callback)
+
+
+def _maximize_with(settings: Settings | None, objective: Objective) -> Result:
+    return _run(objective, 1.0, settings, None)
+
+
+def maximize_many(
+    objectives: Iterable[Objective],
+    *,
+    settings: Settings | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> list[Result]:
+    """Maximise many objectives in parallel, and return their results in order.
+
+    Parameters
+    ----------
+    objectives : iterable of Objective
+    settings : Settings, optional
+    executor : concurrent.futures.Executor, optional
+        Threads by default, which speed up jitted objectives.
+    progress : bool
+        Show a bar on standard error.
+
+    Examples
+    --------
+    >>> twin = Objective(lambda x: x[0] / 10 - (x[0] ** 2 - 1) ** 2, [0])
+    >>> results = maximize_many(twin.replace(start=start) for start in (-2, 2))
+    >>> round(float(max(results, key=lambda result: result.fun).x[0]), 3)
+    1.012
+    """
+    objectives = list(objectives)
+    for index, objective in enumerate(objectives):
+        if not isinstance(objective, Objective):
+            raise TypeError(
+                f"item {index} is a {type(objective).__name__}; wrap each function and its start "
+                "in a sqhopt.Objective"
+            )
+    task = functools.partial(_maximize_with, settings)
+    return parallel_map(task, objectives, executor=executor, progress=progress)
