@@ -14,7 +14,7 @@ SCHEMES = ("metric", "sequential", "jacobi")
 # The metric scheme measures steps in the objective's own units. The others measure them in the
 # parameters' units, which are unknown, so their rho must be negligible in any.
 _DEFAULTS = {
-    "metric": {"epsilon": 1.0, "step_up": 3.0, "step_down": 0.3, "rho": 1e-16},
+    "metric": {"epsilon": 0.1, "step_up": 3.0, "step_down": 0.1, "rho": 1e-16},
     "sequential": {"epsilon": 1.0, "step_up": 3.0, "step_down": 0.1, "rho": 1e-36},
     "jacobi": {"epsilon": 1.0, "step_up": 4.0, "step_down": 0.5, "rho": 1e-36},
 }

@@ -29,7 +29,9 @@ def costs(name):
     runs = [history(solve, f, start, bounds, BUDGET * start.size) for solve in SOLVERS.values()]
     best = min(run[-1] for run in runs)
     goal = best + ACCURACY * (f(start) - best)
-    return [(np.argmax(run <= goal) + 1) / start.size if run[-1] <= goal else np.inf for run in runs]
+    return [
+        (np.argmax(run <= goal) + 1) / start.size if run[-1] <= goal else np.inf for run in runs
+    ]
 
 
 def main(names, picture="data_profiles.png"):

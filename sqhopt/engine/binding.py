@@ -121,6 +121,13 @@ def _kind(value: Any) -> Any:
     return float if type(value) is float else int if type(value) is int else numba.typeof(value)
 
 
+def _unnamed(numba_type: Any) -> Any:
+    """A named tuple is laid out as a plain one, whose adapters any class can share."""
+    if isinstance(numba_type, types.BaseTuple):
+        return types.Tuple([_unnamed(member) for member in numba_type])
+    return numba_type
+
+
 def _is_plain(numba_type: Any) -> bool:
     """Whether the type's name says all there is to know of its layout."""
     if isinstance(numba_type, types.BaseTuple):
@@ -177,7 +184,7 @@ def bind(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Binding | No
         args_type = numba.typeof(args)
         if any(isinstance(member, (types.List, types.Set)) for member in args_type):
             return None  # numba copies these back after each call from Python
-        payload = types.Tuple((types.int64, types.int64, args_type))
+        payload = types.Tuple((types.int64, types.int64, _unnamed(args_type)))
         value, slopes, launch = _CACHED if _is_plain(args_type) else _UNCACHED
         head = (types.CPointer(payload), VECTOR, types.int64, VECTOR, VECTOR)
         owners: list[Any] = []

@@ -69,7 +69,10 @@ def _advance(run: Run, m: int, penalty: float) -> bool:
         i, move = run.members[a], run.residual[a]
         low, high = run.lower[i] - run.x[i], run.upper[i] - run.x[i]
         run.direction[i] = min(max(run.step[i] + move, low), high)
-        if run.direction[i] != run.step[i] + move and (run.direction[i] - run.step[i]) / move < share:
+        if (
+            run.direction[i] != run.step[i] + move
+            and (run.direction[i] - run.step[i]) / move < share
+        ):
             share, first = (run.direction[i] - run.step[i]) / move, a
     # Clipping the whole move finds many bounds at once, but is not always a gain.
     clip = first < 0 or (
@@ -133,5 +136,7 @@ def concave_step(run: Run, penalty: float, radius: float) -> float:
                 return gain
             # Exact if the model bends equally in all directions, and too little otherwise.
             stiffness = 0.5 * dot(run.slope, run.step, run.n) / length
-            penalty = max(1.3 * penalty, penalty + stiffness * (1.1 * math.sqrt(length / radius) - 1))
+            penalty = max(
+                1.3 * penalty, penalty + stiffness * (1.1 * math.sqrt(length / radius) - 1)
+            )
     return math.nan

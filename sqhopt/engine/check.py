@@ -7,7 +7,7 @@ import math
 from .algebra import dot, factorise, principal_axes, solve_upper
 from .box_step import box_step, concave_step, list_members, pin, predict
 from .compiler import compiled
-from .evaluation import evaluate_along
+from .evaluation import copy, evaluate, evaluate_along
 from .kinks import hold_kinks, holds_any, kink_width
 from .model import build_model
 from .noise import measure_noise, scatter, threshold
@@ -18,6 +18,7 @@ from .workspace import Vector
 
 AGREEMENT = 0.25  # the share of a test's fall by which the model may be wrong
 OBVIOUS = 1e6  # thresholds: a gain that no noise explains
+SCAN_POINTS, SCAN_REACH = 10, 10.0
 TOO_NOISY = 1e-6  # of the value: with more noise, a doubtful point is not vouched for
 
 
@@ -160,7 +161,7 @@ def _bounds_hold(run: Run) -> bool:
 
 @compiled
 def _judge(run: Run) -> int:
-    if holds_any(run):
+    if run.swept or holds_any(run):
         hold_kinks(run)
     promised = math.nan
     for attempt in range(2):
@@ -186,7 +187,22 @@ def _judge(run: Run) -> int:
         if _is_beaten(run):
             return IMPROVABLE
     verdict = _examine(run, promised)
+    run.model_complete = False  # it has just failed somewhere
     return IMPROVABLE if _is_beaten(run) else verdict
+
+
+@compiled
+def _scan_box(run: Run) -> None:
+    """Sample each coordinate that has two bounds across its range, in case a higher hill is near."""
+    for i in range(run.n):
+        if run.upper[i] - run.lower[i] == math.inf:
+            continue
+        span = SCAN_REACH * max(run.reach[i], abs(run.x[i]))
+        low, high = max(run.lower[i], run.x[i] - span), min(run.upper[i], run.x[i] + span)
+        copy(run.best if _is_beaten(run) else run.x, run.trial, run.n)
+        for k in range(SCAN_POINTS):
+            run.trial[i] = low + (high - low) * (k + 0.5) / SCAN_POINTS
+            evaluate(run, run.trial)
 
 
 @compiled
@@ -198,5 +214,8 @@ def check(run: Run) -> int:
     if not run.model_current:
         run.best_value = run.value
     verdict = _judge(run)
+    if verdict == CONVERGED and run.derivative_code == 0 and run.max_iterations > 0 and run.checked:
+        _scan_box(run)
+        verdict = IMPROVABLE if _is_beaten(run) else verdict
     run.check_nfev += run.nfev - before
     return verdict

@@ -20,7 +20,9 @@ def nanoseconds(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if sys.version_info < (3, 13):
             kind = ir.FunctionType(_WORD, [])
-            clock = cgutils.get_or_insert_function(builder.module, kind, "_PyTime_GetMonotonicClock")
+            clock = cgutils.get_or_insert_function(
+                builder.module, kind, "_PyTime_GetMonotonicClock"
+            )
             return builder.call(clock, [])
         kind = ir.FunctionType(ir.IntType(32), [_WORD.as_pointer()])
         clock = cgutils.get_or_insert_function(builder.module, kind, "PyTime_MonotonicRaw")

@@ -29,7 +29,9 @@ def _fall(run: Run, direction: Vector, t: float) -> float:
 def kink_width(run: Run, direction: Vector, t: float) -> float:
     """A width at which the objective falls from x as at a kink or an edge; 0 if it is smooth."""
     visible, shortest = VISIBLE * threshold(run), finest(run, direction)
-    longest = min(min(room(run, direction, 1.0), room(run, direction, -1.0)), extent(run, direction))
+    longest = min(
+        min(room(run, direction, 1.0), room(run, direction, -1.0)), extent(run, direction)
+    )
     longest /= ZOOM
     if longest <= shortest:
         return 0.0
@@ -92,6 +94,7 @@ def hold_kinks(run: Run) -> None:
         run.direction[i] = 1.0
         run.held[i] = kink_width(run, run.direction, 1e-6 * max(run.reach[i], abs(run.x[i])))
         run.direction[i] = 0.0
+    run.kinks += holds_any(run)
     if not _are_separable(run):
         for i in range(run.n):
             run.held[i] = 0.0

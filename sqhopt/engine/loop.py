@@ -38,10 +38,14 @@ from .sweeps import sweep
 from .workspace import Vector, open_workspace
 
 # Wide enough for objectives and parameters in any sensible unit.
-EPSILON_FLOOR, EPSILON_CEILING = 1e-40, 1e24
-RUNAWAY = 1e60  # growth of a coordinate that no finite maximum explains; squared for the value
-SUSPECT = 1e9  # the same, for a run that has also stalled
-MAX_RESCUES = 60  # sweeps of the metric scheme, and five more a coordinate
+EPSILON_FLOOR, EPSILON_CEILING = 1e-40, 1e22
+RUNAWAY = 1e30  # growth of a coordinate that no finite maximum explains; squared for the value
+SUSPECT = 1e9  # growth of both, in a run that then sticks in its own rounding
+MAX_CHECKS = 150  # that find a better point, and ten more a coordinate
+DENSE_AFTER_CHECK = 50  # up to this many coordinates, a failed check ends the secant updates
+CHECK_EVERY = 100  # sweeps, which can zigzag for ever in a valley
+MAX_SWEEPS = 1000  # of the metric scheme
+MAX_KINKS = 60  # sweeps that end on a kink, and five more a coordinate
 
 
 @compiled
@@ -54,13 +58,18 @@ def _distance(run: Run, y: Vector) -> float:
 
 
 @compiled
-def _has_run_away(run: Run, growth: float) -> bool:
-    rise = (run.value - run.start_value) / max(1.0, abs(run.start_value))
-    far = False
+def _growth(run: Run) -> float:
+    """The most that a coordinate has grown towards an open side, as a factor."""
+    growth = 0.0
     for i in range(run.n):
-        open_side = math.isinf(run.upper[i] if run.x[i] > 0 else run.lower[i])
-        far = far or (open_side and abs(run.x[i]) > growth * max(1.0, abs(run.start[i])))
-    return far or rise > growth * growth
+        if math.isinf(run.upper[i] if run.x[i] > 0 else run.lower[i]):
+            growth = max(growth, abs(run.x[i]) / max(1.0, abs(run.start[i])))
+    return growth
+
+
+@compiled
+def _rise(run: Run) -> float:
+    return (run.value - run.start_value) / max(1.0, abs(run.start_value))
 
 
 @compiled
@@ -69,23 +78,26 @@ def _propose_after_check(run: Run, verdict: int) -> int:
     metric = run.scheme == METRIC
     if verdict == CONVERGED:
         # The model's last small step is nearly free, and doubles the correct digits.
-        run.finishing = True
-        if metric and concave_step(run, 0.0, math.inf) > 0 and run.nfev < run.max_evaluations:
+        affordable = metric and run.model_complete and run.nfev < run.max_evaluations
+        if affordable and concave_step(run, 0.0, math.inf) > 0:
             run.proposal_value = evaluate(run, run.proposal)
             if run.proposal_value > run.value:
+                run.finishing = run.proposal_value - run.value <= threshold(run)
                 return STEP
         return CHECK
     if verdict == IMPROVABLE:
-        # The best probe is a proposal like any other, if it raises the augmented objective.
-        penalty = run.rho if metric else max(run.rho, run.epsilon)
-        if run.best_value - run.value >= penalty * _distance(run, run.best):
+        # The best probe is a proposal like any other, under a penalty that lets it through.
+        run.failed_checks += 1
+        rate = (run.best_value - run.value) / _distance(run, run.best)
+        if run.failed_checks > MAX_CHECKS + 10 * run.n:
+            return CHECK
+        if rate > run.rho:
             copy(run.best, run.proposal, run.n)
-            run.proposal_value = run.best_value
+            run.proposal_value, run.epsilon = run.best_value, min(run.epsilon, rate)
             run.sweep_next = holds_any(run)
-            run.dense = run.dense or run.n <= 50
+            run.dense = run.dense or run.n <= DENSE_AFTER_CHECK
             return STEP
-        if metric or run.epsilon <= run.rho:
-            run.strictness *= 0.1
+        run.strictness *= 0.1
         return SWEEP if run.strictness > 1e-8 else CHECK
     if verdict == STALLED and not run.settled:
         return SWEEP
@@ -138,7 +150,9 @@ def _iterate(run: Run) -> int:
     elif metric:
         action = propose_step(run)
     else:
-        action = CHECK if run.checked and run.gain <= run.strictness * threshold(run) else SWEEP
+        small = max(threshold(run), run.tolerance * (run.value - run.start_value))
+        due = run.gain <= run.strictness * small or run.nit >= run.checked_at + CHECK_EVERY
+        action = CHECK if run.checked and due else SWEEP
     if action == CHECK:
         verdict = check(run)
         if last:
@@ -146,12 +160,12 @@ def _iterate(run: Run) -> int:
         action = _propose_after_check(run, verdict)
         if action == CHECK:
             return STALLED if verdict == IMPROVABLE else verdict
-        run.gain = math.inf
+        run.gain, run.checked_at = math.inf, run.nit
         if verdict == STALLED and not metric:
-            run.settled = True
+            run.settled = run.swept = True
     if action == SWEEP:
         if metric:
-            if run.rescues > MAX_RESCUES + 5 * run.n:
+            if run.rescues > MAX_SWEEPS or run.kinks > MAX_KINKS + 5 * run.n:
                 return STALLED
             prepare_sweep(run)
         sweep(run, run.rho if metric else run.epsilon, run.scheme == JACOBI)
@@ -165,18 +179,20 @@ def _iterate(run: Run) -> int:
                 return STOPPED
         if not run.checked and run.tau < run.kappa:
             run.ending = SMALL_STEP
-    elif run.epsilon > EPSILON_CEILING * max(1.0, run.first_epsilon):
+    elif run.epsilon > max(EPSILON_CEILING, 1e6 * run.first_epsilon):
         run.ending = STALLED
     if run.finishing:
         return CONVERGED
     if run.ending == RUNNING and run.nit >= run.max_iterations:
         return MAX_ITERATIONS
-    return DIVERGING if _has_run_away(run, RUNAWAY) else RUNNING
+    return DIVERGING if _growth(run) > RUNAWAY or _rise(run) > RUNAWAY**2 else RUNNING
 
 
 @cached
 @numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-def solve(work: np.ndarray, value_code: int, derivative_code: int, payload: int, hook: int) -> float:
+def solve(
+    work: np.ndarray, value_code: int, derivative_code: int, payload: int, hook: int
+) -> float:
     """Run the scheme in a prepared workspace, and return how it ended."""
     run: Run = open_workspace(work)
     run.value_code, run.derivative_code = value_code, derivative_code
@@ -193,7 +209,8 @@ def solve(work: np.ndarray, value_code: int, derivative_code: int, payload: int,
             status = DIVERGING
         elif run.exhausted and status != STOPPED:
             status = MAX_EVALUATIONS
-    if status == STALLED and _has_run_away(run, SUSPECT):
+    stuck = status == STALLED or (status == MAX_ITERATIONS and run.nit > MAX_SWEEPS)
+    if stuck and min(_growth(run), _rise(run)) > SUSPECT:
         status = DIVERGING
     publish(run)
     return float(status)

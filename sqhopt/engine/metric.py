@@ -6,8 +6,8 @@ import math
 
 from .box_step import concave_step
 from .compiler import compiled
-from .evaluation import evaluate
-from .kinks import hold_kinks
+from .evaluation import copy, evaluate, evaluate_along
+from .kinks import hold_kinks, holds_any
 from .model import build_model
 from .noise import measure_noise, threshold
 from .state import Run
@@ -15,7 +15,8 @@ from .state import Run
 STEP, SWEEP, CHECK = range(3)
 MAX_REJECTIONS = 20
 MAX_MISSES = 8
-POOR, GOOD = 0.25, 0.75  # shares of the promised gain
+MAX_DOUBLINGS = 2
+POOR, GOOD, SURPASSED = 0.25, 0.75, 1.1  # shares of the promised gain
 # A model with secant cross terms gets this many iterations a coordinate before all are measured.
 SECANT_ITERATIONS = 6
 
@@ -30,6 +31,17 @@ def _within_probes(run: Run) -> bool:
 
 
 @compiled
+def _lengthen(run: Run) -> None:
+    """Double a step that did better than promised: a probe is cheaper than another model."""
+    for doubling in range(1, MAX_DOUBLINGS + 1):
+        value = evaluate_along(run, run.x, run.step, 2.0**doubling)
+        if not value > run.proposal_value:
+            break
+        copy(run.trial, run.proposal, run.n)
+        run.proposal_value = value
+
+
+@compiled
 def propose_step(run: Run) -> int:
     """Propose the model's best point (STEP), or say what to do instead (SWEEP or CHECK)."""
     run.promised = 0.0
@@ -38,6 +50,8 @@ def propose_step(run: Run) -> int:
     if run.swept:
         hold_kinks(run)
         run.swept = False
+        if holds_any(run):
+            run.has_model = False  # its curvatures were taken across the kinks
     if not run.model_current:
         run.best_value = run.value
         run.dense = run.dense or run.nit > SECANT_ITERATIONS * run.n
@@ -51,6 +65,8 @@ def propose_step(run: Run) -> int:
         return CHECK
     run.promised = promised
     run.proposal_value = evaluate(run, run.proposal)
+    if run.proposal_value - run.value > SURPASSED * promised:
+        _lengthen(run)
     return STEP
 
 
@@ -76,8 +92,6 @@ def learn(run: Run, gain: float, accepted: bool) -> None:
         small = gain <= threshold(run)
         run.settled = small and (run.swept or run.settled)
         run.model_current = False
-        if run.swept:
-            run.has_model = False
     if run.promised == 0:
         run.radius = math.inf
         return

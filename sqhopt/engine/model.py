@@ -156,11 +156,18 @@ def build_model(run: Run, thorough: bool) -> None:
         if run.derivative_code != 0:
             run.derivative_code, run.has_model = 0, False
         dense = thorough or run.dense or run.n <= DENSE_LIMIT
-        if dense or not run.has_model or run.models % SECANT_REFRESH == 0 or not _one_sided_slopes(run):
+        if (
+            dense
+            or not run.has_model
+            or run.models % SECANT_REFRESH == 0
+            or not _one_sided_slopes(run)
+        ):
             _probe_axes(run, dense and run.has_model, 7 if thorough or not run.has_model else 2)
             if dense:
                 _probe_pairs(run, thorough)
-                run.models = -1  # a secant model that follows needs curvatures along the coordinates
+                run.models = (
+                    -1
+                )  # a secant model that follows needs curvatures along the coordinates
             else:
                 for i in range(run.n):
                     run.diagonal[i] /= run.unit[i] ** 2

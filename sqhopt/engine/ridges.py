@@ -7,7 +7,7 @@ import math
 from .compiler import compiled
 from .evaluation import copy, evaluate, evaluate_along
 from .noise import threshold
-from .probes import WIDEST, extent
+from .probes import WIDEST, extent, room
 from .state import Run
 from .workspace import Vector
 
@@ -47,6 +47,15 @@ def _return_to_ridge(run: Run, value: float) -> float:
 
 
 @compiled
+def _falls_in_box(run: Run) -> bool:
+    """Whether the objective has fallen at the end of `step`, or where it leaves the box."""
+    share = min(1.0, room(run, run.step, 1.0))
+    for i in range(run.n):
+        run.walker[i] = run.x[i] + share * run.step[i]
+    return _return_to_ridge(run, evaluate(run, run.walker)) < run.value - FALLEN * threshold(run)
+
+
+@compiled
 def _walk(run: Run, direction: Vector, t: float) -> int:
     """Go ever further from x, until the objective falls or the walk is far away."""
     for i in range(run.n):
@@ -57,7 +66,7 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
             run.walker[i] = run.x[i] + run.step[i]
         value = _return_to_ridge(run, evaluate(run, run.walker))
         if value < run.value - FALLEN * threshold(run):
-            return FALLS
+            return FALLS if room(run, run.step, 1.0) >= 1 or _falls_in_box(run) else UNDECIDED
         if run.best_value > run.value + threshold(run) and value < run.best_value:
             break  # past a better point
         for i in range(run.n):
@@ -90,5 +99,5 @@ def came_up_ridge(run: Run, travel: Vector) -> bool:
     if not t < math.inf or _walk(run, travel, t) != LEVEL:
         return False
     for i in range(run.n):
-        run.walker[i] = run.x[i] - travel[i]
-    return _return_to_ridge(run, evaluate(run, run.walker)) < run.value - FALLEN * threshold(run)
+        run.step[i] = -travel[i]
+    return _falls_in_box(run)

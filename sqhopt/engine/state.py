@@ -63,6 +63,8 @@ class Run:
     nfev: int
     njev: int
     check_nfev: int
+    checked_at: int  # the iteration of the last check
+    failed_checks: int
     traced: int
     ending: int  # why the run ends unless one last check passes; RUNNING before that
     exhausted: bool
@@ -82,7 +84,8 @@ class Run:
     penalty: float  # as last used
     rejections: int  # in a row
     misses: int  # recent poor predictions
-    rescues: int
+    rescues: int  # sweeps so far
+    kinks: int  # times that one was found
     sweep_next: bool
     swept: bool
     settled: bool  # a sweep has found nothing more here

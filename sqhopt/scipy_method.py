@@ -1,0 +1,104 @@
+"""SQH as a ``method`` of ``scipy.optimize.minimize``."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+from numpy.typing import ArrayLike
+
+from .result import Result, Status
+from .settings import Settings
+from .solve import minimize
+
+_SCIPY_NAMES = {
+    "maxiter": "max_iterations",
+    "maxfev": "max_evaluations",
+    "maxfun": "max_evaluations",
+}
+
+
+def _for_scipy(result: Result) -> Any:
+    from scipy.optimize import OptimizeResult
+
+    return OptimizeResult(
+        x=result.x,
+        fun=result.fun,
+        success=result.success,
+        status=list(Status).index(result.status),
+        message=result.message,
+        nit=result.nit,
+        nfev=result.nfev,
+        at_bound=result.at_bound,
+        **({} if result.trace is None else {"trace": result.trace}),
+    )
+
+
+def _adapt(callback: Callable[..., Any]) -> Callable[[Result], Any]:
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # a built-in without a signature
+        wants_result = False
+
+    def adapted(result: Result) -> None:
+        if wants_result:
+            callback(intermediate_result=_for_scipy(result))
+        else:
+            callback(result.x)
+
+    return adapted
+
+
+def sqh(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    disp: bool = False,
+    settings: Settings | None = None,
+    **options: Any,
+) -> Any:
+    """Pass this as ``method`` to ``scipy.optimize.minimize``.
+
+    ``tol`` is the ``tolerance``. ``options`` takes any field of `Settings`, a whole ``settings``,
+    and scipy's ``maxiter``, ``maxfev`` and ``disp``. ``status`` is 0 for convergence.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen
+    >>> minimize(rosen, [-1.2, 1], method=sqh).x.round(6).tolist()
+    [1.0, 1.0]
+    """
+    from scipy.optimize import OptimizeWarning
+
+    if constraints is not None and not (isinstance(constraints, (list, tuple)) and not constraints):
+        raise ValueError(
+            "sqh takes bounds but no constraints; reparametrise, or use SLSQP or COBYQA"
+        )
+    if any(given is not None for given in (jac, hess, hessp)):
+        warnings.warn("sqh does not use jac, hess or hessp", RuntimeWarning, stacklevel=3)
+    changes = {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    if tol is not None:
+        changes.setdefault("tolerance", tol)
+    unknown = sorted(changes.keys() - attrs.fields_dict(Settings).keys())
+    if unknown:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
+        )
+    changes = {name: value for name, value in changes.items() if name not in unknown}
+    settings = Settings(**changes) if settings is None else attrs.evolve(settings, **changes)
+    adapted = None if callback is None else _adapt(callback)
+    result = minimize(fun, x0, bounds, args, settings=settings, callback=adapted)
+    if disp:
+        print(result)
+    return _for_scipy(result)
