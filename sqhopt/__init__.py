@@ -2,6 +2,10 @@
 
 from . import native, registry
 from .conjugate_gradient import ncg
+from .inference.curvature import Uncertainty
+from .inference.estimate import Estimate, mle
+from .inference.ratio_test import lr_test
+from .inference.resampling import Bootstrap, bootstrap
 from .objective import Objective
 from .parallel import parallel_map
 from .result import Result, Status, Trace
@@ -11,6 +15,12 @@ from .solve import maximize, maximize_many, minimize
 
 __version__ = "0.1.0"
 __all__ = [
+    "Bootstrap",
+    "Estimate",
+    "Uncertainty",
+    "bootstrap",
+    "lr_test",
+    "mle",
     "Objective",
     "Result",
     "Settings",

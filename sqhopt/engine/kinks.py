@@ -7,7 +7,7 @@ import math
 from .compiler import compiled
 from .evaluation import copy, evaluate, evaluate_along
 from .noise import threshold
-from .probes import extent, finest, room
+from .probes import FIRST_WIDTH, extent, finest, room
 from .state import Run
 from .workspace import Vector
 
@@ -46,6 +46,8 @@ def kink_width(run: Run, direction: Vector, t: float) -> float:
         return t
     while t <= longest:
         wider = _fall(run, direction, ZOOM * t)
+        if wider == math.inf and ZOOM * t < FIRST_WIDTH * extent(run, direction):
+            return ZOOM * t
         if fall >= visible:
             return t if wider < KINK_GROWTH * fall else 0.0
         t, fall = ZOOM * t, wider

@@ -71,12 +71,13 @@ def search(run: Run, y: Vector, i: int, base: float, penalty: float) -> float:
             break
 
     older = old = math.inf
-    tried_zero = False
+    tried_zero, level = False, 0
     for count in range(MAX_REFINEMENTS):
         precision = max(run.noise, 1e-13 * fb)
         if a == b or b == c:  # on a bound: look ever closer to it
             t = b + 0.01 * (a + c - 2 * b)
-            if count > 0 and fb - min(fa, fc) <= precision:
+            level += fb - min(fa, fc) <= precision
+            if level > 1:  # once could be the far side of a peak
                 break
         else:
             # A concave function cannot rise further above b than its chords do.

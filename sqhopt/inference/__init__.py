@@ -1,0 +1,1 @@
+"""Uncertainty for any likelihood: curvature, profiles, tests and the bootstrap."""

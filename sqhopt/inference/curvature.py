@@ -1,0 +1,188 @@
+"""The covariance of an estimate, from the observed information, and the delta method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..objective import Objective
+
+FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard errors
+QUADRATIC = 0.15  # the share by which a half step's fall may differ from a quarter of it
+FURTHEST = 30.0  # times a parameter's size: a direction that is level this far is flat
+WELL_POSED = 1e-4  # the least eigenvalue of a correlation-scaled Hessian that needs no probes
+DELTA_STEP = 1e-4  # standard errors
+# A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
+# this many along it depends on it.
+DEPENDS = 0.05
+
+
+@attrs.frozen(eq=False)
+class Uncertainty:
+    """The normal approximation about an estimate, as plain arrays.
+
+    Attributes
+    ----------
+    params : ndarray, shape (k,)
+    bounds : ndarray, shape (k, 2)
+    root : ndarray, shape (r, k)
+        Independent displacements of one standard error each: the covariance is root′·root.
+        Parameters that are fixed or on a bound do not move.
+    flat : ndarray, shape (s, k)
+        Displacements along which the likelihood has no curvature.
+    """
+
+    params: np.ndarray
+    bounds: np.ndarray
+    root: np.ndarray
+    flat: np.ndarray
+
+    def _at(self, g: Callable[[np.ndarray], Any], step: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray(g(np.clip(self.params + step, *self.bounds.T)), dtype=float)
+
+    def propagate(
+        self, g: Callable[[np.ndarray], Any]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Apply the delta method to ``g(params)``, a number or an array.
+
+        Returns its value, its own `root`, and its standard error, which is infinite where it
+        depends on a flat direction.
+        """
+        value = self._at(g, np.zeros_like(self.params))
+        root = np.empty((len(self.root), *value.shape))
+        with np.errstate(all="ignore"):
+            for k, row in enumerate(self.root):
+                ahead, behind = (
+                    min(DELTA_STEP, _room(self.params, self.bounds, sign * row)) for sign in (1, -1)
+                )
+                root[k] = (self._at(g, ahead * row) - self._at(g, -behind * row)) / (ahead + behind)
+            stderr = np.sqrt(np.sum(root**2, axis=0))
+            allowed = DEPENDS * stderr + 1e-12 * np.abs(value)
+            for step in (*self.flat, *-self.flat):
+                moved = self._at(g, step)
+                steady = (np.abs(moved - value) <= allowed) | (moved == value)
+                stderr = np.where(steady, stderr, np.inf)
+        return value, root, stderr
+
+
+def _room(x: np.ndarray, bounds: np.ndarray, direction: np.ndarray) -> float:
+    moving = direction != 0
+    side = np.where(direction > 0, bounds[:, 1], bounds[:, 0])
+    return float(np.min((side - x)[moving] / direction[moving], initial=math.inf))
+
+
+class _Prober:
+    """Second differences of an objective about its maximum, inside the box."""
+
+    def __init__(self, objective: Objective, x: np.ndarray) -> None:
+        self.objective, self.x, self.top = objective, x, objective(x)
+        self.target = max(FALL, 1e-11 * abs(self.top))
+
+    def fall(self, step: np.ndarray) -> float:
+        """Half the second difference; it is taken further inside if a bound is in the way."""
+        lower, upper = self.objective.bounds.T
+        centre = np.clip(self.x, lower + np.abs(step), upper - np.abs(step))
+        middle = self.top if np.array_equal(centre, self.x) else self.objective(centre)
+        with np.errstate(all="ignore"):
+            sides = sum(self.objective(np.clip(centre + s, lower, upper)) for s in (step, -step))
+        return middle - sides / 2 if math.isfinite(sides) else math.inf
+
+    def widen(self, direction: np.ndarray) -> tuple[np.ndarray, float | None]:
+        """Scale a direction to fall by about the target. The fall is None if it is no parabola."""
+        widths = np.diff(self.objective.bounds).ravel()
+        sizes = np.maximum(np.abs(self.x), np.maximum(np.abs(self.objective.start), 1.0))
+        moving = direction != 0
+        longest = np.min(
+            np.minimum(FURTHEST * sizes, widths / 4)[moving] / np.abs(direction[moving])
+        )
+        t, narrow, wide = min(1.0, longest), 0.0, math.inf
+        for _ in range(60):
+            fall = self.fall(t * direction)
+            if self.target / 3 < fall < 3 * self.target or (t == longest and fall < self.target):
+                break
+            narrow, wide = (t, wide) if fall < self.target else (narrow, t)
+            factor = math.sqrt(self.target / fall) if fall > 0 else math.inf
+            t = min(t * min(max(factor, 1e-3), 1e2), longest)
+            if not narrow < t < wide or (narrow > 0 and wide < math.inf):
+                t = math.sqrt(narrow * wide)
+        step = t * direction
+        quarter = self.fall(step / 2)
+        if fall > 1e-3 * self.target and abs(4 * quarter / fall - 1) < QUADRATIC:
+            return step, (16 * quarter - fall) / 3  # Richardson's extrapolation
+        return step, None
+
+    def information(self, steps: np.ndarray, falls: list[float]) -> np.ndarray:
+        """Minus the Hessian, in the basis of these steps."""
+        matrix = np.diag(2.0 * np.array(falls))
+        for a, b in zip(*np.tril_indices(len(steps), -1), strict=True):
+            cross = 2 * (
+                self.fall((steps[a] + steps[b]) / 2) - self.fall((steps[a] - steps[b]) / 2)
+            )
+            matrix[a, b] = matrix[b, a] = cross if math.isfinite(cross) else 0.0
+        return matrix
+
+
+def _first_axes(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rough principal axes, one a row, and their curvatures on a scale where 1 is typical."""
+    objective, x = prober.objective, prober.x
+    units = np.eye(x.size)[free]
+    if objective.derivatives is not None:
+        matrix = -np.asarray(objective.derivatives(x.copy(), *objective.args)[1])[
+            np.ix_(free, free)
+        ]
+    if objective.derivatives is None or not np.isfinite(matrix).all():
+        widened = [prober.widen(1e-4 * (abs(x @ unit) or 1.0) * unit) for unit in units]
+        units = np.array([step for step, _ in widened])
+        curved = [k for k, (_, fall) in enumerate(widened) if fall is not None]
+        matrix = np.zeros((len(units), len(units)))
+        falls = [fall for _, fall in widened if fall is not None]
+        matrix[np.ix_(curved, curved)] = prober.information(units[curved], falls)
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1.0
+    curvatures, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return (vectors.T / scale) @ units, curvatures
+
+
+def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertainty:
+    """Invert the observed information of the parameters that are clear of their bounds."""
+    lower, upper = objective.bounds.T
+    free, nothing = (lower < x) & (x < upper), np.empty((0, x.size))
+    if not free.any():
+        return Uncertainty(x, objective.bounds, nothing, nothing)
+    prober = _Prober(objective, x)
+    axes, curvatures = _first_axes(prober, free)
+    offered = objective.derivatives is not None
+    if offered and converged and curvatures[0] > WELL_POSED:
+        root = axes / np.sqrt(curvatures)[:, None]
+        if np.all(np.abs(root) < FURTHEST * np.maximum(np.abs(x), 1)):
+            return Uncertainty(x, objective.bounds, root, nothing)
+
+    # Probes along the principal axes keep their accuracy however correlated the parameters are.
+    lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
+    widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
+    flat = np.array([step for step, fall in widened if fall is None]).reshape(-1, x.size)
+    steps = np.array([step for step, fall in widened if fall is not None]).reshape(-1, x.size)
+    falls = [fall for _, fall in widened if fall is not None]
+    matrix = np.diag(2.0 * np.array(falls)) if offered else prober.information(steps, falls)
+    curvatures, vectors = np.linalg.eigh(matrix)
+    steps, curved = vectors.T @ steps, curvatures > 1e-3 * prober.target
+    root = steps[curved] / np.sqrt(curvatures[curved])[:, None]
+    return Uncertainty(x, objective.bounds, root, np.vstack([flat, steps[~curved]]))
+
+
+def sandwich(objective: Objective, bread: Uncertainty) -> Uncertainty:
+    """The robust covariance, from the scatter of the rows' scores."""
+    rows = objective.rows
+    if rows is None:
+        raise ValueError(
+            "a robust covariance needs each observation's contribution: pass an Objective with rows"
+        )
+    regular = attrs.evolve(bread, flat=bread.flat[:0])
+    _, scores, _ = regular.propagate(lambda x: np.ravel(rows(x, *objective.args)))
+    variances, vectors = np.linalg.eigh(scores @ scores.T)
+    return attrs.evolve(bread, root=(vectors * np.sqrt(np.maximum(variances, 0))).T @ bread.root)

@@ -1,0 +1,84 @@
+"""The likelihood-ratio test."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import attrs
+
+from ..result import Status
+from .estimate import HIGHER
+
+
+@attrs.frozen
+class LikelihoodRatioTest:
+    """Twice the gain in log-likelihood, its degrees of freedom and its p-value.
+
+    With `on_boundary`, the null distribution is half χ²(df − 1) and half χ²(df).
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    on_boundary: bool
+
+
+def _chi_square_tail(statistic: float, df: int) -> float:
+    if df < 2:  # without scipy.special, which is slow to import
+        return math.erfc(math.sqrt(statistic / 2)) if df else float(statistic == 0)
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, statistic))
+
+
+def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> LikelihoodRatioTest:
+    """Test a model against a larger one that contains it, fitted to the same data.
+
+    Parameters
+    ----------
+    restricted, full : Estimate, or a cure model's fit
+    on_boundary : bool, optional
+        Whether the null puts a parameter on a bound of the full model. By default that is seen
+        from the parameters that `restricted` fixes. With several there, the test is conservative.
+
+    Examples
+    --------
+    >>> from sqhopt import mle
+    >>> def loglik(p):
+    ...     return -((p[0] - 2) ** 2) / 2
+    >>> round(lr_test(mle(loglik, [0], [(0, 0)]), mle(loglik, [1], [(0, None)])).pvalue, 5)
+    0.02275
+    """
+    if restricted.robust or full.robust:
+        raise ValueError(
+            "a likelihood-ratio test is not valid with robust=True; use Wald intervals"
+        )
+    if getattr(restricted, "fingerprint", None) != getattr(full, "fingerprint", None):
+        raise ValueError("the two fits are of different rows; fit both to the same data")
+    df, gain = full.n_free - restricted.n_free, full.loglik - restricted.loglik
+    if df < 1:
+        raise ValueError(
+            f"the restricted model has {restricted.n_free} free parameters and the full one "
+            f"{full.n_free}; pass the smaller model first"
+        )
+    if gain < -HIGHER:
+        raise ValueError(
+            "the restricted model fits better, so the models are not nested or the full one is not "
+            "at its maximum; fit it again from the restricted estimate"
+        )
+    if any(
+        one.result.status not in (Status.CONVERGED, Status.DIVERGING) for one in (restricted, full)
+    ):
+        warnings.warn("a fit has not converged, so the test may be wrong", stacklevel=2)
+    if on_boundary is None:
+        on_boundary = any(
+            low == high and low in full.limits.get(name, ()) and len(set(full.limits[name])) == 2
+            for name, (low, high) in restricted.limits.items()
+        )
+    statistic = 2 * gain if gain > 1e-8 else 0.0  # less is the two fits' own tolerance
+    pvalue = _chi_square_tail(statistic, df)
+    if on_boundary:
+        pvalue = (pvalue + _chi_square_tail(statistic, df - 1)) / 2
+    return LikelihoodRatioTest(statistic, df, pvalue, on_boundary)

@@ -1,0 +1,131 @@
+"""The bootstrap."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import numbers
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from ..objective import Objective
+from ..parallel import parallel_map
+from ..result import Status
+from ..settings import Settings
+from ..solve import maximize
+from .estimate import normal_quantile
+
+MAX_REPLICATES = 1_000_000
+
+
+@attrs.frozen(eq=False, repr=False)
+class Bootstrap:
+    """Every replicate, converged or not.
+
+    Summaries use those that converged, and those that reached a supremum at infinity: leaving
+    these out would hide the very uncertainty that they show.
+
+    Attributes
+    ----------
+    params : ndarray
+        One row a replicate.
+    status : tuple of Status
+    seed : int
+        It repeats the run.
+    """
+
+    params: np.ndarray
+    status: tuple[Status, ...]
+    seed: int
+
+    @property
+    def usable(self) -> np.ndarray:
+        return np.array([status in (Status.CONVERGED, Status.DIVERGING) for status in self.status])
+
+    @property
+    def n_failed(self) -> int:
+        """How many replicates did not converge, diverging ones included."""
+        return sum(status is not Status.CONVERGED for status in self.status)
+
+    def _kept(self) -> np.ndarray:
+        if self.usable.sum() < 2:
+            raise ValueError(f"too few replicates reached their maximum: {self!r}")
+        return np.asarray(self.params)[self.usable]
+
+    @property
+    def stderr(self) -> np.ndarray:
+        return self._kept().std(axis=0, ddof=1)
+
+    def conf_int(self, level: float = 0.95) -> np.ndarray:
+        """Percentile limits, one row a parameter."""
+        normal_quantile(level)  # refuses a bad level
+        return np.quantile(self._kept(), [(1 - level) / 2, (1 + level) / 2], axis=0).T
+
+    def __repr__(self) -> str:
+        counts = collections.Counter(status.name for status in self.status)
+        return "Bootstrap: " + ", ".join(f"{n} {name}" for name, n in counts.most_common())
+
+
+def _replicate(
+    resample: Callable[[np.random.Generator], Objective],
+    settings: Settings | None,
+    seed: int,
+    k: int,
+) -> tuple[np.ndarray, Status]:
+    result = maximize(resample(np.random.default_rng([seed, k])), settings=settings)
+    return result.x, result.status
+
+
+def bootstrap(
+    resample: Callable[[np.random.Generator], Objective],
+    replicates: int = 500,
+    *,
+    seed: int | np.random.Generator | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    settings: Settings | None = None,
+) -> Bootstrap:
+    """Maximise the likelihoods of many resampled data sets.
+
+    Each replicate has its own random stream, so a seed gives the same numbers on any executor.
+    A warning counts the replicates that did not converge.
+
+    Parameters
+    ----------
+    resample : callable
+        ``resample(rng)`` returns the `Objective` of one new data set.
+    replicates : int
+    seed : int, optional
+    executor, progress, settings
+        As for `maximize_many`.
+
+    Examples
+    --------
+    >>> y = np.arange(20.0)
+    >>> def resample(rng):
+    ...     return Objective(lambda m, y: -np.sum((y - m) ** 2), [9], args=(rng.choice(y, 20),))
+    >>> bootstrap(resample, 200, seed=1).stderr.round(0)
+    array([1.])
+    """
+    if not (isinstance(replicates, numbers.Integral) and 2 <= replicates <= MAX_REPLICATES):
+        raise ValueError(
+            f"replicates must be a whole number from 2 to {MAX_REPLICATES:,}, not {replicates!r}"
+        )
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    task = functools.partial(_replicate, resample, settings, seed)
+    params, status = zip(
+        *parallel_map(task, range(replicates), executor=executor, progress=progress), strict=True
+    )
+    result = Bootstrap(np.array(params), status, seed)
+    if result.n_failed:
+        warnings.warn(
+            f"{result.n_failed} of {replicates} replicates did not converge ({result!r}); "
+            "summaries keep the diverging ones and leave out the rest",
+            stacklevel=2,
+        )
+    return result

@@ -1,0 +1,160 @@
+"""From data to a fit, or to a ranked grid of fits."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+import sqhopt
+
+from .data.reader import as_table
+from .data.validation import Roles, to_sample
+from .errors import CureWarning
+from .fitting.solve import model_for, solve
+from .model.specification import Baseline
+from .results.assessment import assess, bound_notes
+from .results.fit import Fit, compare
+
+SELECTED_MODELS = ("mixture", "promotion", "bct")
+SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
+
+
+def fit(
+    data: Any,
+    time: Hashable = "time",
+    event: Hashable | None = None,
+    *,
+    formula: str = "1",
+    latency: str | None = None,
+    destructive: str | None = None,
+    model: str = "bct",
+    baseline: str | Baseline = "weibull",
+    event_value: Any = None,
+    time2: Hashable | None = None,
+    entry: Hashable | None = None,
+    weights: Hashable | None = None,
+    background: Hashable | None = None,
+    origin: Hashable | None = None,
+    unit: str | None = None,
+    dayfirst: bool | None = None,
+    robust: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | str | None = None,
+    method: str = "sqh",
+    settings: sqhopt.Settings | None = None,
+) -> Fit:
+    """Fit a cure model by maximum likelihood.
+
+    Parameters
+    ----------
+    data : DataFrame, anything that converts to one, a path, or what `read` returns
+    time, event : str
+        Column names; "time" and "event" by default.
+    formula, latency, destructive : str
+        Covariates of the cure rate, of the baseline, and of the share of causes that remain.
+    model : {"bct", "mixture", "promotion", "negbin", "compoisson"}
+    baseline : str or Baseline
+        "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
+        "piecewise" or "spline".
+    event_value : optional
+        The value, or list of values, that means an event, when the coding is not plain.
+    time2 : str, optional
+        The upper end of an interval, in place of `event`. Blank or infinite is right censoring,
+        equal ends are an exact time, and `time` 0 is left censoring.
+    entry, weights, background : str, optional
+        Columns of delayed entry times, numbers of copies, and the background hazard.
+    origin, unit, dayfirst : optional
+        For times given as dates: the column of start dates, the unit to count in ("days",
+        "years" and so on), and whether 01/02/2020 is in February.
+    robust : bool
+        Treat `weights` as sampling weights: sandwich Wald intervals, and no AIC or tests.
+    fixed, start : dict, optional
+        Values by parameter name. A start replaces the default search from several;
+        "kaplan-meier" is that of the published melanoma analysis.
+    method : {"sqh", "ncg", "em"}
+    settings : sqhopt.Settings, optional
+        NCG and EM use its ``tolerance`` and ``max_iterations``.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the data cannot be used as they are.
+
+    Examples
+    --------
+    >>> from sqhopt_cure import BinaryDesign, simulate
+    >>> trial = simulate(BinaryDesign(3000, 3000, p01=0.4, p00=0.2), seed=1)
+    >>> fitted = fit(trial, time="time", event="event", formula="x")
+    >>> fitted.converged, fitted.cure_rate({"x": [1, 0]})["estimate"].round(1).tolist()
+    (True, [0.4, 0.2])
+    """
+    roles = Roles(
+        time=time,
+        event="event" if event is None and time2 is None else event,
+        event_value=event_value,
+        time2=time2,
+        entry=entry,
+        weights=weights,
+        background=background,
+        origin=origin,
+        unit=unit,
+        dayfirst=dayfirst,
+    )
+    sample = to_sample(as_table(data, time), roles, (formula, latency, destructive))
+    fitted = Fit._of(
+        solve(sample, model_for(sample, model, baseline), fixed, start, method, settings),
+        bool(robust),
+    )
+    fitted.warnings = list(assess(fitted))
+    for text in fitted.warnings:
+        warnings.warn(text, CureWarning, stacklevel=2)
+    fitted.warnings += bound_notes(fitted)  # too usual to interrupt for
+    return fitted
+
+
+def select(
+    data: Any,
+    time: Hashable = "time",
+    event: Hashable | None = None,
+    *,
+    models: Sequence[str] = SELECTED_MODELS,
+    baselines: Sequence[str | Baseline] = SELECTED_BASELINES,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """Fit every family with every baseline, and rank them by AIC.
+
+    The other arguments are `fit`'s. Beside `compare`'s columns, the table has the mean cure rate
+    with its 95% limits, each fit's warnings, and the fit itself.
+
+    Examples
+    --------
+    >>> from sqhopt_cure import BinaryDesign, simulate
+    >>> trial = simulate(BinaryDesign(), seed=1)
+    >>> select(trial, models=["mixture"], baselines=["exponential", "weibull"])["baseline"].tolist()
+    ['weibull', 'exponential']
+    """
+    table = as_table(data, time)
+    grid = itertools.product(
+        *([one] if isinstance(one, (str, Baseline)) else one for one in (models, baselines))
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # they are in the table
+        fits = [
+            fit(table, time, event, model=model, baseline=baseline, **arguments)
+            for model, baseline in grid
+        ]  # type: ignore[arg-type]
+        ranking = compare(fits)
+        fits = [fits[k] for k in ranking.index]
+        rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
+    for note in fits[0]._sample("the notes").notes:
+        warnings.warn(note, CureWarning, stacklevel=2)
+    ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
+    return ranking.assign(warnings=[one.warnings for one in fits], fit=fits)

@@ -1,0 +1,81 @@
+"""The command line: parse, call, print."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from .. import __version__
+from .fitting import fit_command, select_command
+from .saved import compare_command, predict_command
+from .simulating import simulate_command, study_command
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Compiling(logging.Handler):
+    """Explain the wait, once."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if text.startswith("compiling"):
+            text = "compiling for this processor; later runs reuse the result"
+        if text not in self.said:
+            self.said.add(text)
+            click.echo(f"sqhopt: {text}", err=True)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        logger, handler = logging.getLogger("sqhopt.compile"), _Compiling()
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show is no error
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(
+                    f"Warning: {message}", err=True
+                )
+                return super().invoke(context)
+        except BrokenPipeError:
+            raise
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            click.echo(f"Error: {error}", err=True)
+            context.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            context.exit(INTERRUPTED)
+        finally:
+            logger.removeHandler(handler)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="sqhopt-cure")
+def main() -> None:
+    """Fit cure models to trial files.
+
+    Exit status: 0 fitted, 1 not converged, 2 bad input.
+    """
+
+
+for _command in (
+    fit_command,
+    predict_command,
+    compare_command,
+    select_command,
+    simulate_command,
+    study_command,
+):
+    main.add_command(_command)

@@ -1,0 +1,74 @@
+"""Survival curves that assume no model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .sample import CENSORED, EVENT, Sample
+
+TURNBULL_TOLERANCE = 1e-7  # on each mass: far finer than a plot shows
+TURNBULL_ITERATIONS = 20_000
+
+
+def _weights(sample: Sample) -> np.ndarray:
+    return np.ones(len(sample)) if sample.weights is None else sample.weights
+
+
+def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The weight of the times at or after each point."""
+    order = np.argsort(times)
+    return np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)[
+        np.searchsorted(times[order], points)
+    ]
+
+
+def at_risk(sample: Sample, times: np.ndarray) -> np.ndarray:
+    count = _total_from(sample.typical_time, _weights(sample), times)
+    if sample.entry is not None:
+        count -= _total_from(
+            np.where(sample.entry > 0, sample.entry, -1.0), _weights(sample), times
+        )
+    return count
+
+
+def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Event times and the survival after each, allowing for entry. Intervals count as midpoints."""
+    weights = _weights(sample)
+    events = sample.observed & (weights > 0)
+    times, position = np.unique(sample.typical_time[events], return_inverse=True)
+    hazard = np.bincount(position, weights[events]) / at_risk(sample, times)
+    return times, np.cumprod(1 - np.minimum(hazard, 1.0))
+
+
+def turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The same for interval-censored rows, by self-consistency. Mass lies at the upper ends."""
+    weights = _weights(sample)
+    upper = np.where(
+        sample.kind == CENSORED, np.inf, sample.time if sample.upper is None else sample.upper
+    )
+    support = np.unique(np.append(upper, np.inf))
+    last = np.searchsorted(support, upper) + 1
+    first = np.where(sample.kind == EVENT, last - 1, np.searchsorted(support, sample.time, "right"))
+    entered = (
+        np.zeros_like(first)
+        if sample.entry is None
+        else np.searchsorted(support, sample.entry, "right")
+    )
+    mass, size = np.full(support.size, 1 / support.size), support.size + 1
+    for _ in range(TURNBULL_ITERATIONS):
+        below = np.append(0.0, np.cumsum(mass))
+        seen = weights / np.maximum(below[last] - below[first], 1e-300)
+        unseen = weights / np.maximum(
+            1 - below[entered], 1e-300
+        )  # those lost before they could enter
+        change = (
+            np.bincount(first, seen, size)
+            - np.bincount(last, seen, size)
+            - np.bincount(entered, unseen, size)
+        )
+        updated = mass * (np.cumsum(change)[:-1] + unseen.sum())
+        updated /= updated.sum()
+        mass, moved = updated, np.abs(updated - mass).max()
+        if moved < TURNBULL_TOLERANCE:
+            break
+    return support[:-1], np.maximum(1 - np.cumsum(mass)[:-1], 0.0)

@@ -1,0 +1,146 @@
+"""Read times that are numbers, durations, or dates counted from an origin."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from .numbers import distinct, is_missing, refuse_stray, try_numbers
+from .table import Table
+
+DAYS = {
+    "seconds": 1 / 86400,
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1.0,
+    "weeks": 7.0,
+    "months": 365.25 / 12,
+    "years": 365.25,
+}
+_DAY_AND_MONTH = re.compile(
+    r"\s*(\d{1,2})[./-](\d{1,2})[./-](\d{2}|\d{4})(?:[ T]+(\d[\d:.]*(?:\s*[AaPp][Mm])?))?\s*"
+)
+_FULL_DATE = re.compile(
+    r"\s*(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{8}\s*$|\d{1,2}[ -]?[A-Za-z]{3,9}[ ,-]*\d{4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}).*"
+)
+
+
+def _days_in(unit: str) -> float:
+    plural = unit.lower().rstrip("s") + "s"
+    if plural not in DAYS:
+        raise ValueError(f"unit must be one of {', '.join(DAYS)}, not {unit!r}")
+    return DAYS[plural]
+
+
+def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
+    """What the dates of all these columns show, if anything."""
+    first = second = 0
+    example = None
+    for name in names:
+        for cell in distinct(table.frame[name])[1]:
+            if isinstance(cell, str) and (parts := _DAY_AND_MONTH.fullmatch(cell)):
+                first, second = max(first, int(parts[1])), max(second, int(parts[2]))
+                example = example or ((name, cell) if int(parts[1]) != int(parts[2]) else None)
+    if example is not None and (first > 12) == (second > 12):
+        doubt = "mixes day/month and month/day" if first > 12 else "may be day/month or month/day"
+        raise DataError(
+            f"column {example[0]!r} has dates such as {example[1]!r}, and their order {doubt}: it is "
+            "ambiguous; state dayfirst (--dayfirst or --monthfirst), or write them as 2020-12-31"
+        )
+    return first > 12
+
+
+def _date(cell: Any, dayfirst: bool | None) -> Any:
+    """A timestamp, NaT if missing, or None if the cell is no whole date with a 4-digit year."""
+    if is_missing(cell):
+        return pd.NaT
+    if isinstance(cell, str):
+        if parts := _DAY_AND_MONTH.fullmatch(cell):
+            day, month = (parts[1], parts[2]) if dayfirst else (parts[2], parts[1])
+            if int(month) > 12 or len(parts[3]) < 4:
+                return None
+            cell = f"{parts[3]}-{month:0>2}-{day:0>2} {parts[4] or ''}"
+        elif not _FULL_DATE.fullmatch(cell):
+            return None
+    elif not isinstance(cell, (datetime.date, np.datetime64)):
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            stamp = pd.Timestamp(cell.strip() if isinstance(cell, str) else cell)
+    except ValueError:
+        return None
+    return stamp.tz_convert(None) if stamp.tzinfo else stamp
+
+
+def _days_since_1970(table: Table, name: Hashable, dayfirst: bool | None) -> np.ndarray:
+    codes, cells = distinct(table.frame[name])
+    stamps = [_date(cell, dayfirst) for cell in cells]
+    stray = np.array([stamp is None for stamp in stamps])[codes]
+    if stray.any():
+        raise DataError(
+            f"column {name!r} must hold dates with four-digit years, but has "
+            f"{table.where(stray, table.frame[name].to_numpy(dtype=object))}; write them as 2020-12-31"
+        )
+    return np.array([np.nan if stamp is pd.NaT else stamp.timestamp() / 86400 for stamp in stamps])[
+        codes
+    ]
+
+
+def read_dates(
+    table: Table, names: list[Hashable], origin: Hashable, unit: str | None, dayfirst: bool | None
+) -> list[np.ndarray]:
+    """Each column's time since the origin."""
+    if unit is None:
+        raise DataError(f"with dates, state the unit of time (--unit): one of {', '.join(DAYS)}")
+    dayfirst = _is_day_first(table, [origin, *names]) if dayfirst is None else dayfirst
+    start = _days_since_1970(table, origin, dayfirst)
+    times = []
+    for name in names:
+        days = _days_since_1970(table, name, dayfirst) - start
+        if (days < 0).any():
+            raise DataError(
+                f"column {name!r} is before the start date, {origin!r}, in {table.where(days < 0)}; "
+                "correct those dates"
+            )
+        times.append(days / _days_in(unit))
+    return [start, *times]
+
+
+def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[str]) -> np.ndarray:
+    series = table.frame[name]
+    first = (
+        None
+        if series.dtype.kind in "biuf"
+        else next((c for c in series if not is_missing(c)), None)
+    )
+    if isinstance(first, (datetime.timedelta, np.timedelta64)):
+        if unit is None:
+            notes.append(
+                f"column {name!r} holds durations, which were counted in days; unit changes that"
+            )
+        days = pd.to_timedelta(series) / pd.Timedelta(days=1)
+        return days.to_numpy(dtype=float, na_value=np.nan) / _days_in(unit or "days")
+    if isinstance(first, datetime.date) or (
+        isinstance(first, str)
+        and not first.strip().isdigit()
+        and (_DAY_AND_MONTH.fullmatch(first) or _FULL_DATE.fullmatch(first))
+    ):
+        raise DataError(
+            f"column {name!r} holds dates; name the column of start dates with origin (--origin), "
+            "and the unit of time with unit (--unit)"
+        )
+    if unit is not None:
+        raise DataError(
+            f"column {name!r} holds plain numbers, which unit does not convert; leave it out"
+        )
+    values, stray = try_numbers(table, name)
+    refuse_stray(table, name, stray)
+    return values

@@ -1,0 +1,130 @@
+"""Find the highest of a likelihood's maxima, from deterministic starts.
+
+Each model that this one contains is fitted first, exactly as it would be on its own, and serves as
+a start. So a model never scores below one that it contains.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from .likelihood import Likelihood
+from .starts import Starts
+
+# Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
+SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=2000)
+SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
+MANY_ROWS = 30_000  # from here on, the maxima are located on a subsample first
+SUBSAMPLE = 5000
+
+
+def climb(
+    likelihood: Likelihood, start: np.ndarray, settings: sqhopt.Settings
+) -> sqhopt.Result | None:
+    """None if the likelihood is not finite at the start."""
+    objective = likelihood.objective(start)
+    if objective.function(objective.start.copy(), *objective.args) == -math.inf:
+        return None
+    return sqhopt.maximize(objective, settings=settings)
+
+
+def ranked(results: list[sqhopt.Result | None]) -> list[sqhopt.Result]:
+    """The distinct maxima, highest first. Among equals, a verdict beats a stall."""
+    verdicts = (sqhopt.Status.DIVERGING, sqhopt.Status.CONVERGED)
+    peaks: list[sqhopt.Result] = []
+    for result in sorted(filter(None, results), key=lambda result: -result.fun):
+        if not peaks or peaks[-1].fun - result.fun > SAME_HEIGHT * max(1.0, 1e-4 * abs(result.fun)):
+            peaks.append(result)
+        elif peaks[-1].status not in verdicts and result.status in verdicts:
+            peaks[-1] = result
+    return peaks
+
+
+class Search:
+    def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
+        self.settings, self.starts = settings, Starts(likelihood)
+        self.known: dict[Any, list[sqhopt.Result]] = {}
+        self.nfev = self.njev = 0
+
+    def run(self, likelihood: Likelihood, starts: list[np.ndarray]) -> list[sqhopt.Result]:
+        results = [climb(likelihood, start, self.settings) for start in starts]
+        self.nfev += sum(result.nfev + 1 for result in results if result)
+        self.njev += sum(result.njev for result in results if result)
+        return ranked(results)
+
+    def peaks(self, likelihood: Likelihood) -> list[sqhopt.Result]:
+        key = (likelihood.model.distribution.name, likelihood.bounds.tobytes())
+        if key not in self.known:
+            self.known[key] = self.run(likelihood, self._starts(likelihood))
+        return self.known[key]
+
+    def _from(self, likelihood: Likelihood, held: dict[int, float]) -> list[np.ndarray]:
+        return [peak.x for peak in self.peaks(likelihood.holding(held))[:1]]
+
+    def _starts(self, likelihood: Likelihood) -> list[np.ndarray]:
+        model, free = likelihood.model, np.flatnonzero(likelihood.free).tolist()
+        last = len(model.names) - 1
+        slopes = [k for k in free if k < model.shape.cure and k != model.intercept]
+        others = [k for k in free if model.shape.cure <= k < model.n_coefficients]
+        starts: list[np.ndarray] = []
+        if model.shape.extra and last in free:
+            for value in model.family.special:
+                starts += self._from(likelihood, {last: value})
+        if not starts or others:
+            starts += [self.starts.plain(likelihood), self.starts.late(likelihood)]
+        if others:
+            starts += self._from(likelihood, dict.fromkeys(others, 0.0))
+            if slopes:
+                starts += self._from(likelihood, dict.fromkeys(slopes, 0.0))
+                starts += self.starts.scattered(likelihood)
+        # A Weibull without covariates of its own climbs past the exponential unaided.
+        simple = model.distribution.name == "weibull" and not others
+        if likelihood.free[model.baseline].all() and likelihood.scaling.logged and not simple:
+            for name in model.distribution.contains:
+                starts += self._from_baseline(likelihood, name)
+        return starts
+
+    def _from_baseline(self, likelihood: Likelihood, name: str) -> list[np.ndarray]:
+        model, inner = likelihood.model, likelihood.with_baseline(name)
+        starts = []
+        for peak in self.peaks(inner)[:1]:
+            x, place = peak.x.copy(), inner.model.baseline
+            with np.errstate(all="ignore"):
+                theta = np.exp(
+                    x[place], out=x[place].copy(), where=inner.kernel.limits[place, 2] == 1
+                )
+                if not np.all((np.abs(x[place]) < 300) & np.isfinite(theta)):
+                    continue
+                if model.distribution.proportional:  # stretching a Weibull's time scales its hazard
+                    x[model.latency] /= -(theta[0] if name == "weibull" else 1.0)
+                theta = np.array(model.distribution.contains[name](*theta, likelihood.kernel.knots))
+                np.log(theta, out=theta, where=likelihood.kernel.limits[model.baseline, 2] == 1)
+            starts.append(np.concatenate([x[: place.start], theta, x[place.stop :]]))
+        return starts
+
+
+def search(likelihood: Likelihood, settings: sqhopt.Settings = SETTINGS) -> list[sqhopt.Result]:
+    """The maxima found, highest first. The first carries the evaluations of all runs."""
+    sample = likelihood.sample
+    if len(sample) < MANY_ROWS:
+        state = Search(likelihood, settings)
+        peaks = state.peaks(likelihood)
+    else:
+        rows = sample.thinned(max(SUBSAMPLE, 100 * len(likelihood.model.names)))
+        small = Likelihood(rows, likelihood.model, {}, likelihood.scaling).with_kernel(
+            limits=likelihood.kernel.limits
+        )
+        state = Search(small, settings)
+        found = state.peaks(small)
+        # What diverges in a subsample may well be finite in the whole.
+        starts = [peak.x for peak in found if peak.success and peak.fun > found[0].fun - 10][:3]
+        if not (found and found[0].success):
+            starts.append(state.starts.plain(likelihood))
+        peaks = state.run(likelihood, starts)
+    return [attrs.evolve(peak, nfev=state.nfev, njev=state.njev) for peak in peaks[:1]] + peaks[1:]

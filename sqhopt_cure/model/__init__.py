@@ -1,0 +1,1 @@
+"""Families, baselines and the likelihood kernel."""

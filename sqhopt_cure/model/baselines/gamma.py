@@ -1,0 +1,35 @@
+"""Gamma: density rate^shape·t^(shape − 1)·exp(−rate·t)/Γ(shape)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..gamma_tail import log_gamma_hazards
+from ..parts import Distribution, Parameter
+from ..vector_maths import (
+    inlined,
+    log,
+)
+
+
+@inlined
+def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, float]:
+    q = 1 / math.sqrt(shape)
+    hazard, log_rate = log_gamma_hazards((log_t + log(rate / shape)) / q, q)
+    return hazard, log_rate - log(q) - log_t
+
+
+def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
+    shape = 0.5 + 1 / sd**2  # the variance of log t is close to 1/(shape − ½)
+    return shape, shape * math.exp(-mean - 0.5 / shape)
+
+
+BASELINE = Distribution(
+    "gamma",
+    formula,
+    lambda _: (Parameter("shape"), Parameter("rate", time_power=-1)),
+    start,
+    contains={"exponential": lambda rate, knots: (1.0, rate)},
+)

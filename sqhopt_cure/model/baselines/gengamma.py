@@ -1,0 +1,31 @@
+"""Generalised gamma in Prentice's form: log t = mu + sigma·W, continuous through Q = 0."""
+
+from __future__ import annotations
+
+import math
+
+from ..gamma_tail import log_gamma_hazards
+from ..parts import Distribution, Parameter, real
+from ..vector_maths import (
+    inlined,
+    log,
+)
+
+
+@inlined
+def formula(log_t: float, mu: float, sigma: float, q: float) -> tuple[float, float]:
+    hazard, log_rate = log_gamma_hazards((log_t - mu) / sigma, q)
+    return hazard, log_rate - log(sigma) - log_t
+
+
+BASELINE = Distribution(
+    "gengamma",
+    formula,
+    lambda _: (real("mu", time_power=1, logarithmic=True), Parameter("sigma"), real("Q")),
+    lambda mean, sd, knots: (mean, sd, 0.3),
+    contains={
+        "lognormal": lambda meanlog, sdlog, knots: (meanlog, sdlog, 0.0),
+        "weibull": lambda gamma1, gamma2, knots: (-math.log(gamma2), gamma1, 1.0),
+        "gamma": lambda shape, rate, knots: (math.log(shape / rate), shape**-0.5, shape**-0.5),
+    },
+)

@@ -1,0 +1,37 @@
+"""Gompertz: hazard = rate·exp(shape·t).
+
+The shape stays at or above 0. Below, the distribution would hold a second cured fraction.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..parts import Distribution, Parameter
+from ..vector_maths import (
+    exp,
+    inlined,
+    log,
+    select,
+    survival_and_failure,
+)
+
+
+@inlined
+def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, float]:
+    t = exp(log_t)
+    x = shape * t
+    decay, rise = survival_and_failure(x)
+    growth = select(x < 1e-17, 1.0, rise / (decay * x))  # expm1(x)/x
+    return rate * t * growth, log(rate) + x
+
+
+BASELINE = Distribution(
+    "gompertz",
+    formula,
+    lambda _: (Parameter("shape", positive=False, time_power=-1), Parameter("rate", time_power=-1)),
+    lambda mean, sd, knots: (0.0, math.exp(-mean - np.euler_gamma)),
+    contains={"exponential": lambda rate, knots: (0.0, rate)},
+)

@@ -1,0 +1,24 @@
+"""Log-normal: log t is normal with mean meanlog and standard deviation sdlog."""
+
+from __future__ import annotations
+
+from ..normal_tail import normal_hazards
+from ..parts import Distribution, Parameter, real
+from ..vector_maths import (
+    inlined,
+    log,
+)
+
+
+@inlined
+def formula(log_t: float, meanlog: float, sdlog: float, _: float) -> tuple[float, float]:
+    hazard, log_rate = normal_hazards((log_t - meanlog) * (1 / sdlog))
+    return hazard, log_rate - log(sdlog) - log_t
+
+
+BASELINE = Distribution(
+    "lognormal",
+    formula,
+    lambda _: (real("meanlog", time_power=1, logarithmic=True), Parameter("sdlog")),
+    lambda mean, sd, knots: (mean, sd),
+)

@@ -1,0 +1,34 @@
+"""Weibull: S(t) = exp(−(γ₂t)^(1/γ₁)), so shape = 1/γ₁ and scale = 1/γ₂."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..parts import Distribution, Parameter
+from ..vector_maths import (
+    exp,
+    inlined,
+    log,
+)
+
+
+@inlined
+def formula(log_t: float, gamma1: float, gamma2: float, _: float) -> tuple[float, float]:
+    log_hazard = (log_t + log(gamma2)) * (1 / gamma1)
+    return exp(log_hazard), log_hazard - log_t - log(gamma1)
+
+
+def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
+    gamma1 = sd * math.sqrt(6) / math.pi
+    return gamma1, math.exp(-mean - np.euler_gamma * gamma1)
+
+
+BASELINE = Distribution(
+    "weibull",
+    formula,
+    lambda _: (Parameter("gamma1"), Parameter("gamma2", time_power=-1)),
+    start,
+    contains={"exponential": lambda rate, knots: (1.0, rate)},
+)

@@ -1,0 +1,115 @@
+"""The compiled log-likelihood, its rows, and the inverse of the survival function."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from sqhopt.native import cached
+
+from .parts import BLOCK
+from .rows import (
+    CENSORED,
+    ETA,
+    SCRATCH,
+    TIME,
+    WEIGHT,
+    Kernel,
+    baseline_stage,
+    column,
+    family_stage,
+    load_block,
+)
+from .vector_maths import Row, internal, shifted, summing
+
+entry = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+OUT, THETA = SCRATCH, SCRATCH + 2 * BLOCK
+SPARE = 3  # a baseline's loop always reads three parameters
+LOG_TIME_RANGE = 700.0
+BISECTIONS = 60  # to 1e-15 in log t
+
+
+@summing
+def dot(a: Row, b: Row, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
+@internal
+def unpack(kernel: Kernel, x: Row, theta: Row) -> float:
+    """Write the baseline's parameters to `theta`, and return the family's."""
+    shape = kernel.shape
+    first = shape.cure + shape.latency + shape.destructive
+    for k in range(shape.baseline):
+        theta[k] = math.exp(x[first + k]) if kernel.limits[first + k, 2] else x[first + k]
+    return x[first + shape.baseline] if shape.extra else kernel.extra
+
+
+@internal
+def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float:
+    theta, out = shifted(work, THETA), shifted(work, OUT)
+    extra = unpack(kernel, x, theta)
+    total, lost, first = kernel.constant, 0.0, kernel.first
+    for kind in range(3):
+        while first < kernel.ends[kind]:
+            block = load_block(kernel, x, work, kind, first)
+            baseline_stage(block, theta, 0.0, 0.0)
+            family_stage(block, shifted(work, ETA), extra, out)
+            for i in range(block.count if keep else 0):
+                rows[first + i] = out[i]
+            # Compensated, so that the rounding noise does not grow with the rows.
+            part = dot(out, column(block, WEIGHT), block.count) - lost
+            total, lost = total + part, ((total + part) - total) - part
+            first += block.count
+    return total if total < math.inf else -math.inf
+
+
+@cached
+@entry
+def evaluate(x: np.ndarray, kernel: Kernel, rows: np.ndarray) -> float:
+    """The log-likelihood. Unless `rows` is empty, it gets each row's unweighted term."""
+    work = np.empty(THETA + x.size + SPARE)
+    total = _sum_rows(kernel, shifted(x, 0), shifted(work, 0), shifted(rows, 0), rows.size > 0)
+    work[0] = total  # keeps the scratch area alive up to here
+    return work[0]
+
+
+@cached
+@entry
+def loglik(x: np.ndarray, kernel: Kernel) -> float:
+    """The log-likelihood; -inf where it overflows or is not defined."""
+    if x.size != kernel.limits.shape[0]:
+        raise ValueError("x must hold one value for each parameter")
+    x = np.ascontiguousarray(x)
+    return evaluate(x, kernel, np.empty(0))
+
+
+def terms(x: np.ndarray, kernel: Kernel) -> np.ndarray:
+    rows = np.empty(kernel.columns.shape[1])
+    evaluate(np.array(x, dtype=float), kernel, rows)
+    return rows
+
+
+@cached
+@entry
+def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarray:
+    """For censored rows, the log t at which log S_p falls to these values, by bisection."""
+    scratch = np.empty(THETA + x.size + SPARE)
+    work, log_t = shifted(scratch, 0), np.zeros(log_survival.size)
+    extra = unpack(kernel, shifted(x, 0), shifted(work, THETA))
+    for first in range(0, log_t.size, BLOCK):
+        block = load_block(kernel, shifted(x, 0), work, np.int64(CENSORED), first)
+        for bisection in range(1, BISECTIONS + 1):
+            for i in range(block.count):
+                work[TIME + i] = log_t[first + i]
+            baseline_stage(block, shifted(work, THETA), 0.0, 0.0)
+            family_stage(block, shifted(work, ETA), extra, shifted(work, OUT))
+            step = LOG_TIME_RANGE * 0.5**bisection
+            for i in range(block.count):
+                log_t[first + i] += step if scratch[OUT + i] > log_survival[first + i] else -step
+    return log_t

@@ -1,0 +1,137 @@
+"""exp and log as branch-free polynomials over bit casts, which LLVM turns into vector code.
+
+A loop that calls the C library's versions stays scalar. These are good to about 4e-16, and keep
+infinities and NaN. Only fused multiply-add is allowed: reordering would undo the range reduction.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+Row: TypeAlias = Any  # a pointer to float64 values
+ROW = types.CPointer(types.float64)
+
+INTERNAL = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+inlined = numba.njit(forceinline=True, fastmath={"contract"}, **INTERNAL)
+internal = numba.njit(fastmath={"contract"}, **INTERNAL)
+summing = numba.njit(fastmath={"contract", "reassoc"}, **INTERNAL)
+
+_LOG2_E = 1 / math.log(2)
+_LN2_HIGH = 2977044471 / 2**32  # 32 bits, so that its product with an exponent is exact
+_LN2_LOW = 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in the low bits
+_ONE, _ROOT_HALF, _TWO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
+_E = tuple(1 / math.factorial(k) for k in range(13))
+_L = tuple(2 / (2 * k + 3) for k in range(9))
+
+
+@intrinsic
+def _bits(typing_context: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def _float(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A choice between two numbers that is no branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(*values)
+
+    return types.float64(types.boolean, types.float64, types.float64), generate
+
+
+@intrinsic
+def shifted(typing_context: Any, memory: Any, offset: Any) -> Any:
+    """A pointer to the element at `offset` of a contiguous float64 array, or after a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        base = values[0]
+        if isinstance(memory, types.Array):
+            base = context.make_array(memory)(context, builder, base).data
+        return builder.gep(base, [values[1]])
+
+    return ROW(memory, types.int64), generate
+
+
+@inlined
+def _reduce(x: float) -> tuple[int, float]:
+    """k in the low bits of an integer, and p, such that exp(x) = 2^k·(1 + p)."""
+    rounded = x * _LOG2_E + _ROUNDER
+    k = rounded - _ROUNDER
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    r2 = r * r
+    r4 = r2 * r2
+    low = (_E[2] + _E[3] * r) + r2 * (_E[4] + _E[5] * r)
+    middle = (_E[6] + _E[7] * r) + r2 * (_E[8] + _E[9] * r)
+    high = (_E[10] + _E[11] * r) + r2 * _E[12]
+    return _bits(rounded), r + r2 * (low + r4 * (middle + r4 * high))
+
+
+@inlined
+def exp(x: float) -> float:
+    x = select(x < -750.0, -750.0, x)
+    k, p = _reduce(select(x > 711.0, 711.0, x))
+    half = k >> 1  # in two factors, to reach subnormal numbers and infinity
+    first = _float((half << 52) + _ONE)
+    return (first + first * p) * _float(((k - half) << 52) + _ONE)
+
+
+@inlined
+def survival_and_failure(hazard: float) -> tuple[float, float]:
+    """exp(−H) and 1 − exp(−H) for H ≥ 0, both to full relative precision above 1e-308."""
+    k, p = _reduce(select(hazard > 709.0, -709.0, -hazard))
+    scale = _float((k << 52) + _ONE)
+    return scale + scale * p, (1.0 - scale) - scale * p
+
+
+@inlined
+def log_near_one(y: float, y_minus_one: float) -> float:
+    """log y, given also y − 1 without cancellation, which is used where y is near 1."""
+    bits = _bits(y) + (_ONE - _ROOT_HALF)
+    k = _float(((bits >> 52) & 0xFFF) | _TWO_52) - (2.0**52 + 1023)
+    f = select(k == 0, y_minus_one, _float((bits & (2**52 - 1)) + _ROOT_HALF) - 1.0)
+    s = f / (2.0 + f)  # log(1 + f) = 2·atanh(s)
+    z = s * s
+    z2 = z * z
+    z4 = z2 * z2
+    low = (_L[0] + _L[1] * z) + z2 * (_L[2] + _L[3] * z)
+    high = (_L[4] + _L[5] * z) + z2 * (_L[6] + _L[7] * z)
+    value = k * math.log(2) + (f - s * (f - z * (low + z4 * (high + z4 * _L[8]))))
+    return select(y > 0, select(y < math.inf, value, y), select(y == 0, -math.inf, math.nan))
+
+
+@inlined
+def log(y: float) -> float:
+    return log_near_one(y, y - 1.0)
+
+
+@inlined
+def log1p(x: float) -> float:
+    return log_near_one(1.0 + x, x)
+
+
+@inlined
+def softplus(x: float) -> float:
+    """log(1 + exp(x))."""
+    return select(x > 0, x, 0.0) + log1p(exp(-abs(x)))

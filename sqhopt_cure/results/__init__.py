@@ -1,0 +1,1 @@
+"""The fit, and what can be asked of it."""

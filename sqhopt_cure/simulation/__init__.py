@@ -1,0 +1,1 @@
+"""Simulated trials, and Monte Carlo studies of estimators."""
