@@ -16,6 +16,8 @@ STEP, SWEEP, CHECK = range(3)
 MAX_REJECTIONS = 20
 MAX_MISSES = 8
 MAX_DOUBLINGS = 2
+ENDGAME = 1e-4  # of the gain so far
+ENDGAME_STEPS = 12  # and two a coordinate: far more than Newton steps need from there
 POOR, GOOD, SURPASSED = 0.25, 0.75, 1.1  # shares of the promised gain
 # A model with secant cross terms gets this many iterations a coordinate before all are measured.
 SECANT_ITERATIONS = 6
@@ -35,7 +37,7 @@ def _lengthen(run: Run) -> None:
     """Double a step that did better than promised: a probe is cheaper than another model."""
     for doubling in range(1, MAX_DOUBLINGS + 1):
         value = evaluate_along(run, run.x, run.step, 2.0**doubling)
-        if not value > run.proposal_value:
+        if not value > run.proposal_value + threshold(run):
             break
         copy(run.trial, run.proposal, run.n)
         run.proposal_value = value
@@ -104,6 +106,12 @@ def learn(run: Run, gain: float, accepted: bool) -> None:
         run.radius = 0.5 * run.tau
     elif share > GOOD:
         run.radius = max(run.radius, 6 * run.tau)
+    ending = run.promised < ENDGAME * (run.value - run.start_value)
+    if run.derivative_code != 0 and ending:
+        # Derivatives from differences can be too coarse for the last stretch of a flat ridge.
+        run.doubts += 1
+        if run.doubts > ENDGAME_STEPS + 2 * run.n:
+            run.derivative_code, run.dense, run.model_current = 0, True, False
     if accepted:
         short = _within_probes(run) and not GOOD < share < 2 - GOOD
         run.misses = run.misses + 2 if short else max(0, run.misses - 1)

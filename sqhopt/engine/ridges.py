@@ -11,9 +11,10 @@ from .probes import WIDEST, extent, room
 from .state import Run
 from .workspace import Vector
 
-FALLS, LEVEL, UNDECIDED = range(3)
+FALLS, FALLS_LATE, LEVEL, UNDECIDED = range(4)
 FALLEN = 1e3  # thresholds below x: the walk has left the top
 FAR = 20.0  # reaches from x: the walk has gone to infinity
+LONG = 2.0  # reaches: a fall beyond so long a level stretch may be mere overflow
 GROWTH = 3.0
 MAX_STEPS = 80
 MAX_CORRECTIONS = 4
@@ -60,13 +61,13 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
     """Go ever further from x, until the objective falls or the walk is far away."""
     for i in range(run.n):
         run.step[i] = t * direction[i]
-    last = 0.0
+    last, fall = 0.0, FALLS
     for _ in range(MAX_STEPS):
         for i in range(run.n):
             run.walker[i] = run.x[i] + run.step[i]
         value = _return_to_ridge(run, evaluate(run, run.walker))
         if value < run.value - FALLEN * threshold(run):
-            return FALLS if room(run, run.step, 1.0) >= 1 or _falls_in_box(run) else UNDECIDED
+            return fall if room(run, run.step, 1.0) >= 1 or _falls_in_box(run) else UNDECIDED
         if run.best_value > run.value + threshold(run) and value < run.best_value:
             break  # past a better point
         for i in range(run.n):
@@ -74,11 +75,14 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
         distance = 1 / extent(run, run.step)
         if distance >= FAR:
             return LEVEL if value >= run.value - 2 * threshold(run) else UNDECIDED
+        if distance >= LONG and value >= run.value - 2 * threshold(run):
+            fall = FALLS_LATE
         if distance <= last:
             break  # against the box
         last = distance
+        growth = GROWTH if distance >= LONG else min(GROWTH, 1.01 * LONG / distance)
         for i in range(run.n):
-            run.step[i] *= GROWTH
+            run.step[i] *= growth
     return UNDECIDED
 
 
@@ -89,14 +93,14 @@ def runs_away(run: Run, direction: Vector, t: float) -> bool:
     if not 0 < t < math.inf:
         return False
     ahead, behind = _walk(run, direction, t), _walk(run, direction, -t)
-    return (ahead == LEVEL and behind == FALLS) or (ahead == FALLS and behind == LEVEL)
+    return ahead != behind and max(ahead, behind) != UNDECIDED
 
 
 @compiled
 def came_up_ridge(run: Run, travel: Vector) -> bool:
     """Whether the objective rose over `travel`, which ends at x, and stays level beyond."""
     t = WIDEST * extent(run, travel)
-    if not t < math.inf or _walk(run, travel, t) != LEVEL:
+    if not t < math.inf or _walk(run, travel, t) not in (LEVEL, FALLS_LATE):
         return False
     for i in range(run.n):
         run.step[i] = -travel[i]

@@ -84,6 +84,7 @@ class Run:
     penalty: float  # as last used
     rejections: int  # in a row
     misses: int  # recent poor predictions
+    doubts: int  # small steps that offered derivatives have taken
     rescues: int  # sweeps so far
     kinks: int  # times that one was found
     sweep_next: bool

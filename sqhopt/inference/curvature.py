@@ -82,6 +82,17 @@ class _Prober:
     def __init__(self, objective: Objective, x: np.ndarray) -> None:
         self.objective, self.x, self.top = objective, x, objective(x)
         self.target = max(FALL, 1e-11 * abs(self.top))
+        self.sizes = np.maximum(np.abs(x), np.maximum(np.abs(objective.start), 1.0))
+
+    def widen_coordinate(self, k: int) -> tuple[np.ndarray, float | None]:
+        """As `widen`, but a parameter's size grows if its units are large beside its value."""
+        unit = np.eye(self.x.size)[k]
+        for _ in range(4):
+            step, fall = self.widen(1e-4 * (abs(self.x[k]) or 1.0) * unit)
+            if step[k] < self.sizes[k] or (fall is None and self.fall(step) > self.target / 3):
+                break
+            self.sizes[k] *= 1e3 if self.fall(step) > 0 else 1
+        return step, fall
 
     def fall(self, step: np.ndarray) -> float:
         """Half the second difference; it is taken further inside if a bound is in the way."""
@@ -95,10 +106,9 @@ class _Prober:
     def widen(self, direction: np.ndarray) -> tuple[np.ndarray, float | None]:
         """Scale a direction to fall by about the target. The fall is None if it is no parabola."""
         widths = np.diff(self.objective.bounds).ravel()
-        sizes = np.maximum(np.abs(self.x), np.maximum(np.abs(self.objective.start), 1.0))
         moving = direction != 0
         longest = np.min(
-            np.minimum(FURTHEST * sizes, widths / 4)[moving] / np.abs(direction[moving])
+            np.minimum(FURTHEST * self.sizes, widths / 4)[moving] / np.abs(direction[moving])
         )
         t, narrow, wide = min(1.0, longest), 0.0, math.inf
         for _ in range(60):
@@ -116,10 +126,12 @@ class _Prober:
             return step, (16 * quarter - fall) / 3  # Richardson's extrapolation
         return step, None
 
-    def information(self, steps: np.ndarray, falls: list[float]) -> np.ndarray:
-        """Minus the Hessian, in the basis of these steps."""
+    def information(self, steps: np.ndarray, falls: list[float], doubtful: int) -> np.ndarray:
+        """Minus the Hessian, in the basis of these steps. Only the first few may have cross terms."""
         matrix = np.diag(2.0 * np.array(falls))
         for a, b in zip(*np.tril_indices(len(steps), -1), strict=True):
+            if b >= doubtful:
+                continue
             cross = 2 * (
                 self.fall((steps[a] + steps[b]) / 2) - self.fall((steps[a] - steps[b]) / 2)
             )
@@ -136,12 +148,12 @@ def _first_axes(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
             np.ix_(free, free)
         ]
     if objective.derivatives is None or not np.isfinite(matrix).all():
-        widened = [prober.widen(1e-4 * (abs(x @ unit) or 1.0) * unit) for unit in units]
+        widened = [prober.widen_coordinate(int(k)) for k in np.flatnonzero(free)]
         units = np.array([step for step, _ in widened])
         curved = [k for k, (_, fall) in enumerate(widened) if fall is not None]
         matrix = np.zeros((len(units), len(units)))
         falls = [fall for _, fall in widened if fall is not None]
-        matrix[np.ix_(curved, curved)] = prober.information(units[curved], falls)
+        matrix[np.ix_(curved, curved)] = prober.information(units[curved], falls, len(falls))
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale[scale == 0] = 1.0
     curvatures, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
@@ -168,9 +180,11 @@ def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertaint
     flat = np.array([step for step, fall in widened if fall is None]).reshape(-1, x.size)
     steps = np.array([step for step, fall in widened if fall is not None]).reshape(-1, x.size)
     falls = [fall for _, fall in widened if fall is not None]
-    matrix = np.diag(2.0 * np.array(falls)) if offered else prober.information(steps, falls)
-    curvatures, vectors = np.linalg.eigh(matrix)
+    doubtful = int(np.sum(curvatures < 100 * WELL_POSED)) if offered else len(falls)
+    curvatures, vectors = np.linalg.eigh(prober.information(steps, falls, doubtful))
     steps, curved = vectors.T @ steps, curvatures > 1e-3 * prober.target
+    if not converged:  # far out on an asymptote, the only fall is a direction's own error
+        curved &= np.all(np.abs(steps) < 0.05 * prober.sizes, axis=1)
     root = steps[curved] / np.sqrt(curvatures[curved])[:, None]
     return Uncertainty(x, objective.bounds, root, np.vstack([flat, steps[~curved]]))
 

@@ -6,6 +6,7 @@ a start. So a model never scores below one that it contains.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -18,7 +19,9 @@ from .likelihood import Likelihood
 from .starts import Starts
 
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
-SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=2000)
+SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=250)
+FIRST_LAP = 50  # iterations from every start; only a leader that is still climbing gets the rest
+FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 MANY_ROWS = 30_000  # from here on, the maxima are located on a subsample first
 SUBSAMPLE = 5000
@@ -46,14 +49,40 @@ def ranked(results: list[sqhopt.Result | None]) -> list[sqhopt.Result]:
     return peaks
 
 
+@functools.lru_cache(maxsize=16)
+def _first_lap(settings: sqhopt.Settings) -> sqhopt.Settings:
+    return attrs.evolve(settings, max_iterations=FIRST_LAP)
+
+
+def _finish(likelihood: Likelihood, leader: sqhopt.Result, settings: sqhopt.Settings) -> sqhopt.Result:
+    last = sqhopt.maximize(likelihood.objective(leader.x), settings=settings)
+    counts = {key: getattr(leader, key) + getattr(last, key) for key in ("nit", "nfev", "njev")}
+    return attrs.evolve(last, **counts)
+
+
+def _name_divergence(likelihood: Likelihood, peak: sqhopt.Result) -> sqhopt.Result:
+    """A run that is stuck far out on a ridge without curvature is on its way to infinity."""
+    stuck = peak.status in (sqhopt.Status.MAX_ITERATIONS, sqhopt.Status.STALLED)
+    if stuck and np.abs(peak.x[likelihood.free]).max() > FAR_OUT:
+        estimate = sqhopt.Estimate(likelihood.objective(peak.x), peak)
+        if len(estimate.uncertainty.flat):
+            return attrs.evolve(peak, status=sqhopt.Status.DIVERGING)
+    return peak
+
+
 class Search:
     def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
         self.settings, self.starts = settings, Starts(likelihood)
+        short = settings.scheme == "metric"
+        self.first_lap = _first_lap(settings) if short else settings
         self.known: dict[Any, list[sqhopt.Result]] = {}
         self.nfev = self.njev = 0
 
     def run(self, likelihood: Likelihood, starts: list[np.ndarray]) -> list[sqhopt.Result]:
-        results = [climb(likelihood, start, self.settings) for start in starts]
+        results = [climb(likelihood, start, self.first_lap) for start in starts]
+        for leader in ranked(results)[:1]:
+            if leader.status is sqhopt.Status.MAX_ITERATIONS:
+                results[results.index(leader)] = _finish(likelihood, leader, self.settings)
         self.nfev += sum(result.nfev + 1 for result in results if result)
         self.njev += sum(result.njev for result in results if result)
         return ranked(results)
@@ -127,4 +156,5 @@ def search(likelihood: Likelihood, settings: sqhopt.Settings = SETTINGS) -> list
         if not (found and found[0].success):
             starts.append(state.starts.plain(likelihood))
         peaks = state.run(likelihood, starts)
-    return [attrs.evolve(peak, nfev=state.nfev, njev=state.njev) for peak in peaks[:1]] + peaks[1:]
+    best = [_name_divergence(likelihood, peak) for peak in peaks[:1]]
+    return [attrs.evolve(peak, nfev=state.nfev, njev=state.njev) for peak in best] + peaks[1:]

@@ -85,7 +85,7 @@ def solve(
     for k, floor in (floors or {}).items():
         likelihood.kernel.limits[k, 0] = floor
     # A budget, or a trace, describes one run.
-    limited = settings.max_evaluations is not None or (settings.max_iterations or math.inf) < 1000
+    limited = settings.max_evaluations is not None or (settings.max_iterations or math.inf) < 250
     x, peaks = None, []
     if (
         method == "sqh"

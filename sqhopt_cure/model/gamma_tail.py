@@ -16,6 +16,7 @@ from .vector_maths import internal
 
 NEARLY_NORMAL = 0.01  # below this |Q|, two terms of Temme's expansion are good to 1e-12
 UNDERFLOWING = 1e-250
+_EXCESS_SERIES = tuple(1 / math.factorial(k) for k in range(14, 1, -1))
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -36,10 +37,10 @@ def _excess(v: float) -> float:
     """(exp(v) − 1 − v)/v², without cancellation near 0."""
     if not abs(v) < 0.3:
         return (math.expm1(v) - v) / (v * v)
-    total = 1.0
-    for k in range(14, 2, -1):
-        total = 1 + total * v / k
-    return total / 2
+    total = 0.0
+    for coefficient in _EXCESS_SERIES:
+        total = coefficient + total * v
+    return total
 
 
 @internal
@@ -55,7 +56,8 @@ def _stirling_error(a: float) -> float:
 def _tail_over_density(a: float, x: float, upper: bool) -> float:
     """A far tail of the gamma distribution over x^a·exp(−x)/Γ(a)."""
     total = 0.0
-    for k in range(200, 0, -1):
+    # Both converge about as fast as powers of the smaller of x and a over the larger.
+    for k in range(20 if min(x, a + 1) < 0.1 * max(x, a + 1) else 200, 0, -1):
         if upper:  # Legendre's continued fraction
             total = k * (a - k) / (x + 2 * k + 1 - a + total)
         else:

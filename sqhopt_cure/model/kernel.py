@@ -28,6 +28,8 @@ entry = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 OUT, THETA = SCRATCH, SCRATCH + 2 * BLOCK
 SPARE = 3  # a baseline's loop always reads three parameters
+# Survival to entry is divided out. Where that is this many times the result, rounding decides.
+MOST_CANCELLED = 1e6
 LOG_TIME_RANGE = 700.0
 BISECTIONS = 60  # to 1e-15 in log t
 
@@ -55,6 +57,7 @@ def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float
     theta, out = shifted(work, THETA), shifted(work, OUT)
     extra = unpack(kernel, x, theta)
     total, lost, first = kernel.constant, 0.0, kernel.first
+    cancelled = 0.0
     for kind in range(3):
         while first < kernel.ends[kind]:
             block = load_block(kernel, x, work, kind, first)
@@ -65,8 +68,12 @@ def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float
             # Compensated, so that the rounding noise does not grow with the rows.
             part = dot(out, column(block, WEIGHT), block.count) - lost
             total, lost = total + part, ((total + part) - total) - part
+            weight = column(block, WEIGHT)
+            for i in range(block.count if weight[block.count - 1] < 0 else 0):
+                cancelled += abs(weight[i] * out[i])
             first += block.count
-    return total if total < math.inf else -math.inf
+    trusted = cancelled <= MOST_CANCELLED * max(abs(total), kernel.ends[2])
+    return total if total < math.inf and trusted else -math.inf
 
 
 @cached

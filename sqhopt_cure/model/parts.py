@@ -22,6 +22,7 @@ from sqhopt import native
 from .vector_maths import ROW, Row, internal, shifted
 
 FAR = 600.0  # above this η, exp(η) times a parameter could overflow
+BEYOND_UNDERFLOW = 715.0  # a log rate at which the smallest F, 5e-324, counts for 1e-13
 BLOCK = 128  # rows at a time: the kernel's scratch then stays in the first-level cache
 _INTEGER = types.int64
 
@@ -193,9 +194,10 @@ def family_loop(formula: Any, far_formula: Any) -> tuple[int, Any]:
         if wanted & WITH_FAR:
             for i in range(count):
                 if eta[i] > FAR:
-                    out[i], out[BLOCK + i] = far_formula(
-                        eta[i], failure[i], state[HAZARD + i], extra
-                    )
+                    out[i], out[BLOCK + i] = far_formula(eta[i], failure[i], state[HAZARD + i], extra)
+                    # F has underflowed, yet exp(η)·F could be of any size: give no false value.
+                    if failure[i] < 1e-300 and out[BLOCK + i] > BEYOND_UNDERFLOW:
+                        out[i] = math.nan
         return 0.0
 
     native.cached(loop, formula.__module__)

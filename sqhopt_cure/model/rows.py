@@ -43,6 +43,7 @@ from .vector_maths import (
 EVENT, CENSORED, INTERVAL = range(3)
 LOG_TIME, WEIGHT, SECOND, COVARIATES = range(4)  # rows of `Kernel.columns`
 LANES = 8  # blocks are padded to whole vectors, since a scalar remainder costs as much again
+LARGEST_NU = 1e4  # beyond, ν would round log t away, and the density with it
 CANCELLING = 3e-3  # below this fall of log S_p over an interval, Simpson's rule is the more exact
 
 # The scratch area, in blocks. η is followed by exp(η), and log S_p by the log rate.
@@ -151,6 +152,8 @@ def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int) -> Bloc
         work[TIME + BLOCK + i] = data[SECOND * stride + i]
     for i in range(count, padded):
         work[ETA + i] = work[NU + i] = work[XI + i] = work[TIME + i] = work[TIME + BLOCK + i] = 0.0
+    for i in range(count if shape.latency else 0):
+        work[NU + i] = select(abs(work[NU + i]) < LARGEST_NU, work[NU + i], math.nan)
     far = 0
     for i in range(padded):
         work[ETA + BLOCK + i] = exp(work[ETA + i])

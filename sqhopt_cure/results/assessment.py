@@ -10,7 +10,8 @@ import sqhopt
 
 from ..data.sample import Sample
 from ..fitting.no_cure import without_cure
-from ..fitting.search import search
+from ..fitting.search import SETTINGS, climb
+from ..fitting.starts import Starts
 from ..model.curves import Curves
 from .state import State, groups
 
@@ -67,7 +68,7 @@ def _divergence(fit: State, sample: Sample, cure: np.ndarray) -> str:
     cause = f" (the cure rate {' and '.join(causes)})" if causes else ""
     return (
         f"not converged: the likelihood has no finite maximum, and {', '.join(fit.diverging) or 'some parameters'} "
-        f"diverge{cause}; the log-likelihood is its supremum, and predictions and profile intervals hold"
+        f"diverge{cause}; the log-likelihood is at or near its supremum, and predictions and profile intervals hold"
     )
 
 
@@ -84,7 +85,8 @@ def _lacks_cure(fit: State, sample: Sample, mean_cure: float) -> bool:
     )
     # 3.84 for one parameter, as in a 5% test, and AIC's 2 for each further one.
     spent = fit._scaling.model.shape.cure + fit._scaling.model.shape.extra
-    return any(2 * scale * (fit.loglik - peak.fun) < 1.84 + 2 * spent for peak in search(null)[:1])
+    peak = climb(null, Starts(null).plain(null), SETTINGS)
+    return peak is not None and 2 * scale * (fit.loglik - peak.fun) < 1.84 + 2 * spent
 
 
 def assess(fit: State) -> Iterator[str]:

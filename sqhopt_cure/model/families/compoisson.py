@@ -45,7 +45,11 @@ def _normaliser(log_a: float, nu: float) -> tuple[float, float]:
 @internal
 def far_formula(eta: float, failure: float, hazard: float, nu: float) -> tuple[float, float]:
     log_z, log_slope = _normaliser(eta - hazard, nu)
-    return min(log_z - _normaliser(eta, nu)[0], 0.0), eta + log_slope
+    first_log_z, first_log_slope = _normaliser(eta, nu)
+    if hazard < 1e-5 * min(nu, 1.0):  # the difference would cancel: integrate the mean count
+        means = math.exp(eta - hazard + log_slope) + math.exp(eta + first_log_slope)
+        return -0.5 * hazard * means, eta + log_slope
+    return log_z - first_log_z, eta + log_slope
 
 
 @internal

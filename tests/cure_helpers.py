@@ -1,0 +1,68 @@
+"""Trials and models that several test files use."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+import sqhopt_cure as sc
+
+BASELINES = {
+    "weibull": {"gamma1": 0.6, "gamma2": 0.7},
+    "exponential": {"rate": 0.8},
+    "lognormal": {"meanlog": 0.1, "sdlog": 0.7},
+    "loglogistic": {"shape": 3.0, "scale": 1.2},
+    "gamma": {"shape": 2.5, "rate": 1.8},
+    "gengamma": {"mu": 0.2, "sigma": 0.6, "Q": 0.4},
+    "gompertz": {"shape": 0.4, "rate": 0.5},
+    "piecewise": {"rate1": 0.4, "rate2": 1.1, "rate3": 0.7},
+    "spline": {"spline1": -1.0, "spline2": 1.8, "spline3": 1.1},
+}
+FAMILIES = {
+    "bct": {"alpha": 0.4},
+    "mixture": {},
+    "promotion": {},
+    "negbin": {"dispersion": 0.7},
+    "compoisson": {"nu": 1.6},
+}
+
+
+def baseline_of(name):
+    return sc.Baseline(name, knots=[0.5, 1.5]) if name in ("piecewise", "spline") else name
+
+
+def design(model="bct", baseline="weibull", n=300, end=15, effects=None, **formulas):
+    rng = np.random.default_rng(0)
+    covariates = {"x": np.arange(n) % 2, "z": rng.normal(size=n), "d": rng.normal(size=n)}
+    params = {"Intercept": 0.3, "x": -0.6, **(effects or {}), **BASELINES[baseline], **FAMILIES[model]}
+    return sc.Design(
+        covariates, params, sc.Censoring(rate=0.03, end=end),
+        formula="x", model=model, baseline=baseline_of(baseline), **formulas,
+    )  # fmt: skip
+
+
+@functools.cache
+def _trial():
+    data = sc.simulate(design(n=240), seed=3)
+    rng = np.random.default_rng(1)
+    return data.assign(
+        time=data["time"].round(4), age=rng.normal(55, 10, 240).round(1), site=rng.choice(list("ABC"), 240)
+    )
+
+
+def trial():
+    return _trial().copy()
+
+
+def model_at(model, baseline, params, data=None, **arguments):
+    """A fit with every parameter fixed, which is the model itself."""
+    data = pd.DataFrame({"time": [1.0], "event": [1]}) if data is None else data
+    return sc.fit(data, model=model, baseline=baseline_of(baseline), fixed=params, **arguments)
+
+
+def estimates(table):
+    return table["estimate"].to_numpy()
+
+
+def said(fit, words):
+    return any(words in text for text in fit.warnings)
