@@ -46,7 +46,8 @@ def _trial():
     data = sc.simulate(design(n=240), seed=3)
     rng = np.random.default_rng(1)
     return data.assign(
-        time=data["time"].round(4), age=rng.normal(55, 10, 240).round(1), site=rng.choice(list("ABC"), 240)
+        time=data["time"].round(4), age=rng.normal(55, 10, 240).round(1), site=rng.choice(list("ABC"), 240),
+ z=rng.normal(size=240), d=rng.normal(size=240)
     )
 
 

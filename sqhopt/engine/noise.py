@@ -48,7 +48,9 @@ def threshold(run: Run) -> float:
 def measure_noise(run: Run) -> None:
     """Take second differences over steps so short that only rounding can show in them."""
     for i in range(run.n):
-        step = max(200 * EPS * abs(run.x[i]), 1e-6 * run.width[i]) * scatter(i, 0)
+        # A probe along a flat ridge is wide, but this step crosses the ridge.
+        width = min(run.width[i], math.sqrt(1e6 * run.noise / max(run.metric[i], 1e-300)))
+        step = max(200 * EPS * abs(run.x[i]), 1e-6 * width) * scatter(i, 0)
         if not run.lower[i] <= run.x[i] + NOISE_PROBES * step <= run.upper[i]:
             step = -step
         run.direction[i] = step if run.held[i] == 0 else 0.0

@@ -118,8 +118,7 @@ def probe_axis(run: Run, k: int, t: float, target: float, patience: int) -> floa
             t, widened, patience = wider, True, patience - 1
         else:
             break
-    if widened and abs(bend) * offset * offset < 300 * target:
-        for i in range(run.n):
-            run.reach[i] = max(run.reach[i], abs(offset * direction[i]) / WIDEST)
+    if widened and run.side[k] != 0 and abs(bend) * offset * offset < 300 * target:
+        run.reach[k] = max(run.reach[k], abs(offset * direction[k]) / WIDEST)  # its units are large
     run.axis_slope[k], run.offsets[k], run.rises[k] = slope, offset, rise
     return bend

@@ -12,6 +12,7 @@ from .state import Run
 from .workspace import Vector
 
 FALLS, FALLS_LATE, LEVEL, UNDECIDED = range(4)
+STILL_LEVEL = 10.0  # thresholds below x
 FALLEN = 1e3  # thresholds below x: the walk has left the top
 FAR = 20.0  # reaches from x: the walk has gone to infinity
 LONG = 2.0  # reaches: a fall beyond so long a level stretch may be mere overflow
@@ -74,8 +75,8 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
             run.step[i] = run.walker[i] - run.x[i]
         distance = 1 / extent(run, run.step)
         if distance >= FAR:
-            return LEVEL if value >= run.value - 2 * threshold(run) else UNDECIDED
-        if distance >= LONG and value >= run.value - 2 * threshold(run):
+            return LEVEL if value >= run.value - STILL_LEVEL * threshold(run) else UNDECIDED
+        if distance >= LONG and value >= run.value - STILL_LEVEL * threshold(run):
             fall = FALLS_LATE
         if distance <= last:
             break  # against the box

@@ -61,7 +61,7 @@ def from_model_spec(spec: Any) -> list[list[Factor]]:
         for term in encoded.scoped_terms:
             factors = []
             for scoped in term.factors:
-                factor = scoped.factor
+                factor = scoped.factor.factor
                 code = f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
                 node, quoted = expressions.parse(code)
                 tree = expressions.to_tree(expressions.without_contrasts(node)[0], quoted)

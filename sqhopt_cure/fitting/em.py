@@ -45,18 +45,20 @@ def iterates(likelihood: Likelihood, x: np.ndarray) -> Iterator[tuple[np.ndarray
 
 class _Runs:
     def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
-        self.likelihood, self.limit, self.steps = likelihood, settings.max_iterations or 1, 0
+        self.likelihood, self.limit, self.steps = likelihood, settings.max_iterations or math.inf, 0
         self.best: tuple[float, np.ndarray] = (-math.inf, np.empty(0))
 
     def converge(
         self, likelihood: Likelihood, x: np.ndarray, tolerance: float
     ) -> tuple[float, np.ndarray]:
+        if self.steps >= self.limit:
+            return self.best
         value, last_gain = -math.inf, math.inf
         for count, (x, new) in enumerate(iterates(likelihood, x), 1):  # noqa: B020
             gain, value = new - value, new
             # Gains shrink geometrically, so gain/(1 − rate) is what is left (Aitken).
             if (
-                count >= self.limit
+                self.steps + count >= self.limit
                 or gain <= 0
                 or (count > 2 and gain < tolerance * (1 - gain / last_gain))
             ):

@@ -38,13 +38,13 @@ def climb(
 
 
 def ranked(results: list[sqhopt.Result | None]) -> list[sqhopt.Result]:
-    """The distinct maxima, highest first. Among equals, a verdict beats a stall."""
-    verdicts = (sqhopt.Status.DIVERGING, sqhopt.Status.CONVERGED)
+    """The distinct maxima, highest first. Among equals, the more telling verdict stays."""
+    verdicts = {sqhopt.Status.DIVERGING: 2, sqhopt.Status.CONVERGED: 1}
     peaks: list[sqhopt.Result] = []
     for result in sorted(filter(None, results), key=lambda result: -result.fun):
         if not peaks or peaks[-1].fun - result.fun > SAME_HEIGHT * max(1.0, 1e-4 * abs(result.fun)):
             peaks.append(result)
-        elif peaks[-1].status not in verdicts and result.status in verdicts:
+        elif verdicts.get(result.status, 0) > verdicts.get(peaks[-1].status, 0):
             peaks[-1] = result
     return peaks
 

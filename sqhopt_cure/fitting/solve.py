@@ -19,7 +19,7 @@ from .likelihood import Likelihood
 from .search import SETTINGS, search
 
 METHODS = ("sqh", "ncg", "em")
-_NCG_SETTINGS = sqhopt.Settings(tolerance=1e-12, max_iterations=20_000)
+_DEFAULTS = {"sqh": SETTINGS, "ncg": sqhopt.Settings(tolerance=1e-12), "em": sqhopt.Settings(max_iterations=50_000)}
 
 
 class Solution(NamedTuple):
@@ -78,7 +78,7 @@ def solve(
         raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
     held = {} if fixed is None else model.read_values(fixed, "fixed")
     identification.check(sample, model, held)
-    settings = settings or (_NCG_SETTINGS if method == "ncg" else SETTINGS)
+    settings = settings or _DEFAULTS[method]
     # A rule on the step depends on the units, so the published results need the user's own.
     unscaled = method == "ncg" or settings.stop == "step"
     likelihood = Likelihood(sample, model, held, Scaling.identity(model) if unscaled else None)

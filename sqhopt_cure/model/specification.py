@@ -15,7 +15,7 @@ import numpy as np
 from . import parts
 from .parts import Distribution, Family, Parameter
 from .rows import Kernel, Shape, find_loops
-from .vector_maths import Row, internal
+from .vector_maths import Row
 
 MAX_KNOTS = 50
 
@@ -114,7 +114,7 @@ def _compile(hazards: Any, start: np.ndarray) -> Any:
         )
     size = start.size
 
-    @internal
+    @numba.njit(error_model="numpy", _nrt=True)
     def formula(log_t: float, theta: Row, knots: Row, n_knots: int) -> tuple[float, float]:
         cumulative, hazard = jitted(math.exp(log_t), numba.carray(theta, size))
         return np.float64(cumulative), math.log(hazard)

@@ -18,6 +18,7 @@ from .state import State
 
 # Where the delta method fails, up to this many distinct predictions get profile intervals.
 AUTOMATIC_PROFILES = 12
+USELESS = 4.0  # a half-width on the log(−log) scale that spans nearly all of [0, 1]
 
 
 class Scale(NamedTuple):
@@ -109,7 +110,8 @@ class Predictions(State):
             value, _, stderr = self._uncertainty.propagate(lambda x: g(x, slice(None)))
             half = normal_quantile(level) * np.where(np.isnan(stderr), np.inf, stderr)
             ends = np.where(np.isfinite(value), [value - half, value + half], value)
-            wanted = np.isfinite(value) & (np.isinf(half) | (method == "profile"))
+            useless = half > (USELESS if scale is PROBABILITY else 1e300)
+            wanted = np.isfinite(value) & (useless | (method == "profile"))
             _, firsts, same = np.unique(value[wanted], return_index=True, return_inverse=True)
             automatic = (
                 self._solution is not None and not self.robust and firsts.size <= AUTOMATIC_PROFILES

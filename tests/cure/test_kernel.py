@@ -162,7 +162,15 @@ def test_the_generalised_gamma_is_right_near_zero_and_in_its_tails(q, w):
     with mp.workdps(60):
         a = 1 / mp.mpf(q) ** 2
         x = a * mp.exp(q * mp.mpf(w))
-        expected = float(mp.log(mp.gammainc(a, *((x, mp.inf) if q > 0 else (0, x)), regularized=True)))
+        if abs(q) < 0.02 and w > 10:  # mpmath's series gives up here: integrate the density
+
+            def log_density(v):
+                return mp.log(abs(q)) + a * (mp.log(a) + q * v - mp.exp(q * v)) - mp.loggamma(a)
+
+            tail = mp.quad(lambda v: mp.exp(log_density(v) - log_density(w)), mp.linspace(w, w + 3, 30))
+            expected = float(log_density(w) + mp.log(tail))
+        else:
+            expected = float(mp.log(mp.gammainc(a, *((x, mp.inf) if q > 0 else (0, x)), regularized=True)))
     assert row_term("gengamma", (0, 1, q), math.exp(w), 0) == pytest.approx(max(expected, -1e6), rel=1e-9, abs=1e-11)
 
 

@@ -105,6 +105,7 @@ def test_the_units_of_the_objective_do_not_matter(scale, offset, size):
         (lambda x: -np.exp(-x[0]), [0], None),
         (lambda x: 5 - np.exp(-x[0]) - (x[1] - 1) ** 2, [0, 0], None),
         (lambda x: 5 - np.exp(-x[0] - x[1]) - (x[0] - x[1]) ** 2, [0, 3], None),
+        (lambda x: 500 - np.exp(-x[0]) - 1e4 * (x[0] - 0.6 * x[1]) ** 2, [0, 3], None),
         (lambda x: -1 / x[0], [1], [(0.1, None)]),
         (lambda x: 1 - 1 / x[0], [1], [(0.1, None)]),
         (lambda x: np.arctan(x[0]), [0], None),

@@ -1,0 +1,271 @@
+"""A file as its user saved it gives the clean file's sample, or a message that names the cause."""
+
+import datetime
+import gzip
+import io
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyreadstat
+import pytest
+from cure_helpers import said, trial
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sqhopt_cure as sc
+from sqhopt_cure.data.reader import as_table
+from sqhopt_cure.data.validation import Roles, to_sample
+
+CLEAN = trial()[["time", "event", "age", "site"]].replace({"site": {"B": "Bâle", "C": "None"}})
+CLEAN["time"] = (CLEAN["time"] * 365).round(1)
+CSV = CLEAN.to_csv(index=False)
+
+
+def fit(data, **options):
+    return sc.fit(data, **{"formula": "age + site", "model": "mixture", **options})
+
+
+def assert_clean(result):
+    expected = fit(CLEAN)
+    assert (result.n, result.n_events) == (expected.n, expected.n_events)
+    assert result.loglik == pytest.approx(expected.loglik, abs=1e-8)
+
+
+def grouped(mark, thousands, sep):
+    spelt = CLEAN["time"].map("{:,.1f}".format).str.translate(str.maketrans({",": thousands, ".": mark}))
+    return CLEAN.assign(time=spelt).to_csv(index=False, sep=sep, decimal=mark)
+
+
+FILES = {
+    "tab": CSV.replace(",", "\t"),
+    "semicolon": CSV.replace(",", ";"),
+    "decimal comma": CLEAN.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal comma": CLEAN.to_csv(index=False, decimal=","),
+    "thousands comma": grouped(".", ",", ","),
+    "thousands point": grouped(",", ".", ";"),
+    "thousands space": grouped(",", "\u00a0", "\t"),
+    "bom": CSV.encode("utf-8-sig"),
+    "utf-16": CSV.encode("utf-16"),
+    "utf-16 without a mark": CSV.encode("utf-16-be"),
+    "windows": CSV.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": CSV.replace("\n", "\r"),
+    "titles": "Trial 7, final, locked, v2\nExported,2020\n,,,\n\n" + CSV,
+    "excel hint": "sep=;\n" + CSV.replace(",", ";"),
+    "blank rows": CSV.replace("\n", "\n\n,,,\n"),
+    "index": CLEAN.to_csv(),
+    "r row names": CLEAN.to_csv(index_label=False, sep=" ", quoting=2),
+    "padding": CSV.replace(",", " ,  "),
+    "padded quotes": CLEAN.to_csv(index=False, quoting=1).replace(",", " , "),
+    "trailing delimiter": CSV.replace("\n", ",\n"),
+    "footer": CSV + "\nSource: the registry\n",
+    "header case": CSV.replace("time,event,age", " TIME,Event ,Age"),
+    "gzip": gzip.compress(CSV.encode()),
+}
+
+
+@pytest.mark.parametrize("form", FILES)
+def test_each_form_of_text_file_gives_the_clean_fit(form, tmp_path):
+    content, path = FILES[form], tmp_path / "trial.txt"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    assert_clean(fit(path))
+    assert_clean(fit(sc.read(path)))
+
+
+def test_arguments_override_each_guess():
+    content = "a:b\n" + CLEAN.to_csv(index=False, sep=":", decimal=",")
+    assert_clean(fit(sc.read(io.BytesIO(content.encode("cp850")), sep=":", decimal=",", encoding="cp850", skip_rows=1)))
+
+
+def test_a_mark_before_three_digits_is_decided_by_the_file_or_refused():
+    text = "time;event;age\n" + "".join(f"1.{k:03};1;5{k}{{}}\n" for k in range(1, 9))
+    assert to_sample(as_table(io.StringIO(text.replace("{}", ",5"))), Roles(time="time", event="event"), ("1",)).time[0] == 1001
+    with pytest.raises(sc.DataError, match="state the decimal mark"):
+        sc.fit(io.StringIO(text.replace("{}", "")))
+
+
+def test_a_workbook_needs_its_sheet_only_when_in_doubt(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "trial.xlsx"
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Data")
+    for row in [["A title"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]:
+        sheet.append(row)
+    book.save(path)
+    assert_clean(fit(path))
+    book.copy_worksheet(sheet)
+    book.save(path)
+    with pytest.raises(sc.DataError, match="choose one with sheet"):
+        fit(path)
+    assert_clean(fit(sc.read(path, sheet="data")))
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
+def test_statistical_files_are_read_with_their_labels(kind, tmp_path):
+    path, coded = tmp_path / "trial", CLEAN.assign(site=pd.factorize(CLEAN["site"])[0] + 1, event=2 - CLEAN["event"])
+    if kind == "xport":
+        pyreadstat.write_xport(coded, str(path))
+        assert_clean(fit(path, formula="age + C(site)", event_value=1))
+        return
+    labels = {"site": {1: "north", 2: "east", 3: "south"}, "event": {1: "Dead", 2: "Alive"}}
+    getattr(pyreadstat, f"write_{kind}")(coded, str(path), variable_value_labels=labels)
+    assert_clean(fit(path))
+    assert "site[T.south]" in fit(path, event_value="dead").params
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"time,event,age,site\n", "no rows"),
+        (CSV.split("\n", 1)[1].encode(), "no column 'time'"),
+        (CSV[:-12].encode(), "line 241: . cells under a header of 4"),
+        (CSV.replace(",A\n", ',"A\n', 1).encode(), "quotation mark"),
+        (CSV.replace(",A\n", ',"A\n', 1).replace(",None\n", ',None"\n', 9).encode(), "quotation mark"),
+        (CSV.replace("age", "time").encode(), "2 columns are called 'time'"),
+        (CSV.replace("age", "ages").encode(), "did you mean 'ages'"),
+        (gzip.compress(CSV.encode())[:99], "damaged gzip"),
+        (b"PK\x03\x04 and no more", "no readable xlsx"),
+        (b"\x89PNG\0\0\0\x0d" + bytes(range(256)), "not text"),
+    ],
+)
+def test_a_broken_file_is_refused_with_its_cause(content, message):
+    with pytest.raises(sc.DataError, match=message):
+        fit(io.BytesIO(content))
+
+
+@pytest.mark.parametrize("words", [(True, False), ("TRUE", "false"), ("Yes", "NO "), ("DEAD", "alive"), ("Event", "Censored"), ("1.0", "0")])
+def test_plain_event_codings_need_no_help(words):
+    result = fit(CLEAN.assign(event=np.where(CLEAN["event"], *words)))
+    assert_clean(result)
+    assert f"{result.n_events} events (event = {words[0]})" in result.summary()
+
+
+def test_other_codings_are_listed_and_never_guessed():
+    events = CLEAN["event"].sum()
+    with pytest.raises(sc.DataError, match=rf"1 \({240 - events} rows\), 2 \({events} rows\).*event_value"):
+        fit(CLEAN.assign(event=CLEAN["event"] + 1))
+    three = CLEAN.assign(event=CLEAN["event"] * (1 + CLEAN.index % 2))
+    assert_clean(fit(three, event_value=["1", 2]))
+    with pytest.raises(sc.DataError, match="no value 3"):
+        fit(three, event_value=3)
+    named = fit(CLEAN.rename(columns={"event": "CNSR"}), event="CNSR")
+    assert_clean(named)
+    assert said(named, "marks censoring")
+
+
+def test_durations_and_dates_are_times():
+    days = CLEAN.assign(time=CLEAN["time"].round() + 1)
+    start = pd.Timestamp("2001-01-01") + pd.to_timedelta(CLEAN.index * 3, "D")
+    spans = pd.to_timedelta(days["time"], "D")
+    expected, dated = fit(days).loglik, days.assign(start=start, time=start + spans)
+    assert fit(days.assign(time=spans)).loglik == pytest.approx(expected)
+    assert fit(days.assign(time=spans * 7), unit="weeks").loglik == pytest.approx(expected)
+    assert fit(dated, origin="start", unit="days").loglik == pytest.approx(expected)
+    for style in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y"):
+        text = io.StringIO(dated.to_csv(date_format=style))
+        assert fit(text, origin="start", unit="days").loglik == pytest.approx(expected)
+    doubtful = days.assign(start="01/02/2001", time="03/04/2002")
+    for data, options, message in [
+        (dated, {}, "holds dates"),
+        (dated, {"origin": "start"}, "state the unit"),
+        (doubtful, {"origin": "start", "unit": "days"}, "ambiguous"),
+        (dated.assign(start=datetime.date(2001, 9, 1)), {"origin": "start", "unit": "days"}, "before the start date.*rows? \\d"),
+    ]:
+        with pytest.raises(sc.DataError, match=message):
+            fit(data, **options)
+
+
+def with_cell(column, value, row=7):
+    data = CLEAN.astype(object)
+    data.loc[row, ["event", column]] = 1, value
+    return data
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (with_cell("time", -1), {}, "'time' is negative in row 7"),
+        (with_cell("time", np.inf), {}, "'time' is infinite in row 7"),
+        (with_cell("time", 0), {}, "event at time 0 in row 7"),
+        (with_cell("time", "lost"), {}, "row 7: 'lost'"),
+        (with_cell("age", "<0.1"), {}, "'age' must hold numbers.*row 7: '<0.1'"),
+        (with_cell("age", "inf"), {}, "'age' is not finite in row 7"),
+        (with_cell("age", 0), {"formula": "log(age)"}, r"'log\(age\)' is not finite in row 7"),
+        (CLEAN.assign(upper=CLEAN["time"] - 1), {"time2": "upper"}, "'upper' is before 'time' in rows 0"),
+        (CLEAN.assign(entry=CLEAN["time"] + 1), {"entry": "entry"}, "'entry' is after"),
+        (CLEAN.assign(w=-1), {"weights": "w"}, "'w' is negative"),
+        (CLEAN.assign(age=5), {}, "'age' is constant"),
+        (CLEAN.assign(site="A"), {}, "'site' is constant"),
+        (CLEAN.assign(months=CLEAN["age"] * 12 + 3), {"formula": "age + site + months"}, "'months' is collinear with 'age':"),
+        (CLEAN.assign(event=0), {}, "no events"),
+        (CLEAN[:0], {}, "no rows"),
+        (CLEAN.assign(age=None), {}, "no rows are left"),
+        (CLEAN[:6], {}, "more parameters"),
+        (CLEAN, {"formula": "age +"}, "cannot read the formula"),
+        (CLEAN, {"formula": "time ~ age"}, "right-hand side"),
+        (CLEAN, {"formula": "nothing(age)"}, "cannot evaluate"),
+        (pd.concat([CLEAN] * 30).assign(site=[f"P{k}" for k in range(7200)]), {}, "'site' has 7,200 levels"),
+    ],
+)
+def test_bad_values_are_refused_with_their_place(data, options, message):
+    with pytest.raises(sc.DataError, match=message):
+        fit(data, **options)
+
+
+@pytest.mark.parametrize("blank", ["", "NA", "n/a", ".", "NULL"])
+def test_missing_values_drop_the_row_with_a_count(blank):
+    result = fit(io.StringIO(CSV + f"5,1,{blank},A\n{blank},1,{blank},A\n5,{blank},50,{blank}\n"))
+    assert_clean(result)
+    assert said(result, "3 rows were dropped for missing values: 1 in 'time', 1 in 'event', 2 in 'age', 1 in 'site'")
+    assert "3 rows were dropped" in result.summary()
+
+
+def test_a_row_censored_at_time_0_is_kept_and_adds_nothing():
+    result = fit(io.StringIO(CSV + "0,0,50,A\n"))
+    assert (result.n, result.loglik) == (241, pytest.approx(fit(CLEAN).loglik))
+
+
+def test_spellings_of_one_level_are_merged_and_reported():
+    result = fit(CLEAN.assign(site=CLEAN["site"].where(CLEAN.index % 9 > 0, CLEAN["site"].str.lower() + " ")))
+    assert_clean(result)
+    assert said(result, "differ only in case or padding")
+
+
+def test_names_may_hold_spaces_dots_and_accents():
+    renamed = CLEAN.rename(columns={"age": "âge (ans)", "site": "site.id", "time": "Time to event"})
+    for formula in ("`âge (ans)` + site.id", "âge (ans) + C(`site.id`)", "center(`Âge (ans)`) + site.id"):
+        assert_clean(fit(renamed, time="time to event", formula=formula))
+
+
+def test_frames_of_any_kind_work_and_are_left_alone():
+    typed = CLEAN.convert_dtypes().astype({"event": "boolean", "site": "category"}).set_index(CLEAN.index.astype(str) + "x")
+    before, columns = typed.copy(), CLEAN.to_dict("list")
+    for data in (typed, columns, pl.DataFrame(columns), CLEAN.set_index(["site", "age"], drop=False)):
+        assert_clean(fit(data))
+    assert typed.equals(before)
+    assert fit(typed).cure_rate().index.equals(typed.index)
+
+
+@settings(max_examples=300)
+@given(
+    rows=st.lists(
+        st.tuples(st.integers(1, 10**8), st.booleans(), st.sampled_from(["a b", "Émile", "x;y", "p,q", 'say "hi"', "None"])),
+        min_size=4, max_size=30,
+    ),
+    sep=st.sampled_from(",;\t"),
+    marks=st.sampled_from([(".", ""), (",", ""), (".", ","), (",", "."), (",", " ")]),
+    words=st.sampled_from([("1", "0"), ("yes", "no"), ("Dead", "ALIVE"), ("TRUE", "FALSE")]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    title=st.sampled_from(["", "A title", "Trial, phase 3; locked"]),
+    index=st.booleans(),
+)  # fmt: skip
+def test_random_tables_in_random_dialects_read_back(rows, sep, marks, words, encoding, end, title, index):
+    rows = [*rows, (150, True, "z")]
+    spelling = str.maketrans({".": marks[0], ",": marks[1]})
+    cells = [(f"{t / 100:,.2f}".translate(spelling), words[not event], arm) for t, event, arm in rows]
+    text = pd.DataFrame(cells, columns=["time", "event", "arm"]).to_csv(sep=sep, index=index, lineterminator=end)
+    table = as_table(io.BytesIO((title + end + text).encode(encoding)), "time")
+    sample = to_sample(table, Roles(time="time", event="event"), ("arm",))
+    assert list(zip(sample.time, sample.observed, sample.covariates["arm"], strict=True)) == [(t / 100, e, a) for t, e, a in rows]
