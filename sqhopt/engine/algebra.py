@@ -23,20 +23,30 @@ def dot(a: Vector, b: Vector, n: int) -> float:
 
 
 @compiled
-def factorise(run: Run, m: int, penalty: float) -> bool:
-    """Cholesky factor of bend + 2·penalty·D over the first `m` members, if it is positive."""
+def cholesky(run: Run, m: int) -> bool:
+    """Replace the lower triangle of `factor` by its Cholesky factor, if it is positive definite."""
     for a in range(m):
-        i, row = run.members[a], run.factor[a]
+        row = run.factor[a]
         for b in range(a):
-            row[b] = (run.bend[i][run.members[b]] - dot(row, run.factor[b], b)) / run.factor[b][b]
-        entry = run.bend[i][i] + 2 * penalty * run.metric[i]
-        pivot = entry - dot(row, row, a)
-        if not pivot > SINGULAR * abs(entry):
+            row[b] = (row[b] - dot(row, run.factor[b], b)) / run.factor[b][b]
+        pivot = row[a] - dot(row, row, a)
+        if not pivot > SINGULAR * abs(row[a]):
             return False
         row[a] = math.sqrt(pivot)
         if m > LARGE:
             poll(run)
     return True
+
+
+@compiled
+def factorise(run: Run, m: int, penalty: float) -> bool:
+    """The Cholesky factor of bend + 2·penalty·D over the first `m` members."""
+    for a in range(m):
+        i, row = run.members[a], run.factor[a]
+        for b in range(a + 1):
+            row[b] = run.bend[i][run.members[b]]
+        row[a] += 2 * penalty * run.metric[i]
+    return cholesky(run, m)
 
 
 @compiled

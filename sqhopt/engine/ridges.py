@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .algebra import cholesky, solve_lower, solve_upper
 from .compiler import compiled
 from .evaluation import copy, evaluate, evaluate_along
 from .noise import threshold
@@ -18,32 +19,58 @@ FAR = 20.0  # reaches from x: the walk has gone to infinity
 LONG = 2.0  # reaches: a fall beyond so long a level stretch may be mere overflow
 GROWTH = 3.0
 MAX_STEPS = 80
-MAX_CORRECTIONS = 4
+MAX_CORRECTIONS = 6
+COUPLED_LIMIT = 20  # coordinates: with more, corrections do without cross terms
+
+
+@compiled
+def _newton_across(run: Run, value: float) -> bool:
+    """Put in `correction` a Newton step from `walker`, along the axes whose curvature is trusted.
+
+    Those have a probe width in `offsets`, which is the unit of this small model.
+    """
+    m = 0
+    for k in range(run.n):
+        h = run.offsets[k]
+        if h == 0:
+            continue
+        ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
+        behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
+        run.trusted[m], run.rises[m], run.axis_slope[m] = k, ahead, 0.5 * (ahead - behind)
+        run.factor[m][m] = -(ahead + behind)
+        for a in range(m):
+            run.factor[m][a] = 0.0
+            if run.n <= COUPLED_LIMIT:
+                j = run.trusted[a]
+                for i in range(run.n):
+                    run.correction[i] = h * run.basis[k][i] + run.offsets[j] * run.basis[j][i]
+                both = evaluate_along(run, run.walker, run.correction, 1.0) - value
+                run.factor[m][a] = ahead + run.rises[a] - both
+        m += 1
+    if m == 0 or not cholesky(run, m):
+        return False
+    solve_lower(run.factor, run.axis_slope, m)
+    solve_upper(run.factor, run.axis_slope, m)
+    for i in range(run.n):
+        run.correction[i] = 0.0
+        for a in range(m):
+            k = run.trusted[a]
+            run.correction[i] += run.axis_slope[a] * run.offsets[k] * run.basis[k][i]
+    return True
 
 
 @compiled
 def _return_to_ridge(run: Run, value: float) -> float:
-    """Improve `walker` by parabolic steps along the axes whose curvature is trusted.
-
-    Those have a probe width in `offsets`. A walk would otherwise slide off a curved ridge.
-    """
+    """Improve `walker`, since a straight walk slides off a curved ridge."""
     for _ in range(MAX_CORRECTIONS):
         shortfall = run.value - value
-        if not threshold(run) < shortfall < math.inf:
+        if not (threshold(run) < shortfall < math.inf and _newton_across(run, value)):
             break
-        for k in range(run.n):
-            h = run.offsets[k]
-            if h == 0:
-                continue
-            ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
-            behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
-            if ahead + behind < 0:
-                t = 0.5 * h * (behind - ahead) / (ahead + behind)
-                found = evaluate_along(run, run.walker, run.basis[k], t)
-                if found > value:
-                    value = found
-                    copy(run.trial, run.walker, run.n)
-        if run.value - value > 0.5 * shortfall:
+        found = evaluate_along(run, run.walker, run.correction, 1.0)
+        if found > value:
+            value = found
+            copy(run.trial, run.walker, run.n)
+        if run.value - value > 0.7 * shortfall:
             break
     return value
 

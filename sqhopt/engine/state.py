@@ -118,6 +118,8 @@ class Run:
     trial: Vector
     best: Vector  # the best probe since the stop check began
     walker: Vector
+    correction: Vector
+    trusted: Indices
     stride: Vector  # first step of the next 1-D search
     reach: Vector  # a distance that is large for the coordinate
     width: Vector  # of its last probes

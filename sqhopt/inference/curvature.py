@@ -186,7 +186,9 @@ def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertaint
     if not converged:  # far out on an asymptote, the only fall is a direction's own error
         curved &= np.all(np.abs(steps) < 0.05 * prober.sizes, axis=1)
     root = steps[curved] / np.sqrt(curvatures[curved])[:, None]
-    return Uncertainty(x, objective.bounds, root, np.vstack([flat, steps[~curved]]))
+    # Rid of its share of the curved directions, a flat one can be followed much further.
+    cleaned = [prober.widen(step)[0] for step in steps[~curved]]
+    return Uncertainty(x, objective.bounds, root, np.vstack([flat, *cleaned]))
 
 
 def sandwich(objective: Objective, bread: Uncertainty) -> Uncertainty:

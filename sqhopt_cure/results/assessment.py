@@ -64,7 +64,8 @@ def _divergence(fit: State, sample: Sample, cure: np.ndarray) -> str:
             if (codes == code).any() and extreme[codes == code].all():
                 causes.append(f"goes to {cure[codes == code].mean():.0f} where {column} = {level}")
     if extreme.any() and not causes:
-        causes = [f"goes to 0 or 1 in {extreme.mean():.0%} of the rows"]
+        limits = " or ".join(f"{limit:.0f}" for limit in np.unique(cure[extreme].round()))
+        causes = [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
     cause = f" (the cure rate {' and '.join(causes)})" if causes else ""
     return (
         f"not converged: the likelihood has no finite maximum, and {', '.join(fit.diverging) or 'some parameters'} "

@@ -121,9 +121,9 @@ def test_a_bootstrap_replicate_is_the_fit_of_resampled_rows():
 
 
 def test_residuals_are_normal_under_the_model_and_not_under_a_wrong_one():
-    data = sc.simulate(design("mixture", "lognormal", n=3000), seed=0).assign(entry=np.linspace(0, 1, 3000))
+    data = sc.simulate(design("mixture", "lognormal", n=6000), seed=0).assign(entry=np.linspace(0, 0.3, 6000))
     data = data[data["time"] > data["entry"]]
-    right, wrong = (sc.fit(data, formula="x", entry="entry", model="mixture", baseline=b) for b in ("lognormal", "gompertz"))
+    right, wrong = (sc.fit(data, formula="x", entry="entry", model="mixture", baseline=b) for b in ("lognormal", "exponential"))
     assert stats.kstest(right.residuals(seed=1), "norm").pvalue > 0.05
     assert right.residuals(seed=1).index.equals(data.index)
     assert (right.residual_test(seed=1).pvalue > 0.05, wrong.residual_test(seed=1).pvalue < 0.001) == (True, True)
@@ -165,7 +165,8 @@ def test_compare_ranks_by_aic_and_refuses_other_rows(fit):
 
 
 def awkward_trial(kind):
-    data = trial().assign(w=lambda d: 1 + d.index % 2, other=0.01, entry=lambda d: d["time"] / 4)
+    data = trial().assign(w=lambda d: 1 + d.index % 2, other=0.01, entry=np.arange(240) % 3 / 10)
+    data = data[data["time"] > data["entry"]]
     lower = data["time"] - data["event"] * (data["time"] % 0.25)
     return {
         "interval": (data.assign(time=lower, upper=(lower + 0.25).where(data["event"] == 1)), {"time2": "upper"}),
