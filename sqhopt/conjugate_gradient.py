@@ -88,10 +88,8 @@ def _loop(
         _gradient(run)
         _next_direction(run)
         if not _armijo(run):
-            copy(run.slope, run.direction, run.n)
-            if not _armijo(run):
-                status = STALLED
-                break
+            status = STALLED
+            break
         status = SMALL_STEP
         for i in range(run.n):
             if abs(run.step[i]) > run.tolerance * abs(run.x[i]):

@@ -34,7 +34,13 @@ def baseline_of(name):
 def design(model="bct", baseline="weibull", n=300, end=15, effects=None, **formulas):
     rng = np.random.default_rng(0)
     covariates = {"x": np.arange(n) % 2, "z": rng.normal(size=n), "d": rng.normal(size=n)}
-    params = {"Intercept": 0.3, "x": -0.6, **(effects or {}), **BASELINES[baseline], **FAMILIES[model]}
+    params = {
+        "Intercept": 0.3,
+        "x": -0.6,
+        **(effects or {}),
+        **BASELINES[baseline],
+        **FAMILIES[model],
+    }
     return sc.Design(
         covariates, params, sc.Censoring(rate=0.03, end=end),
         formula="x", model=model, baseline=baseline_of(baseline), **formulas,
@@ -46,8 +52,11 @@ def _trial():
     data = sc.simulate(design(n=240), seed=3)
     rng = np.random.default_rng(1)
     return data.assign(
-        time=data["time"].round(4), age=rng.normal(55, 10, 240).round(1), site=rng.choice(list("ABC"), 240),
- z=rng.normal(size=240), d=rng.normal(size=240)
+        time=data["time"].round(4),
+        age=rng.normal(55, 10, 240).round(1),
+        site=rng.choice(list("ABC"), 240),
+        z=rng.normal(size=240),
+        d=rng.normal(size=240),
     )
 
 

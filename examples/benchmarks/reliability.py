@@ -28,7 +28,9 @@ def scipy_maximum(objective, start):
         return min(-objective.function(x, *objective.args), 1e10)
 
     options = {"ftol": 1e-15, "gtol": 1e-9}
-    return -scipy.optimize.minimize(loss, start, method="L-BFGS-B", bounds=BOUNDS, options=options).fun
+    return -scipy.optimize.minimize(
+        loss, start, method="L-BFGS-B", bounds=BOUNDS, options=options
+    ).fun
 
 
 def published_samples(count=1000):
@@ -50,7 +52,15 @@ def published_samples(count=1000):
 
 
 def both_parts(count=200):
-    truth = {"Intercept": 0.5, "a": -0.8, "b": 0.5, "latency:a": 0.4, "latency:b": -0.3, "gamma1": 0.7, "gamma2": 0.6}
+    truth = {
+        "Intercept": 0.5,
+        "a": -0.8,
+        "b": 0.5,
+        "latency:a": 0.4,
+        "latency:b": -0.3,
+        "gamma1": 0.7,
+        "gamma2": 0.6,
+    }
     options = {"formula": "a + b", "latency": "a + b", "model": "mixture"}
 
     def covariates(rng):
@@ -63,10 +73,14 @@ def both_parts(count=200):
         fit, best = sc.fit(data, **options), -np.inf
         for _ in range(20):
             values = np.r_[rng.normal(0, [1.5] * 3 + [0.7] * 2), np.exp(rng.normal(-0.4, 0.5, 2))]
-            best = max(best, sc.fit(data, start=dict(zip(truth, values, strict=True)), **options).loglik)
+            best = max(
+                best, sc.fit(data, start=dict(zip(truth, values, strict=True)), **options).loglik
+            )
         reached += fit.loglik > best - 1e-3
         warned += fit.loglik <= best - 1e-3 and bool(fit.diverging)
-    print(f"covariates in both parts: {reached} of {count} within 1e-3 of the best of 20 random starts,")
+    print(
+        f"covariates in both parts: {reached} of {count} within 1e-3 of the best of 20 random starts,"
+    )
     print(f"  and {warned} more warn that coefficients diverge")
 
 

@@ -20,6 +20,7 @@ LONG = 2.0  # reaches: a fall beyond so long a level stretch may be mere overflo
 GROWTH = 3.0
 MAX_STEPS = 80
 MAX_CORRECTIONS = 6
+DAMPING = 1e-6  # far from x, two axes can be all but parallel
 COUPLED_LIMIT = 20  # coordinates: with more, corrections do without cross terms
 
 
@@ -34,10 +35,17 @@ def _newton_across(run: Run, value: float) -> bool:
         h = run.offsets[k]
         if h == 0:
             continue
-        ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
-        behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
-        run.trusted[m], run.rises[m], run.axis_slope[m] = k, ahead, 0.5 * (ahead - behind)
-        run.factor[m][m] = -(ahead + behind)
+        for _ in range(2):  # the curvature here may be far from that at x
+            run.offsets[k] = h
+            ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
+            behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
+            ratio = -(ahead + behind) / (FALLEN * threshold(run))
+            if not 0 < ratio < math.inf or 0.1 < ratio < 30:
+                break
+            h /= math.sqrt(ratio / 3)
+        h = run.offsets[k]
+        run.trusted[m], run.rises[m], run.axis_slope[m] = k, ahead + behind, 0.5 * (ahead - behind)
+        run.factor[m][m] = -(1 + DAMPING) * (ahead + behind)
         for a in range(m):
             run.factor[m][a] = 0.0
             if run.n <= COUPLED_LIMIT:
@@ -45,7 +53,8 @@ def _newton_across(run: Run, value: float) -> bool:
                 for i in range(run.n):
                     run.correction[i] = h * run.basis[k][i] + run.offsets[j] * run.basis[j][i]
                 both = evaluate_along(run, run.walker, run.correction, 1.0) - value
-                run.factor[m][a] = ahead + run.rises[a] - both
+                both += evaluate_along(run, run.walker, run.correction, -1.0) - value
+                run.factor[m][a] = 0.5 * (ahead + behind + run.rises[a] - both)
         m += 1
     if m == 0 or not cholesky(run, m):
         return False

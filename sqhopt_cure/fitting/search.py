@@ -20,7 +20,7 @@ from .starts import Starts
 
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
 SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=250)
-FIRST_LAP = 50  # iterations from every start; only a leader that is still climbing gets the rest
+FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 MANY_ROWS = 30_000  # from here on, the maxima are located on a subsample first
@@ -54,16 +54,18 @@ def _first_lap(settings: sqhopt.Settings) -> sqhopt.Settings:
     return attrs.evolve(settings, max_iterations=FIRST_LAP)
 
 
-def _finish(likelihood: Likelihood, leader: sqhopt.Result, settings: sqhopt.Settings) -> sqhopt.Result:
+def _finish(
+    likelihood: Likelihood, leader: sqhopt.Result, settings: sqhopt.Settings
+) -> sqhopt.Result:
     last = sqhopt.maximize(likelihood.objective(leader.x), settings=settings)
     counts = {key: getattr(leader, key) + getattr(last, key) for key in ("nit", "nfev", "njev")}
     return attrs.evolve(last, **counts)
 
 
 def _name_divergence(likelihood: Likelihood, peak: sqhopt.Result) -> sqhopt.Result:
-    """A run that is stuck far out on a ridge without curvature is on its way to infinity."""
-    stuck = peak.status in (sqhopt.Status.MAX_ITERATIONS, sqhopt.Status.STALLED)
-    if stuck and np.abs(peak.x[likelihood.free]).max() > FAR_OUT:
+    """A run that ends far out on a ridge without curvature is on its way to infinity."""
+    open_ended = np.isinf(likelihood.bounds[:, 1])
+    if peak.status is not sqhopt.Status.DIVERGING and np.any(np.abs(peak.x[open_ended]) > FAR_OUT):
         estimate = sqhopt.Estimate(likelihood.objective(peak.x), peak)
         if len(estimate.uncertainty.flat):
             return attrs.evolve(peak, status=sqhopt.Status.DIVERGING)

@@ -19,7 +19,11 @@ from .likelihood import Likelihood
 from .search import SETTINGS, search
 
 METHODS = ("sqh", "ncg", "em")
-_DEFAULTS = {"sqh": SETTINGS, "ncg": sqhopt.Settings(tolerance=1e-12), "em": sqhopt.Settings(max_iterations=50_000)}
+_DEFAULTS = {
+    "sqh": SETTINGS,
+    "ncg": sqhopt.Settings(tolerance=1e-12),
+    "em": sqhopt.Settings(max_iterations=50_000),
+}
 
 
 class Solution(NamedTuple):

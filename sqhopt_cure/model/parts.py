@@ -194,7 +194,9 @@ def family_loop(formula: Any, far_formula: Any) -> tuple[int, Any]:
         if wanted & WITH_FAR:
             for i in range(count):
                 if eta[i] > FAR:
-                    out[i], out[BLOCK + i] = far_formula(eta[i], failure[i], state[HAZARD + i], extra)
+                    out[i], out[BLOCK + i] = far_formula(
+                        eta[i], failure[i], state[HAZARD + i], extra
+                    )
                     # F has underflowed, yet exp(η)·F could be of any size: give no false value.
                     if failure[i] < 1e-300 and out[BLOCK + i] > BEYOND_UNDERFLOW:
                         out[i] = math.nan

@@ -25,10 +25,19 @@ def run(command, status=0, **options):
 
 
 def test_json_is_one_object_that_holds_the_fit(folder):
-    record = json.loads(run("fit - --formula x --fixed alpha=0.5 --json", input=(folder / "trial.csv").read_bytes()).stdout)
+    record = json.loads(
+        run(
+            "fit - --formula x --fixed alpha=0.5 --json", input=(folder / "trial.csv").read_bytes()
+        ).stdout
+    )
     fit = sc.fit(trial(), formula="x", fixed={"alpha": 0.5})
     assert record["params"] == pytest.approx(fit.params.to_dict())
-    assert [record[key] for key in ("converged", "n", "n_events", "warnings")] == [True, 240, fit.n_events, []]
+    assert [record[key] for key in ("converged", "n", "n_events", "warnings")] == [
+        True,
+        240,
+        fit.n_events,
+        [],
+    ]
 
 
 def test_no_convergence_is_status_1_and_still_prints():
@@ -55,7 +64,11 @@ def test_no_convergence_is_status_1_and_still_prints():
 def test_bad_input_is_status_2_with_a_message_and_changes_nothing(command, message, folder):
     before = (folder / "trial.csv").read_bytes()
     result = run(command, status=2)
-    assert (result.stdout, message in result.stderr, (folder / "trial.csv").read_bytes()) == ("", True, before)
+    assert (result.stdout, message in result.stderr, (folder / "trial.csv").read_bytes()) == (
+        "",
+        True,
+        before,
+    )
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):
@@ -64,20 +77,27 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
 
 
 def test_saved_fits_predict_compare_and_simulate():
-    assert "20 CONVERGED" in run("fit trial.csv --formula site --model mixture --bootstrap 20 --save a.json").stdout
+    assert (
+        "20 CONVERGED"
+        in run("fit trial.csv --formula site --model mixture --bootstrap 20 --save a.json").stdout
+    )
     run("fit trial.csv --baseline piecewise --knots 1,2 --save b.json")
     assert len(json.loads(run("compare a.json b.json --json").stdout)["fits"]) == 2
     run("predict a.json trial.csv --times 1,2 -o out.csv")
     table = pd.read_csv("out.csv")
     assert set(table["site"]) == {"'=1+1", "B", "C"}
-    assert table["estimate"].tolist() == pytest.approx(sc.load("a.json").survival([1, 2], "trial.csv")["estimate"].tolist())
+    assert table["estimate"].tolist() == pytest.approx(
+        sc.load("a.json").survival([1, 2], "trial.csv")["estimate"].tolist()
+    )
     run("simulate --fit a.json --covariates trial.csv --censor-end 5 -o new.csv")
     assert pd.read_csv("new.csv")["time"].max() == 5
 
 
 def test_simulate_writes_what_the_library_draws():
     run("simulate --design continuous --n 50 --alpha 1 --seed 4 -o new.csv")
-    pd.testing.assert_frame_equal(pd.read_csv("new.csv"), sc.simulate(sc.ContinuousDesign(50, 1), seed=4))
+    pd.testing.assert_frame_equal(
+        pd.read_csv("new.csv"), sc.simulate(sc.ContinuousDesign(50, 1), seed=4)
+    )
     own = "simulate --n 9 --model mixture --baseline exponential --param Intercept=0 --param rate=1 --censor-uniform 1 2"
     assert len(run(own).stdout.splitlines()) == 10
 

@@ -17,7 +17,9 @@ import sqhopt_cure as sc
 from sqhopt.testing import check_guarantees, solver_settings
 
 bct_weibull = sqhopt.registry.get("bct-weibull")
-every_model = pytest.mark.parametrize(("model", "baseline"), list(itertools.product(FAMILIES, BASELINES)))
+every_model = pytest.mark.parametrize(
+    ("model", "baseline"), list(itertools.product(FAMILIES, BASELINES))
+)
 
 
 def exact_row(t, event, eta, gamma1, gamma2, alpha):
@@ -47,7 +49,9 @@ def test_the_kernel_agrees_with_mpmath(log_t, event, eta, log_gamma1, log_gamma2
     assert bct_weibull([t], [event], [[1]])(x) == pytest.approx(expected, rel=1e-11, abs=1e-11)
 
 
-@pytest.mark.parametrize("x", [[800, 1, 1, 0], [0, 1e-3, 10, 0.5], [2000, 1e-3, 0.3, 0], [1e60, 1e-9, 0.5, 0]])
+@pytest.mark.parametrize(
+    "x", [[800, 1, 1, 0], [0, 1e-3, 10, 0.5], [2000, 1e-3, 0.3, 0], [1e60, 1e-9, 0.5, 0]]
+)
 def test_overflow_gives_minus_infinity_and_no_false_value(x):
     assert bct_weibull([1.0], [1], [[1]])(x) == -math.inf
 
@@ -55,7 +59,9 @@ def test_overflow_gives_minus_infinity_and_no_false_value(x):
 def test_a_huge_predictor_is_still_exact():
     for event, alpha in itertools.product((0, 1), (0.3, 1)):
         x = [1200, 1, 900, alpha]
-        assert bct_weibull([1.0], [event], [[1]])(x) == pytest.approx(exact_row(1, event, *x), rel=1e-12)
+        assert bct_weibull([1.0], [event], [[1]])(x) == pytest.approx(
+            exact_row(1, event, *x), rel=1e-12
+        )
 
 
 def test_probed_derivatives_are_the_likelihoods():
@@ -64,8 +70,19 @@ def test_probed_derivatives_are_the_likelihoods():
     objective = bct_weibull(rng.exponential(size=300), rng.random(300) < 0.6, X)
     x, h = np.r_[rng.normal(0, 0.3, 7), 0.8, 1.1, 0.4], 1e-4 * np.eye(10)
     slope, curvature = objective.derivatives(x, *objective.args)
-    assert slope == pytest.approx([(objective(x + a) - objective(x - a)) / 2e-4 for a in h], abs=1e-4)
-    second = [[objective(x + a + b) - objective(x + a - b) - objective(x - a + b) + objective(x - a - b) for a in h] for b in h]
+    assert slope == pytest.approx(
+        [(objective(x + a) - objective(x - a)) / 2e-4 for a in h], abs=1e-4
+    )
+    second = [
+        [
+            objective(x + a + b)
+            - objective(x + a - b)
+            - objective(x - a + b)
+            + objective(x - a - b)
+            for a in h
+        ]
+        for b in h
+    ]
     assert curvature == pytest.approx(np.array(second) / 4e-8, abs=0.03)
 
 
@@ -79,11 +96,22 @@ def test_the_guarantees_hold_on_the_cure_likelihood(chosen):
 @every_model
 @settings(max_examples=6)
 @given(eta=st.floats(-2, 2), stretch=st.floats(0.7, 1.4), thinned=st.booleans())
-def test_survival_falls_from_one_to_the_cure_rate_at_the_rate_of_the_density(model, baseline, eta, stretch, thinned):
-    params = {name: value * stretch for name, value in (BASELINES[baseline] | FAMILIES[model]).items()}
+def test_survival_falls_from_one_to_the_cure_rate_at_the_rate_of_the_density(
+    model, baseline, eta, stretch, thinned
+):
+    params = {
+        name: value * stretch for name, value in (BASELINES[baseline] | FAMILIES[model]).items()
+    }
     params |= {"Intercept": eta, "latency:z": 0.3} | ({"destructive:z": -0.8} if thinned else {})
     row = {"time": [1.0], "event": [1], "z": [1.0]}
-    fit = model_at(model, baseline, params, pd.DataFrame(row), latency="z", destructive="z" if thinned else None)
+    fit = model_at(
+        model,
+        baseline,
+        params,
+        pd.DataFrame(row),
+        latency="z",
+        destructive="z" if thinned else None,
+    )
 
     def survival(times):
         return estimates(fit.survival(times, row, level=None))
@@ -114,9 +142,13 @@ def closed_form(model, theta, survival):
 def test_each_family_and_its_destructive_form_is_its_formula(model):
     params, times = {"Intercept": 0.9, "rate": 0.8, **FAMILIES[model]}, np.array([1e-7, 0.3, 2, 50])
     expected = closed_form(model, math.exp(0.9), np.exp(-0.8 * times))
-    assert estimates(model_at(model, "exponential", params).survival(times)) == pytest.approx(expected, rel=1e-12)
+    assert estimates(model_at(model, "exponential", params).survival(times)) == pytest.approx(
+        expected, rel=1e-12
+    )
     row = pd.DataFrame({"time": [1.0], "event": [1], "d": [1.0]})
-    thinned = model_at(model, "exponential", params | {"destructive:d": math.log(3)}, row, destructive="d")
+    thinned = model_at(
+        model, "exponential", params | {"destructive:d": math.log(3)}, row, destructive="d"
+    )
     expected = closed_form(model, math.exp(0.9), 1 + 0.75 * np.expm1(-0.8 * times))
     assert estimates(thinned.survival(times, row)) == pytest.approx(expected, rel=1e-12)
 
@@ -127,7 +159,9 @@ def test_the_com_poisson_series_meets_its_asymptotic_form():
         j = np.arange(20_000)
         log_factorial = np.r_[0, np.cumsum(np.log(j[1:]))]
         log_z = [np.logaddexp.reduce(j * a - nu * log_factorial) for a in (eta - 0.002, eta)]
-        assert np.log(estimates(fit.survival(0.002))) == pytest.approx(log_z[0] - log_z[1], rel=1e-5)
+        assert np.log(estimates(fit.survival(0.002))) == pytest.approx(
+            log_z[0] - log_z[1], rel=1e-5
+        )
 
 
 @pytest.mark.parametrize(
@@ -146,14 +180,19 @@ def test_the_com_poisson_series_meets_its_asymptotic_form():
 def test_each_baseline_is_scipys(baseline, params, frozen):
     for t in (1e-3, 0.2, 1.0, 3.0, 40.0):
         for event, expected in ((1, frozen.logpdf(t)), (0, frozen.logsf(t))):
-            assert row_term(baseline, params, t, event) == pytest.approx(expected, rel=1e-10, abs=1e-12)
+            assert row_term(baseline, params, t, event) == pytest.approx(
+                expected, rel=1e-10, abs=1e-12
+            )
 
 
 def row_term(baseline, params, t, event):
     """The baseline's own log density or log survival: a mixture in which nobody is cured."""
     fixed = dict(zip(BASELINES[baseline], params, strict=True)) | {"Intercept": 1e6}
     both = pd.DataFrame({"time": [1.0, t], "event": [1, event]})
-    return model_at("mixture", baseline, fixed, both).loglik - model_at("mixture", baseline, fixed, both[:1]).loglik
+    return (
+        model_at("mixture", baseline, fixed, both).loglik
+        - model_at("mixture", baseline, fixed, both[:1]).loglik
+    )
 
 
 @pytest.mark.parametrize("q", [-2, -0.011, -0.009, 0.003, 0.0101, 0.3, 4])
@@ -167,15 +206,23 @@ def test_the_generalised_gamma_is_right_near_zero_and_in_its_tails(q, w):
             def log_density(v):
                 return mp.log(abs(q)) + a * (mp.log(a) + q * v - mp.exp(q * v)) - mp.loggamma(a)
 
-            tail = mp.quad(lambda v: mp.exp(log_density(v) - log_density(w)), mp.linspace(w, w + 3, 30))
+            tail = mp.quad(
+                lambda v: mp.exp(log_density(v) - log_density(w)), mp.linspace(w, w + 3, 30)
+            )
             expected = float(log_density(w) + mp.log(tail))
         else:
-            expected = float(mp.log(mp.gammainc(a, *((x, mp.inf) if q > 0 else (0, x)), regularized=True)))
-    assert row_term("gengamma", (0, 1, q), math.exp(w), 0) == pytest.approx(max(expected, -1e6), rel=1e-9, abs=1e-11)
+            expected = float(
+                mp.log(mp.gammainc(a, *((x, mp.inf) if q > 0 else (0, x)), regularized=True))
+            )
+    assert row_term("gengamma", (0, 1, q), math.exp(w), 0) == pytest.approx(
+        max(expected, -1e6), rel=1e-9, abs=1e-11
+    )
 
 
 def test_the_log_normal_tail_stays_finite():
-    assert row_term("lognormal", (0, 0.1), 1e10, 0) == pytest.approx(stats.norm.logsf(math.log(1e10) / 0.1), rel=1e-12)
+    assert row_term("lognormal", (0, 0.1), 1e10, 0) == pytest.approx(
+        stats.norm.logsf(math.log(1e10) / 0.1), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -204,13 +251,19 @@ def test_weights_are_copies_and_a_shrinking_interval_is_an_event(model, baseline
     params = {"Intercept": 0.4, **BASELINES[baseline], **FAMILIES[model]}
     data = trial()[:40].assign(w=np.arange(40) % 4)
     weighted = model_at(model, baseline, params, data, weights="w").loglik
-    assert weighted == pytest.approx(model_at(model, baseline, params, data.loc[data.index.repeat(data["w"])]).loglik)
+    assert weighted == pytest.approx(
+        model_at(model, baseline, params, data.loc[data.index.repeat(data["w"])]).loglik
+    )
     events = data[data["event"] == 1]
     exact = model_at(model, baseline, params, events).loglik
     for width in (1e-3, 1e-4, 1e-9):
         upper = events["time"] * (1 + width)
-        interval = model_at(model, baseline, params, events.assign(upper=upper), time2="upper").loglik
-        assert interval - np.log(upper - events["time"]).sum() == pytest.approx(exact, abs=100 * width)
+        interval = model_at(
+            model, baseline, params, events.assign(upper=upper), time2="upper"
+        ).loglik
+        assert interval - np.log(upper - events["time"]).sum() == pytest.approx(
+            exact, abs=100 * width
+        )
 
 
 def test_every_kind_of_row_adds_its_own_term():
@@ -218,7 +271,9 @@ def test_every_kind_of_row_adds_its_own_term():
         return 0.3 + 0.7 * math.exp(-t)
 
     params = {"Intercept": math.log(7 / 3), "rate": 1}
-    data = pd.DataFrame({"time": [2, 3, 0, 1.5, 60], "upper": [2, None, 1, 4, 61], "entry": [1, 1, 0, 0.5, 0]})
+    data = pd.DataFrame(
+        {"time": [2, 3, 0, 1.5, 60], "upper": [2, None, 1, 4, 61], "entry": [1, 1, 0, 0.5, 0]}
+    )
     probabilities = [
         0.7 * math.exp(-2) / survival(1),
         survival(3) / survival(1),

@@ -34,7 +34,11 @@ def assert_clean(result):
 
 
 def grouped(mark, thousands, sep):
-    spelt = CLEAN["time"].map("{:,.1f}".format).str.translate(str.maketrans({",": thousands, ".": mark}))
+    spelt = (
+        CLEAN["time"]
+        .map("{:,.1f}".format)
+        .str.translate(str.maketrans({",": thousands, ".": mark}))
+    )
     return CLEAN.assign(time=spelt).to_csv(index=False, sep=sep, decimal=mark)
 
 
@@ -75,12 +79,29 @@ def test_each_form_of_text_file_gives_the_clean_fit(form, tmp_path):
 
 def test_arguments_override_each_guess():
     content = "a:b\n" + CLEAN.to_csv(index=False, sep=":", decimal=",")
-    assert_clean(fit(sc.read(io.BytesIO(content.encode("cp850")), sep=":", decimal=",", encoding="cp850", skip_rows=1)))
+    assert_clean(
+        fit(
+            sc.read(
+                io.BytesIO(content.encode("cp850")),
+                sep=":",
+                decimal=",",
+                encoding="cp850",
+                skip_rows=1,
+            )
+        )
+    )
 
 
 def test_a_mark_before_three_digits_is_decided_by_the_file_or_refused():
     text = "time;event;age\n" + "".join(f"1.{k:03};1;5{k}{{}}\n" for k in range(1, 9))
-    assert to_sample(as_table(io.StringIO(text.replace("{}", ",5"))), Roles(time="time", event="event"), ("1",)).time[0] == 1001
+    assert (
+        to_sample(
+            as_table(io.StringIO(text.replace("{}", ",5"))),
+            Roles(time="time", event="event"),
+            ("1",),
+        ).time[0]
+        == 1001
+    )
     with pytest.raises(sc.DataError, match="state the decimal mark"):
         sc.fit(io.StringIO(text.replace("{}", "")))
 
@@ -102,7 +123,10 @@ def test_a_workbook_needs_its_sheet_only_when_in_doubt(tmp_path):
 
 @pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
 def test_statistical_files_are_read_with_their_labels(kind, tmp_path):
-    path, coded = tmp_path / "trial", CLEAN.assign(site=pd.factorize(CLEAN["site"])[0] + 1, event=2 - CLEAN["event"])
+    path, coded = (
+        tmp_path / "trial",
+        CLEAN.assign(site=pd.factorize(CLEAN["site"])[0] + 1, event=2 - CLEAN["event"]),
+    )
     if kind == "xport":
         pyreadstat.write_xport(coded, str(path))
         assert_clean(fit(path, formula="age + C(site)", event_value=1))
@@ -121,7 +145,10 @@ def test_statistical_files_are_read_with_their_labels(kind, tmp_path):
         (CSV.split("\n", 1)[1].encode(), "no column 'time'"),
         (CSV[:-12].encode(), "line 241: . cells under a header of 4"),
         (CSV.replace(",A\n", ',"A\n', 1).encode(), "quotation mark"),
-        (CSV.replace(",A\n", ',"A\n', 1).replace(",None\n", ',None"\n', 9).encode(), "quotation mark"),
+        (
+            CSV.replace(",A\n", ',"A\n', 1).replace(",None\n", ',None"\n', 9).encode(),
+            "quotation mark",
+        ),
         (CSV.replace("age", "time").encode(), "2 columns are called 'time'"),
         (CSV.replace("age", "ages").encode(), "did you mean 'ages'"),
         (gzip.compress(CSV.encode())[:99], "damaged gzip"),
@@ -134,7 +161,17 @@ def test_a_broken_file_is_refused_with_its_cause(content, message):
         fit(io.BytesIO(content))
 
 
-@pytest.mark.parametrize("words", [(True, False), ("TRUE", "false"), ("Yes", "NO "), ("DEAD", "alive"), ("Event", "Censored"), ("1.0", "0")])
+@pytest.mark.parametrize(
+    "words",
+    [
+        (True, False),
+        ("TRUE", "false"),
+        ("Yes", "NO "),
+        ("DEAD", "alive"),
+        ("Event", "Censored"),
+        ("1.0", "0"),
+    ],
+)
 def test_plain_event_codings_need_no_help(words):
     result = fit(CLEAN.assign(event=np.where(CLEAN["event"], *words)))
     assert_clean(result)
@@ -143,7 +180,9 @@ def test_plain_event_codings_need_no_help(words):
 
 def test_other_codings_are_listed_and_never_guessed():
     events = CLEAN["event"].sum()
-    with pytest.raises(sc.DataError, match=rf"1 \({240 - events} rows\), 2 \({events} rows\).*event_value"):
+    with pytest.raises(
+        sc.DataError, match=rf"1 \({240 - events} rows\), 2 \({events} rows\).*event_value"
+    ):
         fit(CLEAN.assign(event=CLEAN["event"] + 1))
     three = CLEAN.assign(event=CLEAN["event"] * (1 + CLEAN.index % 2))
     assert_clean(fit(three, event_value=["1", 2]))
@@ -170,7 +209,11 @@ def test_durations_and_dates_are_times():
         (dated, {}, "holds dates"),
         (dated, {"origin": "start"}, "state the unit"),
         (doubtful, {"origin": "start", "unit": "days"}, "ambiguous"),
-        (dated.assign(start=datetime.date(2001, 9, 1)), {"origin": "start", "unit": "days"}, "before the start date.*rows? \\d"),
+        (
+            dated.assign(start=datetime.date(2001, 9, 1)),
+            {"origin": "start", "unit": "days"},
+            "before the start date.*rows? \\d",
+        ),
     ]:
         with pytest.raises(sc.DataError, match=message):
             fit(data, **options)
@@ -192,12 +235,20 @@ def with_cell(column, value, row=7):
         (with_cell("age", "<0.1"), {}, "'age' must hold numbers.*row 7: '<0.1'"),
         (with_cell("age", "inf"), {}, "'age' is not finite in row 7"),
         (with_cell("age", 0), {"formula": "log(age)"}, r"'log\(age\)' is not finite in row 7"),
-        (CLEAN.assign(upper=CLEAN["time"] - 1), {"time2": "upper"}, "'upper' is before 'time' in rows 0"),
+        (
+            CLEAN.assign(upper=CLEAN["time"] - 1),
+            {"time2": "upper"},
+            "'upper' is before 'time' in rows 0",
+        ),
         (CLEAN.assign(entry=CLEAN["time"] + 1), {"entry": "entry"}, "'entry' is after"),
         (CLEAN.assign(w=-1), {"weights": "w"}, "'w' is negative"),
         (CLEAN.assign(age=5), {}, "'age' is constant"),
         (CLEAN.assign(site="A"), {}, "'site' is constant"),
-        (CLEAN.assign(months=CLEAN["age"] * 12 + 3), {"formula": "age + site + months"}, "'months' is collinear with 'age':"),
+        (
+            CLEAN.assign(months=CLEAN["age"] * 12 + 3),
+            {"formula": "age + site + months"},
+            "'months' is collinear with 'age':",
+        ),
         (CLEAN.assign(event=0), {}, "no events"),
         (CLEAN[:0], {}, "no rows"),
         (CLEAN.assign(age=None), {}, "no rows are left"),
@@ -205,7 +256,11 @@ def with_cell(column, value, row=7):
         (CLEAN, {"formula": "age +"}, "cannot read the formula"),
         (CLEAN, {"formula": "time ~ age"}, "right-hand side"),
         (CLEAN, {"formula": "nothing(age)"}, "cannot evaluate"),
-        (pd.concat([CLEAN] * 30).assign(site=[f"P{k}" for k in range(7200)]), {}, "'site' has 7,200 levels"),
+        (
+            pd.concat([CLEAN] * 30).assign(site=[f"P{k}" for k in range(7200)]),
+            {},
+            "'site' has 7,200 levels",
+        ),
     ],
 )
 def test_bad_values_are_refused_with_their_place(data, options, message):
@@ -217,7 +272,10 @@ def test_bad_values_are_refused_with_their_place(data, options, message):
 def test_missing_values_drop_the_row_with_a_count(blank):
     result = fit(io.StringIO(CSV + f"5,1,{blank},A\n{blank},1,{blank},A\n5,{blank},50,{blank}\n"))
     assert_clean(result)
-    assert said(result, "3 rows were dropped for missing values: 1 in 'time', 1 in 'event', 2 in 'age', 1 in 'site'")
+    assert said(
+        result,
+        "3 rows were dropped for missing values: 1 in 'time', 1 in 'event', 2 in 'age', 1 in 'site'",
+    )
     assert "3 rows were dropped" in result.summary()
 
 
@@ -227,21 +285,36 @@ def test_a_row_censored_at_time_0_is_kept_and_adds_nothing():
 
 
 def test_spellings_of_one_level_are_merged_and_reported():
-    result = fit(CLEAN.assign(site=CLEAN["site"].where(CLEAN.index % 9 > 0, CLEAN["site"].str.lower() + " ")))
+    result = fit(
+        CLEAN.assign(site=CLEAN["site"].where(CLEAN.index % 9 > 0, CLEAN["site"].str.lower() + " "))
+    )
     assert_clean(result)
     assert said(result, "differ only in case or padding")
 
 
 def test_names_may_hold_spaces_dots_and_accents():
     renamed = CLEAN.rename(columns={"age": "âge (ans)", "site": "site.id", "time": "Time to event"})
-    for formula in ("`âge (ans)` + site.id", "âge (ans) + C(`site.id`)", "center(`Âge (ans)`) + site.id"):
+    for formula in (
+        "`âge (ans)` + site.id",
+        "âge (ans) + C(`site.id`)",
+        "center(`Âge (ans)`) + site.id",
+    ):
         assert_clean(fit(renamed, time="time to event", formula=formula))
 
 
 def test_frames_of_any_kind_work_and_are_left_alone():
-    typed = CLEAN.convert_dtypes().astype({"event": "boolean", "site": "category"}).set_index(CLEAN.index.astype(str) + "x")
+    typed = (
+        CLEAN.convert_dtypes()
+        .astype({"event": "boolean", "site": "category"})
+        .set_index(CLEAN.index.astype(str) + "x")
+    )
     before, columns = typed.copy(), CLEAN.to_dict("list")
-    for data in (typed, columns, pl.DataFrame(columns), CLEAN.set_index(["site", "age"], drop=False)):
+    for data in (
+        typed,
+        columns,
+        pl.DataFrame(columns),
+        CLEAN.set_index(["site", "age"], drop=False),
+    ):
         assert_clean(fit(data))
     assert typed.equals(before)
     assert fit(typed).cure_rate().index.equals(typed.index)
@@ -261,11 +334,19 @@ def test_frames_of_any_kind_work_and_are_left_alone():
     title=st.sampled_from(["", "A title", "Trial, phase 3; locked"]),
     index=st.booleans(),
 )  # fmt: skip
-def test_random_tables_in_random_dialects_read_back(rows, sep, marks, words, encoding, end, title, index):
+def test_random_tables_in_random_dialects_read_back(
+    rows, sep, marks, words, encoding, end, title, index
+):
     rows = [*rows, (150, True, "z")]
     spelling = str.maketrans({".": marks[0], ",": marks[1]})
-    cells = [(f"{t / 100:,.2f}".translate(spelling), words[not event], arm) for t, event, arm in rows]
-    text = pd.DataFrame(cells, columns=["time", "event", "arm"]).to_csv(sep=sep, index=index, lineterminator=end)
+    cells = [
+        (f"{t / 100:,.2f}".translate(spelling), words[not event], arm) for t, event, arm in rows
+    ]
+    text = pd.DataFrame(cells, columns=["time", "event", "arm"]).to_csv(
+        sep=sep, index=index, lineterminator=end
+    )
     table = as_table(io.BytesIO((title + end + text).encode(encoding)), "time")
     sample = to_sample(table, Roles(time="time", event="event"), ("arm",))
-    assert list(zip(sample.time, sample.observed, sample.covariates["arm"], strict=True)) == [(t / 100, e, a) for t, e, a in rows]
+    assert list(zip(sample.time, sample.observed, sample.covariates["arm"], strict=True)) == [
+        (t / 100, e, a) for t, e, a in rows
+    ]

@@ -12,7 +12,9 @@ import sqhopt
 import sqhopt_cure as sc
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "data" / "reference.json"
-CASES = {case["name"]: case for case in json.loads(REFERENCE.read_text())} if REFERENCE.exists() else {}
+CASES = (
+    {case["name"]: case for case in json.loads(REFERENCE.read_text())} if REFERENCE.exists() else {}
+)
 pytestmark = pytest.mark.skipif(not CASES, reason="../shared is not distributed with the project")
 
 
@@ -21,7 +23,13 @@ def fit_case(name, baseline=None):
     data = pd.read_csv(REFERENCE.parent / case["data"]).rename_axis("row").reset_index()
     for column, expression in case.get("derived", {}).items():
         data[column] = data.eval(expression)
-    roles = {"latency": "latency_formula", "time2": "upper", "entry": "entry", "weights": "weights", "background": "bhazard"}
+    roles = {
+        "latency": "latency_formula",
+        "time2": "upper",
+        "entry": "entry",
+        "weights": "weights",
+        "background": "bhazard",
+    }
     return sc.fit(
         data.query(case.get("query", "row >= 0")), case["time"], case["event"],
         formula=case["formula"], model=case["model"], baseline=baseline or case["baseline"],
@@ -43,7 +51,9 @@ def test_the_peers_maximum_is_reached(name):
     for row in case.get("cure", []):
         assert estimates(fit.cure_rate(row["at"])) == pytest.approx(row["cure"], abs=2e-3)
         if "times" in row and "bhazard" not in case:
-            assert estimates(fit.survival(row["times"], row["at"])) == pytest.approx(row["survival"], abs=2e-3)
+            assert estimates(fit.survival(row["times"], row["at"])) == pytest.approx(
+                row["survival"], abs=2e-3
+            )
     if case["peer"] == "flexsurvcure" and case["baseline"] == "weibull":
         ours = fit.stderr.rename({"gamma1": "log(shape)", "gamma2": "log(scale)"})
         ours[["log(shape)", "log(scale)"]] /= fit.params[["gamma1", "gamma2"]].to_numpy()
@@ -54,9 +64,15 @@ def test_the_peers_maximum_is_reached(name):
 def test_the_profile_of_alpha_is_the_references(name):
     case, fit = CASES[name], fit_case(name)
     profile = fit.profile("alpha", list(map(float, case["profile_loglik"])))
-    assert profile["loglik"].tolist() == pytest.approx(list(case["profile_loglik"].values()), abs=1e-6)
-    assert fit.conf_int().loc["alpha"].tolist() == pytest.approx(case["alpha_profile_interval_95"], abs=1e-5)
-    assert fit.stderr[:-1].tolist() == pytest.approx(list(case["standard_errors_alpha_fixed"].values()), rel=1e-3)
+    assert profile["loglik"].tolist() == pytest.approx(
+        list(case["profile_loglik"].values()), abs=1e-6
+    )
+    assert fit.conf_int().loc["alpha"].tolist() == pytest.approx(
+        case["alpha_profile_interval_95"], abs=1e-5
+    )
+    assert fit.stderr[:-1].tolist() == pytest.approx(
+        list(case["standard_errors_alpha_fixed"].values()), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("baseline", ["piecewise", "spline"])
@@ -74,8 +90,14 @@ def test_rows_that_leave_as_they_enter_are_counted(shared):
 
 
 def test_the_published_settings_return_the_authors_points(shared):
-    samples, points = (pd.read_csv(shared / "published" / "replay" / f"{n}.csv") for n in ("samples", "points"))
-    points = points.rename(columns={"beta0": "Intercept", "beta1": "x"}).set_index(["sample", "point"]).drop(columns="loglik")
+    samples, points = (
+        pd.read_csv(shared / "published" / "replay" / f"{n}.csv") for n in ("samples", "points")
+    )
+    points = (
+        points.rename(columns={"beta0": "Intercept", "beta1": "x"})
+        .set_index(["sample", "point"])
+        .drop(columns="loglik")
+    )
     for number, data in samples.groupby("sample"):
         start = points.loc[number, "start"].to_dict()
         fit = sc.fit(data, formula="x", start=start, settings=sqhopt.Settings.published())

@@ -66,15 +66,21 @@ def test_with_complete_follow_up_the_cure_rate_is_a_binomial_share():
     data = {"time": np.r_[rng.exponential(size=60), np.full(40, 1e3)], "event": np.arange(100) < 60}
     fit = sc.fit(data, model="mixture", baseline="exponential")
     half = 1.959964 * math.sqrt(0.4 * 0.6 / 100) / (0.4 * -math.log(0.4))
-    assert fit.cure_rate().iloc[0].tolist() == pytest.approx([0.4, 0.4 ** math.exp(half), 0.4 ** math.exp(-half)], rel=1e-4)
+    assert fit.cure_rate().iloc[0].tolist() == pytest.approx(
+        [0.4, 0.4 ** math.exp(half), 0.4 ** math.exp(-half)], rel=1e-4
+    )
     for end in fit.cure_rate(method="profile").iloc[0, 1:]:
-        assert 2 * (stats.binom.logpmf(40, 100, 0.4) - stats.binom.logpmf(40, 100, end)) == pytest.approx(3.84146, rel=1e-4)
+        assert 2 * (
+            stats.binom.logpmf(40, 100, 0.4) - stats.binom.logpmf(40, 100, end)
+        ) == pytest.approx(3.84146, rel=1e-4)
 
 
 def test_each_profile_limit_is_where_the_fixed_fit_loses_the_cut_off(fit):
     for name, limits in fit.conf_int().iterrows():
         for value in limits:
-            held = sc.fit(trial(), formula="x + age", latency="age", model="mixture", fixed={name: value})
+            held = sc.fit(
+                trial(), formula="x + age", latency="age", model="mixture", fixed={name: value}
+            )
             assert sqhopt.lr_test(held, fit).pvalue == pytest.approx(0.05, abs=1e-5)
 
 
@@ -83,13 +89,23 @@ def test_contrasts_and_averages_are_those_of_the_predictions(fit):
     assert estimates(fit.average("survival", {"x": 1}, at=2)) == pytest.approx(a)
     assert estimates(fit.contrast("survival", {"x": 1}, {"x": 0}, at=2)) == pytest.approx(a - b)
     ratio = fit.contrast("cure_rate", ROW, ROW | {"x": 0}, kind="ratio").iloc[0]
-    assert ratio["estimate"] == pytest.approx(np.divide(*(estimates(fit.cure_rate(ROW | {"x": x})) for x in (1, 0))))
+    assert ratio["estimate"] == pytest.approx(
+        np.divide(*(estimates(fit.cure_rate(ROW | {"x": x})) for x in (1, 0)))
+    )
     assert ratio["lower"] < ratio["estimate"] < ratio["upper"]
 
 
 def test_the_summary_says_when_alpha_cannot_be_told():
     summary = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x").summary()
-    for words in ("cannot tell alpha", "Weibull shape", "AIC", "BIC", "alpha = 1 (mixture", "Follow-up", "event = 1"):
+    for words in (
+        "cannot tell alpha",
+        "Weibull shape",
+        "AIC",
+        "BIC",
+        "alpha = 1 (mixture",
+        "Follow-up",
+        "event = 1",
+    ):
         assert words in summary
 
 
@@ -102,9 +118,13 @@ def test_special_cases_are_tested_on_their_bound():
 
 def test_sampling_weights_have_no_scale_and_no_likelihood():
     data = trial().assign(w=lambda d: 1 + d["z"] ** 2, w7=lambda d: 7 * d["w"])
-    one, seven = (sc.fit(data, formula="x", model="mixture", weights=w, robust=True) for w in ("w", "w7"))
+    one, seven = (
+        sc.fit(data, formula="x", model="mixture", weights=w, robust=True) for w in ("w", "w7")
+    )
     assert seven.stderr.tolist() == pytest.approx(one.stderr.tolist(), rel=1e-4)
-    assert one.stderr.tolist() == pytest.approx(one.bootstrap(400, seed=0).stderr.tolist(), rel=0.15)
+    assert one.stderr.tolist() == pytest.approx(
+        one.bootstrap(400, seed=0).stderr.tolist(), rel=0.15
+    )
     assert math.isnan(one.aic)
     assert "robust Wald" in one.summary()
     with pytest.raises(ValueError, match="robust"):
@@ -121,13 +141,23 @@ def test_a_bootstrap_replicate_is_the_fit_of_resampled_rows():
 
 
 def test_residuals_are_normal_under_the_model_and_not_under_a_wrong_one():
-    data = sc.simulate(design("mixture", "lognormal", n=6000), seed=0).assign(entry=np.linspace(0, 0.3, 6000))
+    data = sc.simulate(design("mixture", "lognormal", n=6000), seed=0).assign(
+        entry=np.linspace(0, 0.3, 6000)
+    )
     data = data[data["time"] > data["entry"]]
-    right, wrong = (sc.fit(data, formula="x", entry="entry", model="mixture", baseline=b) for b in ("lognormal", "exponential"))
+    right, wrong = (
+        sc.fit(data, formula="x", entry="entry", model="mixture", baseline=b)
+        for b in ("lognormal", "exponential")
+    )
     assert stats.kstest(right.residuals(seed=1), "norm").pvalue > 0.05
     assert right.residuals(seed=1).index.equals(data.index)
-    assert (right.residual_test(seed=1).pvalue > 0.05, wrong.residual_test(seed=1).pvalue < 0.001) == (True, True)
-    ratio = estimates(right.survival(data["time"].iloc[0], data[:1])) / estimates(right.survival(data["entry"].iloc[0], data[:1]))
+    assert (
+        right.residual_test(seed=1).pvalue > 0.05,
+        wrong.residual_test(seed=1).pvalue < 0.001,
+    ) == (True, True)
+    ratio = estimates(right.survival(data["time"].iloc[0], data[:1])) / estimates(
+        right.survival(data["entry"].iloc[0], data[:1])
+    )
     assert right.residuals("cox-snell").iloc[0] == pytest.approx(-math.log(ratio[0]))
 
 
@@ -151,7 +181,11 @@ def test_model_free_curves_are_scipys_and_each_others():
     data = trial()
     sample = sc.fit(data)._sample("")
     times, survival = kaplan_meier(sample)
-    assert survival == pytest.approx(stats.ecdf(stats.CensoredData.right_censored(data["time"], data["event"] == 0)).sf.evaluate(times))
+    assert survival == pytest.approx(
+        stats.ecdf(stats.CensoredData.right_censored(data["time"], data["event"] == 0)).sf.evaluate(
+            times
+        )
+    )
     late = sc.fit(data.assign(entry=data["time"] / 2 * (data.index % 2)), entry="entry")._sample("")
     support, heights = turnbull(late)
     assert heights[np.isin(support, times)] == pytest.approx(kaplan_meier(late)[1], abs=1e-4)
@@ -169,7 +203,10 @@ def awkward_trial(kind):
     data = data[data["time"] > data["entry"]]
     lower = data["time"] - data["event"] * (data["time"] % 0.25)
     return {
-        "interval": (data.assign(time=lower, upper=(lower + 0.25).where(data["event"] == 1)), {"time2": "upper"}),
+        "interval": (
+            data.assign(time=lower, upper=(lower + 0.25).where(data["event"] == 1)),
+            {"time2": "upper"},
+        ),
         "entry": (data, {"entry": "entry", "latency": "x"}),
         "weights": (data, {"weights": "w", "destructive": "d"}),
         "background": (data, {"background": "other"}),
@@ -178,7 +215,13 @@ def awkward_trial(kind):
 
 @pytest.mark.parametrize(
     ("baseline", "model", "kind"),
-    list(zip(BASELINES, itertools.cycle(FAMILIES), itertools.cycle(["interval", "entry", "weights", "background"]))),
+    list(
+        zip(
+            BASELINES,
+            itertools.cycle(FAMILIES),
+            itertools.cycle(["interval", "entry", "weights", "background"]),
+        )
+    ),
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_path):
@@ -187,7 +230,9 @@ def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_pa
     limits = fit.conf_int()
     assert np.all((limits["lower"] <= fit.params) & (fit.params <= limits["upper"]))
     assert fit.bootstrap(4, seed=0).usable.all()
-    assert len(fit.plot_survival(ax=matplotlib.figure.Figure().subplots()).lines) == (2 if kind == "background" else 4)
+    assert len(fit.plot_survival(ax=matplotlib.figure.Figure().subplots()).lines) == (
+        2 if kind == "background" else 4
+    )
     if kind == "background":
         with pytest.raises(ValueError, match="cumulative background hazard"):
             fit.residuals()
@@ -196,7 +241,9 @@ def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_pa
     fit.save(tmp_path / "fit.json")
     loaded = sc.load(tmp_path / "fit.json")
     assert loaded.survival([1, 3], data[:3]).equals(fit.survival([1, 3], data[:3]))
-    assert len(sc.simulate(sc.Design.from_fit(loaded, sc.Censoring(end=5), data), seed=0)) == len(data)
+    assert len(sc.simulate(sc.Design.from_fit(loaded, sc.Censoring(end=5), data), seed=0)) == len(
+        data
+    )
 
 
 @pytest.mark.parametrize(
@@ -213,17 +260,25 @@ def test_terms_keep_their_state_for_new_rows_and_in_a_file(formula, tmp_path):
     fit = sc.fit(trial(), formula=formula, model="mixture")
     fit.save(tmp_path / "fit.json")
     for one in (fit, sc.load(tmp_path / "fit.json")):
-        assert estimates(one.cure_rate(trial()[5:7])) == pytest.approx(estimates(fit.cure_rate())[5:7], rel=1e-12)
+        assert estimates(one.cure_rate(trial()[5:7])) == pytest.approx(
+            estimates(fit.cure_rate())[5:7], rel=1e-12
+        )
 
 
-@pytest.mark.parametrize(("formula", "row"), [("site", {"site": "Bb"}), ("C(x)", {"x": 2}), ("C(site) * x", {"site": "D", "x": 1})])
+@pytest.mark.parametrize(
+    ("formula", "row"),
+    [("site", {"site": "Bb"}), ("C(x)", {"x": 2}), ("C(site) * x", {"site": "D", "x": 1})],
+)
 def test_an_unseen_level_lists_the_known_ones(formula, row):
     with pytest.raises(sc.DataError, match=r"known levels are ('A', 'B', 'C'|0, 1)"):
         sc.fit(trial(), formula=formula).cure_rate(row)
 
 
 def test_a_fit_of_format_1_predicts_as_when_it_was_saved():
-    loaded, expected = sc.load(FIXTURES / "format1.json"), pd.read_csv(FIXTURES / "format1_survival.csv")
+    loaded, expected = (
+        sc.load(FIXTURES / "format1.json"),
+        pd.read_csv(FIXTURES / "format1_survival.csv"),
+    )
     found = loaded.survival([2], expected)
     for column in ("estimate", "lower", "upper"):
         assert found[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-8)
@@ -235,13 +290,22 @@ def test_a_fit_of_format_1_predicts_as_when_it_was_saved():
 def test_a_saved_fit_holds_no_rows_and_runs_no_text(fit, tmp_path):
     path = tmp_path / "fit.json"
     fit.save(path)
-    assert not any(f"{t}" in path.read_text() for t in trial()["time"] if len(f"{t}") > 5 and f"{t}"[0] != "0")
+    assert not any(
+        f"{t}" in path.read_text() for t in trial()["time"] if len(f"{t}") > 5 and f"{t}"[0] != "0"
+    )
     record, attack = json.loads(path.read_text()), f"open({str(tmp_path / 'ran')!r}, 'w')"
     record["layouts"][0]["formula"] = attack
     path.write_text(json.dumps(record))
     assert sc.load(path).cure_rate(ROW).equals(fit.cure_rate(ROW))
-    record["layouts"][0]["terms"][1][0]["expression"] = {"call": "eval", "args": [{"constant": attack}]}
-    for text, message in ((json.dumps(record), "damaged"), (json.dumps(record | {"format": 2}), "upgrade"), ("{", "not a saved fit")):
+    record["layouts"][0]["terms"][1][0]["expression"] = {
+        "call": "eval",
+        "args": [{"constant": attack}],
+    }
+    for text, message in (
+        (json.dumps(record), "damaged"),
+        (json.dumps(record | {"format": 2}), "upgrade"),
+        ("{", "not a saved fit"),
+    ):
         path.write_text(text)
         with pytest.raises(sc.DataError, match=message):
             sc.load(path)
@@ -261,6 +325,10 @@ def test_users_names_stay_text_in_the_report_and_the_plots(tmp_path):
     fit = sc.fit(trial().rename(columns=names), r"$\bad{$", formula="`<script>` + `$x^2$`")
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert ("<script" in page, "&lt;script&gt;" in page, "http" in page.replace("data:image", "")[:3000]) == (False, True, False)
+    assert (
+        "<script" in page,
+        "&lt;script&gt;" in page,
+        "http" in page.replace("data:image", "")[:3000],
+    ) == (False, True, False)
     assert (page.count("data:image/png"), page.count("Not drawn")) == (11, 0)
     assert fit.plot_cure_rate("$x^2$").get_xlabel() == r"\$x^2\$"

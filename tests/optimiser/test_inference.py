@@ -20,13 +20,21 @@ def normal(p, y=Y):
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e7])
 def test_a_normal_sample_has_its_closed_forms(unit):
     y = (Y - Y.mean() + 1e-4) * unit
-    estimate = mle(normal, [0, unit], [(None, None), (1e-9 * unit, None)], (y,), names=["mean", "sd"])
+    estimate = mle(
+        normal, [0, unit], [(None, None), (1e-9 * unit, None)], (y,), names=["mean", "sd"]
+    )
     sd, half = y.std(), y.std() * math.sqrt(math.expm1(stats.chi2.ppf(0.95, 1) / 40))
-    assert estimate.cov / unit**2 == pytest.approx(np.diag([1 / 40, 1 / 80]) * (sd / unit) ** 2, abs=1e-6)
+    assert estimate.cov / unit**2 == pytest.approx(
+        np.diag([1 / 40, 1 / 80]) * (sd / unit) ** 2, abs=1e-6
+    )
     assert estimate.conf_int()[0] == pytest.approx(y.mean() + np.array([-half, half]), rel=1e-5)
-    assert estimate.conf_int(0.9, "wald")[0, 1] == pytest.approx(y.mean() + 1.644854 * sd / 40**0.5, rel=1e-5)
+    assert estimate.conf_int(0.9, "wald")[0, 1] == pytest.approx(
+        y.mean() + 1.644854 * sd / 40**0.5, rel=1e-5
+    )
     curve = estimate.profile("mean")
-    assert curve.loglik == pytest.approx(estimate.loglik - 20 * np.log1p(((curve.values - y.mean()) / sd) ** 2))
+    assert curve.loglik == pytest.approx(
+        estimate.loglik - 20 * np.log1p(((curve.values - y.mean()) / sd) ** 2)
+    )
     assert estimate.aic == 4 - 2 * estimate.loglik
 
 
@@ -46,11 +54,18 @@ def test_profile_intervals_are_minos_on_a_skewed_likelihood():
     minuit = Minuit(lambda p: -2 * loglik(p), estimate.params)
     minuit.limits, minuit.tol = [POSITIVE] * 2, 1e-4
     minuit.migrad().minos(cl=0.95)
-    minos = [[value + error.lower, value + error.upper] for value, error in zip(minuit.values, minuit.merrors.values(), strict=True)]
+    minos = [
+        [value + error.lower, value + error.upper]
+        for value, error in zip(minuit.values, minuit.merrors.values(), strict=True)
+    ]
     assert estimate.conf_int() == pytest.approx(np.array(minos), rel=2e-3)
     by_mean = mle(lambda p: loglik([p[0], p[1] / p[0]]), [1, 1], [POSITIVE] * 2)
-    assert estimate.derived(np.prod, method="profile").interval == pytest.approx(by_mean.conf_int()[1], rel=1e-5)
-    assert estimate.derived(np.prod).interval == pytest.approx(by_mean.conf_int(method="wald")[1], rel=1e-5)
+    assert estimate.derived(np.prod, method="profile").interval == pytest.approx(
+        by_mean.conf_int()[1], rel=1e-5
+    )
+    assert estimate.derived(np.prod).interval == pytest.approx(
+        by_mean.conf_int(method="wald")[1], rel=1e-5
+    )
 
 
 def test_the_sandwich_is_whites():
@@ -60,7 +75,10 @@ def test_the_sandwich_is_whites():
         return -((Y - design @ b) ** 2) / 2
 
     estimate = mle(Objective(lambda b: rows(b).sum(), [0, 0], rows=rows), robust=True)
-    bread, scores = np.linalg.inv(design.T @ design), design * (Y - design @ estimate.params)[:, None]
+    bread, scores = (
+        np.linalg.inv(design.T @ design),
+        design * (Y - design @ estimate.params)[:, None],
+    )
     assert estimate.cov == pytest.approx(bread @ scores.T @ scores @ bread, rel=1e-4)
     with pytest.raises(ValueError, match="true likelihood"):
         estimate.conf_int(method="profile")
@@ -75,13 +93,17 @@ def test_a_bound_is_said_in_words_and_mixes_the_null():
     statistic = 40 * math.log(np.mean((Y - 2.5) ** 2) / Y.var())
     for low, share in ((None, 1), (2.5, 0.5)):
         test = sqhopt.lr_test(null, mle(normal, [3, 1], [(low, None), POSITIVE]))
-        assert (test.statistic, test.df, test.pvalue) == pytest.approx((statistic, 1, share * stats.chi2.sf(statistic, 1)))
+        assert (test.statistic, test.df, test.pvalue) == pytest.approx(
+            (statistic, 1, share * stats.chi2.sf(statistic, 1))
+        )
 
 
 @pytest.mark.parametrize("combine", [np.sum, np.prod])
 def test_singular_information_is_said_in_words(combine):
     with pytest.warns(UserWarning, match="do not identify x0, x1$"):
-        estimate = mle(lambda p: normal([combine(p[:2]), p[2]]), [1, 2, 1], [(None, None)] * 2 + [POSITIVE])
+        estimate = mle(
+            lambda p: normal([combine(p[:2]), p[2]]), [1, 2, 1], [(None, None)] * 2 + [POSITIVE]
+        )
     assert estimate.stderr == pytest.approx([math.inf, math.inf, Y.std() / 80**0.5], rel=1e-3)
 
 
@@ -94,7 +116,7 @@ def test_an_interval_can_reach_infinity():
 
 
 def test_a_higher_maximum_found_by_profiling_is_said():
-    estimate = mle(lambda x: np.logaddexp(-x[0] ** 2 / 2, 1 - 4 * (x[0] - 2.2) ** 2), [-0.1])
+    estimate = mle(lambda x: np.logaddexp(-(x[0] ** 2) / 2, 1 - 4 * (x[0] - 2.2) ** 2), [-0.1])
     with pytest.warns(UserWarning, match="higher log-likelihood"):
         estimate.conf_int()
     assert "higher" in estimate.notes[-1]
@@ -109,7 +131,9 @@ def test_the_bootstrap_is_seeded_and_counts_its_failures(capsys):
     assert "400/400" in capsys.readouterr().err
     assert result.stderr[0] == pytest.approx(Y.std() / 40**0.5, rel=0.1)
     with ThreadPoolExecutor(1) as one:
-        assert np.array_equal(sqhopt.bootstrap(resample, 20, seed=1, executor=one).params, result.params[:20])
+        assert np.array_equal(
+            sqhopt.bootstrap(resample, 20, seed=1, executor=one).params, result.params[:20]
+        )
     with pytest.warns(UserWarning, match="5 of 5 replicates did not converge"):
         short = sqhopt.bootstrap(resample, 5, seed=1, settings=Settings(max_evaluations=3))
     assert set(short.status) == {Status.MAX_EVALUATIONS}
