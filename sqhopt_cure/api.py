@@ -142,7 +142,7 @@ def select(
     ['weibull', 'exponential']
     """
     table = as_table(data, time)
-    grid = itertools.product(
+    grid: Any = itertools.product(
         *([one] if isinstance(one, (str, Baseline)) else one for one in (models, baselines))
     )
     with warnings.catch_warnings():
@@ -150,7 +150,7 @@ def select(
         fits = [
             fit(table, time, event, model=model, baseline=baseline, **arguments)
             for model, baseline in grid
-        ]  # type: ignore[arg-type]
+        ]
         ranking = compare(fits)
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)

@@ -79,7 +79,8 @@ def both_parts(count=200):
         reached += fit.loglik > best - 1e-3
         warned += fit.loglik <= best - 1e-3 and bool(fit.diverging)
     print(
-        f"covariates in both parts: {reached} of {count} within 1e-3 of the best of 20 random starts,"
+        f"covariates in both parts: {reached} of {count} within 1e-3 of the best of 20 random "
+        "starts,"
     )
     print(f"  and {warned} more warn that coefficients diverge")
 

@@ -59,8 +59,14 @@ def objective_of(data):
 
 @numba.njit
 def repeat(function, count, x, *args):
+    total = 0.0  # used, or the compiler would drop the work
     for _ in range(count):
-        function(x, *args)
+        total += function(x, *args)
+    return total
+
+
+def solve_all(solver, objectives):
+    return [solver(objective) for objective in objectives]
 
 
 def one_solve(_):
@@ -89,23 +95,22 @@ def one_solve(_):
         "SLSQP": functools.partial(scipys, "SLSQP", 1e-7),
         "L-BFGS-B": functools.partial(scipys, "L-BFGS-B", 1e-11),
     }
-    agreed = [one for one in objectives[:100] if np.ptp([s(one) for s in solvers.values()]) < SAME]
-    times = best_times(*(lambda s=s: [s(one) for one in agreed] for s in solvers.values())) / len(
-        agreed
-    )
-    ratios = ", ".join(
-        f"{name} {t / times[0]:.1f}×" for name, t in zip(list(solvers)[1:], times[1:], strict=True)
-    )
-    work = f"one BCT solve, n = 200 ({len(agreed)} samples on which all agree)"
-    yield work, "Migrad, SLSQP, L-BFGS-B on our kernel", "8×", f"{ratios}; {times[0] * 1e6:.0f} µs"
+    ours, cells = solvers.pop("sqhopt"), []
+    for name, peer in solvers.items():  # each on the samples where it reaches the same maximum
+        agreed = [one for one in objectives[:100] if abs(ours(one) - peer(one)) < SAME]
+        a, b = best_times(*(functools.partial(solve_all, s, agreed) for s in (ours, peer)))
+        cells.append(f"{name} {b / a:.1f}× ({len(agreed)} of 100 samples)")
+    measured = f"{', '.join(cells)}; {a / len(agreed) * 1e6:.0f} µs"
+    yield "one BCT solve, n = 200", "each on our kernel, from the same start", "8×", measured
 
     results = [sqhopt.maximize(one) for one in objectives]
     nfev, njev = np.array([(result.nfev, result.njev) for result in results]).T
+    first_slope = numba.njit(lambda x, data: slopes(x, data)[0][0])
     middle = results[0].x, *objectives[0].args
     whole, value, slope = best_times(
         lambda: [sqhopt.maximize(one) for one in objectives],
         lambda: repeat(kernel, int(nfev.sum()), *middle),
-        lambda: repeat(slopes, int(njev.sum()), *middle),
+        lambda: repeat(first_slope, int(njev.sum()), *middle),
     )
     yield (
         "500 such solves: time outside the kernel",
@@ -226,9 +231,11 @@ def kernel_rows(_):
     yield "other baselines, ns a row", "", "", ", ".join(costs)
 
 
-def wide_data(n, p):
+def wide_data(n, p, shared=0.0):
+    """`shared` is the correlation between covariates."""
     rng = np.random.default_rng(0)
-    columns = {f"x{k}": rng.normal(size=n) for k in range(p)}
+    common = shared**0.5 * rng.normal(size=n)
+    columns = {f"x{k}": common + (1 - shared) ** 0.5 * rng.normal(size=n) for k in range(p)}
     truth = {
         "Intercept": 0.3,
         **dict(zip(columns, rng.normal(0, p**-0.5, p), strict=True)),
@@ -243,7 +250,11 @@ def wide_data(n, p):
 
 
 def many_covariates(_):
-    data, formula = wide_data(100_000, 50)
+    for shared in (0.0, 0.5):
+        yield beside_lbfgsb(*wide_data(100_000, 50, shared), shared)
+
+
+def beside_lbfgsb(data, formula, shared):
 
     def lbfgsb():
         X = np.c_[np.ones(len(data)), data.iloc[:, 2:]]
@@ -279,8 +290,8 @@ def many_covariates(_):
     ours = functools.partial(sc.fit, data, formula=formula)
     require_same(ours().loglik, lbfgsb())
     a, b = best_times(ours, lbfgsb, repeats=3)
-    yield (
-        "whole `fit()`, n = 100,000, 50 covariates",
+    return (
+        f"whole `fit()`, n = 100,000, 50 covariates of correlation {shared:g}",
         "L-BFGS-B with a numpy gradient",
         "3×",
         f"{b / a:.1f}×; {a:.2f} s",

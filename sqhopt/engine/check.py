@@ -193,7 +193,7 @@ def _judge(run: Run) -> int:
 
 @compiled
 def _scan_box(run: Run) -> None:
-    """Sample each coordinate that has two bounds across its range, in case a higher hill is near."""
+    """Sample each coordinate that has two bounds across its range, for a higher hill."""
     for i in range(run.n):
         if run.upper[i] - run.lower[i] == math.inf:
             continue

@@ -177,7 +177,9 @@ def build_model(run: Run, thorough: bool) -> None:
         # Where no curvature shows, assume the most that the noise could hide.
         floor = RESOLVED * run.noise / run.width[i] ** 2
         if offered:
-            floor = max(1e-7 * abs(run.slope[i]) / run.width[i], 1e-300)
+            floor = 1e-3 * abs(run.slope[i]) / max(abs(run.x[i]), 1.0)
+            # A start that is all but 0 says nothing of the coordinate's units.
+            run.reach[i] = max(run.reach[i], 1 / math.sqrt(max(abs(run.bend[i][i]), 1.0)))
         kept = METRIC_MEMORY * run.metric[i] if run.has_model else 0.0
         run.metric[i] = min(max(max(abs(run.bend[i][i]), floor), max(kept, 1e-300)), 1e300)
     copy(run.x, run.last_x, run.n)

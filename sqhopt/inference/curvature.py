@@ -127,7 +127,7 @@ class _Prober:
         return step, None
 
     def information(self, steps: np.ndarray, falls: list[float], doubtful: int) -> np.ndarray:
-        """Minus the Hessian, in the basis of these steps. Only the first few may have cross terms."""
+        """Minus the Hessian, in the basis of these steps, with the first few's cross terms."""
         matrix = np.diag(2.0 * np.array(falls))
         for a, b in zip(*np.tril_indices(len(steps), -1), strict=True):
             if b >= doubtful:

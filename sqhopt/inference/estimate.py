@@ -116,8 +116,8 @@ class Estimate:
         for name, side, stderr in zip(self.names, self.result.at_bound, self.stderr, strict=True):
             if math.isnan(stderr):
                 notes.append(
-                    f"{name} is on its {'upper' if side > 0 else 'lower'} bound: it has no standard "
-                    "error, and the others' hold it there; use profile intervals"
+                    f"{name} is on its {'upper' if side > 0 else 'lower'} bound: it has no "
+                    "standard error, and the others' hold it there; use profile intervals"
                 )
         if unknown := [
             n for n, stderr in zip(self.names, self.stderr, strict=True) if stderr == math.inf
@@ -229,9 +229,8 @@ class Estimate:
             ends = np.where(
                 np.isinf(ends), self.params[k] + np.array([-10, 10]) * paths[0].scale, ends
             )
-            values = np.linspace(
-                *((low, high) if high - low < 20 * np.ptp(ends) else ends), CURVE_POINTS
-            )
+            first, last = (low, high) if high - low < 20 * np.ptp(ends) else ends
+            values = np.linspace(first, last, CURVE_POINTS)
         values = np.array(values, dtype=float, ndmin=1)
         if not np.all((low <= values) & (values <= high)):
             raise ValueError(f"the values of {self.names[k]} must lie in [{low}, {high}]")

@@ -29,7 +29,7 @@ def _strategies() -> Any:
 
 
 @attrs.frozen(eq=False, init=False)
-class Problem(Objective):
+class Problem(Objective):  # type: ignore[override]
     """An `Objective` whose maximum is known.
 
     Attributes
@@ -154,7 +154,7 @@ def problems(
     >>> @settings(max_examples=5, deadline=None, derandomize=True)
     ... @given(problems(), solver_settings())
     ... def test(problem, chosen):
-    ...     check_guarantees(problem, chosen, lipschitz=problem.lipschitz, supremum=problem.supremum)
+    ...     check_guarantees(problem, chosen, lipschitz=problem.lipschitz)
     >>> test()
     """
     if not kinds or not set(kinds) <= set(KINDS):

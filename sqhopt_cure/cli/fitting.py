@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -117,7 +118,7 @@ def fit_command(
                 replicates,
                 seed=seed,
                 executor=executor,
-                progress=click.get_text_stream("stderr").isatty(),
+                progress=sys.stderr.isatty(),
             )
         limits = found.conf_int().assign(stderr=found.stderr)[["stderr", "lower", "upper"]]
         record["bootstrap"] = {
@@ -194,8 +195,9 @@ def select_command(file: str, as_json: bool, **given: Any) -> None:
         ]
         click.echo(f"{best._overview()[0]}\n\n{options.as_text(table[shown], '{:.3f}')}")
         click.echo(
-            f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among the models within "
-            f"{SUPPORTED:g} of the best AIC, and from {table['cure_rate'].min():.3f} to {table['cure_rate'].max():.3f} among all."
+            f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
+            f"the models within {SUPPORTED:g} of the best AIC, and from "
+            f"{table['cure_rate'].min():.3f} to {table['cure_rate'].max():.3f} among all."
         )
         for text in best.warnings:
             click.echo(f"Warning, for the best model: {text}")

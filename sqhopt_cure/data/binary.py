@@ -51,7 +51,8 @@ def _choose_sheet(
         ] or used
     if len(used) > 1:
         raise DataError(
-            f"{name} has data on the sheets {', '.join(map(repr, used))}; choose one with sheet (--sheet)"
+            f"{name} has data on the sheets {', '.join(map(repr, used))}; choose one with sheet "
+            "(--sheet)"
         )
     return sheets[used[0]] if used else []
 
@@ -93,6 +94,7 @@ def read_statistical(content: bytes, kind: str, name: str, encoding: str | None)
                 labels = {c: formats[f] for c, f in about.variable_to_label.items() if f in formats}
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
             raise DataError(
-                f"{name} cannot be read as a {kind} file ({error}); export it again, or name its encoding"
+                f"{name} cannot be read as a {kind} file ({error}); export it again, or name its "
+                "encoding"
             ) from error
     return Table(frame, labels=labels)

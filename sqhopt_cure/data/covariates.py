@@ -6,7 +6,7 @@ import collections
 import datetime
 import re
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..errors import DataError
 from .numbers import distinct, is_missing, refuse_stray, try_numbers
 from .table import Table, fold
 
-Covariate = np.ndarray | pd.Categorical  # floats, with NaN where missing; or levels
+Covariate: TypeAlias = Any  # an array of numbers, with NaN where missing; or a pandas Categorical
 _ALMOST_A_NUMBER = re.compile(r"\s*(?:[<>≤≥~]=?\s*[-+]?[\d.,]+|[-+]?\d*[.,]\d+\s*\D{1,8})\s*")
 _TRUTH = {"true": 1.0, "false": 0.0}
 FEW_NUMBERS = 10  # with more distinct numbers than this, a column is not a list of categories
@@ -34,8 +34,9 @@ def _categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categ
         chosen[key] = commonest.strip() if isinstance(commonest, str) else commonest
         if others:
             notes.append(
-                f"column {name!r}: {', '.join(map(repr, [commonest, *others]))} differ only in case "
-                f"or padding, and count as one level, {chosen[key]!r}; rename them if they differ"
+                f"column {name!r}: {', '.join(map(repr, [commonest, *others]))} differ only in "
+                f"case or padding, and count as one level, {chosen[key]!r}; rename them if they "
+                "differ"
             )
     if isinstance(series.dtype, pd.CategoricalDtype):
         order = list(

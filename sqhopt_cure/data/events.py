@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -77,19 +77,18 @@ def read_events(
     if event_value is not None:
         given = (
             [event_value]
-            if isinstance(event_value, str)
-            or np.ndim(event_value) == 0
-            and not isinstance(event_value, set)
+            if isinstance(event_value, str) or not isinstance(event_value, Iterable)
             else list(event_value)
         )
-        wanted: set[Any] | None = set(map(_key, given))
+        wanted: Any = set(map(_key, given))
         if absent := [value for value in given if _key(value) not in {*keys, *named}]:
             raise DataError(
-                f"column {name!r} has no value {absent[0]!r} for event_value; its values are {listed}"
+                f"column {name!r} has no value {absent[0]!r} for event_value; its values are "
+                f"{listed}"
             )
         is_event = [
             key in wanted or label in wanted for key, label in zip(keys, named, strict=True)
-        ]  # type: ignore[operator]
+        ]
     else:
         by_label = _plain_event(set(named) - {None})
         wanted = by_label or _plain_event(set(keys) - {None})
@@ -106,7 +105,7 @@ def read_events(
     taken = ", ".join(
         dict.fromkeys(shown[key] for key, event in zip(keys, is_event, strict=True) if event)
     )
-    if event_value is None and not wanted & {"dead", "died", "event"}:  # type: ignore[operator]
+    if event_value is None and not wanted & {"dead", "died", "event"}:
         _checked(name, taken, notes)
     values = np.array(
         [np.nan if key is None else event for key, event in zip(keys, is_event, strict=True)],

@@ -96,8 +96,9 @@ def _refuse_large(parsed: Parsed, data: Mapping[str, Covariate], rows: int) -> N
             widest[0] > 1
         )
         raise DataError(
-            f"the formula would make {total:,} columns of {rows:,} rows, past the limit of {MAX_COLUMNS} "
-            f"columns or {MAX_CELLS:,} cells{cause} Leave it out, or group its levels"
+            f"the formula would make {total:,} columns of {rows:,} rows, past the limit of "
+            f"{MAX_COLUMNS} columns or {MAX_CELLS:,} cells{cause} Leave it out, or group its "
+            "levels"
         )
 
 

@@ -97,8 +97,8 @@ def to_table(rows: Rows, name: str, skip_rows: int | None, expect: str | None) -
         if len(row) != width:
             if len(row) < named or _filled(row[width:]):
                 raise DataError(
-                    f"{name}, line {line}: {len(row)} cells under a header of {width}; mend the row "
-                    "(quote a cell that holds the delimiter), or state sep or skip_rows"
+                    f"{name}, line {line}: {len(row)} cells under a header of {width}; mend the "
+                    "row (quote a cell that holds the delimiter), or state sep or skip_rows"
                 )
             row[:] = (row + [""] * width)[:width]
     cells = np.empty((len(body), width), dtype=object)

@@ -59,8 +59,8 @@ class Table:
             matches = [known for known in self.names if spelling(known) == spelling(name)]
             if len(matches) > 1:
                 raise DataError(
-                    f"{len(matches)} columns are called {name!r} ({', '.join(map(repr, matches))}); "
-                    "rename all but one"
+                    f"{len(matches)} columns are called {name!r} "
+                    f"({', '.join(map(repr, matches))}); rename all but one"
                 )
             if matches:
                 return matches[0]
@@ -110,8 +110,8 @@ def from_memory(data: Any) -> Table:
         return Table(pd.DataFrame(data))
     except (TypeError, ValueError) as error:
         raise DataError(
-            f"cannot make a table of this {type(data).__name__} ({error}); pass a DataFrame, a dict "
-            "of equally long columns, or a path"
+            f"cannot make a table of this {type(data).__name__} ({error}); pass a DataFrame, a "
+            "dict of equally long columns, or a path"
         ) from error
 
 

@@ -37,8 +37,9 @@ def level_codes(name: str, levels: Sequence[Any], values: np.ndarray) -> np.ndar
     if (codes < 0).any():
         unseen = values[codes.argmin()]
         raise DataError(
-            f"{name!r} has the level {f'{unseen:g}' if isinstance(unseen, float) else repr(unseen)}, "
-            f"which the fit has not seen; the known levels are {', '.join(map(repr, levels))}"
+            f"{name!r} has the level "
+            f"{f'{unseen:g}' if isinstance(unseen, float) else repr(unseen)}, which the fit has "
+            f"not seen; the known levels are {', '.join(map(repr, levels))}"
         )
     return codes
 

@@ -102,8 +102,8 @@ def read_rows(text: str, name: str, sep: str | None, skip_rows: int | None) -> t
             line = reader.line_num
     except csv.Error as error:
         raise DataError(
-            f"{name}, line {skipped + line + 1}: a quotation mark is not closed, or text follows it "
-            f"({error}); mend that cell, and write a quotation mark inside quotes twice"
+            f"{name}, line {skipped + line + 1}: a quotation mark is not closed, or text follows "
+            f"it ({error}); mend that cell, and write a quotation mark inside quotes twice"
         ) from error
     _refuse_swallowed_rows(rows, name, sep)
     return rows, sep
@@ -117,6 +117,6 @@ def _refuse_swallowed_rows(rows: Rows, name: str, sep: str) -> None:
                 parts = cell.splitlines()
                 if len(parts) > 1 and cell.count(sep) >= (len(parts) - 1) * (len(row) - 1):
                     raise DataError(
-                        f"{name}, line {line}: a quoted cell runs over {len(parts)} lines that look "
-                        "like rows; remove the stray quotation mark"
+                        f"{name}, line {line}: a quoted cell runs over {len(parts)} lines that "
+                        "look like rows; remove the stray quotation mark"
                     )

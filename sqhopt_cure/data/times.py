@@ -28,7 +28,8 @@ _DAY_AND_MONTH = re.compile(
     r"\s*(\d{1,2})[./-](\d{1,2})[./-](\d{2}|\d{4})(?:[ T]+(\d[\d:.]*(?:\s*[AaPp][Mm])?))?\s*"
 )
 _FULL_DATE = re.compile(
-    r"\s*(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{8}\s*$|\d{1,2}[ -]?[A-Za-z]{3,9}[ ,-]*\d{4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}).*"
+    r"\s*(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{8}\s*$|"
+    r"\d{1,2}[ -]?[A-Za-z]{3,9}[ ,-]*\d{4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}).*"
 )
 
 
@@ -51,8 +52,9 @@ def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
     if example is not None and (first > 12) == (second > 12):
         doubt = "mixes day/month and month/day" if first > 12 else "may be day/month or month/day"
         raise DataError(
-            f"column {example[0]!r} has dates such as {example[1]!r}, and their order {doubt}: it is "
-            "ambiguous; state dayfirst (--dayfirst or --monthfirst), or write them as 2020-12-31"
+            f"column {example[0]!r} has dates such as {example[1]!r}, and their order {doubt}: it "
+            "is ambiguous; state dayfirst (--dayfirst or --monthfirst), or write them as "
+            "2020-12-31"
         )
     return first > 12
 
@@ -87,7 +89,8 @@ def _days_since_1970(table: Table, name: Hashable, dayfirst: bool | None) -> np.
     if stray.any():
         raise DataError(
             f"column {name!r} must hold dates with four-digit years, but has "
-            f"{table.where(stray, table.frame[name].to_numpy(dtype=object))}; write them as 2020-12-31"
+            f"{table.where(stray, table.frame[name].to_numpy(dtype=object))}; write them as "
+            "2020-12-31"
         )
     return np.array([np.nan if stamp is pd.NaT else stamp.timestamp() / 86400 for stamp in stamps])[
         codes
@@ -107,8 +110,8 @@ def read_dates(
         days = _days_since_1970(table, name, dayfirst) - start
         if (days < 0).any():
             raise DataError(
-                f"column {name!r} is before the start date, {origin!r}, in {table.where(days < 0)}; "
-                "correct those dates"
+                f"column {name!r} is before the start date, {origin!r}, in "
+                f"{table.where(days < 0)}; correct those dates"
             )
         times.append(days / _days_in(unit))
     return [start, *times]

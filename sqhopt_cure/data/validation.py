@@ -104,7 +104,8 @@ def _check_outcome(
     def refuse(role: str, bad: np.ndarray, fault: str, remedy: str) -> None:
         if (bad & keep).any():
             raise DataError(
-                f"column {about[role]!r} {fault} in {table.where(bad & keep, values[role])}; {remedy}"
+                f"column {about[role]!r} {fault} in {table.where(bad & keep, values[role])}; "
+                f"{remedy}"
             )
 
     time = values["time"]
@@ -154,12 +155,14 @@ def _check_outcome(
         )
         if (idle := (entry == time) & (kind == CENSORED) & keep).any():
             notes.append(
-                f"{idle.sum()} censored rows leave at their entry and add nothing ({table.where(idle)})"
+                f"{idle.sum()} censored rows leave at their entry and add nothing "
+                f"({table.where(idle)})"
             )
     if "background" in values and (kind[keep] == INTERVAL).any():
         raise DataError(
-            "a background hazard cannot go with interval censoring: an interval needs the background "
-            "survival over its whole length, not a hazard at one time; use exact times, or drop background"
+            "a background hazard cannot go with interval censoring: an interval needs the "
+            "background survival over its whole length, not a hazard at one time; use exact "
+            "times, or drop background"
         )
     return kind
 
@@ -259,7 +262,8 @@ def to_sample(
             if not np.isfinite(column).all():
                 place = table.where(np.flatnonzero(keep)[~np.isfinite(column)])
                 raise DataError(
-                    f"the term {name!r} is not finite in {place}; correct those cells, or change the term"
+                    f"the term {name!r} is not finite in {place}; correct those cells, or change "
+                    "the term"
                 )
     return Sample(
         values["time"],

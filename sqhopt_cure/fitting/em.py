@@ -54,7 +54,8 @@ class _Runs:
         if self.steps >= self.limit:
             return self.best
         value, last_gain = -math.inf, math.inf
-        for count, (x, new) in enumerate(iterates(likelihood, x), 1):  # noqa: B020
+        for count, step in enumerate(iterates(likelihood, x), 1):
+            x, new = step
             gain, value = new - value, new
             # Gains shrink geometrically, so gain/(1 − rate) is what is left (Aitken).
             if (

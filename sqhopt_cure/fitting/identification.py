@@ -68,8 +68,8 @@ def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
             else ""
         )
         raise DataError(
-            f"the model has more parameters ({free}) than there are events ({events:g}){cause}; use "
-            "fewer covariates or a simpler model"
+            f"the model has more parameters ({free}) than there are events ({events:g}){cause}; "
+            "use fewer covariates or a simpler model"
         )
     has_intercept = model.intercept is not None and model.intercept not in fixed
     cure = [k for k in range(model.n_coefficients) if k not in latency and k != model.intercept]

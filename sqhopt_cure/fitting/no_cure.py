@@ -26,7 +26,7 @@ def without_cure(sample: Sample, model: Model) -> Likelihood:
             is None
         ):
             columns.append(candidate)
-    names = (["Intercept"], [str(k) for k in range(len(columns))], [])
+    names: tuple[list[str], ...] = (["Intercept"], [str(k) for k in range(len(columns))], [])
     null = Model(parts.family("mixture"), model.distribution, model.knots, names)
     rows = attrs.evolve(sample, columns=([np.broadcast_to(1.0, len(sample))], columns, []))
     return Likelihood(rows, null, {0: CERTAIN})

@@ -39,7 +39,8 @@ def bct_weibull(
     design = design[:, None] if design.ndim == 1 else design
     if not (time.shape == event.shape == design.shape[:1] and design.ndim == 2):
         raise DataError(
-            f"time, event and X need as many rows, not shapes {time.shape}, {event.shape}, {design.shape}"
+            f"time, event and X need as many rows, not shapes {time.shape}, {event.shape}, "
+            f"{design.shape}"
         )
     if np.isnan(time + event).any() or not np.isfinite(design).all():
         raise DataError("time, event and X must be finite; remove the rows with missing values")

@@ -21,6 +21,7 @@ from .starts import Starts
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
 SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=250)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
+AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 MANY_ROWS = 30_000  # from here on, the maxima are located on a subsample first
@@ -72,6 +73,13 @@ def _name_divergence(likelihood: Likelihood, peak: sqhopt.Result) -> sqhopt.Resu
     return peak
 
 
+def _free_slopes(likelihood: Likelihood) -> tuple[list[int], list[int]]:
+    """The free coefficients of covariates: in the cure part, and in the others."""
+    model, free = likelihood.model, np.flatnonzero(likelihood.free).tolist()
+    cure = [k for k in free if k < model.shape.cure and k != model.intercept]
+    return cure, [k for k in free if model.shape.cure <= k < model.n_coefficients]
+
+
 class Search:
     def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
         self.settings, self.starts = settings, Starts(likelihood)
@@ -79,6 +87,7 @@ class Search:
         self.first_lap = _first_lap(settings) if short else settings
         self.known: dict[Any, list[sqhopt.Result]] = {}
         self.nfev = self.njev = 0
+        self.ample = likelihood.sample.observed.sum() >= AMPLE * len(likelihood.model.names)
 
     def run(self, likelihood: Likelihood, starts: list[np.ndarray]) -> list[sqhopt.Result]:
         results = [climb(likelihood, start, self.first_lap) for start in starts]
@@ -92,34 +101,49 @@ class Search:
     def peaks(self, likelihood: Likelihood) -> list[sqhopt.Result]:
         key = (likelihood.model.distribution.name, likelihood.bounds.tobytes())
         if key not in self.known:
-            self.known[key] = self.run(likelihood, self._starts(likelihood))
+            peaks = self.run(likelihood, self._starts(likelihood))
+            settled = self.ample and len(peaks) == 1 and peaks[0].success
+            further = [] if settled else self._further_starts(likelihood)
+            self.known[key] = ranked([*peaks, *self.run(likelihood, further)])
         return self.known[key]
 
     def _from(self, likelihood: Likelihood, held: dict[int, float]) -> list[np.ndarray]:
         return [peak.x for peak in self.peaks(likelihood.holding(held))[:1]]
 
     def _starts(self, likelihood: Likelihood) -> list[np.ndarray]:
-        model, free = likelihood.model, np.flatnonzero(likelihood.free).tolist()
-        last = len(model.names) - 1
-        slopes = [k for k in free if k < model.shape.cure and k != model.intercept]
-        others = [k for k in free if model.shape.cure <= k < model.n_coefficients]
+        model, (slopes, others) = likelihood.model, _free_slopes(likelihood)
         starts: list[np.ndarray] = []
-        if model.shape.extra and last in free:
+        if model.shape.extra and likelihood.free[-1]:
             for value in model.family.special:
-                starts += self._from(likelihood, {last: value})
+                starts += self._from(likelihood, {len(model.names) - 1: value})
         if not starts or others:
             starts += [self.starts.plain(likelihood), self.starts.late(likelihood)]
         if others:
             starts += self._from(likelihood, dict.fromkeys(others, 0.0))
-            if slopes:
-                starts += self._from(likelihood, dict.fromkeys(slopes, 0.0))
-                starts += self.starts.scattered(likelihood)
-        # A Weibull without covariates of its own climbs past the exponential unaided.
-        simple = model.distribution.name == "weibull" and not others
-        if likelihood.free[model.baseline].all() and likelihood.scaling.logged and not simple:
-            for name in model.distribution.contains:
-                starts += self._from_baseline(likelihood, name)
+        if others and slopes:
+            starts += self._from(likelihood, dict.fromkeys(slopes, 0.0))
+        # A Weibull climbs past the exponential unaided, unless it has rival maxima.
+        return (
+            starts
+            if model.distribution.name == "weibull"
+            else starts + self._from_baselines(likelihood)
+        )
+
+    def _further_starts(self, likelihood: Likelihood) -> list[np.ndarray]:
+        """For covariates in several parts, where small samples have several maxima."""
+        slopes, others = _free_slopes(likelihood)
+        starts = self.starts.scattered(likelihood) if others and slopes else []
+        if others and likelihood.model.distribution.name == "weibull":
+            starts += self._from_baselines(likelihood)
         return starts
+
+    def _from_baselines(self, likelihood: Likelihood) -> list[np.ndarray]:
+        model = likelihood.model
+        if not likelihood.free[model.baseline].all():
+            return []
+        return [
+            x for name in model.distribution.contains for x in self._from_baseline(likelihood, name)
+        ]
 
     def _from_baseline(self, likelihood: Likelihood, name: str) -> list[np.ndarray]:
         model, inner = likelihood.model, likelihood.with_baseline(name)

@@ -51,6 +51,7 @@ class Starts:
             x[free] = np.linalg.lstsq(
                 design[:, free], eta - design @ x[: model.shape.cure], rcond=None
             )[0]
+            x[free] = x[free].round(12)  # an absent effect starts at exactly 0
         return x
 
     def plain(self, likelihood: Likelihood) -> np.ndarray:
@@ -90,8 +91,8 @@ def published(likelihood: Likelihood) -> np.ndarray:
         or model.family.link is not bct.link
     ):
         raise ValueError(
-            "the kaplan-meier start is for the Box-Cox family with a Weibull baseline, an intercept "
-            "and one covariate; leave start out for any other model"
+            "the kaplan-meier start is for the Box-Cox family with a Weibull baseline, an "
+            "intercept and one covariate; leave start out for any other model"
         )
     covariate, times = sample.columns[0][1], sample.typical_time
     ends = np.array([covariate.min(), covariate.max()])

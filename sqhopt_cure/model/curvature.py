@@ -56,15 +56,13 @@ def _four_dots(a: Row, b: Row, stride: int, count: int, out: Row) -> None:
 def _project(block: Block, values: Row, predictor: int, first: int, terms: int, out: Row) -> None:
     """Add the product of `values` with each of a predictor's first columns to `out`."""
     if predictor == EXTRA or predictor >= SHARED:
-        out[first] += dot(values, shifted(block.work, ONES), block.count)
+        out[first] += dot(values, shifted(block.work, ONES), block.rows)
         return
     whole = terms - terms % 4
     for j in range(first, first + whole, 4):
-        _four_dots(
-            values, column(block, COVARIATES + j), block.stride, block.count, shifted(out, j)
-        )
+        _four_dots(values, column(block, COVARIATES + j), block.stride, block.rows, shifted(out, j))
     for j in range(first + whole, first + terms):
-        out[j] += dot(values, column(block, COVARIATES + j), block.count)
+        out[j] += dot(values, column(block, COVARIATES + j), block.rows)
 
 
 @internal
@@ -76,7 +74,7 @@ def _accumulate(
         index, values = int(plan[p, FIRST]) + a, second
         if p != EXTRA and p < SHARED:
             values, covariate = shifted(block.work, PRODUCT), column(block, COVARIATES + index)
-            for i in range(block.count):
+            for i in range(block.rows):
                 values[i] = second[i] * covariate[i]
         terms = a + 1 if p == q else int(plan[q, COUNT])
         _project(
@@ -167,27 +165,27 @@ def _differentiate(
     """Add one block's share. The order of the probes lets most reuse the baseline's state."""
     work, weight, none = block.work, column(block, WEIGHT), np.int64(0)
     base, out = shifted(work, BASE), shifted(work, OUT)
-    _probe(block, kernel, x, theta, none, 0.0, none, 0.0, block.count > 0)
-    for i in range(block.count):
+    _probe(block, kernel, x, theta, none, 0.0, none, 0.0, block.rows > 0)
+    for i in range(block.rows):
         base[i] = out[i]
     for p in range(len(plan)):
         a, b, rise = plan[p, STEP_A], plan[p, STEP_B], shifted(work, RISES + p * BLOCK)
         if a == 0:
             continue
         _probe(block, kernel, x, theta, p, a, none, 0.0, p > EXTRA)
-        for i in range(block.count):
+        for i in range(block.rows):
             rise[i] = out[i] - base[i]
         for q in range(p):
             c, other = plan[q, STEP_A], shifted(work, RISES + q * BLOCK)
             if c != 0:
                 _probe(block, kernel, x, theta, p, a, q, c, q > EXTRA)
                 scale = 1 / (a * c)
-                for i in range(block.count):
+                for i in range(block.rows):
                     out[i] = ((out[i] - base[i]) - rise[i] - other[i]) * scale * weight[i]
                 _accumulate(block, plan, p, q, out, hessian)
         _probe(block, kernel, x, theta, p, b, none, 0.0, p > EXTRA)
         over_a, over_b, scale = 1 / a, 1 / b, 2 / (a - b)
-        for i in range(block.count):
+        for i in range(block.rows):
             second = (rise[i] * over_a - (out[i] - base[i]) * over_b) * scale
             out[i], out[BLOCK + i] = (
                 second * weight[i],
@@ -224,7 +222,7 @@ def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
             _differentiate(
                 block, kernel, point, shifted(point, size), plan, shifted(slope, 0), hessian
             )
-            first += block.count
+            first += block.rows
     for j in range(size):
         for k in range(j):
             hessian[j, k] = hessian[k, j] = hessian[j, k] + hessian[k, j]

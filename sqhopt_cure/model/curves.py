@@ -106,6 +106,6 @@ class Curves:
                 self.take(np.repeat(rows, _NODES.size)).log_survival(x, times, uncured)
             )
             mean[rows] = horizon[rows] * (survival.reshape(rows.size, -1) @ _NODE_WEIGHTS)
-        # The cured live for ever; and so heavy a tail that the last sliver still counts has no mean.
+        # The cured live for ever, and a tail whose last sliver still counts has no mean.
         heavy = horizon * (1 - _SURE) > 0.01 * mean if uncured else True
         return np.where(endless & heavy, math.inf, mean)

@@ -58,10 +58,8 @@ def _tail_over_density(a: float, x: float, upper: bool) -> float:
     total = 0.0
     # Both converge about as fast as powers of the smaller of x and a over the larger.
     for k in range(20 if min(x, a + 1) < 0.1 * max(x, a + 1) else 200, 0, -1):
-        if upper:  # Legendre's continued fraction
-            total = k * (a - k) / (x + 2 * k + 1 - a + total)
-        else:
-            total = x / (a + k) * (1 + total)
+        # Legendre's continued fraction above, and the power series below.
+        total = k * (a - k) / (x + 2 * k + 1 - a + total) if upper else x / (a + k) * (1 + total)
     return 1 / (x + 1 - a + total) if upper else (1 + total) / a
 
 

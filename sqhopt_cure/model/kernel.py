@@ -63,15 +63,15 @@ def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float
             block = load_block(kernel, x, work, kind, first)
             baseline_stage(block, theta, 0.0, 0.0)
             family_stage(block, shifted(work, ETA), extra, out)
-            for i in range(block.count if keep else 0):
+            for i in range(block.rows if keep else 0):
                 rows[first + i] = out[i]
             # Compensated, so that the rounding noise does not grow with the rows.
-            part = dot(out, column(block, WEIGHT), block.count) - lost
+            part = dot(out, column(block, WEIGHT), block.rows) - lost
             total, lost = total + part, ((total + part) - total) - part
             weight = column(block, WEIGHT)
-            for i in range(block.count if weight[block.count - 1] < 0 else 0):
+            for i in range(block.rows if weight[block.rows - 1] < 0 else 0):
                 cancelled += abs(weight[i] * out[i])
-            first += block.count
+            first += block.rows
     trusted = cancelled <= MOST_CANCELLED * max(abs(total), kernel.ends[2])
     return total if total < math.inf and trusted else -math.inf
 
@@ -112,11 +112,11 @@ def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarra
     for first in range(0, log_t.size, BLOCK):
         block = load_block(kernel, shifted(x, 0), work, np.int64(CENSORED), first)
         for bisection in range(1, BISECTIONS + 1):
-            for i in range(block.count):
+            for i in range(block.rows):
                 work[TIME + i] = log_t[first + i]
             baseline_stage(block, shifted(work, THETA), 0.0, 0.0)
             family_stage(block, shifted(work, ETA), extra, shifted(work, OUT))
             step = LOG_TIME_RANGE * 0.5**bisection
-            for i in range(block.count):
+            for i in range(block.rows):
                 log_t[first + i] += step if scratch[OUT + i] > log_survival[first + i] else -step
     return log_t

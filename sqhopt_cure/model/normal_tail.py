@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx
@@ -13,7 +14,7 @@ _PIVOT = 5.0  # u = (z − pivot)/(z + pivot) maps [0, ∞) to [−1, 1)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-def _smooth_part(u: np.ndarray) -> np.ndarray:
+def _smooth_part(u: Any) -> Any:
     z = _PIVOT * (1 + u) / (1 - u)
     return (z + _PIVOT) * 0.5 * erfcx(z / math.sqrt(2))
 

@@ -109,7 +109,7 @@ class Block(NamedTuple):
     work: Row
     data: Row  # the block's first row in `Kernel.columns`
     stride: int
-    count: int
+    rows: int
     padded: int
     kind: int
     wanted: int
@@ -126,12 +126,19 @@ def column(block: Block, index: int) -> Row:
 
 @internal
 def _combine(data: Row, stride: int, x: Row, terms: int, count: int, out: Row) -> None:
+    odd = terms % 2
+    first = x[0] if odd else 0.0
     for i in range(count):
-        out[i] = 0.0
-    for j in range(terms):
-        values, coefficient = shifted(data, j * stride), x[j]
+        out[i] = first * data[i] if odd else 0.0
+    for j in range(odd, terms, 2):  # two at a time, to halve the traffic on `out`
+        one, other, a, b = (
+            shifted(data, j * stride),
+            shifted(data, (j + 1) * stride),
+            x[j],
+            x[j + 1],
+        )
         for i in range(count):
-            out[i] += coefficient * values[i]
+            out[i] += a * one[i] + b * other[i]
 
 
 @internal
@@ -214,7 +221,7 @@ def baseline_stage(block: Block, theta: Row, nu_shift: float, xi_shift: float) -
             state[LOG_DENSITY + i] -= hazard
             state[SURVIVAL + i], state[FAILURE + i] = survival_and_failure(hazard)
     if block.kind == INTERVAL:  # the log density's place holds log(S(a) − S(b)) instead
-        for i in range(block.count):
+        for i in range(block.rows):
             a, b = work[LOWER + HAZARD + i], work[UPPER + HAZARD + i]
             work[LOWER + LOG_DENSITY + i] = math.log(-math.expm1(a - b)) - a
     if shape.destructive > 0:
@@ -237,7 +244,7 @@ def _interval_terms(block: Block, eta: Row, extra: float, out: Row) -> None:
         work[MIDDLE + HAZARD + i] = -math.log(work[MIDDLE + SURVIVAL + i])
     call(block.loops.family, eta, shifted(work, UPPER), extra, block.wanted, b, block.padded)
     call(block.loops.family, eta, shifted(work, MIDDLE), extra, block.wanted, middle, block.padded)
-    for i in range(block.count):
+    for i in range(block.rows):
         fall, steepening = a[i] - b[i], a[BLOCK + i] - b[BLOCK + i]
         if fall > CANCELLING or (fall > 1e-9 and abs(steepening) > 10 * CANCELLING):
             out[i] = a[i] + math.log(-math.expm1(-fall))
@@ -257,7 +264,7 @@ def family_stage(block: Block, eta: Row, extra: float, out: Row) -> None:
         _interval_terms(block, eta, extra, out)
     elif block.kind == EVENT and block.shape.background:
         background = column(block, SECOND)
-        for i in range(block.count):
+        for i in range(block.rows):
             log_excess = out[BLOCK + i] + state[LOG_DENSITY + i]
             out[i] += np.logaddexp(math.log(background[i]), log_excess)
     elif block.kind == EVENT:

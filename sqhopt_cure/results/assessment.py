@@ -49,9 +49,10 @@ def _group_warnings(fit: State, sample: Sample) -> Iterator[str]:
                     name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))
                 ] or terms
                 yield (
-                    f"the group {column} = {level} has {'only' if count else 'no'} events ({size:.0f} rows), so "
-                    f"its cure rate may be {0 if count else 1}, and the data bound {', '.join(own)} on one "
-                    "side only; use profile intervals, or merge the group with another"
+                    f"the group {column} = {level} has {'only' if count else 'no'} events "
+                    f"({size:.0f} rows), so its cure rate may be {0 if count else 1}, and the "
+                    f"data bound {', '.join(own)} on one side only; use profile intervals, or "
+                    "merge the group with another"
                 )
 
 
@@ -61,20 +62,21 @@ def _divergence(fit: State, sample: Sample, cure: np.ndarray) -> str:
     for column in sample.layouts[0].variables if extreme.any() and not extreme.all() else ():
         levels, codes = groups(sample.covariates[column]) or ([], None)
         for code, level in enumerate(levels):
-            if (codes == code).any() and extreme[codes == code].all():
+            if np.any(codes == code) and extreme[codes == code].all():
                 causes.append(f"goes to {cure[codes == code].mean():.0f} where {column} = {level}")
     if extreme.any() and not causes:
         limits = " or ".join(f"{limit:.0f}" for limit in np.unique(cure[extreme].round()))
         causes = [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
     cause = f" (the cure rate {' and '.join(causes)})" if causes else ""
     return (
-        f"not converged: the likelihood has no finite maximum, and {', '.join(fit.diverging) or 'some parameters'} "
-        f"diverge{cause}; the log-likelihood is at or near its supremum, and predictions and profile intervals hold"
+        "not converged: the likelihood has no finite maximum, and "
+        f"{', '.join(fit.diverging) or 'some parameters'} diverge{cause}; the log-likelihood is "
+        "at or near its supremum, and predictions and profile intervals hold"
     )
 
 
 def _lacks_cure(fit: State, sample: Sample, mean_cure: float) -> bool:
-    if mean_cure < 1e-3 or sample.observed.all() and sample.background is None:
+    if mean_cure < 1e-3 or (sample.observed.all() and sample.background is None):
         return True
     if fit._fixed.keys() & set(range(fit._scaling.model.baseline.stop)) or len(sample) > 100_000:
         return False
@@ -97,8 +99,8 @@ def assess(fit: State) -> Iterator[str]:
     events = fit.n_events
     if fit.n_free and events < EVENTS_PER_PARAMETER * fit.n_free:
         yield (
-            f"too few events: {events} for {fit.n_free} parameters is {events / fit.n_free:.1f} events "
-            "per parameter, so estimates and intervals are unreliable; simplify the model"
+            f"too few events: {events} for {fit.n_free} parameters is {events / fit.n_free:.1f} "
+            "events per parameter, so estimates and intervals are unreliable; simplify the model"
         )
     yield from _group_warnings(fit, sample)
 
@@ -115,19 +117,21 @@ def assess(fit: State) -> Iterator[str]:
     if (mean_cure < FEW_CURED or waiting > STILL_WAITING / 5) and _lacks_cure(
         fit, sample, mean_cure
     ):
-        yield "there is no evidence of a cured fraction: a model in which nobody is cured fits about as well"
+        yield "there is no evidence of a cured fraction: a model without one fits about as well"
     if waiting > STILL_WAITING:
         yield (
-            f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still event-free, so the "
-            "cure rate is an extrapolation that rests on the baseline's shape; compare baselines with select"
+            f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still "
+            "event-free, so the cure rate is an extrapolation that rests on the baseline's "
+            "shape; compare baselines with select"
         )
     for rival in solution.peaks[1:]:
         other = np.exp(curves.log_cure(rival.x))
         if fit.loglik - rival.fun < RIVAL_HEIGHT and np.abs(other - cure).mean() > RIVAL_CURE:
             yield (
-                f"a rival maximum is only {fit.loglik - rival.fun:.2f} lower in log-likelihood, and its cure "
-                f"rates differ by {np.abs(other - cure).mean():.2f} on average (mean {other.mean():.2f} "
-                f"against {cure.mean():.2f}); the data hardly choose between them"
+                f"a rival maximum is only {fit.loglik - rival.fun:.2f} lower in log-likelihood, "
+                f"and its cure rates differ by {np.abs(other - cure).mean():.2f} on average (mean "
+                f"{other.mean():.2f} against {cure.mean():.2f}); the data hardly choose between "
+                "them"
             )
             break
 
@@ -137,6 +141,6 @@ def bound_notes(fit: State) -> Iterator[str]:
         if k not in fit._fixed:
             side = "upper" if fit._peak.at_bound[k] > 0 else "lower"
             yield (
-                f"{fit._scaling.model.names[k]} is on its {side} bound, so it has no standard error and the "
-                "others' hold it there; profile intervals allow for it"
+                f"{fit._scaling.model.names[k]} is on its {side} bound, so it has no standard "
+                "error and the others' hold it there; profile intervals allow for it"
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import attrs
@@ -63,7 +64,7 @@ def _cure_statistic(sample: Sample, mixture: Model) -> tuple[float, Likelihood, 
     null = without_cure(sample, mixture)
     base = search(null)[0]
     # The alternative keeps all of the null's latency, so that the two are nested.
-    names = (mixture.coefficients[0], null.model.coefficients[1], [])
+    names: tuple[Sequence[str], ...] = (mixture.coefficients[0], null.model.coefficients[1], [])
     rows = attrs.evolve(sample, columns=(sample.columns[0], null.sample.columns[1], []))
     gain = search(Likelihood(rows, attrs.evolve(mixture, coefficients=names), {}))[0].fun - base.fun
     return (2 * gain if gain > 1e-7 else 0.0), null, base.x
@@ -238,7 +239,8 @@ class Diagnostics(Predictions):
         if waiting <= STILL_WAITING and not sufficient:
             opening = "Follow-up does not pin the cure rate down"
         verdict = (
-            f"{opening}: at the end of follow-up, {waiting:.1%} of the uncured are still event-free, and the "
-            f"mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, {upper:.3f}]."
+            f"{opening}: at the end of follow-up, {waiting:.1%} of the uncured are still "
+            f"event-free, and the mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, "
+            f"{upper:.3f}]."
         )
         return FollowUp(sufficient, waiting, rate, lower, upper, verdict)

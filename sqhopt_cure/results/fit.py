@@ -65,7 +65,9 @@ class Fit(Summaries, Resampling, Plots):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        head = f"{self.model} cure model, {self.baseline} baseline: {self.n} rows, {self.n_events} events"
+        head = (
+            f"{self.model} model, {self.baseline} baseline: {self.n} rows, {self.n_events} events"
+        )
         lines = [head, f"log-likelihood {self.loglik:.5f}, {state}", self.params.to_string()]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
 
@@ -93,8 +95,9 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
             raise ValueError(f"fit {name!r} has sampling weights (robust=True), so it has no AIC")
         if fit.fingerprint != reference.fingerprint:
             raise DataError(
-                f"fits {first!r} and {name!r} are of different rows ({reference.n} and {fit.n}), times or "
-                "weights, so their likelihoods do not compare; drop incomplete rows first, and fit all to those"
+                f"fits {first!r} and {name!r} are of different rows ({reference.n} and {fit.n}), "
+                "times or weights, so their likelihoods do not compare; drop incomplete rows "
+                "first, and fit all to those"
             )
     table = pd.DataFrame(
         [

@@ -55,7 +55,7 @@ class Intervals(State):
         return estimate, _Axis(likelihood.scaling, k)
 
     def conf_int(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """Confidence limits, in the columns ``lower`` and ``upper``. One may be a bound or infinite.
+        """Confidence limits, as ``lower`` and ``upper``. One may be a bound or infinite.
 
         Parameters
         ----------
@@ -83,7 +83,7 @@ class Intervals(State):
         return pd.DataFrame(limits, model.names, ["lower", "upper"])
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
-        """A parameter's profile log-likelihood, in the columns ``value``, ``loglik``, ``converged``."""
+        """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``."""
         estimate, axis = self._coordinate(name)
         if values is not None:
             values = np.array(values, dtype=float, ndmin=1)

@@ -68,7 +68,8 @@ def read(
                     values = read_numbers(table, column)
             if (missing := np.asarray(pd.isna(values))).any():
                 raise DataError(
-                    f"column {column!r} is missing in {table.where(missing)}; fill or drop those rows"
+                    f"column {column!r} is missing in {table.where(missing)}; fill or drop those "
+                    "rows"
                 )
             covariates[name] = values
     columns = [layout.build(covariates, len(table.frame)) for layout in layouts]

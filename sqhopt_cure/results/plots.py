@@ -45,7 +45,8 @@ class Plots(Intervals, Diagnostics):
             return next(iter(sample.covariates))
         if name not in sample.covariates:
             raise ValueError(
-                f"{name!r} is not a covariate of the fit; they are: {', '.join(sample.covariates) or 'none'}"
+                f"{name!r} is not a covariate of the fit; they are: "
+                f"{', '.join(sample.covariates) or 'none'}"
             )
         return str(name)
 

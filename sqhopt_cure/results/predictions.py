@@ -98,6 +98,13 @@ class Predictions(State):
         covariates, columns = new_rows.read(table, self._layouts)
         return covariates, table.frame.index, Curves.of(self._scaling, columns, len(table.frame))
 
+    def _profiled(
+        self, g: Callable[..., Any], k: int, level: float, scale: Scale
+    ) -> tuple[float, float]:
+        return self._estimate.derived(
+            lambda x: g(x, [k]), level, "profile", limits=scale.limits
+        ).interval
+
     def _limits(
         self, g: Callable[..., np.ndarray], scale: Scale, level: float | None, method: str
     ) -> dict[str, np.ndarray]:
@@ -117,10 +124,8 @@ class Predictions(State):
                 self._solution is not None and not self.robust and firsts.size <= AUTOMATIC_PROFILES
             )
             if wanted.any() and (method == "profile" or automatic):
-                found = np.array([
-                    self._estimate.derived(lambda x, k=k: g(x, [k]), level, "profile", limits=scale.limits).interval  # type: ignore[misc]
-                    for k in np.flatnonzero(wanted)[firsts]
-                ])  # fmt: skip
+                chosen = np.flatnonzero(wanted)[firsts]
+                found = np.array([self._profiled(g, k, level, scale) for k in chosen])
                 found = np.where(
                     found <= scale.limits[0],
                     -np.inf,
@@ -329,7 +334,7 @@ class Predictions(State):
         level: float | None = 0.95,
         method: str = "delta",
     ) -> pd.DataFrame:
-        """A prediction under the `first` setting less ("difference") or over ("ratio") the `second`.
+        """The "difference" or the "ratio" of a prediction under two settings of the covariates.
 
         Covariates that a setting leaves open are averaged over, as in `average`.
         """

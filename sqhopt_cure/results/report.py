@@ -6,6 +6,7 @@ import base64
 import functools
 import io
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import require
@@ -15,32 +16,6 @@ if TYPE_CHECKING:
 
 MAX_PROFILES = 8
 SEED = 0  # the same fit gives the same page
-
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Cure model report</title>
-<style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h3 { margin: 1.6rem 0 .4rem } p { margin: .2rem 0 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #ddd }
-td:first-child, th:first-child { text-align: left; padding-left: 0 }
-.alert { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem .8rem }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem }
-figure { margin: 0 } img { width: 100% } figcaption { font-weight: 600 }
-</style></head><body>
-<h1>Cure model report</h1>
-{% if alerts %}<p class="alert">Read the {{ alerts }} warning{{ "s" if alerts > 1 }} below before you use these figures.</p>{% endif %}
-{{ summary | safe }}
-<h3>Checks</h3>
-{% for line in checks %}<p>{{ line }}</p>{% endfor %}
-<h3>Plots</h3>
-<div class="figures">
-{% for title, picture, reason in figures %}<figure><figcaption>{{ title }}</figcaption>
-{% if picture %}<img alt="{{ title }}" src="data:image/png;base64,{{ picture }}">{% else %}<p>Not drawn: {{ reason }}.</p>{% endif %}
-</figure>{% endfor %}
-</div></body></html>
-"""
 
 
 def _figure(title: str, plot: Callable[..., Any]) -> tuple[str, str, str]:
@@ -72,7 +47,8 @@ def _checks(fit: Fit) -> Iterator[str]:
 
 
 def render(fit: Fit) -> str:
-    template = require("jinja2", "plot").Environment(autoescape=True).from_string(_PAGE)
+    page = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+    template = require("jinja2", "plot").Environment(autoescape=True).from_string(page)
     sample = fit._sample("the report")
     figures = [
         _figure("Fitted survival over the data", fit.plot_survival),

@@ -31,6 +31,7 @@ class _Resampler:
 
     def __call__(self, rng: np.random.Generator) -> sqhopt.Objective:
         size, weights = len(self.likelihood.sample), self.likelihood.sample.weights
+        factors: np.ndarray
         if weights is None or self.robust:
             factors = np.bincount(rng.integers(size, size=size), minlength=size)
         else:

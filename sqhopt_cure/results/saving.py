@@ -31,9 +31,9 @@ _RESULT_COUNTS = ("nit", "nfev", "njev", "check_nfev")
 def _layout_record(layout: Layout) -> dict[str, Any]:
     if layout.terms is None:
         raise ValueError(
-            f"cannot save the formula {layout.text!r}: a saved fit runs no code, so it holds only columns, C(), "
-            "arithmetic, comparisons, log, exp, sqrt, center, scale, poly and splines; compute "
-            "the other terms as columns first"
+            f"cannot save the formula {layout.text!r}: a saved fit runs no code, so it holds only "
+            "columns, C(), arithmetic, comparisons, log, exp, sqrt, center, scale, poly and "
+            "splines; compute the other terms as columns first"
         )
     terms = [[attrs.asdict(factor, recurse=False) for factor in term] for term in layout.terms]
     return {
@@ -92,7 +92,8 @@ def dumps(fit: Fit) -> str:
         return json.dumps(plain(record), indent=1, allow_nan=False) + "\n"
     except TypeError as error:
         raise ValueError(
-            f"cannot save a factor whose levels are not text or numbers ({error}); convert it to text"
+            f"cannot save a factor whose levels are not text or numbers ({error}); convert it to "
+            "text"
         ) from error
 
 
@@ -176,13 +177,14 @@ def read(cls: type[Fit], path: str | os.PathLike[str], baseline: Baseline | None
         )
     if record.get("format") != FORMAT:
         raise DataError(
-            f"{path} has format {record.get('format')!r}, and this version reads format {FORMAT}; upgrade sqhopt"
+            f"{path} has format {record.get('format')!r}, and this version reads format {FORMAT}; "
+            "upgrade sqhopt"
         )
     own = record.get("baseline") not in parts.distribution_names()
     if own and (baseline is None or baseline.name != record.get("baseline")):
         raise DataError(
-            f"{path} uses the baseline {record.get('baseline')!r}, whose code a saved fit does not hold; "
-            "pass the same Baseline as load(path, baseline=...)"
+            f"{path} uses the baseline {record.get('baseline')!r}, whose code a saved fit does "
+            "not hold; pass the same Baseline as load(path, baseline=...)"
         )
     try:
         return _rebuild(cls, record, baseline if own else None)

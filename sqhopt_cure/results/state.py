@@ -23,7 +23,7 @@ from ..model.scaling import Scaling
 FEW_LEVELS = 8  # a covariate with no more values than this forms groups
 
 
-def groups(values: Covariate) -> tuple[list[Any], np.ndarray] | None:
+def groups(values: Covariate) -> tuple[list[Any], Any] | None:
     """A covariate's levels and each row's position among them, if it has few."""
     if isinstance(values, pd.Categorical):
         return list(values.categories), values.codes

@@ -127,13 +127,15 @@ class Summaries(Intervals, Diagnostics):
     def _alpha_lines(self, limits: pd.DataFrame, level: float) -> list[str]:
         tests = self.alpha_tests()
         lines = [
-            f"alpha = {row.alpha:g} ({name} model): likelihood ratio {row.statistic:.3f}, p = {row.pvalue:.3g}"
+            f"alpha = {row.alpha:g} ({name} model): likelihood ratio {row.statistic:.3f}, p = "
+            f"{row.pvalue:.3g}"
             for name, row in tests.iterrows()
         ]
         if tuple(limits.loc["alpha"]) == (0, 1):
             lines.append(
-                f"The data cannot tell alpha: its {level:.0%} interval is all of [0, 1], so the mixture and "
-                "promotion-time models both fit. Report cure rates rather than coefficients."
+                f"The data cannot tell alpha: its {level:.0%} interval is all of [0, 1], so the "
+                "mixture and promotion-time models both fit. Report cure rates rather than "
+                "coefficients."
             )
         return lines
 
@@ -156,7 +158,8 @@ class Summaries(Intervals, Diagnostics):
             sections: list[Section] = [
                 (f"Cure model: {self.model}, with a {self.baseline} baseline", self._overview()),
                 (
-                    f"Parameters, with {level * 100:g}% {kind} intervals (a larger coefficient means fewer cured)",
+                    f"Parameters, with {level * 100:g}% {kind} intervals (a larger coefficient "
+                    "means fewer cured)",
                     self._parameter_table(limits),
                 ),
                 (
@@ -182,7 +185,8 @@ class Summaries(Intervals, Diagnostics):
             )
         if not (profiled or self.robust):
             notes.append(
-                "Wald intervals of the coefficients can be too short; profile intervals need the rows and a converged fit"
+                "Wald intervals of the coefficients can be too short; profile intervals need the "
+                "rows and a converged fit"
             )
         if notes:
             sections.append(("Warnings", [f"- {note}" for note in dict.fromkeys(notes)]))

@@ -51,7 +51,8 @@ class Censoring:
     def __attrs_post_init__(self) -> None:
         if self.rate is None and self.uniform is None and self.end is None:
             raise ValueError(
-                "the cured never have the event, so censoring needs a rate, a uniform range or an end"
+                "the cured never have the event, so censoring needs a rate, a uniform range or "
+                "an end"
             )
         for name in ("rate", "end"):
             value = getattr(self, name)
@@ -72,7 +73,7 @@ class Censoring:
 
 
 def _size(n: Any) -> int:
-    if not (isinstance(n, numbers.Integral) and 1 <= n <= MAX_ROWS):
+    if not (isinstance(n, numbers.Integral) and 1 <= int(n) <= MAX_ROWS):
         raise ValueError(
             f"the number of rows must be a whole number from 1 to {MAX_ROWS:,}, not {n!r}"
         )
@@ -221,7 +222,8 @@ def _published(
     """The line in x through two cure rates."""
     if not (0 <= alpha <= 1 and all(0 < rate < 1 for rate in rates.values())):
         raise ValueError(
-            f"alpha must lie in [0, 1] and cure rates in (0, 1), not {alpha} and {list(rates.values())}"
+            f"alpha must lie in [0, 1] and cure rates in (0, 1), not {alpha} and "
+            f"{list(rates.values())}"
         )
     (a, first), (b, second) = (
         (x, parts.family("bct").link(rate, alpha)) for x, rate in rates.items()

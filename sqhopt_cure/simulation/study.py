@@ -194,7 +194,8 @@ def _read_methods(methods: Any) -> dict[str, Method]:
             named[label] = NAMED_METHODS[method]
         elif not isinstance(method, Method):
             raise ValueError(
-                f"unknown method {method!r}; choose from {', '.join(NAMED_METHODS)}, or pass a dict of Method records"
+                f"unknown method {method!r}; choose from {', '.join(NAMED_METHODS)}, or pass a "
+                "dict of Method records"
             )
     if not named:
         raise ValueError("a study needs at least one method")
@@ -295,10 +296,17 @@ def study(
             )
         )
         shortfall = pd.Series(best - loglik)
-        tables["methods"].append({
-            "method": label, "runs": runs, "not_converged": int(np.sum(status != "CONVERGED")),
-            "errors": int(np.isnan(loglik).sum()), "shortfall_median": shortfall.median(),
-            "shortfall_mean": shortfall.mean(), "shortfall_mcse": shortfall.sem(), "cpu_seconds": seconds.sum(),
-        })  # fmt: skip
+        tables["methods"].append(
+            {
+                "method": label,
+                "runs": runs,
+                "not_converged": int(np.sum(status != "CONVERGED")),
+                "errors": int(np.isnan(loglik).sum()),
+                "shortfall_median": shortfall.median(),
+                "shortfall_mean": shortfall.mean(),
+                "shortfall_mcse": shortfall.sem(),
+                "cpu_seconds": seconds.sum(),
+            }
+        )
     long = (pd.concat(tables[name], ignore_index=True) for name in ("estimates", "runs"))
     return Study(pd.DataFrame(tables["summary"]), pd.DataFrame(tables["methods"]), *long, seed=seed)  # type: ignore[misc]

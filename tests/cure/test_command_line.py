@@ -98,7 +98,8 @@ def test_simulate_writes_what_the_library_draws():
     pd.testing.assert_frame_equal(
         pd.read_csv("new.csv"), sc.simulate(sc.ContinuousDesign(50, 1), seed=4)
     )
-    own = "simulate --n 9 --model mixture --baseline exponential --param Intercept=0 --param rate=1 --censor-uniform 1 2"
+    own = "simulate --n 9 --model mixture --baseline exponential --param Intercept=0"
+    own += " --param rate=1 --censor-uniform 1 2"
     assert len(run(own).stdout.splitlines()) == 10
 
 

@@ -274,7 +274,8 @@ def test_missing_values_drop_the_row_with_a_count(blank):
     assert_clean(result)
     assert said(
         result,
-        "3 rows were dropped for missing values: 1 in 'time', 1 in 'event', 2 in 'age', 1 in 'site'",
+        "3 rows were dropped for missing values: 1 in 'time', 1 in 'event', 2 in 'age', 1 in "
+        "'site'",
     )
     assert "3 rows were dropped" in result.summary()
 
@@ -323,8 +324,13 @@ def test_frames_of_any_kind_work_and_are_left_alone():
 @settings(max_examples=300)
 @given(
     rows=st.lists(
-        st.tuples(st.integers(1, 10**8), st.booleans(), st.sampled_from(["a b", "Émile", "x;y", "p,q", 'say "hi"', "None"])),
-        min_size=4, max_size=30,
+        st.tuples(
+            st.integers(1, 10**8),
+            st.booleans(),
+            st.sampled_from(["a b", "Émile", "x;y", "p,q", 'say "hi"', "None"]),
+        ),
+        min_size=4,
+        max_size=30,
     ),
     sep=st.sampled_from(",;\t"),
     marks=st.sampled_from([(".", ""), (",", ""), (".", ","), (",", "."), (",", " ")]),
@@ -333,7 +339,7 @@ def test_frames_of_any_kind_work_and_are_left_alone():
     end=st.sampled_from(["\n", "\r\n", "\r"]),
     title=st.sampled_from(["", "A title", "Trial, phase 3; locked"]),
     index=st.booleans(),
-)  # fmt: skip
+)
 def test_random_tables_in_random_dialects_read_back(
     rows, sep, marks, words, encoding, end, title, index
 ):
