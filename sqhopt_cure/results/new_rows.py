@@ -14,6 +14,7 @@ from ..data.numbers import distinct, is_missing, parse, read_numbers
 from ..data.reader import as_table
 from ..data.table import Table, fold
 from ..data.terms import level_codes
+from ..data.validation import whole_numbers
 from ..errors import DataError
 
 
@@ -71,7 +72,9 @@ def read(
                     f"column {column!r} is missing in {table.where(missing)}; fill or drop those "
                     "rows"
                 )
-            covariates[name] = values
+            covariates[name] = (
+                values if levels is not None else whole_numbers(table, column, values)
+            )
     columns = [layout.build(covariates, len(table.frame)) for layout in layouts]
     for layout, part in zip(layouts, columns, strict=True):
         for name, values in zip(layout.names, part, strict=True):

@@ -184,9 +184,6 @@ class Design:
     def _rows(self, covariates: Any) -> tuple[dict[str, Covariate], list[list[np.ndarray]], Curves]:
         table = self._table(covariates)
         read, columns = new_rows.read(table, self._layouts)
-        read = {
-            name: whole_numbers(table, table.find(name), values) for name, values in read.items()
-        }
         return read, columns, Curves.of(self._scaling, columns, len(table.frame))
 
     @functools.cached_property

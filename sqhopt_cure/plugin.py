@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 import sqhopt
 
-from ..data.formula import Layout
-from ..data.table import from_memory
-from ..data.validation import Roles, to_sample
-from ..errors import DataError
-from ..model.scaling import Scaling
-from ..model.specification import Model
-from .likelihood import Likelihood
-from .starts import Starts
+from .data.formula import Layout
+from .data.table import from_memory
+from .data.validation import Roles, to_sample
+from .errors import DataError
+from .fitting.likelihood import Likelihood
+from .fitting.starts import Starts
+from .model.scaling import Scaling
+from .model.specification import Model
+from .simulation.designs import BinaryDesign, simulate
 
 
 def bct_weibull(
@@ -26,8 +27,6 @@ def bct_weibull(
     Given nothing, it simulates a published design.
     """
     if time is None:
-        from ..simulation.designs import BinaryDesign, simulate
-
         data = simulate(BinaryDesign(), seed=0)
         time, event, X = (
             data["time"],
