@@ -56,7 +56,8 @@ def main(path, picture="e1690.png"):
     table = pd.DataFrame(np.array(list(rows.values())), list(rows), fit.params.index)
     print(f"\n{table.round(3).to_string()}")
     print(
-        f"log-likelihood {short.loglik:.3f} with the published settings, {fit.loglik:.3f} at the maximum"
+        f"log-likelihood {short.loglik:.3f} with the published settings, {fit.loglik:.3f} at the "
+        "maximum"
     )
 
     figure, axes = plt.subplots(

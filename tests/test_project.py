@@ -67,7 +67,8 @@ def toy(tmp_path):
     (tmp_path / "toy").mkdir()
     (tmp_path / "toy/other.py").write_text("import numba\ninner = numba.njit(lambda: 1)\n")
     (tmp_path / "toy/__init__.py").write_text(
-        "import numba, sqhopt\nfrom .other import inner\n@sqhopt.native.cached\n@numba.njit\ndef outer():\n    return inner()\n"
+        "import numba, sqhopt\nfrom .other import inner\n"
+        "@sqhopt.native.cached\n@numba.njit\ndef outer():\n    return inner()\n"
     )
     return tmp_path
 
@@ -98,7 +99,8 @@ def test_a_read_only_install_caches_at_home_or_not_at_all(toy):
 
 def test_a_processor_without_avx_gives_the_same_fit(tmp_path):
     trial().to_csv(tmp_path / "trial.csv")
-    program = "import sqhopt_cure as s; print(s.fit('trial.csv', formula='x', baseline='lognormal').loglik)"
+    call = "fit('trial.csv', formula='x', baseline='lognormal')"
+    program = f"import sqhopt_cure; print(sqhopt_cure.{call}.loglik)"
     process = python(program, tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     assert float(outcome(process)[1]) == pytest.approx(
         sc.fit(trial(), formula="x", baseline="lognormal").loglik, abs=1e-8

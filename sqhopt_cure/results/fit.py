@@ -65,10 +65,8 @@ class Fit(Summaries, Resampling, Plots):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        head = (
-            f"{self.model} model, {self.baseline} baseline"
+        head = f"{self.model} model, {self.baseline} baseline"
         head += f": {self.n} rows, {self.n_events} events"
-        )
         lines = [head, f"log-likelihood {self.loglik:.5f}, {state}", self.params.to_string()]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
 
