@@ -24,7 +24,8 @@ from .settings import Settings
 from .solve import maximize
 
 ARMIJO = 0.1
-HALVINGS = 16
+PUBLISHED_TOLERANCE = 1e-3
+HALVINGS = 16  # at that tolerance, and one more each time that it is halved
 DIFFERENCE = 6e-6  # the cube root of the machine epsilon, best for central differences
 
 
@@ -64,7 +65,8 @@ def _next_direction(run: Run) -> None:
 @compiled
 def _armijo(run: Run) -> bool:
     """Halve the step from 1 until its projection gains enough; leave that point in `trial`."""
-    for halving in range(HALVINGS + 1):
+    further = max(0, int(math.log2(PUBLISHED_TOLERANCE / run.tolerance)))
+    for halving in range(HALVINGS + further + 1):
         run.proposal_value = evaluate_along(run, run.x, run.direction, 0.5**halving)
         for i in range(run.n):
             run.step[i] = run.trial[i] - run.x[i]

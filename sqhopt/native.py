@@ -6,6 +6,7 @@ once, however they are combined.
 
 from __future__ import annotations
 
+import pkgutil
 from typing import Any, TypeVar
 
 from numba import types
@@ -34,6 +35,9 @@ def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
     dispatcher: Any = function
     if hasattr(dispatcher, "py_func"):
         dispatcher._cache = SourceCache(dispatcher.py_func, tag)
+        name = f"{dispatcher.py_func.__module__}:{dispatcher.py_func.__qualname__}"
+        if "<" not in name:  # numba pickles the source, which a worker would compile again
+            dispatcher.__reduce_ex__ = lambda protocol: (pkgutil.resolve_name, (name,))
     return function
 
 

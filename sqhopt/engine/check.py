@@ -19,7 +19,7 @@ from .workspace import Vector
 AGREEMENT = 0.25  # the share of a test's fall by which the model may be wrong
 OBVIOUS = 1e6  # thresholds: a gain that no noise explains
 SCAN_POINTS, SCAN_REACH = 10, 10.0
-TOO_NOISY = 1e-6  # of the value: with more noise, a doubtful point is not vouched for
+TOO_NOISY = 1e-6  # of the value: with more noise, no point is vouched for
 
 
 @compiled
@@ -144,8 +144,7 @@ def _examine(run: Run, promised: float) -> int:
     _doubtful_part(run, run.walker)
     if diverging or (not _is_beaten(run) and came_up_ridge(run, run.direction)):
         return DIVERGING
-    noisy = run.noise > TOO_NOISY * max(1.0, abs(run.value))
-    return STALLED if kinked or noisy or not _bounds_hold(run) else CONVERGED
+    return STALLED if kinked or not _bounds_hold(run) else CONVERGED
 
 
 @compiled
@@ -214,6 +213,8 @@ def check(run: Run) -> int:
     if not run.model_current:
         run.best_value = run.value
     verdict = _judge(run)
+    if verdict == CONVERGED and run.noise > TOO_NOISY * max(1.0, abs(run.value)):
+        verdict = STALLED
     if verdict == CONVERGED and run.derivative_code == 0 and run.max_iterations > 0 and run.checked:
         _scan_box(run)
         verdict = IMPROVABLE if _is_beaten(run) else verdict

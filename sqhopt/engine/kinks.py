@@ -72,7 +72,7 @@ def _are_separable(run: Run) -> bool:
         if h == 0:
             continue
         ahead[i], behind[i] = _moved_fall(run, i, h, i, 0.0), _moved_fall(run, i, -h, i, 0.0)
-        edges += ahead[i] + behind[i] == math.inf
+        edges += (ahead[i] == math.inf) + (behind[i] == math.inf)
         if edges > 1:
             return False
         own, h = (ahead[i], h) if ahead[i] < math.inf else (behind[i], -h)

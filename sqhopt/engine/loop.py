@@ -41,6 +41,7 @@ from .workspace import Vector, open_workspace
 EPSILON_FLOOR, EPSILON_CEILING = 1e-40, 1e22
 RUNAWAY = 1e30  # growth of a coordinate that no finite maximum explains; squared for the value
 SUSPECT = 1e9  # growth of both, in a run that then sticks in its own rounding
+MAX_MISLED = 5  # failed checks, after which offered derivatives are dropped
 MAX_CHECKS = 150  # that find a better point, and ten more a coordinate
 DENSE_AFTER_CHECK = 50  # up to this many coordinates, a failed check ends the secant updates
 CHECK_EVERY = 100  # sweeps, which can zigzag for ever in a valley
@@ -88,6 +89,8 @@ def _propose_after_check(run: Run, verdict: int) -> int:
     if verdict == IMPROVABLE:
         # The best probe is a proposal like any other, under a penalty that lets it through.
         run.failed_checks += 1
+        if run.failed_checks > MAX_MISLED and metric:
+            run.derivative_code = 0
         rate = (run.best_value - run.value) / _distance(run, run.best)
         if run.failed_checks > MAX_CHECKS + 10 * run.n:
             return CHECK
@@ -210,7 +213,7 @@ def solve(
         elif run.exhausted and status != STOPPED:
             status = MAX_EVALUATIONS
     stuck = status == STALLED or (status == MAX_ITERATIONS and run.nit > MAX_SWEEPS)
-    if stuck and min(_growth(run), _rise(run)) > SUSPECT:
+    if stuck and (min(_growth(run), _rise(run)) > SUSPECT or _growth(run) > SUSPECT**2):
         status = DIVERGING
     publish(run)
     return float(status)

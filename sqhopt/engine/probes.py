@@ -6,13 +6,14 @@ import math
 
 from .compiler import compiled
 from .evaluation import evaluate_along
-from .noise import EPS
+from .noise import EPS, update_noise
 from .state import Run
 from .workspace import Vector
 
 RESOLVED = 100.0  # a difference is a measurement at this many times the noise
 FIRST_WIDTH = 1e-4  # of a coordinate's reach, before its curvature is known
 WIDEST = 0.02  # of its reach, unless nothing shows at that width
+NOISY_WIDTH = 1e-20  # of the first width
 FINEST = 2000 * EPS  # of its value: the rounding of a probe's position then hardly matters
 
 
@@ -75,7 +76,8 @@ def probe_axis(run: Run, k: int, t: float, target: float, patience: int) -> floa
     shortest, too_wide = finest(run, direction), math.inf
     slope = bend = offset = rise = 0.0
     t, widened = max(t, shortest), False
-    for _ in range(patience + 12):
+    first_width = t
+    for _ in range(patience + 16):
         # Half the room, so that two directions' probes can be added.
         if t > 0.5 * min(ahead, behind) > 0.05 * t:
             t = too_wide = 0.5 * min(ahead, behind)
@@ -107,6 +109,11 @@ def probe_axis(run: Run, k: int, t: float, target: float, patience: int) -> floa
         if second > 300 * max(target, 1e6 * EPS * first) and t > shortest:
             if abs(bend - previous) < 1e-3 * abs(bend):
                 break  # quadratic at both widths
+            if t < NOISY_WIDTH * first_width:  # no narrowing has helped: it is noise
+                run.measured_noise, run.measured_at = second, run.value
+                update_noise(run)
+                t, too_wide, target = first_width, math.inf, target_difference(run)
+                continue
             too_wide = t
             t = max(t * max(math.sqrt(target / second), 0.03 if widened else 1e-4), shortest)
         elif second < RESOLVED * noise and first < 1e4 * target and patience > 0:

@@ -120,6 +120,8 @@ class _Prober:
             t = min(t * min(max(factor, 1e-3), 1e2), longest)
             if not narrow < t < wide or (narrow > 0 and wide < math.inf):
                 t = math.sqrt(narrow * wide)
+        if not self.target / 3 < fall < 3 * self.target and wide < math.inf:
+            return 1e-3 * longest * direction, None  # a jump or an edge
         step = t * direction
         quarter = self.fall(step / 2)
         if fall > 1e-3 * self.target and abs(4 * quarter / fall - 1) < QUADRATIC:

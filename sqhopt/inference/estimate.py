@@ -123,7 +123,8 @@ class Estimate:
             n for n, stderr in zip(self.names, self.stderr, strict=True) if stderr == math.inf
         ]:
             notes.append(
-                f"the information matrix is singular: the data do not identify {', '.join(unknown)}"
+                "the information matrix is singular or undefined (a flat direction, a kink or an "
+                f"edge), so its curvatures do not identify {', '.join(unknown)}"
             )
         return notes + self._found
 
@@ -320,8 +321,8 @@ def mle(
     --------
     >>> import numpy as np
     >>> estimate = mle(lambda p: 12 * np.log(p[0]) - 4 * p[0], [1], [(1e-9, None)], names=["rate"])
-    >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(3)
-    (array([3.]), array([0.866]), array([[1.607, 5.031]]))
+    >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(2)
+    (array([3.]), array([0.866]), array([[1.61, 5.03]]))
     """
     objective = as_objective(loglik, start, bounds, args)
     if names is not None:

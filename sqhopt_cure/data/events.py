@@ -80,6 +80,15 @@ def read_events(
             if isinstance(event_value, str) or not isinstance(event_value, Iterable)
             else list(event_value)
         )
+        given = [
+            part
+            for value in given
+            for part in (
+                value.split(",")
+                if isinstance(value, str) and _key(value) not in {*keys, *named}
+                else [value]
+            )
+        ]  # "1,2" is two values, unless the column has it as one
         wanted: Any = set(map(_key, given))
         if absent := [value for value in given if _key(value) not in {*keys, *named}]:
             raise DataError(

@@ -172,6 +172,22 @@ def _model_matrix(
         raise DataError(f"cannot evaluate the formula {text!r}: {error}") from error
 
 
+def _refuse_column_statistics(
+    spec: Any, text: str, data: Mapping[str, Covariate], matrix: np.ndarray
+) -> None:
+    """A term such as I(x − x.mean()) would take its mean anew from the rows of each prediction."""
+    for row in {int(extreme(column)) for column in matrix for extreme in (np.argmin, np.argmax)}:
+        alone = _model_matrix(
+            spec, text, {name: values[[row]] for name, values in data.items()}, 1
+        )[1]
+        if not np.allclose(alone[:, 0], matrix[:, row], equal_nan=True):
+            raise DataError(
+                f"a term of {text!r} depends on other rows, as a mean or a median does, so it "
+                "would change with the rows of each prediction; use center() or scale(), or "
+                "compute the column first"
+            )
+
+
 def _main_effects(
     parsed: Parsed, data: Mapping[str, Covariate], rows: int
 ) -> tuple[list[str], list[list[Factor]], list[np.ndarray]]:
@@ -218,6 +234,8 @@ def design(
             list(matrix),
         )
         layout._spec, layout._source = spec, (data, matrix)
+        if layout.terms is None:
+            _refuse_column_statistics(spec, parsed.text, data, matrix)
     if drop_intercept and layout.names[:1] == ["Intercept"]:
         layout.names, columns = layout.names[1:], columns[1:]
     return layout, columns

@@ -254,7 +254,13 @@ def to_sample(
             for one in parsed for term in one.terms for use in term
         ):  # fmt: skip
             raise DataError(
-                f"column {name!r} is constant in the rows used; take it out of the formula"
+                "; ".join(
+                    [
+                        f"column {name!r} is constant in the rows used, so take it out of the "
+                        "formula",
+                        *notes,
+                    ]
+                )
             )
     designs = [formulas.design(one, covariates, size, part > 0) for part, one in enumerate(parsed)]
     for layout, columns in designs:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..data.sample import Sample
+from ..data.sample import EVENT, Sample
 from ..errors import DataError
 from ..model.specification import Model
 
@@ -49,6 +49,24 @@ def _find_dependence(
     return found
 
 
+def _check_times(sample: Sample, model: Model, fixed: Collection[int]) -> None:
+    free = [k for k in range(model.baseline.start, model.baseline.stop) if k not in fixed]
+    if model.knots.size and model.baseline.stop - 1 in free and model.knots[-1] > sample.last_time:
+        raise DataError(
+            f"the knot at {model.knots[-1]:g} lies beyond the end of follow-up, "
+            f"{sample.last_time:g}, so nothing identifies its parameter; leave it out"
+        )
+    if sample.upper is not None and free and not np.any(sample.kind == EVENT):
+        visits = np.unique(np.append(sample.time, sample.upper))
+        count = np.sum((visits > 0) & (visits < np.inf))
+        if count <= len(free) and model.intercept not in fixed:
+            raise DataError(
+                f"the intervals have only {count} distinct end{'s' * int(count > 1)}, so the cure "
+                f"rate is not identified beside a baseline of {len(free)} parameters; use a "
+                "simpler baseline, or fix it"
+            )
+
+
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     names, latency = model.names, range(model.latency.start, model.latency.stop)
     free, events = len(names) - len(fixed), sample.observed.sum()
@@ -71,6 +89,7 @@ def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
             f"the model has more parameters ({free}) than there are events ({events:g}){cause}; "
             "use fewer covariates or a simpler model"
         )
+    _check_times(sample, model, fixed)
     has_intercept = model.intercept is not None and model.intercept not in fixed
     cure = [k for k in range(model.n_coefficients) if k not in latency and k != model.intercept]
     scale_is_free = not any(k in fixed for k in range(model.baseline.start, model.baseline.stop))
@@ -85,6 +104,8 @@ def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
                 f"the term {name!r} is constant in the rows used; take it out of the formula"
             )
         reason = "take one of them out of the formula"
+        if name.removeprefix("latency:").startswith(("cr(", "cs(", "cc(")):
+            reason = "give the spline the argument constraints='center'"
         if chosen[found[0]] >= model.latency.stop:
             reason = (
                 "the model is not identified, since only a product of the cure part and the "

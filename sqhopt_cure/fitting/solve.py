@@ -16,7 +16,7 @@ from ..model.specification import Baseline, Model
 from . import identification, starts
 from .em import em
 from .likelihood import Likelihood
-from .search import SETTINGS, search
+from .search import SETTINGS, ranked, search
 
 METHODS = ("sqh", "ncg", "em")
 _DEFAULTS = {
@@ -90,12 +90,11 @@ def solve(
         likelihood.kernel.limits[k, 0] = floor
     # A budget, or a trace, describes one run.
     limited = settings.max_evaluations is not None or (settings.max_iterations or math.inf) < 250
+    searchable = method == "sqh" and not (
+        unscaled or limited or settings.trace or settings.max_iterations == 0
+    )
     x, peaks = None, []
-    if (
-        method == "sqh"
-        and start is None
-        and not (unscaled or limited or settings.trace or settings.max_iterations == 0)
-    ):
+    if searchable and start is None:
         peaks = search(likelihood, settings)
     else:
         objective = likelihood.objective(_single_start(likelihood, start))
@@ -109,6 +108,8 @@ def solve(
             peaks = [sqhopt.ncg(objective, tolerance=settings.tolerance, max_iterations=iterations)]
         else:
             peaks = [sqhopt.maximize(objective, settings=settings)]
+            if searchable and not peaks[0].success:  # a poor start can end on a low plateau
+                peaks, x = ranked([*peaks, *search(likelihood, settings)]), None
     if not peaks:
         raise ValueError(
             "the log-likelihood is not finite at the start; check that the values in start and "

@@ -96,7 +96,11 @@ def assess(fit: State) -> Iterator[str]:
     solution = fit._needs_rows("an assessment")
     sample, x = solution.likelihood.sample, fit._peak.x
     yield from sample.notes
-    events = fit.n_events
+    events = (
+        fit.n_events
+        if fit.robust or sample.weights is None
+        else round(sample.weights @ sample.observed)
+    )
     if fit.n_free and events < EVENTS_PER_PARAMETER * fit.n_free:
         yield (
             f"too few events: {events} for {fit.n_free} parameters is {events / fit.n_free:.1f} "

@@ -71,6 +71,8 @@ def _find(name: str, at: ArrayLike | None, uncured: bool) -> tuple[Quantity, np.
         raise ValueError(
             f"{name} needs a {quantity.argument} from 0 to {top}, or a list of them, not {at!r}"
         )
+    if name == "hazard" and np.isinf(points).any():
+        raise ValueError("the hazard needs finite times")
     return quantity, points
 
 
@@ -272,6 +274,10 @@ class Predictions(State):
         if unknown := [name for name in setting if name not in variables]:
             raise ValueError(
                 f"{unknown[0]!r} is not a covariate of the fit; they are {', '.join(variables)}"
+            )
+        if several := [name for name, value in setting.items() if np.ndim(value)]:
+            raise ValueError(
+                f"a setting takes one value for {several[0]!r}; make one call for each"
             )
         weights = None
         if newdata is None and set(variables) <= set(setting):

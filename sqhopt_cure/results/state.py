@@ -205,4 +205,6 @@ class State:
     @property
     def diverging(self) -> list[str]:
         """The parameters that run to infinity (a positive one perhaps to 0)."""
-        return self._unidentified() if self._peak.status is sqhopt.Status.DIVERGING else []
+        if self._peak.status is not sqhopt.Status.DIVERGING:
+            return []
+        return [name for name in self._unidentified() if self.limits[name][1] == math.inf]

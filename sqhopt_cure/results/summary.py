@@ -179,7 +179,7 @@ class Summaries(Intervals, Diagnostics):
             *self.warnings,
             *(str(w.message) for w in caught if issubclass(w.category, UserWarning)),
         ]
-        if not self.diverging and (unknown := self._unidentified()):
+        if self.converged and (unknown := self._unidentified()):
             notes.append(
                 f"the information matrix is singular: the data do not identify {', '.join(unknown)}"
             )

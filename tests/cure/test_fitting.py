@@ -98,6 +98,10 @@ def test_a_formula_needs_no_intercept():
         ({"fixed": {"alfa": 1}}, "the parameters are Intercept"),
         ({"fixed": {"alpha": 2}}, r"in \[0, 1\]"),
         ({"start": {"gamma1": 0}}, "above 0"),
+        ({"formula": "I(age - age.mean())"}, "depends on other rows"),
+        ({"latency": "I(age > np.median(age))"}, "depends on other rows"),
+        ({"formula": "cr(age, df=3)"}, "constraints='center'"),
+        ({"baseline": sc.Baseline("piecewise", knots=[1, 50])}, "beyond the end of follow-up"),
         ({"method": "bfgs"}, "choose from sqh"),
         ({"formula": "x", "destructive": "x"}, "not identified"),
         ({"baseline": sc.Baseline("spline", knots=[2, 1])}, "rising times"),
@@ -311,3 +315,17 @@ def test_many_rows_give_the_same_numbers_on_any_thread_count(monkeypatch):
         for part in (data[::2], data[1::2])
     )
     assert sum(half.loglik for half in halves) == pytest.approx(fits[0].loglik, rel=1e-12)
+
+
+def test_a_poor_start_or_the_users_units_do_not_hide_the_maximum():
+    best = sc.fit(trial(), formula="x + age").loglik
+    assert sc.fit(trial(), formula="x + age", start={"Intercept": -30}).loglik == pytest.approx(
+        best
+    )
+    assert sc.fit(trial(), formula="x + age", method="ncg").loglik == pytest.approx(best, abs=0.05)
+
+
+def test_one_visit_cannot_identify_a_cure_rate():
+    early = trial().eval("event == 1 and time < 2")
+    with pytest.raises(sc.DataError, match="only 1 distinct end"):
+        sc.fit({"time": np.where(early, 0, 2), "upper": np.where(early, 2, np.nan)}, time2="upper")

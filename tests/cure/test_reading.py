@@ -186,6 +186,7 @@ def test_other_codings_are_listed_and_never_guessed():
         fit(CLEAN.assign(event=CLEAN["event"] + 1))
     three = CLEAN.assign(event=CLEAN["event"] * (1 + CLEAN.index % 2))
     assert_clean(fit(three, event_value=["1", 2]))
+    assert_clean(fit(three, event_value="1,2"))
     with pytest.raises(sc.DataError, match="no value 3"):
         fit(three, event_value=3)
     named = fit(CLEAN.rename(columns={"event": "CNSR"}), event="CNSR")

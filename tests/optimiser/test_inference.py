@@ -139,3 +139,9 @@ def test_the_bootstrap_is_seeded_and_counts_its_failures(capsys):
     assert set(short.status) == {Status.MAX_EVALUATIONS}
     with pytest.raises(ValueError, match="from 2 to"):
         sqhopt.bootstrap(resample, 10**9)
+
+
+def test_an_edge_gives_no_small_standard_error():
+    with pytest.warns(UserWarning, match="singular or undefined"):
+        estimate = mle(lambda p: stats.uniform.logpdf(abs(Y), 0, p[0]).sum(), [20], [POSITIVE])
+    assert (estimate.params[0], estimate.stderr[0]) == (pytest.approx(abs(Y).max()), math.inf)
