@@ -33,9 +33,12 @@ def climb(
 ) -> sqhopt.Result | None:
     """None if the likelihood is not finite at the start."""
     objective = likelihood.objective(start)
-    if objective.function(objective.start.copy(), *objective.args) == -math.inf:
+    try:
+        return sqhopt.maximize(objective, settings=settings)
+    except ValueError:
+        if objective(objective.start) > -math.inf:
+            raise
         return None
-    return sqhopt.maximize(objective, settings=settings)
 
 
 def ranked(results: list[sqhopt.Result | None]) -> list[sqhopt.Result]:
@@ -94,7 +97,7 @@ class Search:
         for leader in ranked(results)[:1]:
             if leader.status is sqhopt.Status.MAX_ITERATIONS:
                 results[results.index(leader)] = _finish(likelihood, leader, self.settings)
-        self.nfev += sum(result.nfev + 1 for result in results if result)
+        self.nfev += sum(result.nfev for result in results if result)
         self.njev += sum(result.njev for result in results if result)
         return ranked(results)
 

@@ -26,7 +26,7 @@ from .rows import (
     family_stage,
     load_block,
 )
-from .vector_maths import Row, internal, shifted, summing
+from .vector_maths import Row, internal, merged, shifted, summing
 
 STEP = 3e-5  # leaves errors near 1e-10 in a row's slope and 1e-5 in its curvature
 
@@ -152,7 +152,7 @@ def _probe(
     family_stage(block, eta, extra, shifted(work, OUT))
 
 
-@internal
+@merged
 def _differentiate(
     block: Block,
     kernel: Kernel,

@@ -52,23 +52,30 @@ def unpack(kernel: Kernel, x: Row, theta: Row) -> float:
     return x[first + shape.baseline] if shape.extra else kernel.extra
 
 
-@internal
-def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float:
-    theta, out = shifted(work, THETA), shifted(work, OUT)
-    extra = unpack(kernel, x, theta)
-    total, lost, first = kernel.constant, 0.0, kernel.first
-    cancelled = 0.0
+@cached
+@entry
+def loglik(x: np.ndarray, kernel: Kernel) -> float:
+    """The log-likelihood; -inf where it overflows or is not defined."""
+    if x.size != kernel.limits.shape[0]:
+        raise ValueError("x must hold one value for each parameter")
+    scratch = np.empty(THETA + 2 * x.size + SPARE)
+    work = shifted(scratch, 0)
+    theta, point = shifted(work, THETA + x.size), shifted(work, THETA)
+    for j in range(x.size):
+        point[j] = x[j]
+    extra = unpack(kernel, point, theta)
+    total, lost, cancelled, first = kernel.constant, 0.0, 0.0, kernel.first
     for kind in range(3):
         while first < kernel.ends[kind]:
-            block = load_block(kernel, x, work, kind, first)
+            block, out = load_block(kernel, point, work, kind, first), shifted(work, OUT)
             baseline_stage(block, theta, 0.0, 0.0)
             family_stage(block, shifted(work, ETA), extra, out)
-            for i in range(block.rows if keep else 0):
-                rows[first + i] = out[i]
+            for i in range(block.rows if kernel.terms.size else 0):
+                kernel.terms[first + i] = scratch[OUT + i]
             # Compensated, so that the rounding noise does not grow with the rows.
-            part = dot(out, column(block, WEIGHT), block.rows) - lost
-            total, lost = total + part, ((total + part) - total) - part
             weight = column(block, WEIGHT)
+            part = dot(out, weight, block.rows) - lost
+            total, lost = total + part, ((total + part) - total) - part
             for i in range(block.rows if weight[block.rows - 1] < 0 else 0):
                 cancelled += abs(weight[i] * out[i])
             first += block.rows
@@ -76,29 +83,10 @@ def _sum_rows(kernel: Kernel, x: Row, work: Row, rows: Row, keep: bool) -> float
     return total if total < math.inf and trusted else -math.inf
 
 
-@cached
-@entry
-def evaluate(x: np.ndarray, kernel: Kernel, rows: np.ndarray) -> float:
-    """The log-likelihood. Unless `rows` is empty, it gets each row's unweighted term."""
-    work = np.empty(THETA + x.size + SPARE)
-    total = _sum_rows(kernel, shifted(x, 0), shifted(work, 0), shifted(rows, 0), rows.size > 0)
-    work[0] = total  # keeps the scratch area alive up to here
-    return work[0]
-
-
-@cached
-@entry
-def loglik(x: np.ndarray, kernel: Kernel) -> float:
-    """The log-likelihood; -inf where it overflows or is not defined."""
-    if x.size != kernel.limits.shape[0]:
-        raise ValueError("x must hold one value for each parameter")
-    x = np.ascontiguousarray(x)
-    return evaluate(x, kernel, np.empty(0))
-
-
 def terms(x: np.ndarray, kernel: Kernel) -> np.ndarray:
+    """Each row's unweighted term."""
     rows = np.empty(kernel.columns.shape[1])
-    evaluate(np.array(x, dtype=float), kernel, rows)
+    loglik(np.array(x, dtype=float), kernel._replace(terms=rows))
     return rows
 
 

@@ -101,6 +101,7 @@ class Kernel(NamedTuple):
     limits: np.ndarray  # for each parameter: its bounds, and 1 if x holds its logarithm
     extra: float  # the family's parameter, if it is not in x
     constant: float  # added to the log-likelihood
+    terms: np.ndarray = np.empty(0)  # unless it is empty, it receives each row's term
 
 
 class Block(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numba
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
 Row: TypeAlias = Any  # a pointer to float64 values
 ROW = types.CPointer(types.float64)
@@ -24,6 +25,7 @@ INTERNAL = {
 }
 inlined = numba.njit(forceinline=True, fastmath={"contract"}, **INTERNAL)
 internal = numba.njit(fastmath={"contract"}, **INTERNAL)
+merged = numba.njit(inline="always")  # into its one caller, which saves compiling it twice
 summing = numba.njit(fastmath={"contract", "reassoc"}, **INTERNAL)
 
 _LOG2_E = 1 / math.log(2)
@@ -31,8 +33,16 @@ _LN2_HIGH = 2977044471 / 2**32  # 32 bits, so that its product with an exponent 
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in the low bits
 _ONE, _ROOT_HALF, _TWO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
-_E = tuple(1 / math.factorial(k) for k in range(13))
-_L = tuple(2 / (2 * k + 3) for k in range(9))
+
+
+def _economised(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
+    """A power series cut to fewer terms, with its error spread evenly over an interval."""
+    chebyshev = Polynomial(series).convert(domain=[low, high], kind=Chebyshev).truncate(terms)
+    return tuple(chebyshev.convert(kind=Polynomial).coef.tolist())
+
+
+_E = _economised([1 / math.factorial(k + 2) for k in range(14)], -0.347, 0.347, 10)  # of expm1
+_L = _economised([2 / (2 * k + 3) for k in range(11)], 0.0, 0.0295, 7)  # of atanh
 
 
 @intrinsic
@@ -81,11 +91,9 @@ def _reduce(x: float) -> tuple[int, float]:
     k = rounded - _ROUNDER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
     r2 = r * r
-    r4 = r2 * r2
-    low = (_E[2] + _E[3] * r) + r2 * (_E[4] + _E[5] * r)
-    middle = (_E[6] + _E[7] * r) + r2 * (_E[8] + _E[9] * r)
-    high = (_E[10] + _E[11] * r) + r2 * _E[12]
-    return _bits(rounded), r + r2 * (low + r4 * (middle + r4 * high))
+    even = _E[0] + r2 * (_E[2] + r2 * (_E[4] + r2 * (_E[6] + r2 * _E[8])))
+    odd = _E[1] + r2 * (_E[3] + r2 * (_E[5] + r2 * (_E[7] + r2 * _E[9])))
+    return _bits(rounded), r + r2 * (even + r * odd)
 
 
 @inlined
@@ -106,18 +114,23 @@ def survival_and_failure(hazard: float) -> tuple[float, float]:
 
 
 @inlined
-def log_near_one(y: float, y_minus_one: float) -> float:
-    """log y, given also y − 1 without cancellation, which is used where y is near 1."""
+def log_ordinary(y: float, y_minus_one: float) -> float:
+    """log y for a positive, finite y, given also y − 1 without cancellation for use near 1."""
     bits = _bits(y) + (_ONE - _ROOT_HALF)
     k = _float(((bits >> 52) & 0xFFF) | _TWO_52) - (2.0**52 + 1023)
     f = select(k == 0, y_minus_one, _float((bits & (2**52 - 1)) + _ROOT_HALF) - 1.0)
     s = f / (2.0 + f)  # log(1 + f) = 2·atanh(s)
     z = s * s
     z2 = z * z
-    z4 = z2 * z2
-    low = (_L[0] + _L[1] * z) + z2 * (_L[2] + _L[3] * z)
-    high = (_L[4] + _L[5] * z) + z2 * (_L[6] + _L[7] * z)
-    value = k * math.log(2) + (f - s * (f - z * (low + z4 * (high + z4 * _L[8]))))
+    even = _L[0] + z2 * (_L[2] + z2 * (_L[4] + z2 * _L[6]))
+    odd = _L[1] + z2 * (_L[3] + z2 * _L[5])
+    return k * math.log(2) + (f - s * (f - z * (even + z * odd)))
+
+
+@inlined
+def log_near_one(y: float, y_minus_one: float) -> float:
+    """The same for any y."""
+    value = log_ordinary(y, y_minus_one)
     return select(y > 0, select(y < math.inf, value, y), select(y == 0, -math.inf, math.nan))
 
 

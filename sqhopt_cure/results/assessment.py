@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 import sqhopt
@@ -108,7 +109,8 @@ def assess(fit: State) -> Iterator[str]:
         )
     yield from _group_warnings(fit, sample)
 
-    some = sample.thinned(ROWS)
+    alike = not sample.covariates  # then one row stands for all
+    some = attrs.evolve(sample.take(slice(1)), weights=None) if alike else sample.thinned(ROWS)
     curves = fit._curves(some)
     cure = np.exp(curves.log_cure(x))
     if fit._peak.status is sqhopt.Status.DIVERGING:

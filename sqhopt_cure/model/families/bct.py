@@ -10,8 +10,7 @@ from ..parts import Family, Parameter
 from ..vector_maths import (
     inlined,
     internal,
-    log1p,
-    log_near_one,
+    log_ordinary,
     select,
 )
 
@@ -27,8 +26,9 @@ def formula(
     linear = theta * shrink * failure
     q = alpha * linear
     # 1 − q cancels at late times, and (1 + uS)/(1 + u) − 1 at early ones.
-    log_survival = log_near_one((1 + u * survival) * shrink, -q) * (1 / alpha)
-    return select(q < LINEAR, -linear, log_survival), eta - log1p(u * survival)
+    log_survival = log_ordinary((1 + u * survival) * shrink, -q) * (1 / alpha)
+    log_rate = eta - log_ordinary(1 + u * survival, u * survival)
+    return select(q >= LINEAR, log_survival, -linear), log_rate  # so a NaN stays one
 
 
 @internal
