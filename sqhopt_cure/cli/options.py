@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import concurrent.futures
 import contextlib
 import json
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
 import click
+import numba
 import pandas as pd
 
 from ..data.reader import read
@@ -91,8 +97,26 @@ def read_table(path: str, options: dict[str, Any], expect: str | None = None) ->
     return read(path, expect=expect, **chosen)
 
 
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+
+    def wait() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
+
+
 @contextlib.contextmanager
-def executor_at(address: str | None) -> Iterator[Executor | None]:
+def executor_at(address: str | None, processes: bool = False) -> Iterator[Executor | None]:
+    """A Dask cluster; else local processes, if asked for; else None, for threads."""
+    workers = numba.config.NUMBA_NUM_THREADS
+    if address is None and processes and workers > 1:
+        context = multiprocessing.get_context("spawn")
+        with concurrent.futures.ProcessPoolExecutor(workers, context, _follow_parent) as pool:
+            yield pool
+        return
     if address is None:
         yield None
         return

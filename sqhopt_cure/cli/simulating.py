@@ -14,6 +14,7 @@ from ..simulation.designs import BinaryDesign, Censoring, ContinuousDesign, Desi
 from ..simulation.published import TABLES, Runner
 from . import options
 
+MANY_RUNS = 100  # small fits hold the GIL half of the time, so this many repay starting processes
 _BINARY, _CONTINUOUS = ("n1", "n0", "p01", "p00", "alpha"), ("n", "alpha")
 
 
@@ -155,7 +156,7 @@ def study_command(
     names, columns = tables or tuple(TABLES), ["sqh", *["ncg"] * ncg, "start", "converged"]
     total = sum(len(TABLES[name].settings) for name in names)
     with (
-        options.executor_at(scheduler) as executor,
+        options.executor_at(scheduler, runs >= MANY_RUNS) as executor,
         tqdm(total=total, unit="setting", disable=None) as bar,
     ):
         runner = Runner(runs, seed, columns, finished, executor, bar.update)

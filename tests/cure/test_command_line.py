@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from cure_helpers import trial
 
 import sqhopt_cure as sc
-from sqhopt_cure.cli import main
+from sqhopt_cure.cli import main, simulating
 from sqhopt_cure.simulation import published
 
 
@@ -125,3 +125,12 @@ def test_an_interrupted_study_resumes_from_its_finished_settings(monkeypatch, fo
     assert "Survival at t = 2" in run("study --table 5 --runs 4").stdout
     assert len(calls) == 5
     assert (folder / "study/table_5.csv").read_text() == (folder / "whole/table_5.csv").read_text()
+
+
+def test_a_study_on_processes_is_the_study_on_threads(monkeypatch, folder):
+    run("study --table 5 --runs 4 -o threads")
+    monkeypatch.setattr(simulating, "MANY_RUNS", 4)
+    run("study --table 5 --runs 4 -o processes")
+    assert (
+        len({(folder / name / "table_5.csv").read_text() for name in ("threads", "processes")}) == 1
+    )

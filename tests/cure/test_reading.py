@@ -151,10 +151,11 @@ def test_statistical_files_are_read_with_their_labels(kind, tmp_path):
         ),
         (CSV.replace("age", "time").encode(), "2 columns are called 'time'"),
         (CSV.replace("age", "ages").encode(), "did you mean 'ages'"),
-        (gzip.compress(CSV.encode())[:99], "damaged gzip"),
+        (gzip.compress(CSV.encode(), mtime=0)[:99], "damaged gzip"),
         (b"PK\x03\x04 and no more", "no readable xlsx"),
         (b"\x89PNG\0\0\0\x0d" + bytes(range(256)), "not text"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_broken_file_is_refused_with_its_cause(content, message):
     with pytest.raises(sc.DataError, match=message):
