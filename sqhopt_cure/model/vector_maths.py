@@ -10,6 +10,7 @@ import math
 from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
@@ -38,7 +39,7 @@ _ONE, _ROOT_HALF, _TWO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000
 def _economised(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
     """A power series cut to fewer terms, with its error spread evenly over an interval."""
     chebyshev = Polynomial(series).convert(domain=[low, high], kind=Chebyshev).truncate(terms)
-    return tuple(chebyshev.convert(kind=Polynomial).coef.tolist())
+    return tuple(np.real(chebyshev.convert(kind=Polynomial).coef).astype(float).tolist())
 
 
 _E = _economised([1 / math.factorial(k + 2) for k in range(14)], -0.347, 0.347, 10)  # of expm1
