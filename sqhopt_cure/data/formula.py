@@ -125,7 +125,8 @@ class Layout:
             data, expected = self._source
             try:
                 translated = terms.from_model_spec(self._spec)
-                built = np.array(terms.build(translated, data, expected.shape[1]))
+                with np.errstate(all="ignore"):  # a term that is not finite is refused later
+                    built = np.array(terms.build(translated, data, expected.shape[1]))
                 if built.shape == expected.shape and np.allclose(built, expected, 1e-12, 1e-12):
                     self._terms = translated
             except (ValueError, TypeError, KeyError):
