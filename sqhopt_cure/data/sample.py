@@ -15,7 +15,6 @@ from .covariates import Covariate
 from .formula import Layout
 
 EVENT, CENSORED, INTERVAL = range(3)
-PARTS = ("cure", "latency", "destructive")
 
 
 @attrs.frozen(eq=False, slots=False)
