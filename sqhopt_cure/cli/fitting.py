@@ -134,39 +134,32 @@ def fit_command(
     click.get_current_context().exit(0 if fit.converged else NOT_CONVERGED)
 
 
-def _names(choice: click.Choice[str]) -> Any:
+def _several(name: str, choice: click.Choice[str], default: tuple[str, ...], what: str) -> Any:
+    """An option that takes a list of choices, under its singular or its plural name."""
+
     def split(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[str]:
         return [
-            choice.convert(name.strip(), option, context)
+            choice.convert(part.strip(), option, context)
             for text in texts
-            for name in text.split(",")
+            for part in text.split(",")
         ]
 
-    return split
+    return click.option(
+        f"--{name}",
+        f"--{name}s",
+        f"{name}s",
+        multiple=True,
+        default=default,
+        show_default=True,
+        callback=split,
+        help=f"{what}, joined by commas.",
+    )
 
 
 @click.command("select")
 @_data
-@click.option(
-    "--model",
-    "--models",
-    "models",
-    multiple=True,
-    default=api.SELECTED_MODELS,
-    show_default=True,
-    callback=_names(_MODELS),
-    help="Families, joined by commas.",
-)
-@click.option(
-    "--baseline",
-    "--baselines",
-    "baselines",
-    multiple=True,
-    default=api.SELECTED_BASELINES,
-    show_default=True,
-    callback=_names(_BASELINES),
-    help="Baselines, joined by commas.",
-)
+@_several("model", _MODELS, api.SELECTED_MODELS, "Families")
+@_several("baseline", _BASELINES, api.SELECTED_BASELINES, "Baselines")
 @options.as_json
 def select_command(file: str, as_json: bool, **given: Any) -> None:
     """Rank a grid of families and baselines by AIC, and show how far the cure rate moves."""
@@ -175,9 +168,9 @@ def select_command(file: str, as_json: bool, **given: Any) -> None:
     best, supported = table["fit"][0], table["cure_rate"][table["delta_aic"] <= SUPPORTED]
     if as_json:
         facts = {
-            key: value
-            for key, value in _record(best).items()
-            if key in ("n", "n_events", "event_value")
+            "n": best.n,
+            "n_events": best.n_events,
+            "event_value": best._about.get("event_value"),
         }
         options.print_json(facts | {"fits": table.drop(columns="fit").to_dict("records")})
     else:

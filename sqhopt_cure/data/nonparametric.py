@@ -10,10 +10,6 @@ TURNBULL_TOLERANCE = 1e-7  # on each mass: far finer than a plot shows
 TURNBULL_ITERATIONS = 20_000
 
 
-def _weights(sample: Sample) -> np.ndarray:
-    return np.ones(len(sample)) if sample.weights is None else sample.weights
-
-
 def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The weight of the times at or after each point."""
     order = np.argsort(times)
@@ -23,17 +19,17 @@ def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> n
 
 
 def at_risk(sample: Sample, times: np.ndarray) -> np.ndarray:
-    count = _total_from(sample.typical_time, _weights(sample), times)
+    count = _total_from(sample.typical_time, sample.row_weights, times)
     if sample.entry is not None:
         count -= _total_from(
-            np.where(sample.entry > 0, sample.entry, -1.0), _weights(sample), times
+            np.where(sample.entry > 0, sample.entry, -1.0), sample.row_weights, times
         )
     return count
 
 
 def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Event times and the survival after each, allowing for entry. Intervals count as midpoints."""
-    weights = _weights(sample)
+    weights = sample.row_weights
     events = sample.observed & (weights > 0)
     times, position = np.unique(sample.typical_time[events], return_inverse=True)
     hazard = np.bincount(position, weights[events]) / at_risk(sample, times)
@@ -42,7 +38,7 @@ def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
 def turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The same for interval-censored rows, by self-consistency. Mass lies at the upper ends."""
-    weights = _weights(sample)
+    weights = sample.row_weights
     upper = np.where(
         sample.kind == CENSORED, np.inf, sample.time if sample.upper is None else sample.upper
     )

@@ -64,13 +64,21 @@ class Sample:
         return np.where(self.kind == INTERVAL, (self.time + self.upper) / 2, self.time)
 
     @property
+    def last_seen(self) -> np.ndarray:
+        """Each row's time, or its interval's upper end."""
+        if self.upper is None:
+            return self.time
+        return np.where(self.kind == INTERVAL, self.upper, self.time)
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """The weights, or 1 for every row."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
     def last_time(self) -> float:
         """The end of follow-up."""
-        times = (
-            self.time
-            if self.upper is None
-            else np.where(self.kind == INTERVAL, self.upper, self.time)
-        )
+        times = self.last_seen
         return float(times.max() if self.weights is None else times[self.weights > 0].max())
 
     @property
@@ -100,13 +108,8 @@ class Sample:
 
     def fingerprint(self) -> str:
         """A hash of the outcomes and weights, whatever the order of the rows."""
-        ends = (
-            self.time
-            if self.upper is None
-            else np.where(self.kind == INTERVAL, self.upper, self.time)
-        )
         given = ((self.entry, 0.0), (self.weights, 1.0), (self.background, 0.0))
-        table = [self.time, self.kind.astype(float), ends]
+        table = [self.time, self.kind.astype(float), self.last_seen]
         table += [
             np.full(len(self), default) if values is None else values for values, default in given
         ]

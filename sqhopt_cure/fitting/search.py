@@ -1,7 +1,8 @@
 """Find the highest of a likelihood's maxima, from deterministic starts.
 
-Each model that this one contains is fitted first, exactly as it would be on its own, and serves as
-a start. So a model never scores below one that it contains.
+The models that this one contains are fitted first and serve as starts, so that it does not score
+below them. The exception is the exponential inside a Weibull, which is tried only where covariates
+in several parts leave the maximum in doubt.
 """
 
 from __future__ import annotations
@@ -18,8 +19,9 @@ import sqhopt
 from .likelihood import Likelihood
 from .starts import Starts
 
+ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
-SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=250)
+SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1

@@ -16,7 +16,7 @@ from ..model.specification import Baseline, Model
 from . import identification, starts
 from .em import em
 from .likelihood import Likelihood
-from .search import SETTINGS, ranked, search
+from .search import ITERATIONS, SETTINGS, ranked, search
 
 METHODS = ("sqh", "ncg", "em")
 _DEFAULTS = {
@@ -89,7 +89,9 @@ def solve(
     for k, floor in (floors or {}).items():
         likelihood.kernel.limits[k, 0] = floor
     # A budget, or a trace, describes one run.
-    limited = settings.max_evaluations is not None or (settings.max_iterations or math.inf) < 250
+    limited = (
+        settings.max_evaluations is not None or (settings.max_iterations or math.inf) < ITERATIONS
+    )
     searchable = method == "sqh" and not (
         unscaled or limited or settings.trace or settings.max_iterations == 0
     )

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.sample import CENSORED, EVENT, INTERVAL
 from .kernel import invert, terms
-from .rows import CENSORED, COVARIATES, EVENT, INTERVAL, LOG_TIME, SECOND, Kernel
+from .rows import COVARIATES, LOG_TIME, SECOND, Kernel
 from .scaling import Scaling
 
 # The mean is integrated over panels that shrink towards 0, so any time scale is resolved.

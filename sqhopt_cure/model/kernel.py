@@ -9,9 +9,9 @@ import numpy as np
 
 from sqhopt.native import cached
 
+from ..data.sample import CENSORED
 from .parts import BLOCK
 from .rows import (
-    CENSORED,
     ETA,
     SCRATCH,
     TIME,

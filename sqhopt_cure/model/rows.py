@@ -14,6 +14,7 @@ import numpy as np
 
 from sqhopt.native import call
 
+from ..data.sample import CENSORED, EVENT, INTERVAL
 from .parts import (
     BLOCK,
     FAILURE,
@@ -40,7 +41,6 @@ from .vector_maths import (
     survival_and_failure,
 )
 
-EVENT, CENSORED, INTERVAL = range(3)
 LOG_TIME, WEIGHT, SECOND, COVARIATES = range(4)  # rows of `Kernel.columns`
 LANES = 8  # blocks are padded to whole vectors, since a scalar remainder costs as much again
 LARGEST_NU = 1e4  # beyond, ν would round log t away, and the density with it

@@ -35,7 +35,7 @@ def waiting_share(curves: Curves, x: np.ndarray, end: float, weights: np.ndarray
 def _group_warnings(fit: State, sample: Sample) -> Iterator[str]:
     """Groups without events, or with nothing else, and the coefficients that they unsettle."""
     names = fit._scaling.model.coefficients[0]
-    counted = np.ones(len(sample)) if sample.weights is None else sample.weights > 0
+    counted = sample.row_weights > 0
     for column in sample.layouts[0].variables:
         terms = [name for name in names if column in name]
         levels, codes = groups(sample.covariates[column]) or ([], None)

@@ -208,7 +208,7 @@ class Diagnostics(Predictions):
             raise ValueError(
                 "the Maller-Zhou test needs right-censored rows without entry or sampling weights"
             )
-        weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+        weights = sample.row_weights
         events = (sample.kind == EVENT) & (weights > 0)
         last_event = sample.time[events].max()
         count = weights @ (events & (sample.time > 2 * last_event - sample.last_time))

@@ -26,7 +26,7 @@ def normal_quantile(level: float) -> float:
 
 class Intervals(State):
     @functools.cached_property
-    def _uncentred(self) -> tuple[sqhopt.Estimate, Likelihood]:
+    def _uncentred(self) -> tuple[sqhopt.Estimate, Scaling]:
         """The same estimate without centring, where the intercept and the scale are coordinates."""
         solution, old = self._needs_rows("a profile"), self._scaling
         scaling = attrs.evolve(old, centres=np.zeros_like(old.centres))
@@ -38,9 +38,8 @@ class Intervals(State):
             )
             for peak in solution.peaks
         ]
-        return sqhopt.Estimate(
-            likelihood.objective(peaks[0].x), peaks[0], rivals=peaks[1:]
-        ), likelihood
+        estimate = sqhopt.Estimate(likelihood.objective(peaks[0].x), peaks[0], rivals=peaks[1:])
+        return estimate, scaling
 
     def _coordinate(self, name: str) -> tuple[sqhopt.Estimate, _Axis]:
         names = self._scaling.model.names
@@ -51,8 +50,8 @@ class Intervals(State):
         k = names.index(name)
         if self._scaling.is_separate(k):
             return self._estimate, _Axis(self._scaling, k)
-        estimate, likelihood = self._uncentred
-        return estimate, _Axis(likelihood.scaling, k)
+        estimate, scaling = self._uncentred
+        return estimate, _Axis(scaling, k)
 
     def conf_int(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """Confidence limits, as ``lower`` and ``upper``. One may be a bound or infinite.

@@ -177,14 +177,9 @@ class State:
     @property
     def stderr(self) -> pd.Series:
         """0 for a fixed parameter, NaN for one on a bound, infinite for one not identified."""
-        stderr = self._linked[2]
-        return self._series(
-            np.where(
-                np.isinf(stderr),
-                stderr,
-                np.nan_to_num(stderr, nan=np.nan, posinf=0) * self._slopes(),
-            )
-        )
+        linked = self._linked[2]
+        # An infinite error stays so, even for a parameter that has run to 0.
+        return self._series(linked * np.where(np.isinf(linked), 1.0, self._slopes()))
 
     @property
     def cov(self) -> pd.DataFrame:
