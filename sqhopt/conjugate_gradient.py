@@ -19,7 +19,7 @@ from .engine.state import BAD_START, DIVERGING, LAYOUT, MAX_ITERATIONS, SMALL_ST
 from .engine.workspace import open_workspace
 from .native import cached
 from .objective import Objective, as_objective
-from .result import Result, Status
+from .result import Result
 from .settings import Settings
 from .solve import maximize
 
@@ -138,10 +138,9 @@ def ncg(
     )
     result = Driver(objective, header).run(_loop)
     check = maximize(objective, result.x, settings=Settings(max_iterations=0))
-    decided = check.status in (Status.CONVERGED, Status.DIVERGING)
     return attrs.evolve(
         result,
-        status=check.status if decided else result.status,
+        status=check.status if check.status.at_supremum else result.status,
         nfev=result.nfev + check.nfev,
         njev=check.njev,
         check_nfev=check.nfev,

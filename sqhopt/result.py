@@ -32,6 +32,11 @@ class Status(enum.Enum):
     def message(self) -> str:
         return self.value
 
+    @property
+    def at_supremum(self) -> bool:
+        """Whether the run got as high as it can here: to a maximum, or out along an asymptote."""
+        return self in (Status.CONVERGED, Status.DIVERGING)
+
     def __repr__(self) -> str:
         return f"Status.{self.name}"
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from ..objective import Objective
-from ..result import Result, Status
+from ..result import Result
 from ..settings import Settings
 from ..solve import maximize
 
@@ -121,10 +121,6 @@ class Path:
         return point
 
 
-def _reached(result: Result) -> bool:
-    return result.status in (Status.CONVERGED, Status.DIVERGING)
-
-
 class ParameterPath(Path):
     """Hold one parameter by its bounds."""
 
@@ -138,7 +134,7 @@ class ParameterPath(Path):
         return self.objective.replace(start=start, bounds=bounds)
 
     def point(self, asked: float, result: Result) -> Point:
-        return Point(asked, asked, result.fun, result.x, _reached(result))
+        return Point(asked, asked, result.fun, result.x, result.status.at_supremum)
 
 
 class DerivedPath(Path):
@@ -191,4 +187,5 @@ class DerivedPath(Path):
         return value, first, second
 
     def point(self, asked: float, result: Result) -> Point:
-        return Point(asked, self.g(result.x), self.objective(result.x), result.x, _reached(result))
+        x = result.x
+        return Point(asked, self.g(x), self.objective(x), x, result.status.at_supremum)

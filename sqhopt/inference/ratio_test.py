@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 
-from ..result import Status
 from .estimate import HIGHER
 
 
@@ -68,9 +67,7 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
             "the restricted model fits better, so the models are not nested or the full one is not "
             "at its maximum; fit it again from the restricted estimate"
         )
-    if any(
-        one.result.status not in (Status.CONVERGED, Status.DIVERGING) for one in (restricted, full)
-    ):
+    if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
         warnings.warn("a fit has not converged, so the test may be wrong", stacklevel=2)
     if on_boundary is None:
         on_boundary = any(

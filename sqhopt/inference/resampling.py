@@ -44,7 +44,7 @@ class Bootstrap:
 
     @property
     def usable(self) -> np.ndarray:
-        return np.array([status in (Status.CONVERGED, Status.DIVERGING) for status in self.status])
+        return np.array([status.at_supremum for status in self.status])
 
     @property
     def n_failed(self) -> int:

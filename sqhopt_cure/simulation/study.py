@@ -136,7 +136,7 @@ class _Plan:
         curves = Curves.of(fit._scaling, self.columns, self.times.size)
         values[0] = np.append(fit._to_user(x), np.exp(curves.log_survival(x, self.times)))
         if self.intervals is not None:
-            at_top = fit._peak.status in (sqhopt.Status.CONVERGED, sqhopt.Status.DIVERGING)
+            at_top = fit._peak.status.at_supremum
             values[1:, :k] = fit.conf_int(method=self.intervals if at_top else "wald").to_numpy().T
             limits = fit._limits(
                 lambda x, rows: PROBABILITY.link(curves.log_survival(x, self.times)[rows]),
