@@ -16,6 +16,10 @@ from ..solve import maximize
 
 ACCURACY = 1e-6  # of an interval's end, in the root of the deviance
 MAX_STEPS = 60
+OVERSHOOT = 1.05  # a step aims a little past the limit, so that the next one can come back to it
+LEAST_STEP = 1e-3  # of the distance from the estimate
+CHORDS = 6  # enough for a profile that is roughly a parabola
+FAR_BEYOND = 10.0  # times the cut-off: larger roots, and infinite ones, would spoil a chord
 ENDLESS = 1e3  # times the estimate's size or its standard error: the profile will not fall
 STIFFNESS = 100.0  # of the pull on a derived quantity, over the likelihood's own curvature
 
@@ -84,41 +88,63 @@ class Path:
         self.points.append(self.point(asked, result))
         return self.points[-1]
 
+    def allowed(self, asked: float) -> float:
+        """The nearest value that may be asked for."""
+        return asked
+
     def end(self, sign: float, top: float, z: float) -> Point:
-        """Where, on one side, the root of the deviance reaches z."""
-
-        def root(point: Point) -> float:
-            return math.sqrt(2 * max(top - point.loglik, 0.0))
-
+        """Where, on one side, the root of the deviance from `top` reaches z."""
         origin = inside = self.points[0]
-        limit, step = self.limits[sign > 0], z * self.scale
+        limit = self.limits[1] if sign > 0 else self.limits[0]
+        step = z * self.scale
         for _ in range(MAX_STEPS):
-            outside = self.at(min(max(inside.asked + sign * step, self.limits[0]), self.limits[1]))
-            if root(outside) >= z:
+            outside = self.at(self.allowed(inside.asked + sign * step))
+            root = _root_deviance(outside, top)
+            if root >= z:
                 break
-            if outside.asked == limit:
+            if sign * (outside.value - limit) >= 0:
                 return outside._replace(value=limit)
             distance = abs(outside.asked - origin.asked)
-            if distance > ENDLESS * max(abs(origin.value), self.scale, 1.0) and math.isinf(limit):
+            if distance > ENDLESS * max(abs(origin.value), self.scale, 1.0):
                 # A derived quantity that lags far behind its pull has a limit of its own.
                 kept_up = abs(outside.value - origin.value) > 0.5 * distance
-                return outside._replace(value=sign * math.inf) if kept_up else outside
-            slope = (root(outside) - root(inside)) / abs(outside.asked - inside.asked)
-            needed = 1.05 * (z - root(outside)) / slope if slope > 0 else math.inf
-            inside, step = outside, min(needed + 1e-3 * distance, 2 * distance)
-        # False position with the Illinois rule, or bisection where the likelihood is undefined.
-        low, high, last = root(inside) - z, root(outside) - z, 0
-        for _ in range(MAX_STEPS):
-            share = low / (low - high) if high < 10 * z else 0.5
-            point = self.at(inside.asked + share * (outside.asked - inside.asked))
-            miss = root(point) - z
-            if abs(miss) < ACCURACY or abs(outside.asked - inside.asked) < 1e-12 * self.scale:
-                break
-            if miss < 0:
-                inside, low, high, last = point, miss, high / 2 if last < 0 else high, -1
+                if kept_up or math.isfinite(limit):
+                    return outside._replace(value=limit)
+                return outside
+            slope = (root - _root_deviance(inside, top)) / abs(outside.asked - inside.asked)
+            step = 2 * distance
+            if slope > 0:
+                step = min(step, OVERSHOOT * (z - root) / slope + LEAST_STEP * distance)
+            inside = outside
+        crossing = self._crossing(inside, outside, top, z)
+        return crossing._replace(value=min(max(crossing.value, self.limits[0]), self.limits[1]))
+
+    def _crossing(self, inside: Point, outside: Point, top: float, z: float) -> Point:
+        """The point between these two at which the root of the deviance is z."""
+
+        def miss(asked: float) -> float:
+            excess = min(_root_deviance(self.at(asked), top), FAR_BEYOND * z) - z
+            return 0.0 if abs(excess) < ACCURACY else excess
+
+        # That root is nearly a straight line as a rule, and a few chords then find the crossing
+        # in far less time than importing scipy.optimize takes.
+        near, far = inside.asked, outside.asked
+        for _ in range(CHORDS):
+            asked = near + (far - near) * miss(near) / (miss(near) - miss(far))
+            if miss(asked) == 0:
+                return self.at(asked)
+            if miss(asked) < 0:
+                near = asked
             else:
-                outside, high, low, last = point, miss, low / 2 if last > 0 else low, 1
-        return point
+                far = asked
+
+        from scipy.optimize import brentq
+
+        return self.at(brentq(miss, near, far, xtol=1e-12 * self.scale, disp=False))
+
+
+def _root_deviance(point: Point, top: float) -> float:
+    return math.sqrt(2 * max(top - point.loglik, 0.0))
 
 
 class ParameterPath(Path):
@@ -127,6 +153,9 @@ class ParameterPath(Path):
     def __init__(self, index: int, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.index, self.limits = index, tuple(self.objective.bounds[index])
+
+    def allowed(self, asked: float) -> float:
+        return min(max(asked, self.limits[0]), self.limits[1])
 
     def constrained(self, asked: float, start: np.ndarray) -> Objective:
         start, bounds = start.copy(), self.objective.bounds.copy()
@@ -141,7 +170,8 @@ class DerivedPath(Path):
     """Pull g(x) towards a value with a quadratic penalty.
 
     The penalised maximum need not reach that value: it is the constrained maximum for the value
-    that it does reach, so it lies exactly on the profile.
+    that it does reach, so it lies exactly on the profile. It follows that the pull may have to
+    aim beyond the quantity's range, and only the value reached says whether the range has ended.
     """
 
     def __init__(

@@ -206,6 +206,15 @@ def test_an_arm_without_events_is_named_and_bounded_on_one_side(model):
         assert fit.bootstrap(20, seed=0).cure_rate({"site": "B"})["lower"][0] > 0.999
 
 
+@pytest.mark.parametrize("model", ["promotion", "bct"])
+def test_the_limit_for_an_arm_without_events_does_not_depend_on_the_row_order(model):
+    data = trial()
+    data.loc[data["site"] == "B", "event"] = 0
+    for seed in range(12):
+        fit = sc.fit(data.sample(frac=1, random_state=seed), formula="site", model=model)
+        assert fit.cure_rate({"site": "B"})["lower"][0] == pytest.approx(0.967, abs=5e-4)
+
+
 def test_an_arm_with_only_events_is_named_and_bounded_on_one_side():
     data = trial()
     fit = sc.fit(

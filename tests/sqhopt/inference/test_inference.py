@@ -145,3 +145,12 @@ def test_an_edge_gives_no_small_standard_error():
     with pytest.warns(UserWarning, match="singular or undefined"):
         estimate = mle(lambda p: stats.uniform.logpdf(abs(Y), 0, p[0]).sum(), [20], [POSITIVE])
     assert (estimate.params[0], estimate.stderr[0]) == (pytest.approx(abs(Y).max()), math.inf)
+
+
+@pytest.mark.parametrize("start", [-30.0, -200.0])
+def test_a_derived_limit_does_not_depend_on_how_far_the_estimate_has_run(start):
+    """No events in an exposure of 50: the log rate's upper limit is log(1.92/50)."""
+    with pytest.warns(UserWarning):
+        estimate = mle(lambda b: 5 - 50 * math.exp(b[0]), [start])
+    upper = estimate.derived(lambda b: b[0], method="profile", limits=(-20, 3.5)).upper
+    assert upper == pytest.approx(math.log(stats.chi2.ppf(0.95, 1) / 100), abs=1e-4)
