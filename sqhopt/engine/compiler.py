@@ -26,11 +26,15 @@ class _Part(JITCodeLibrary):
 
     compact = True
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
+        # Marked before the module is parsed: afterwards, llvmlite before 0.48 refuses "optsize".
         for function in module.functions:
             if self.compact and not function.is_declaration:
-                function.add_function_attribute("optsize")
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
