@@ -87,4 +87,4 @@ assert "cauchy" in sqhopt.registry.names()
 assert not {{"sqhopt_cauchy", "pandas", "sqhopt_cure"}} & set(sys.modules)
 assert sqhopt.maximize(sqhopt.registry.get("cauchy")()).success
 """
-    subprocess.run([sys.executable, "-c", program], check=True)
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=240)

@@ -2,7 +2,9 @@
 
 import _thread
 import math
+import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -160,11 +162,21 @@ def endless(x):
     return -((x[1:] - x[:-1] ** 2) ** 2).sum() + 1e-9 * total
 
 
-def test_ctrl_c_stops_a_compiled_run_which_has_released_the_gil():
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A process that was started in the background ignores SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_stops_a_compiled_run_which_has_released_the_gil(ctrl_c_is_heard):
     maximize(endless, [1, 1], settings=Settings(max_evaluations=1))
     threading.Timer(0.2, _thread.interrupt_main).start()  # can only fire without the GIL
+    began = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
-        maximize(endless, np.full(500, 3.0))
+        maximize(endless, np.full(500, 3.0), settings=Settings(max_evaluations=20_000))
+    assert time.monotonic() - began < 5  # the whole budget takes about a minute
 
 
 @pytest.mark.parametrize("scheme", ["metric", "sequential", "jacobi"])
