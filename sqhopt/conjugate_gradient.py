@@ -25,7 +25,7 @@ from .solve import maximize
 
 ARMIJO = 0.1
 PUBLISHED_TOLERANCE = 1e-3
-HALVINGS = 16  # at that tolerance, and one more each time that it is halved
+HALVINGS = 14  # at that tolerance, and one more each time that it is halved
 DIFFERENCE = 6e-6  # the cube root of the machine epsilon, best for central differences
 
 
