@@ -16,7 +16,8 @@ from numba.core import cgutils
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic, is_jitted
 
-from ..native import address, cached, call, emit_call
+from .._jit.intrinsics import compile_result, emit_call, entry_address
+from ..native import address, cached, call
 from .workspace import VECTOR, Vector
 
 _POINT = types.float64[::1]
@@ -164,9 +165,9 @@ def _code(function: Any, args_type: Any, returns: Any, owners: list[Any]) -> int
         function.compile(argument_types)
     exact = function.overloads.get(argument_types)
     if exact is not None and exact.signature.return_type == returns and not exact.objectmode:
-        return address(function, argument_types)
+        return entry_address(exact)
     owners.append(_converted(function, returns))
-    return address(owners[-1], (_POINT, args_type))
+    return entry_address(compile_result(owners[-1], (_POINT, args_type)))
 
 
 def bind(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Binding | None:

@@ -13,10 +13,11 @@ import hashlib
 import logging
 import os
 import pickle
+import pkgutil
 import sys
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite
 import numba
@@ -110,3 +111,28 @@ class SourceCache(NullCache):
             if not path.name.startswith(self._prefix):
                 with contextlib.suppress(OSError):
                     path.unlink()
+
+
+_Dispatcher = TypeVar("_Dispatcher")
+
+
+def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
+    """Keep a ``numba.njit`` function's machine code on disk, in place of ``cache=True``.
+
+    The code is compiled anew when any source file of the function's package changes. Without a
+    writable folder it is simply not kept.
+
+    Parameters
+    ----------
+    function : numba dispatcher
+        Defined in an importable package, and calling compiled code of that package alone.
+    tag : str
+        Tells apart closures that share one definition.
+    """
+    dispatcher: Any = function
+    if hasattr(dispatcher, "py_func"):
+        dispatcher._cache = SourceCache(dispatcher.py_func, tag)
+        name = f"{dispatcher.py_func.__module__}:{dispatcher.py_func.__qualname__}"
+        if "<" not in name:  # numba pickles the source, which a worker would compile again
+            dispatcher.__reduce_ex__ = lambda protocol: (pkgutil.resolve_name, (name,))
+    return function
