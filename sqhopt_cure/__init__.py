@@ -3,12 +3,15 @@
 from sqhopt import __version__
 
 from .api import fit, select
-from .data.reader import read
 from .errors import CureWarning, DataError
-from .model.specification import Baseline
+from .io.reader import read
+from .model.baseline import Baseline
 from .results.fit import Fit, compare, load
-from .simulation.designs import BinaryDesign, Censoring, ContinuousDesign, Design, simulate
-from .simulation.study import Method, study
+from .simulation.censoring import Censoring
+from .simulation.designs import Design, simulate
+from .simulation.methods import Method
+from .simulation.published_designs import BinaryDesign, ContinuousDesign
+from .simulation.study import study
 
 __all__ = [
     "Baseline",

@@ -11,13 +11,18 @@ import pandas as pd
 
 import sqhopt
 
-from .data.reader import as_table
-from .data.validation import Roles, to_sample
+from .data.outcomes import Roles
+from .data.validation import to_sample
 from .errors import CureWarning
-from .fitting.solve import model_for, solve
-from .model.specification import Baseline
+from .fitting.problem import variance_for
+from .fitting.solve import Solver, pose, solve
+from .io.reader import as_table
+from .model.baseline import Baseline, resolve
+from .model.predictors import requests
+from .model.specification import specify
 from .results.assessment import assess, bound_notes
-from .results.fit import Fit, compare
+from .results.fit import Fit, compare, fitted_model
+from .results.training import sample_of
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
@@ -108,16 +113,22 @@ def fit(
         unit=unit,
         dayfirst=dayfirst,
     )
-    sample = to_sample(as_table(data, time), roles, (formula, latency, destructive))
-    fitted = Fit._of(
-        solve(sample, model_for(sample, model, baseline), fixed, start, method, settings),
-        bool(robust),
-    )
-    fitted.warnings = list(assess(fitted))
-    for text in fitted.warnings:
+    formulas = requests({"formula": formula, "latency": latency, "destructive": destructive})
+    sample = to_sample(as_table(data, time), roles, formulas)
+    distribution, knots = resolve(baseline, sample)
+    specified = specify(model, distribution, knots, sample.layouts)
+    solver = Solver.of(method, settings)
+    problem = pose(sample, specified, solver, fixed, variance_for(robust))
+    fitted = solve(problem, solver, start).fitted()
+
+    texts = list(assess(fitted))
+    for text in texts:
         warnings.warn(text, CureWarning, stacklevel=2)
-    fitted.warnings += bound_notes(fitted)  # too usual to interrupt for
-    return fitted
+    return Fit(fitted, [*texts, *bound_notes(fitted)])  # a bound is too usual to interrupt for
+
+
+def _as_list(choices: Any) -> Any:
+    return [choices] if isinstance(choices, (str, Baseline)) else choices
 
 
 def select(
@@ -142,9 +153,7 @@ def select(
     ['weibull', 'exponential']
     """
     table = as_table(data, time)
-    grid: Any = itertools.product(
-        *([one] if isinstance(one, (str, Baseline)) else one for one in (models, baselines))
-    )
+    grid = itertools.product(_as_list(models), _as_list(baselines))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
         fits = [
@@ -154,7 +163,7 @@ def select(
         ranking = compare(fits)
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
-    for note in fits[0]._sample("the notes").notes:
+    for note in sample_of(fitted_model(fits[0]), "the notes").notes:
         warnings.warn(note, CureWarning, stacklevel=2)
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
     return ranking.assign(warnings=[one.warnings for one in fits], fit=fits)

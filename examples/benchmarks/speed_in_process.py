@@ -11,6 +11,8 @@ import scipy.optimize
 
 import sqhopt
 import sqhopt_cure as sc
+from sqhopt_cure.results.fit import fitted_model
+from sqhopt_cure.results.training import solution_of
 
 SAME = 1e-5  # every solver must come this near the same log-likelihood
 bct_weibull = sqhopt.registry.get("bct-weibull")
@@ -223,7 +225,8 @@ def kernel_rows(_):
         "gengamma",
     ):
         fit = sc.fit(data, formula="x", model="mixture", baseline=name)
-        objective = fit._estimate.objective  # the public API has no door to one evaluation
+        # The public API has no door to one evaluation.
+        objective = solution_of(fitted_model(fit), "timing").estimate.objective
         (cost,) = best_times(
             functools.partial(repeat, vector, 50, objective.start.copy(), *objective.args)
         )

@@ -69,6 +69,23 @@ class Uncertainty:
                 stderr = np.where(steady, stderr, np.inf)
         return value, root, stderr
 
+    def covariance(self, g: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+        """The covariance of the parameters, or of ``g(params)``: the same ones in other terms.
+
+        A fixed parameter has a variance of 0. One on a bound is held there, and its variance is
+        NaN. One that depends on a flat direction has an infinite variance. The covariances of
+        those two kinds are NaN.
+        """
+        _, root, stderr = self.propagate(g)
+        lower, upper = self.bounds.T
+        fixed = lower == upper
+        stderr[(self.params == lower) | (self.params == upper)] = np.nan
+        stderr[fixed] = root[:, fixed] = 0.0
+        known = np.isfinite(stderr)
+        covariance = np.where(np.outer(known, known), root.T @ root, np.nan)
+        np.fill_diagonal(covariance, stderr**2)
+        return covariance
+
 
 def _room(x: np.ndarray, bounds: np.ndarray, direction: np.ndarray) -> float:
     moving = direction != 0

@@ -97,18 +97,12 @@ class Estimate:
     @functools.cached_property
     def stderr(self) -> np.ndarray:
         """0 for a fixed parameter, NaN for one on a bound, infinite for one not identified."""
-        stderr = self.uncertainty.propagate(lambda x: x)[2]
-        stderr[(self.result.at_bound != 0) & (np.diff(self.objective.bounds).ravel() > 0)] = np.nan
-        return stderr
+        return np.sqrt(np.diag(self.cov))
 
     @property
     def cov(self) -> np.ndarray:
         """With the parameters on a bound held there. Theirs, and unidentified ones', are NaN."""
-        known = np.isfinite(self.stderr)
-        root = self.uncertainty.root
-        cov = np.where(np.outer(known, known), root.T @ root, np.nan)
-        np.fill_diagonal(cov, self.stderr**2)
-        return cov
+        return self.uncertainty.covariance()
 
     @property
     def notes(self) -> list[str]:

@@ -20,6 +20,10 @@ BAD_INPUT, INTERRUPTED = 2, 130
 class _Compiling(logging.Handler):
     """Explain the wait, once."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
         if text.startswith("compiling"):
@@ -28,9 +32,9 @@ class _Compiling(logging.Handler):
             self.said.add(text)
             click.echo(f"sqhopt: {text}", err=True)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.said: set[str] = set()
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
 
 
 class _Commands(click.Group):
@@ -42,9 +46,7 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: click.echo(
-                    f"Warning: {message}", err=True
-                )
+                warnings.showwarning = _show_warning
                 return super().invoke(context)
         except BrokenPipeError:
             raise

@@ -8,25 +8,28 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 import sqhopt
 
 from .. import api
 from ..errors import CureWarning, require
 from ..fitting.solve import METHODS
+from ..io.writing import check_target
 from ..model import parts
-from ..model.specification import Baseline
-from ..output import check_target
-from ..results.fit import Fit
+from ..model.baseline import Baseline
+from ..results.fit import Fit, fitted_model
+from ..results.summary import data_line
 from . import options
+from .workers import executor_at
 
 NOT_CONVERGED = 1
 SUPPORTED = 4.0  # a model within this much AIC of the best still has support
 
-_MODELS, _BASELINES = (
-    click.Choice(names, case_sensitive=False)
-    for names in (parts.family_names(), parts.distribution_names())
-)
+_MODELS = click.Choice(parts.family_names(), case_sensitive=False)
+_BASELINES = click.Choice(parts.distribution_names(), case_sensitive=False)
+_RANKING_COLUMNS = ["model", "baseline", "parameters", "loglik", "aic", "delta_aic"]
+_RANKING_COLUMNS += ["cure_rate", "lower", "upper", "converged"]
 
 _data = options.together(
     click.argument("file"),
@@ -45,27 +48,62 @@ _data = options.together(
 )
 
 
+def _event_value(fit: Fit) -> Any:
+    return fitted_model(fit).about.get("event_value")
+
+
 def _record(fit: Fit) -> dict[str, Any]:
-    keys = (
-        "model",
-        "baseline",
-        "loglik",
-        "converged",
-        "n",
-        "n_events",
-        "aic",
-        "bic",
-        "params",
-        "stderr",
-        "diverging",
-        "warnings",
-    )
-    about = {"status": fit.result.status.name, "event_value": fit._about.get("event_value")}
-    return {key: getattr(fit, key) for key in keys} | about
+    return {
+        "model": fit.model,
+        "baseline": fit.baseline,
+        "loglik": fit.loglik,
+        "converged": fit.converged,
+        "n": fit.n,
+        "n_events": fit.n_events,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "params": fit.params,
+        "stderr": fit.stderr,
+        "diverging": fit.diverging,
+        "warnings": fit.warnings,
+        "status": fit.result.status.name,
+        "event_value": _event_value(fit),
+    }
 
 
 def _knots(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    return int(text) if text and text.isdigit() else options.number_list(context, option, text)
+    if text and text.isdigit():
+        return int(text)
+    return options.number_list(context, option, text)
+
+
+def _stated(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were given. The others keep the defaults of the Python functions."""
+    return {name: value for name, value in flags.items() if value not in (None, ())}
+
+
+def _check_outputs(file: str, save: str | None, report: str | None) -> None:
+    """Before the work, so that none is lost."""
+    for target in filter(None, (save, report)):
+        check_target(target, file)
+    if save and report and Path(save).resolve() == Path(report).resolve():
+        raise ValueError("--save and --report name the same file; give each its own")
+    if report:
+        require("matplotlib", "plot")
+        require("jinja2", "plot")
+
+
+def _bootstrap(
+    fit: Fit, replicates: int, seed: int, address: str | None
+) -> tuple[dict[str, Any], str]:
+    """Its record for JSON, and its text."""
+    with executor_at(address) as executor:
+        found = fit.bootstrap(
+            replicates, seed=seed, executor=executor, progress=sys.stderr.isatty()
+        )
+    limits = found.conf_int().assign(stderr=found.stderr)[["stderr", "lower", "upper"]]
+    record = {"replicates": replicates, "not_converged": found.n_failed, **limits.to_dict()}
+    return record, f"{found!r}\n{limits.to_string(float_format='{:.5g}'.format)}"
 
 
 @click.command("fit")
@@ -94,43 +132,40 @@ def _knots(context: click.Context, option: click.Parameter, text: str | None) ->
 @click.option("--save", metavar="FILE", help="Save the fit, for predict and compare.")
 @click.option("--report", metavar="FILE", help="Write an HTML report.")
 def fit_command(
-    file: str, as_json: bool, save: str | None, report: str | None, **given: Any
+    file: str,
+    as_json: bool,
+    save: str | None,
+    report: str | None,
+    bootstrap: int | None,
+    seed: int,
+    scheduler: str | None,
+    **flags: Any,
 ) -> None:
     """Fit a cure model to FILE: CSV, xlsx, SAS, Stata, SPSS, or - for standard input."""
-    for target in filter(None, (save, report)):
-        check_target(target, file)
-    if save and report and Path(save).resolve() == Path(report).resolve():
-        raise ValueError("--save and --report name the same file; give each its own")
-    for module in ("matplotlib", "jinja2") if report else ():
-        require(module, "plot")
-    replicates, seed, address = (given.pop(name) for name in ("bootstrap", "seed", "scheduler"))
-    given["baseline"] = Baseline(given["baseline"], knots=given.pop("knots"))
-    given["settings"] = sqhopt.Settings.published() if given["settings"] == "published" else None
-    given["event_value"] = given["event_value"] or None
-    table = options.read_table(file, given, given["time"])
+    _check_outputs(file, save, report)
+    flags["baseline"] = Baseline(flags["baseline"], knots=flags.pop("knots"))
+    flags["settings"] = sqhopt.Settings.published() if flags["settings"] == "published" else None
+    table = options.read_table(file, flags, flags["time"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CureWarning)  # they are printed with the fit
-        fit = api.fit(table, **given)
-    record, text = (_record(fit), "") if as_json else ({}, str(fit.summary()))
-    if replicates is not None:
-        with options.executor_at(address) as executor:
-            found = fit.bootstrap(
-                replicates,
-                seed=seed,
-                executor=executor,
-                progress=sys.stderr.isatty(),
-            )
-        limits = found.conf_int().assign(stderr=found.stderr)[["stderr", "lower", "upper"]]
-        record["bootstrap"] = {
-            "replicates": replicates,
-            "not_converged": found.n_failed,
-        } | limits.to_dict()
-        text += f"\n\n{found!r}\n{limits.to_string(float_format='{:.5g}'.format)}"
+        fit = api.fit(table, **_stated(flags))
+
+    record, texts = {}, []
+    if as_json:
+        record = _record(fit)
+    else:
+        texts.append(str(fit.summary()))
+    if bootstrap is not None:
+        record["bootstrap"], text = _bootstrap(fit, bootstrap, seed, scheduler)
+        texts.append(text)
     if save:
         fit.save(save)
     if report:
         fit.report(report)
-    options.print_json(record) if as_json else click.echo(text)
+    if as_json:
+        options.print_json(record)
+    else:
+        click.echo("\n\n".join(texts))
     click.get_current_context().exit(0 if fit.converged else NOT_CONVERGED)
 
 
@@ -156,42 +191,33 @@ def _several(name: str, choice: click.Choice[str], default: tuple[str, ...], wha
     )
 
 
+def _print_ranking(table: pd.DataFrame) -> None:
+    best, rates = table["fit"][0], table["cure_rate"]
+    supported = rates[table["delta_aic"] <= SUPPORTED]
+    click.echo(data_line(fitted_model(best)))
+    click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS], '{:.3f}')}")
+    click.echo(
+        f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
+        f"the models within {SUPPORTED:g} of the best AIC, and from {rates.min():.3f} to "
+        f"{rates.max():.3f} among all."
+    )
+    for text in best.warnings:
+        click.echo(f"Warning, for the best model: {text}")
+
+
 @click.command("select")
 @_data
 @_several("model", _MODELS, api.SELECTED_MODELS, "Families")
 @_several("baseline", _BASELINES, api.SELECTED_BASELINES, "Baselines")
 @options.as_json
-def select_command(file: str, as_json: bool, **given: Any) -> None:
+def select_command(file: str, as_json: bool, **flags: Any) -> None:
     """Rank a grid of families and baselines by AIC, and show how far the cure rate moves."""
-    given["event_value"] = given["event_value"] or None
-    table = api.select(options.read_table(file, given, given["time"]), **given)
-    best, supported = table["fit"][0], table["cure_rate"][table["delta_aic"] <= SUPPORTED]
+    data = options.read_table(file, flags, flags["time"])
+    table = api.select(data, **_stated(flags))
     if as_json:
-        facts = {
-            "n": best.n,
-            "n_events": best.n_events,
-            "event_value": best._about.get("event_value"),
-        }
+        best = table["fit"][0]
+        facts = {"n": best.n, "n_events": best.n_events, "event_value": _event_value(best)}
         options.print_json(facts | {"fits": table.drop(columns="fit").to_dict("records")})
     else:
-        shown = [
-            "model",
-            "baseline",
-            "parameters",
-            "loglik",
-            "aic",
-            "delta_aic",
-            "cure_rate",
-            "lower",
-            "upper",
-            "converged",
-        ]
-        click.echo(f"{best._overview()[0]}\n\n{options.as_text(table[shown], '{:.3f}')}")
-        click.echo(
-            f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
-            f"the models within {SUPPORTED:g} of the best AIC, and from "
-            f"{table['cure_rate'].min():.3f} to {table['cure_rate'].max():.3f} among all."
-        )
-        for text in best.warnings:
-            click.echo(f"Warning, for the best model: {text}")
+        _print_ranking(table)
     click.get_current_context().exit(0 if table["converged"].any() else NOT_CONVERGED)

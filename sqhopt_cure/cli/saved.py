@@ -5,12 +5,23 @@ from __future__ import annotations
 from typing import Any
 
 import click
-import pandas as pd
 
-from ..output import check_target, to_csv, write_text
-from ..results.fit import compare, load
-from ..results.predictions import QUANTITIES
+from ..io.writing import check_target, to_csv, write_text
+from ..results.fit import compare, fitted_model, load
+from ..results.predictions import predict, rows_for, typical_rows
+from ..results.quantities import QUANTITIES, ask
 from . import options
+
+
+def _chosen_quantity(name: str | None, at: list[float] | None) -> str:
+    if name is None:
+        return "cure_rate" if at is None else "survival"
+    needs_points = QUANTITIES[name].argument is not None
+    if needs_points and at is None:
+        raise click.UsageError(f"{name} needs --times or --probabilities")
+    if at is not None and not needs_points:
+        raise click.UsageError(f"{name} takes no --times")
+    return name
 
 
 @click.command("predict")
@@ -44,14 +55,14 @@ def predict_command(
     if output:
         check_target(output, saved, newdata)
     fit = load(saved)
-    quantity = quantity or ("cure_rate" if at is None else "survival")
-    if (at is None) != (quantity == "cure_rate"):
-        raise click.UsageError(
-            f"{quantity} {'needs --times or --probabilities' if at is None else 'takes no --times'}"
-        )
-    expect = next((name for layout in fit._layouts for name in layout.variables), None)
-    rows = options.read_table(newdata, reading, expect) if newdata else pd.DataFrame(fit._typical)
-    table = fit._predict(quantity, at, rows, uncured, level, "delta")
+    fitted, quantity = fitted_model(fit), _chosen_quantity(quantity, at)
+    question = ask(quantity, at, uncured)
+    if newdata:
+        expect = next(iter(fitted.model.variables), None)
+        rows = rows_for(fitted, options.read_table(newdata, reading, expect))
+    else:
+        rows = typical_rows(fitted)
+    table = predict(fitted, question, rows, level, "delta")
     for text in fit.warnings:
         click.echo(f"Warning, from the fit: {text}", err=True)
     if output:
@@ -74,6 +85,7 @@ def predict_command(
 def compare_command(saved: tuple[str, ...], as_json: bool) -> None:
     """Rank the fits in the SAVED files by AIC. They must be of the same rows."""
     table = compare({path: load(path) for path in saved}).reset_index(names="file")
-    options.print_json({"fits": table.to_dict("records")}) if as_json else click.echo(
-        options.as_text(table, "{:.3f}")
-    )
+    if as_json:
+        options.print_json({"fits": table.to_dict("records")})
+    else:
+        click.echo(options.as_text(table, "{:.3f}"))

@@ -7,63 +7,54 @@ from typing import Any
 
 import click
 
-from ..model.specification import Baseline
-from ..output import check_target, to_csv, write_text
+from ..io.writing import check_target, to_csv, write_text
+from ..model.baseline import Baseline
+from ..model.predictors import ROLES
 from ..results.fit import load
-from ..simulation.designs import BinaryDesign, Censoring, ContinuousDesign, Design, simulate
+from ..simulation.censoring import Censoring
+from ..simulation.designs import Design, simulate
 from ..simulation.published import TABLES, Runner
+from ..simulation.published_designs import BinaryDesign, ContinuousDesign
 from . import options
+from .workers import executor_at
 
 MANY_RUNS = 100  # small fits hold the GIL half of the time, so this many repay starting processes
-_BINARY, _CONTINUOUS = ("n1", "n0", "p01", "p00", "alpha"), ("n", "alpha")
 
 
-def _design(
-    kind: str | None, saved: str | None, covariates: str | None, given: dict[str, Any]
-) -> Design:
-    """Take from `given` what the chosen kind of design uses."""
+def _take(given: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove these flags, so that those left over can be refused."""
+    return {name: given.pop(name) for name in names if name in given}
 
-    def take(*names: str) -> dict[str, Any]:
-        return {name: given.pop(name) for name in names if name in given}
 
-    if not (saved or "param" in given):
-        if covariates:
-            raise click.UsageError(
-                "--covariates needs --fit, or the parameters as --param NAME=VALUE"
-            )
-        if kind == "continuous":
-            return ContinuousDesign(**take(*_CONTINUOUS))
-        if "n" in given:
-            raise click.UsageError(
-                "the binary design takes --n1 and --n0; --n is for --design continuous"
-            )
-        return BinaryDesign(**take(*_BINARY))
+def _published_design(kind: str | None, given: dict[str, Any]) -> Design:
+    if kind == "continuous":
+        return ContinuousDesign(**_take(given, "n", "alpha"))
+    if "n" in given:
+        raise click.UsageError(
+            "the binary design takes --n1 and --n0; --n is for --design continuous"
+        )
+    return BinaryDesign(**_take(given, "n1", "n0", "p01", "p00", "alpha"))
+
+
+def _own_design(saved: str | None, covariates: str | None, given: dict[str, Any]) -> Design:
     censoring = Censoring(
-        **{
-            name.removeprefix("censor_"): v
-            for name, v in take("censor_rate", "censor_uniform", "censor_end").items()
-        }
+        rate=given.pop("censor_rate", None),
+        uniform=given.pop("censor_uniform", None),
+        end=given.pop("censor_end", None),
     )
-    reading = dict.fromkeys(("sep", "decimal", "encoding", "skip_rows", "sheet"))
-    rows = (
-        options.read_table(covariates, reading | take(*reading))
-        if covariates
-        else given.pop("n", None)
-    )
-    if rows is None:
+    if covariates:
+        rows = options.read_table(covariates, given)
+    elif "n" in given:
+        rows = given.pop("n")
+    else:
         raise click.UsageError(
             "give the rows' covariates with --covariates, or their number with --n"
         )
     if saved:
         return Design.from_fit(load(saved), censoring, rows)
-    baseline = Baseline(given.pop("baseline", "weibull"), **take("knots"))
-    return Design(
-        rows,
-        given.pop("param"),
-        censoring,
-        baseline=baseline,
-        **take("formula", "latency", "destructive", "model"),
-    )
+    baseline = Baseline(given.pop("baseline", "weibull"), **_take(given, "knots"))
+    choices = _take(given, "model", *(role.name for role in ROLES))
+    return Design(rows, given.pop("param"), censoring, baseline=baseline, **choices)
 
 
 @click.command("simulate")
@@ -107,18 +98,24 @@ def simulate_command(
     """Write a simulated trial as CSV: from a published design, a saved fit or given parameters."""
     if output:
         check_target(output, saved, covariates)
-    given = {
-        name: value
-        for name, value in flags.items()
-        if value is not None and (name, value) != ("formula", "1")
-    }
-    design = _design(kind, saved, covariates, given)
+    given = {name: value for name, value in flags.items() if value is not None}
+    if given.get("formula") == "1":  # no covariates, which suits any design
+        del given["formula"]
+    if saved or "param" in given:
+        design = _own_design(saved, covariates, given)
+    elif covariates:
+        raise click.UsageError("--covariates needs --fit, or the parameters as --param NAME=VALUE")
+    else:
+        design = _published_design(kind, given)
     if given:
         raise click.UsageError(
             f"--{next(iter(given)).replace('_', '-')} does not apply to this design"
         )
     text = to_csv(simulate(design, seed))
-    write_text(output, text) if output else click.echo(text, nl=False)
+    if output:
+        write_text(output, text)
+    else:
+        click.echo(text, nl=False)
 
 
 @click.command("study")
@@ -153,10 +150,12 @@ def study_command(
 
     finished = Path(output, "finished")
     finished.mkdir(parents=True, exist_ok=True)
-    names, columns = tables or tuple(TABLES), ["sqh", *["ncg"] * ncg, "start", "converged"]
+    names, columns = tables or tuple(TABLES), ["sqh", "ncg", "start", "converged"]
+    if not ncg:
+        columns.remove("ncg")
     total = sum(len(TABLES[name].settings) for name in names)
     with (
-        options.executor_at(scheduler, runs >= MANY_RUNS) as executor,
+        executor_at(scheduler, runs >= MANY_RUNS) as executor,
         tqdm(total=total, unit="setting", disable=None) as bar,
     ):
         runner = Runner(runs, seed, columns, finished, executor, bar.update)

@@ -1,1 +1,1 @@
-"""From a file or a frame to a validated sample."""
+"""From a table to a validated sample."""

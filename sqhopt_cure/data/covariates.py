@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..io.table import Table, fold
 from .numbers import distinct, is_missing, refuse_stray, try_numbers
-from .table import Table, fold
 
 Covariate: TypeAlias = Any  # an array of numbers, with NaN where missing; or a pandas Categorical
 _ALMOST_A_NUMBER = re.compile(r"\s*(?:[<>≤≥~]=?\s*[-+]?[\d.,]+|[-+]?\d*[.,]\d+\s*\D{1,8})\s*")
@@ -98,3 +98,15 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
     if numeric and not factor:
         refuse_stray(table, name, stray, f"; if it holds categories, write C({name})")
     return _categories(name, series, notes)
+
+
+def whole_numbers(table: Table, name: Hashable, values: Covariate) -> Covariate:
+    """Give complete rows their type back, which names their levels, and drop unused levels."""
+    if isinstance(values, pd.Categorical):
+        return values.remove_unused_categories()
+    stored = table.frame[name].dtype
+    if stored.kind == "b":
+        return values.astype(bool)
+    if stored.kind != "f" and np.all((values == np.round(values)) & (np.abs(values) < 2**53)):
+        return values.astype(np.int64)
+    return values

@@ -82,8 +82,9 @@ def column_of(node: ast.expr, quoted: Mapping[str, str]) -> str | None:
 
 def without_contrasts(node: ast.expr) -> tuple[ast.expr, bool]:
     """What C(...) wraps, and whether it did."""
-    wrapped = isinstance(node, ast.Call) and _called(node) == "C" and bool(node.args)
-    return (node.args[0] if wrapped else node), wrapped  # type: ignore[attr-defined]
+    if isinstance(node, ast.Call) and _called(node) == "C" and node.args:
+        return node.args[0], True
+    return node, False
 
 
 def columns_in(node: ast.AST, quoted: Mapping[str, str]) -> list[str]:
@@ -148,24 +149,27 @@ def evaluate(tree: Tree, columns: Mapping[str, Any]) -> Any:
         return values if values.dtype == object else values.astype(float)
     if "constant" in tree:
         return tree["constant"]
+    name = tree["call"]
     args = [evaluate(argument, columns) for argument in tree["args"]]
-    if tree["call"] in STATEFUL:
-        from formulaic.transforms import TRANSFORMS
+    if name in STATEFUL:
+        return _transform(tree, args, columns)
+    if name not in _FUNCTIONS:
+        raise UnsupportedError(f"{name!r} is not a known transform")
+    has_text = any(isinstance(arg, (str, list)) for arg in args)
+    if has_text and name not in ("eq", "ne", "list"):
+        raise UnsupportedError(f"{name!r} does not apply to text")
+    return _FUNCTIONS[name](*args)
 
-        options = {key: evaluate(value, columns) for key, value in tree["options"].items()}
-        state = _restored(tree["state"])
-        result = TRANSFORMS[tree["call"]](*args, **options, _state=state)
-        tree["state"] = tree["state"] or state
-        result = getattr(result, "__wrapped__", result)
-        return (
-            np.column_stack(list(result.values()))
-            if isinstance(result, dict)
-            else np.asarray(result)
-        )
-    if tree["call"] not in _FUNCTIONS:
-        raise UnsupportedError(f"{tree['call']!r} is not a known transform")
-    if tree["call"] not in ("eq", "ne", "list") and any(
-        isinstance(arg, (str, list)) for arg in args
-    ):
-        raise UnsupportedError(f"{tree['call']!r} does not apply to text")
-    return _FUNCTIONS[tree["call"]](*args)
+
+def _transform(tree: Tree, args: list[Any], columns: Mapping[str, Any]) -> np.ndarray:
+    """Apply one of formulaic's transforms that remember something, such as knots or a mean."""
+    from formulaic.transforms import TRANSFORMS
+
+    options = {key: evaluate(value, columns) for key, value in tree["options"].items()}
+    state = _restored(tree["state"])
+    result = TRANSFORMS[tree["call"]](*args, **options, _state=state)
+    tree["state"] = tree["state"] or state
+    result = getattr(result, "__wrapped__", result)
+    if isinstance(result, dict):
+        return np.column_stack(list(result.values()))
+    return np.asarray(result)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .sample import CENSORED, EVENT, Sample
+from .kinds import CENSORED, EVENT
+from .sample import Sample
 
 TURNBULL_TOLERANCE = 1e-7  # on each mass: far finer than a plot shows
 TURNBULL_ITERATIONS = 20_000
@@ -13,17 +14,15 @@ TURNBULL_ITERATIONS = 20_000
 def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The weight of the times at or after each point."""
     order = np.argsort(times)
-    return np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)[
-        np.searchsorted(times[order], points)
-    ]
+    from_each = np.cumsum(weights[order][::-1])[::-1]
+    return np.append(from_each, 0.0)[np.searchsorted(times[order], points)]
 
 
 def at_risk(sample: Sample, times: np.ndarray) -> np.ndarray:
     count = _total_from(sample.typical_time, sample.row_weights, times)
     if sample.entry is not None:
-        count -= _total_from(
-            np.where(sample.entry > 0, sample.entry, -1.0), sample.row_weights, times
-        )
+        entered = np.where(sample.entry > 0, sample.entry, -1.0)  # at 0 these are at risk already
+        count -= _total_from(entered, sample.row_weights, times)
     return count
 
 
@@ -39,24 +38,19 @@ def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 def turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The same for interval-censored rows, by self-consistency. Mass lies at the upper ends."""
     weights = sample.row_weights
-    upper = np.where(
-        sample.kind == CENSORED, np.inf, sample.time if sample.upper is None else sample.upper
-    )
+    upper = np.where(sample.kind == CENSORED, np.inf, sample.last_seen)
     support = np.unique(np.append(upper, np.inf))
     last = np.searchsorted(support, upper) + 1
     first = np.where(sample.kind == EVENT, last - 1, np.searchsorted(support, sample.time, "right"))
-    entered = (
-        np.zeros_like(first)
-        if sample.entry is None
-        else np.searchsorted(support, sample.entry, "right")
-    )
+    entered = np.zeros_like(first)
+    if sample.entry is not None:
+        entered = np.searchsorted(support, sample.entry, "right")
     mass, size = np.full(support.size, 1 / support.size), support.size + 1
     for _ in range(TURNBULL_ITERATIONS):
         below = np.append(0.0, np.cumsum(mass))
         seen = weights / np.maximum(below[last] - below[first], 1e-300)
-        unseen = weights / np.maximum(
-            1 - below[entered], 1e-300
-        )  # those lost before they could enter
+        # Each row also stands for those who had the event before they could enter.
+        unseen = weights / np.maximum(1 - below[entered], 1e-300)
         change = (
             np.bincount(first, seen, size)
             - np.bincount(last, seen, size)

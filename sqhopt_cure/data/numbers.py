@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import decimal
+import math
 import numbers
 import re
 from collections.abc import Hashable
@@ -13,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .table import Table
+from ..io.table import Table
+from .subsample import SUBSAMPLE
 
+CLEAR_MAJORITY = 10  # times the votes for the other decimal mark
 MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>"})
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _SPACES = " '’\u00a0\u202f\u2009"
@@ -33,7 +36,9 @@ _CLEANERS = {
 
 
 def is_missing(cell: Any) -> bool:
-    return cell.strip().casefold() in MISSING if isinstance(cell, str) else bool(pd.isna(cell))
+    if isinstance(cell, str):
+        return cell.strip().casefold() in MISSING
+    return bool(pd.isna(cell))
 
 
 def parse(cell: Any, mark: str) -> float | None:
@@ -62,27 +67,30 @@ def distinct(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
 
 def _file_mark(table: Table) -> str | None:
     """The decimal mark that the file's other cells leave no doubt about, if there is one."""
-    cells = {
-        cell
-        for cell in table.frame.head(2000).to_numpy(dtype=object).ravel()
-        if isinstance(cell, str)
-    }
-    votes = {
-        mark: sum(
+    head = table.frame.head(SUBSAMPLE).to_numpy(dtype=object).ravel()
+    cells = {cell for cell in head if isinstance(cell, str)}
+
+    def votes(mark: str, other: str) -> int:
+        return sum(
             mark in cell and parse(cell, mark) is not None and parse(cell, other) is None
             for cell in cells
         )
-        for mark, other in (".,", ",.")
-    }
-    return next((mark for mark, other in (".,", ",.") if votes[mark] > 10 * votes[other]), None)
+
+    points, commas = votes(".", ","), votes(",", ".")
+    if points > CLEAR_MAJORITY * commas:
+        return "."
+    if commas > CLEAR_MAJORITY * points:
+        return ","
+    return None
 
 
 def _choose_mark(table: Table, name: Hashable, cells: list[Any], both: dict[str, list[Any]]) -> str:
+    """The column's decimal mark. `both` holds the numbers of its `cells` under each."""
     failures = {mark: values.count(None) for mark, values in both.items()}
     doubtful = [
         cell
         for cell, a, b in zip(cells, both["."], both[","], strict=True)
-        if a is not None and b is not None and a == a and a != b
+        if a is not None and b is not None and not math.isnan(a) and a != b
     ]
     if failures["."] != failures[","] or not doubtful:
         return min(failures, key=failures.__getitem__)
@@ -92,10 +100,8 @@ def _choose_mark(table: Table, name: Hashable, cells: list[Any], both: dict[str,
     has_comma = any("," in cell for cell in doubtful)
     if not has_comma and table.delimiter != ";":
         return "."
-    small = sum(
-        value is not None and abs(value) < 1000 for value in both["." if has_comma else ","]
-    )
-    if has_comma and table.delimiter == "," and small:
+    has_small = any(value is not None and abs(value) < 1000 for value in both["."])
+    if has_comma and table.delimiter == "," and has_small:
         return "."
     raise DataError(
         f"column {name!r} holds {doubtful[0].strip()!r}, where the mark may be a decimal mark or "
@@ -116,9 +122,8 @@ def try_numbers(table: Table, name: Hashable) -> tuple[np.ndarray, np.ndarray]:
     both = {mark: [parse(cell, mark) for cell in cells] for mark in table.decimal or ".,"}
     parsed = both[table.decimal or _choose_mark(table, name, cells, both)]
     stray = np.array([value is None for value in parsed], dtype=bool)
-    return np.array([np.nan if value is None else value for value in parsed], dtype=float)[
-        codes
-    ], stray[codes]
+    values = np.array(parsed, dtype=float)  # None becomes NaN
+    return values[codes], stray[codes]
 
 
 def refuse_stray(table: Table, name: Hashable, stray: np.ndarray, remedy: str = "") -> None:

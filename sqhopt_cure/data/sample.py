@@ -12,12 +12,15 @@ import numpy as np
 import pandas as pd
 
 from .covariates import Covariate
-from .formula import Layout
+from .kinds import CENSORED, INTERVAL
+from .layout import Columns, Layout
+from .subsample import SUBSAMPLE
 
-EVENT, CENSORED, INTERVAL = range(3)
+KEPT_EVENTS = 20  # a subsample holds at least these, however rare events are
+_BY_ROW = ("time", "kind", "index", "upper", "entry", "weights", "background")
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False, slots=False, kw_only=True)
 class Sample:
     """One entry a row, in the user's order and units.
 
@@ -27,17 +30,16 @@ class Sample:
         Of the event or the censoring, or an interval's lower end.
     kind : ndarray
         EVENT, CENSORED or INTERVAL.
-    columns, layouts : tuple
-        For the cure rate, the latency and the destructive part: the design's columns, and how
-        they were made.
+    columns, layouts : mapping
+        By predictor: the columns of its design matrix, and how they were made.
     covariates : mapping
         The columns that the formulas read.
     """
 
     time: np.ndarray
     kind: np.ndarray
-    columns: tuple[list[np.ndarray], ...]
-    layouts: tuple[Layout, ...]
+    columns: Mapping[str, Columns]
+    layouts: Mapping[str, Layout]
     covariates: Mapping[str, Covariate]
     index: pd.Index | None = None
     upper: np.ndarray | None = None
@@ -78,44 +80,52 @@ class Sample:
     @property
     def last_time(self) -> float:
         """The end of follow-up."""
-        times = self.last_seen
-        return float(times.max() if self.weights is None else times[self.weights > 0].max())
+        if self.weights is None:
+            return float(self.last_seen.max())
+        return float(self.last_seen[self.weights > 0].max())
+
+    @property
+    def n_events(self) -> int:
+        """The rows that had their event, whatever their weights."""
+        return int(self.observed.sum())
+
+    @property
+    def total_weight(self) -> float:
+        """The rows, counting copies."""
+        if self.weights is None:
+            return float(len(self))
+        return float(self.weights.sum())
 
     @property
     def right_censored(self) -> bool:
         return not (self.kind == INTERVAL).any()
 
     def take(self, rows: Any) -> Sample:
-        def cut(values: Any) -> Any:
-            return None if values is None else values[rows]
-
+        """The sample of some rows, chosen as numpy would."""
+        present = [name for name in _BY_ROW if getattr(self, name) is not None]
         return attrs.evolve(
             self,
-            columns=tuple([values[rows] for values in part] for part in self.columns),
+            columns={key: [c[rows] for c in columns] for key, columns in self.columns.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
-            **{
-                name: cut(getattr(self, name))
-                for name in ("time", "kind", "index", "upper", "entry", "weights", "background")
-            },
+            **{name: getattr(self, name)[rows] for name in present},
         )
 
-    def thinned(self, most: int) -> Sample:
+    def thinned(self, most: int = SUBSAMPLE) -> Sample:
         """At most about this many rows, drawn the same way each time, for starts and checks."""
         if len(self) <= most:
             return self
         rows = np.random.default_rng(0).integers(len(self), size=most)
-        return self.take(np.union1d(rows, np.flatnonzero(self.observed)[:20]))
+        return self.take(np.union1d(rows, np.flatnonzero(self.observed)[:KEPT_EVENTS]))
 
     def fingerprint(self) -> str:
         """A hash of the outcomes and weights, whatever the order of the rows."""
-        given = ((self.entry, 0.0), (self.weights, 1.0), (self.background, 0.0))
-        table = [self.time, self.kind.astype(float), self.last_seen]
-        table += [
-            np.full(len(self), default) if values is None else values for values, default in given
-        ]
-        # Rounded, since programs differ in the last digit when they read the same text.
+        zeros = np.zeros(len(self))
+        entry = zeros if self.entry is None else self.entry
+        background = zeros if self.background is None else self.background
+        table = [self.time, self.kind, self.last_seen, entry, self.row_weights, background]
+        # Rounded, since programs differ in the last digit when they read the same text. Adding 0
+        # turns -0.0 into 0.0.
         table = [values.astype(np.float32) + np.float32(0) for values in table]
         order = np.lexsort(table)
-        return hashlib.sha256(
-            b"".join(values[order].astype("<f4").tobytes() for values in table)
-        ).hexdigest()
+        content = b"".join(values[order].astype("<f4").tobytes() for values in table)
+        return hashlib.sha256(content).hexdigest()

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ..errors import DataError
+from ..io.writing import plain
 from . import expressions
 from .expressions import Tree
 
@@ -36,10 +37,10 @@ def level_codes(name: str, levels: Sequence[Any], values: np.ndarray) -> np.ndar
         codes[values == level] = code
     if (codes < 0).any():
         unseen = values[codes.argmin()]
+        shown = f"{unseen:g}" if isinstance(unseen, float) else repr(unseen)
         raise DataError(
-            f"{name!r} has the level "
-            f"{f'{unseen:g}' if isinstance(unseen, float) else repr(unseen)}, which the fit has "
-            f"not seen; the known levels are {', '.join(map(repr, levels))}"
+            f"{name!r} has the level {shown}, which the fit has not seen; the known levels are "
+            f"{', '.join(map(repr, levels))}"
         )
     return codes
 
@@ -55,30 +56,28 @@ def build(
     return columns
 
 
+def _translate(scoped: Any, spec: Any) -> Factor:
+    """One factor of one term in formulaic's record of a model matrix."""
+    factor = scoped.factor.factor
+    is_column = factor.eval_method.value == "lookup"
+    node, quoted = expressions.parse(f"`{factor.expr}`" if is_column else factor.expr)
+    tree = expressions.to_tree(expressions.without_contrasts(node)[0], quoted)
+    _, state = spec.encoder_state.get(factor.expr, (None, {}))
+    if "contrasts" not in state:
+        return Factor(factor.expr, tree)
+    coding = state["contrasts"].get_coding_matrix(reduced_rank=scoped.reduced)
+    return Factor(
+        name=tree.get("column", factor.expr),
+        expression=tree,
+        levels=plain(list(state["categories"])),
+        coding=np.asarray(coding, dtype=float).tolist(),
+    )
+
+
 def from_model_spec(spec: Any) -> list[list[Factor]]:
     """Translate formulaic's record of a model matrix. Transforms get their state on first use."""
-    terms = []
-    for encoded in spec.structure:
-        for term in encoded.scoped_terms:
-            factors = []
-            for scoped in term.factors:
-                factor = scoped.factor.factor
-                code = f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
-                node, quoted = expressions.parse(code)
-                tree = expressions.to_tree(expressions.without_contrasts(node)[0], quoted)
-                state = spec.encoder_state.get(factor.expr, (None, {}))[1]
-                if "contrasts" not in state:
-                    factors.append(Factor(factor.expr, tree))
-                    continue
-                coding = np.asarray(
-                    state["contrasts"].get_coding_matrix(reduced_rank=scoped.reduced), dtype=float
-                )
-                levels = [
-                    getattr(level, "item", lambda level=level: level)()
-                    for level in state["categories"]
-                ]
-                factors.append(
-                    Factor(tree.get("column", factor.expr), tree, levels, coding.tolist())
-                )
-            terms.append(factors)
-    return terms
+    return [
+        [_translate(scoped, spec) for scoped in term.factors]
+        for encoded in spec.structure
+        for term in encoded.scoped_terms
+    ]

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .numbers import distinct, is_missing, refuse_stray, try_numbers
-from .table import Table
+from ..io.table import Table
+from .numbers import distinct, is_missing, read_numbers
 
 DAYS = {
     "seconds": 1 / 86400,
@@ -48,7 +48,8 @@ def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
         for cell in distinct(table.frame[name])[1]:
             if isinstance(cell, str) and (parts := _DAY_AND_MONTH.fullmatch(cell)):
                 first, second = max(first, int(parts[1])), max(second, int(parts[2]))
-                example = example or ((name, cell) if int(parts[1]) != int(parts[2]) else None)
+                if example is None and int(parts[1]) != int(parts[2]):
+                    example = name, cell
     if example is not None and (first > 12) == (second > 12):
         doubt = "mixes day/month and month/day" if first > 12 else "may be day/month or month/day"
         raise DataError(
@@ -92,9 +93,8 @@ def _days_since_1970(table: Table, name: Hashable, dayfirst: bool | None) -> np.
             f"{table.where(stray, table.frame[name].to_numpy(dtype=object))}; write them as "
             "2020-12-31"
         )
-    return np.array([np.nan if stamp is pd.NaT else stamp.timestamp() / 86400 for stamp in stamps])[
-        codes
-    ]
+    seconds = np.array([np.nan if stamp is pd.NaT else stamp.timestamp() for stamp in stamps])
+    return seconds[codes] / 86400
 
 
 def read_dates(
@@ -103,7 +103,8 @@ def read_dates(
     """Each column's time since the origin."""
     if unit is None:
         raise DataError(f"with dates, state the unit of time (--unit): one of {', '.join(DAYS)}")
-    dayfirst = _is_day_first(table, [origin, *names]) if dayfirst is None else dayfirst
+    if dayfirst is None:
+        dayfirst = _is_day_first(table, [origin, *names])
     start = _days_since_1970(table, origin, dayfirst)
     times = []
     for name in names:
@@ -117,13 +118,19 @@ def read_dates(
     return [start, *times]
 
 
+def _looks_like_date(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, datetime.date)
+    if cell.strip().isdigit():
+        return False
+    return bool(_DAY_AND_MONTH.fullmatch(cell) or _FULL_DATE.fullmatch(cell))
+
+
 def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[str]) -> np.ndarray:
-    series = table.frame[name]
-    first = (
-        None
-        if series.dtype.kind in "biuf"
-        else next((c for c in series if not is_missing(c)), None)
-    )
+    """A column of plain numbers as it is, or one of timedeltas in the given unit."""
+    series, first = table.frame[name], None
+    if series.dtype.kind not in "biuf":
+        first = next((cell for cell in series if not is_missing(cell)), None)
     if isinstance(first, (datetime.timedelta, np.timedelta64)):
         if unit is None:
             notes.append(
@@ -131,11 +138,7 @@ def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[s
             )
         days = pd.to_timedelta(series) / pd.Timedelta(days=1)
         return days.to_numpy(dtype=float, na_value=np.nan) / _days_in(unit or "days")
-    if isinstance(first, datetime.date) or (
-        isinstance(first, str)
-        and not first.strip().isdigit()
-        and (_DAY_AND_MONTH.fullmatch(first) or _FULL_DATE.fullmatch(first))
-    ):
+    if _looks_like_date(first):
         raise DataError(
             f"column {name!r} holds dates; name the column of start dates with origin (--origin), "
             "and the unit of time with unit (--unit)"
@@ -144,6 +147,4 @@ def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[s
         raise DataError(
             f"column {name!r} holds plain numbers, which unit does not convert; leave it out"
         )
-    values, stray = try_numbers(table, name)
-    refuse_stray(table, name, stray)
-    return values
+    return read_numbers(table, name)

@@ -1,1 +1,1 @@
-"""From a sample and a model to the maximum."""
+"""From a sample and a model to the fitted model, and every refit that follows."""

@@ -3,98 +3,110 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 import sqhopt
 
-from ..model import kernel
-from ..model.rows import LOG_TIME, SECOND, WEIGHT
-from .likelihood import Likelihood
+from ..model.kernel import value
+from ..model.kernel.records import LOG_TIME, LOG_UPPER, WEIGHT
+from .nested import has_ends
+from .problem import Problem
 
-GRID = np.linspace(0, 1, 11)
+GRID_POINTS = 11
 GRID_TOLERANCE = 1e-4  # enough to rank the grid's points
+MARGIN = 100  # EM runs this much tighter than the check that judges it, as its end is a forecast
 _M_STEP = sqhopt.Settings(epsilon=1e-3, tolerance=1e-13, max_iterations=5)  # any ascent will do
 
 
-def iterates(likelihood: Likelihood, x: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-    """Endless EM steps from x, each with its log-likelihood.
+class Iterate(NamedTuple):
+    x: np.ndarray
+    loglik: float
+
+
+def iterates(problem: Problem, x: np.ndarray) -> Iterator[Iterate]:
+    """Endless EM steps from x.
 
     A censored row is cured with weight 1 − w: censored at infinity. With weight w it has its event
     in (t, ∞). So the M-step maximises the same kernel, on those completed rows.
     """
-    observed = likelihood.kernel
-    events, middle, _ = observed.ends
-    censored = events + np.flatnonzero(observed.columns[WEIGHT, events:middle] > 0)
-    columns = np.concatenate([observed.columns, observed.columns[:, censored]], axis=1)
-    columns[LOG_TIME, censored] = columns[SECOND, observed.ends[2] :] = math.inf
+    observed = problem.rows
+    events, before_intervals, size = observed.ends
+    censored = events + np.flatnonzero(observed.columns[WEIGHT, events:before_intervals] > 0)
     weights = observed.columns[WEIGHT, censored]
-    columns = np.ascontiguousarray(columns)
-    completed = likelihood.with_kernel(columns=columns, ends=(events, middle, columns.shape[1]))
+    both = np.append(np.arange(size), censored)
+    columns = observed.columns.take(both, axis=1)
+    columns[LOG_TIME, censored] = columns[LOG_UPPER, size:] = math.inf
+    ends = (events, before_intervals, both.size)
+    rows = attrs.evolve(observed, columns=columns, ends=ends, source=observed.source[both])
+    completed = attrs.evolve(problem, rows=rows)
     while True:
-        log_cured = (
-            kernel.terms(x, completed.kernel)[censored] - kernel.terms(x, observed)[censored]
-        )
+        log_cure = value.terms(x, completed.kernel)[censored]
+        log_cured = log_cure - value.terms(x, problem.kernel)[censored]
         columns[WEIGHT, censored] = weights * np.exp(log_cured)
-        columns[WEIGHT, observed.ends[2] :] = weights * -np.expm1(log_cured)
+        columns[WEIGHT, size:] = weights * -np.expm1(log_cured)
         x = sqhopt.maximize(completed.objective(x), settings=_M_STEP).x
-        yield x, kernel.loglik(x, observed)
+        yield Iterate(x, value.loglik(x, problem.kernel))
 
 
 class _Runs:
-    def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
-        self.likelihood, self.limit, self.steps = likelihood, settings.max_iterations or math.inf, 0
-        self.best: tuple[float, np.ndarray] = (-math.inf, np.empty(0))
+    """Runs that share one limit on their steps, and the best end among them."""
 
-    def converge(
-        self, likelihood: Likelihood, x: np.ndarray, tolerance: float
-    ) -> tuple[float, np.ndarray]:
+    def __init__(self, limit: float) -> None:
+        self.limit, self.steps = limit, 0
+        self.best = Iterate(np.empty(0), -math.inf)
+
+    def converge(self, problem: Problem, x: np.ndarray, tolerance: float) -> Iterate:
         if self.steps >= self.limit:
             return self.best
-        value, last_gain = -math.inf, math.inf
-        for count, step in enumerate(iterates(likelihood, x), 1):
-            x, new = step
-            gain, value = new - value, new
+        last, last_gain = Iterate(x, -math.inf), math.inf
+        for count, current in enumerate(iterates(problem, problem.parameters.clip(x)), 1):
+            self.steps += 1
+            gain, last = current.loglik - last.loglik, current
+            if self.steps >= self.limit or gain <= 0:
+                break
             # Gains shrink geometrically, so gain/(1 − rate) is what is left (Aitken).
-            if (
-                self.steps + count >= self.limit
-                or gain <= 0
-                or (count > 2 and gain < tolerance * (1 - gain / last_gain))
-            ):
+            if count > 2 and gain < tolerance * (1 - gain / last_gain):
                 break
             last_gain = gain
-        self.steps += count
-        self.best = max(self.best, (value, x), key=lambda pair: pair[0])
-        return value, x
-
-    def at(self, alpha: float, x: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
-        return self.converge(
-            self.likelihood.holding({x.size - 1: alpha}), np.append(x[:-1], alpha), tolerance
-        )
+        if last.loglik > self.best.loglik:
+            self.best = last
+        return last
 
 
-def em(likelihood: Likelihood, start: np.ndarray, settings: sqhopt.Settings) -> sqhopt.Result:
+def _profile_family(runs: _Runs, problem: Problem, x: np.ndarray, tolerance: float) -> None:
+    """Try the family's parameter on a grid, and refine it between the best point's neighbours."""
+    from scipy.optimize import minimize_scalar
+
+    index = problem.model.family_index
+    assert index is not None
+    low, high = problem.parameters.box[index]
+    for held in np.linspace(low, high, GRID_POINTS):
+        x = runs.converge(problem.holding({index: held}), x, max(GRID_TOLERANCE, tolerance)).x
+
+    def loss(held: float) -> float:
+        return -runs.converge(problem.holding({index: held}), runs.best.x, tolerance).loglik
+
+    centre, spacing = runs.best.x[index], (high - low) / (GRID_POINTS - 1)
+    around = max(centre - spacing, low), min(centre + spacing, high)
+    minimize_scalar(loss, bounds=around, method="bounded", options={"xatol": math.sqrt(tolerance)})
+    for end in set(around) & {low, high}:  # which that search never reaches
+        loss(end)
+
+
+def em(problem: Problem, start: np.ndarray, settings: sqhopt.Settings) -> sqhopt.Result:
     """Run EM, and let the solver's stop check judge where it ends."""
-    runs, tight = _Runs(likelihood, settings), settings.tolerance / 100
-    x = likelihood.objective(start).start.copy()
-    if likelihood.model.family.name == "bct" and likelihood.free[-1]:
-        from scipy.optimize import minimize_scalar
-
-        for alpha in GRID:
-            _, x = runs.at(alpha, x, max(GRID_TOLERANCE, tight))
-        centre = runs.best[1][-1]
-        around = max(centre - 0.1, 0.0), min(centre + 0.1, 1.0)
-        loss: Callable[[float], float] = lambda alpha: -runs.at(alpha, runs.best[1], tight)[0]  # noqa: E731
-        minimize_scalar(loss, bounds=around, method="bounded", options={"xatol": math.sqrt(tight)})
-        for end in set(around) & {0.0, 1.0}:  # which that search never reaches
-            loss(end)
+    runs, tolerance = _Runs(settings.max_iterations or math.inf), settings.tolerance / MARGIN
+    if has_ends(problem):
+        _profile_family(runs, problem, start, tolerance)
     else:
-        runs.converge(likelihood, x, tight)
+        runs.converge(problem, start, tolerance)
     checking = attrs.evolve(settings, max_iterations=0, stop="checked")
-    result = sqhopt.maximize(likelihood.objective(runs.best[1]), settings=checking)
-    stopped = result.status is sqhopt.Status.MAX_ITERATIONS and runs.steps < runs.limit
-    return attrs.evolve(
-        result, nit=runs.steps, status=sqhopt.Status.SMALL_STEP if stopped else result.status
-    )
+    result = sqhopt.maximize(problem.objective(runs.best.x), settings=checking)
+    status = result.status
+    if status is sqhopt.Status.MAX_ITERATIONS and runs.steps < runs.limit:
+        status = sqhopt.Status.SMALL_STEP  # EM's own rule ended it
+    return attrs.evolve(result, nit=runs.steps, status=status)

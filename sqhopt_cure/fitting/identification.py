@@ -3,114 +3,137 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..data.sample import EVENT, Sample
+from ..data.kinds import EVENT
+from ..data.sample import Sample
+from ..data.subsample import stride
 from ..errors import DataError
 from ..model.specification import Model
+from ..wording import counted
 
 DEPENDENT = 1e-12  # of a column's variance: what is left after the earlier columns is rounding
-QUICK_ROWS = 2000  # columns that are independent in this many rows are so in all
+LEVEL = 1e-13  # of a column's size: a spread this small is rounding
+INVOLVED = 1e-6  # a column with a smaller weight takes no part in a dependence
+MANY_LEVELS = 5  # a factor with more is named as the likely cause of too many parameters
 
 
-def dependence(columns: Sequence[np.ndarray], constant: bool) -> tuple[int, list[int]] | None:
-    """The first column that earlier ones (and a constant) reproduce, and which they are."""
+class Dependence(NamedTuple):
+    """A column that earlier ones reproduce, and which they are: none if it is constant."""
+
+    column: int
+    others: list[int]
+
+
+def dependence(columns: Sequence[np.ndarray], constant: bool) -> Dependence | None:
+    """The first column that is a combination of earlier ones, and of a `constant` if allowed."""
     matrix = np.array(columns, dtype=float)
     size = np.abs(matrix).max(axis=1)
     if constant:
         matrix -= matrix.mean(axis=1, keepdims=True)
     spread = np.abs(matrix).max(axis=1)
-    if (level := spread <= 1e-13 * size).any():
-        return int(level.argmax()), []
+    level = spread <= LEVEL * size
+    if level.any():
+        return Dependence(int(level.argmax()), [])
     matrix /= spread[:, None]
     gram = matrix @ matrix.T
-    left = gram.copy()
+    left = gram.copy()  # after Gaussian elimination of the earlier columns
     for k in range(len(gram)):
         if left[k, k] <= DEPENDENT * gram[k, k]:
             weights = np.linalg.solve(gram[:k, :k], gram[:k, k])
-            return k, np.flatnonzero(np.abs(weights) > 1e-6).tolist()
+            return Dependence(k, np.flatnonzero(np.abs(weights) > INVOLVED).tolist())
         left[k + 1 :, k + 1 :] -= np.outer(left[k + 1 :, k], left[k, k + 1 :] / left[k, k])
     return None
 
 
-def _find_dependence(
-    sample: Sample, chosen: list[int], constant: bool
-) -> tuple[int, list[int]] | None:
-    columns = [column for part in sample.columns for column in part]
-    rows = slice(None) if sample.weights is None else sample.weights > 0
-    step = max(1, len(sample) // QUICK_ROWS)
-    for stride in dict.fromkeys((step, 1)):
-        found = (
-            dependence([columns[k][rows][::stride] for k in chosen], constant) if chosen else None
+def _check_columns(sample: Sample, model: Model, chosen: list[int], constant: bool) -> None:
+    """Refuse a dependence among the columns of these coefficients."""
+    if not chosen:
+        return
+    every = model.in_order(sample.columns)
+    columns = [every[k] for k in chosen]
+    if sample.weights is not None:
+        columns = [column[sample.weights > 0] for column in columns]
+    # Columns that are independent in some of the rows are so in all.
+    step = stride(len(sample))
+    found = dependence([column[::step] for column in columns], constant)
+    if found is not None and step > 1:
+        found = dependence(columns, constant)
+    if found is None:
+        return
+
+    position = chosen[found.column]
+    name = model.names[position]
+    if not found.others:
+        raise DataError(
+            f"the term {name!r} is constant in the rows used; take it out of the formula"
         )
-        if found is None:
-            break
-    return found
+    owner = next(predictor for predictor in model.predictors if position in predictor.span)
+    if owner.role.acts_on_cure and owner is not model.cure:
+        reason = (
+            "the model is not identified, since only a product of the cure part and the "
+            f"{owner.role.label} part shows in the data; give the two parts different covariates"
+        )
+    elif name.removeprefix(owner.role.prefix).startswith(("cr(", "cs(", "cc(")):
+        reason = "give the spline the argument constraints='center'"
+    else:
+        reason = "take one of them out of the formula"
+    others = ", ".join(repr(model.names[chosen[k]]) for k in found.others)
+    raise DataError(f"the term {name!r} is collinear with {others}: {reason}")
 
 
 def _check_times(sample: Sample, model: Model, fixed: Collection[int]) -> None:
-    free = [k for k in range(model.baseline.start, model.baseline.stop) if k not in fixed]
-    if model.knots.size and model.baseline.stop - 1 in free and model.knots[-1] > sample.last_time:
+    free = [k for k in model.baseline_span if k not in fixed]
+    if model.knots.size and model.baseline_span[-1] in free and model.knots[-1] > sample.last_time:
         raise DataError(
             f"the knot at {model.knots[-1]:g} lies beyond the end of follow-up, "
             f"{sample.last_time:g}, so nothing identifies its parameter; leave it out"
         )
     if sample.upper is not None and free and not np.any(sample.kind == EVENT):
         visits = np.unique(np.append(sample.time, sample.upper))
-        count = np.sum((visits > 0) & (visits < np.inf))
+        count = int(np.sum((visits > 0) & (visits < np.inf)))
         if count <= len(free) and model.intercept not in fixed:
             raise DataError(
-                f"the intervals have only {count} distinct end{'s' * int(count > 1)}, so the cure "
-                f"rate is not identified beside a baseline of {len(free)} parameters; use a "
-                "simpler baseline, or fix it"
+                f"the intervals have only {counted(count, 'distinct end')}, so the cure rate is "
+                f"not identified beside a baseline of {len(free)} parameters; use a simpler "
+                "baseline, or fix it"
             )
+
+
+def _check_events(sample: Sample, free: int) -> None:
+    events: float = sample.n_events
+    if sample.weights is not None:  # as rows or as copies, whichever is more
+        rows = np.sum(sample.observed & (sample.weights > 0))
+        events = max(rows, sample.weights @ sample.observed)
+    if free <= events:
+        return
+    cause, most = "", MANY_LEVELS
+    for name, values in sample.covariates.items():
+        if isinstance(values, pd.Categorical) and len(values.categories) > most:
+            most = len(values.categories)
+            cause = f" (column {name!r} has {most} levels)"
+    raise DataError(
+        f"the model has more parameters ({free}) than there are events ({events:g}){cause}; "
+        "use fewer covariates or a simpler model"
+    )
 
 
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
-    names, latency = model.names, range(model.latency.start, model.latency.stop)
-    free, events = len(names) - len(fixed), sample.observed.sum()
-    if sample.weights is not None:
-        events = max(
-            np.sum(sample.observed & (sample.weights > 0)), sample.weights @ sample.observed
-        )
-    if free > events:
-        counts = {
-            name: len(getattr(values, "categories", ()))
-            for name, values in sample.covariates.items()
-        }
-        widest = max(counts, key=counts.__getitem__, default=None)
-        cause = (
-            f" (column {widest!r} has {counts[widest]} levels)"
-            if widest and counts[widest] > 5
-            else ""
-        )
-        raise DataError(
-            f"the model has more parameters ({free}) than there are events ({events:g}){cause}; "
-            "use fewer covariates or a simpler model"
-        )
+    """Raise a DataError if these rows cannot tell the parameters apart that are not `fixed`."""
+    _check_events(sample, len(model.names) - len(fixed))
     _check_times(sample, model, fixed)
+
+    def slopes(span: range) -> list[int]:
+        return [k for k in span if k not in fixed and k != model.intercept]
+
+    of_cure = [k for p in model.predictors if p.role.acts_on_cure for k in slopes(p.span)]
     has_intercept = model.intercept is not None and model.intercept not in fixed
-    cure = [k for k in range(model.n_coefficients) if k not in latency and k != model.intercept]
-    scale_is_free = not any(k in fixed for k in range(model.baseline.start, model.baseline.stop))
-    for chosen, constant in ((cure, has_intercept), (list(latency), scale_is_free)):
-        chosen = [k for k in chosen if k not in fixed]
-        found = _find_dependence(sample, chosen, constant)
-        if found is None:
-            continue
-        name, others = names[chosen[found[0]]], [names[chosen[k]] for k in found[1]]
-        if not others:
-            raise DataError(
-                f"the term {name!r} is constant in the rows used; take it out of the formula"
-            )
-        reason = "take one of them out of the formula"
-        if name.removeprefix("latency:").startswith(("cr(", "cs(", "cc(")):
-            reason = "give the spline the argument constraints='center'"
-        if chosen[found[0]] >= model.latency.stop:
-            reason = (
-                "the model is not identified, since only a product of the cure part and the "
-                "destructive part shows in the data; give the two parts different covariates"
-            )
-        raise DataError(
-            f"the term {name!r} is collinear with {', '.join(map(repr, others))}: {reason}"
-        )
+    _check_columns(sample, model, of_cure, constant=has_intercept)
+    # A free baseline is an intercept to the predictors that act on it.
+    baseline_is_free = not any(k in fixed for k in model.baseline_span)
+    for predictor in model.predictors:
+        if not predictor.role.acts_on_cure:
+            _check_columns(sample, model, slopes(predictor.span), constant=baseline_is_free)

@@ -2,31 +2,101 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
+from ..data.kinds import CENSORED, EVENT
+from ..data.layout import INTERCEPT, Layout
+from ..data.nonparametric import kaplan_meier
 from ..data.sample import Sample
+from ..data.subsample import stride
 from ..model import parts
+from ..model.curves import Curves
+from ..model.predictors import CURE, LATENCY
 from ..model.specification import Model
 from .identification import dependence
-from .likelihood import Likelihood
+from .problem import Problem
+from .search import SAME_HEIGHT, climb, search
+from .starts import plain_start
 
 CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
 
-def without_cure(sample: Sample, model: Model) -> Likelihood:
-    """Every covariate acts on the baseline, or its effect would pass for evidence of cure."""
-    cure, latency, destructive = sample.columns
-    columns = list(latency)
-    for candidate in (*cure, *destructive):
-        if (
-            dependence(
-                [column[:: 1 + len(sample) // 5000] for column in (*columns, candidate)], True
-            )
-            is None
-        ):
-            columns.append(candidate)
-    names: tuple[list[str], ...] = (["Intercept"], [str(k) for k in range(len(columns))], [])
-    null = Model(parts.family("mixture"), model.distribution, model.knots, names)
-    rows = attrs.evolve(sample, columns=([np.broadcast_to(1.0, len(sample))], columns, []))
-    return Likelihood(rows, null, {0: CERTAIN})
+def without_cure(sample: Sample, model: Model) -> Problem:
+    """Every covariate of the cure rate acts on the latency, or its effect would pass for cure."""
+    latency, step = list(sample.columns[LATENCY.name]), stride(len(sample))
+    of_cure = [predictor for predictor in model.predictors if predictor.role.acts_on_cure]
+    for candidate in (column for p in of_cure for column in sample.columns[p.name]):
+        if dependence([column[::step] for column in (*latency, candidate)], constant=True) is None:
+            latency.append(candidate)
+
+    layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
+    layouts[CURE.name] = Layout("1", [INTERCEPT])
+    layouts[LATENCY.name] = Layout("", [str(k) for k in range(len(latency))])
+    null = attrs.evolve(model, family=parts.mixture(), layouts=layouts)
+    columns = {**sample.columns, CURE.name: [np.broadcast_to(1.0, len(sample))]}
+    columns[LATENCY.name] = latency
+    rows = attrs.evolve(sample, columns=columns)
+    return Problem.of(rows, null, fixed={null.cure.span.start: CERTAIN})
+
+
+def height_without_cure(sample: Sample, model: Model) -> float | None:
+    """The log-likelihood that one run of that model reaches; None if it cannot start."""
+    null = without_cure(sample, model)
+    peak = climb(null, plain_start(null))
+    return None if peak is None else peak.fun
+
+
+class CureRatio(NamedTuple):
+    """The likelihood-ratio statistic for cure, and the fit without it."""
+
+    statistic: float
+    null: Problem
+    x: np.ndarray
+
+
+def cure_ratio(sample: Sample, model: Model) -> CureRatio:
+    """The mixture against no cure. It keeps all of the null's latency, so the two are nested."""
+    null = without_cure(sample, model)
+    base = search(null)[0]
+    mixture = attrs.evolve(null.model, layouts={**null.model.layouts, CURE.name: model.cure.layout})
+    columns = {**null.sample.columns, CURE.name: sample.columns[CURE.name]}
+    full = search(Problem.of(attrs.evolve(sample, columns=columns), mixture))[0]
+    gain = full.fun - base.fun
+    return CureRatio(2 * gain if gain > SAME_HEIGHT else 0.0, null, base.x)
+
+
+def _censoring_times(sample: Sample, rng: np.random.Generator) -> np.ndarray:
+    """Each row's. Where an event hid it, it is drawn from the later ones by Kaplan-Meier."""
+    reversed_kind = np.where(sample.observed, CENSORED, EVENT)
+    times, staying = kaplan_meier(attrs.evolve(sample, kind=reversed_kind))
+    still_there = np.append(1.0, staying)[np.searchsorted(times, sample.time)]
+    level = still_there * rng.random(len(sample))
+    later = np.append(times, sample.last_time)[np.searchsorted(-staying, -level)]
+    return np.where(sample.observed, later, sample.time)
+
+
+@attrs.frozen(eq=False)
+class NullReplicates:
+    """Called with a replicate's number, gives the statistic of a trial simulated without cure."""
+
+    sample: Sample
+    model: Model
+    curves: Curves  # of the fit without cure
+    x: np.ndarray
+    seed: int
+
+    def __call__(self, replicate: int) -> float:
+        sample, rng = self.sample, np.random.default_rng([self.seed, replicate])
+        log_survival = np.log1p(-rng.random(len(sample)))
+        if sample.entry is not None:
+            log_survival += self.curves.log_survival(self.x, sample.entry)
+        time = self.curves.quantile(self.x, -np.expm1(log_survival))
+        limit = _censoring_times(sample, rng)
+        if not (time <= limit).any():
+            return 0.0
+        kind = np.where(time <= limit, EVENT, CENSORED)
+        drawn = attrs.evolve(sample, time=np.minimum(time, limit), kind=kind, upper=None)
+        return cure_ratio(drawn, self.model).statistic

@@ -1,40 +1,49 @@
 """Find the highest of a likelihood's maxima, from deterministic starts.
 
 The models that this one contains are fitted first and serve as starts, so that it does not score
-below them. The exception is the exponential inside a Weibull, which is tried only where covariates
-in several parts leave the maximum in doubt.
+below them. The exception is a baseline that passes its special cases unaided: those are tried only
+where covariates in several parts leave the maximum in doubt.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
 import sqhopt
+from sqhopt import Result, Settings, Status
 
-from .likelihood import Likelihood
+from ..data.subsample import SUBSAMPLE
+from ..model import parts
+from .problem import Problem
 from .starts import Starts
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
-SETTINGS = sqhopt.Settings(epsilon=0.01, max_iterations=ITERATIONS)
+SETTINGS = Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
+OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
-MANY_ROWS = 30_000  # from here on, the maxima are located on a subsample first
-SUBSAMPLE = 5000
+
+# From this many rows on, the maxima are located on a subsample first.
+WORTH_A_SUBSAMPLE = 6 * SUBSAMPLE
+ROWS_A_PARAMETER = 100
+# The subsample's maxima that the whole gets to try: so many, and so far below the highest.
+PROMOTED, PROMOTED_DEPTH = 3, 10.0
+
+_TELLING = {Status.DIVERGING: 2, Status.CONVERGED: 1}
 
 
-def climb(
-    likelihood: Likelihood, start: np.ndarray, settings: sqhopt.Settings
-) -> sqhopt.Result | None:
-    """None if the likelihood is not finite at the start."""
-    objective = likelihood.objective(start)
+def climb(problem: Problem, start: np.ndarray, settings: Settings = SETTINGS) -> Result | None:
+    """One run; None if the likelihood is not finite at the start."""
+    objective = problem.objective(start)
     try:
         return sqhopt.maximize(objective, settings=settings)
     except ValueError:
@@ -43,149 +52,160 @@ def climb(
         return None
 
 
-def ranked(results: list[sqhopt.Result | None]) -> list[sqhopt.Result]:
+def ranked(results: Iterable[Result | None]) -> list[Result]:
     """The distinct maxima, highest first. Among equals, the more telling verdict stays."""
-    verdicts = {sqhopt.Status.DIVERGING: 2, sqhopt.Status.CONVERGED: 1}
-    peaks: list[sqhopt.Result] = []
+    peaks: list[Result] = []
     for result in sorted(filter(None, results), key=lambda result: -result.fun):
-        if not peaks or peaks[-1].fun - result.fun > SAME_HEIGHT * max(1.0, 1e-4 * abs(result.fun)):
+        tolerance = SAME_HEIGHT * max(1.0, 1e-4 * abs(result.fun))
+        if not peaks or peaks[-1].fun - result.fun > tolerance:
             peaks.append(result)
-        elif verdicts.get(result.status, 0) > verdicts.get(peaks[-1].status, 0):
+        elif _TELLING.get(result.status, 0) > _TELLING.get(peaks[-1].status, 0):
             peaks[-1] = result
     return peaks
 
 
 @functools.lru_cache(maxsize=16)
-def _first_lap(settings: sqhopt.Settings) -> sqhopt.Settings:
+def _first_lap(settings: Settings) -> Settings:
+    if settings.scheme != "metric":  # whose iterations are many and short
+        return settings
     return attrs.evolve(settings, max_iterations=FIRST_LAP)
 
 
-def _finish(
-    likelihood: Likelihood, leader: sqhopt.Result, settings: sqhopt.Settings
-) -> sqhopt.Result:
-    last = sqhopt.maximize(likelihood.objective(leader.x), settings=settings)
-    counts = {key: getattr(leader, key) + getattr(last, key) for key in ("nit", "nfev", "njev")}
-    return attrs.evolve(last, **counts)
+def _finish(problem: Problem, leader: Result, settings: Settings) -> Result:
+    last = sqhopt.maximize(problem.objective(leader.x), settings=settings)
+    return attrs.evolve(
+        last, nit=leader.nit + last.nit, nfev=leader.nfev + last.nfev, njev=leader.njev + last.njev
+    )
 
 
-def _name_divergence(likelihood: Likelihood, peak: sqhopt.Result) -> sqhopt.Result:
+def _name_divergence(problem: Problem, peak: Result) -> Result:
     """A run that ends far out on a ridge without curvature is on its way to infinity."""
-    open_ended = np.isinf(likelihood.bounds[:, 1])
-    if peak.status is not sqhopt.Status.DIVERGING and np.any(np.abs(peak.x[open_ended]) > FAR_OUT):
-        estimate = sqhopt.Estimate(likelihood.objective(peak.x), peak)
+    open_ended = np.isinf(problem.parameters.box[:, 1])
+    if peak.status is not Status.DIVERGING and np.any(np.abs(peak.x[open_ended]) > FAR_OUT):
+        estimate = sqhopt.Estimate(problem.objective(peak.x), peak)
         if len(estimate.uncertainty.flat):
-            return attrs.evolve(peak, status=sqhopt.Status.DIVERGING)
+            return attrs.evolve(peak, status=Status.DIVERGING)
     return peak
 
 
-def _free_slopes(likelihood: Likelihood) -> tuple[list[int], list[int]]:
-    """The free coefficients of covariates: in the cure part, and in the others."""
-    model, free = likelihood.model, np.flatnonzero(likelihood.free).tolist()
-    cure = [k for k in free if k < model.shape.cure and k != model.intercept]
-    return cure, [k for k in free if model.shape.cure <= k < model.n_coefficients]
+def _free_slopes(problem: Problem) -> tuple[list[int], list[int]]:
+    """The free coefficients of covariates: of the cure rate, and of the other predictors."""
+    model, free = problem.model, problem.parameters.free
+    slopes = [k for k in range(model.n_coefficients) if free[k] and k != model.intercept]
+    of_cure = [k for k in slopes if k in model.cure.span]
+    return of_cure, [k for k in slopes if k not in model.cure.span]
 
 
-class Search:
-    def __init__(self, likelihood: Likelihood, settings: sqhopt.Settings) -> None:
-        self.settings, self.starts = settings, Starts(likelihood)
-        short = settings.scheme == "metric"
-        self.first_lap = _first_lap(settings) if short else settings
-        self.known: dict[Any, list[sqhopt.Result]] = {}
+def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | None:
+    """The point of `outer` that is the same model as x in `inner`, whose baseline it contains."""
+    special, general = inner.model.distribution, outer.model.distribution
+    span = inner.model.baseline_span
+    if np.abs(x[span]).max() >= OVERFLOWING:
+        return None
+    with np.errstate(all="ignore"):
+        theta = np.where(inner.parameters.logged[span], np.exp(x[span]), x[span])
+        converted = np.array(general.contains[special.name](*theta, outer.parameters.knots))
+        np.log(converted, out=converted, where=outer.parameters.logged[outer.model.baseline_span])
+    point = np.concatenate([x[: span.start], converted, x[span.stop :]])
+    if general.proportional and special.hazard_effect is not None:
+        point[outer.model.latency.span] *= special.hazard_effect(*theta)
+    return point
+
+
+class _Search:
+    """The maxima of a problem and of those that it contains, each found once."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.settings, self.starts = settings, Starts(problem)
+        self.ample = problem.sample.n_events >= AMPLE * len(problem.model.names)
+        self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
-        self.ample = likelihood.sample.observed.sum() >= AMPLE * len(likelihood.model.names)
 
-    def run(self, likelihood: Likelihood, starts: list[np.ndarray]) -> list[sqhopt.Result]:
-        results = [climb(likelihood, start, self.first_lap) for start in starts]
-        for leader in ranked(results)[:1]:
-            if leader.status is sqhopt.Status.MAX_ITERATIONS:
-                results[results.index(leader)] = _finish(likelihood, leader, self.settings)
-        self.nfev += sum(result.nfev for result in results if result)
-        self.njev += sum(result.njev for result in results if result)
+    def run(self, problem: Problem, starts: list[np.ndarray]) -> list[Result]:
+        """The maxima from these starts, highest first."""
+        runs = (climb(problem, start, _first_lap(self.settings)) for start in starts)
+        results = [result for result in runs if result is not None]
+        if not results:
+            return []
+        leader = ranked(results)[0]
+        if leader.status is Status.MAX_ITERATIONS:
+            results[results.index(leader)] = _finish(problem, leader, self.settings)
+        self.nfev += sum(result.nfev for result in results)
+        self.njev += sum(result.njev for result in results)
         return ranked(results)
 
-    def peaks(self, likelihood: Likelihood) -> list[sqhopt.Result]:
-        key = (likelihood.model.distribution.name, likelihood.bounds.tobytes())
+    def peaks(self, problem: Problem) -> list[Result]:
+        key = (problem.model.distribution, problem.parameters.box.tobytes())
         if key not in self.known:
-            peaks = self.run(likelihood, self._starts(likelihood))
+            peaks = self.run(problem, self._first_starts(problem))
             settled = self.ample and len(peaks) == 1 and peaks[0].success
-            further = [] if settled else self._further_starts(likelihood)
-            self.known[key] = ranked([*peaks, *self.run(likelihood, further)])
+            if not settled:
+                peaks = ranked([*peaks, *self.run(problem, self._further_starts(problem))])
+            self.known[key] = peaks
         return self.known[key]
 
-    def _from(self, likelihood: Likelihood, held: dict[int, float]) -> list[np.ndarray]:
-        return [peak.x for peak in self.peaks(likelihood.holding(held))[:1]]
+    def _best_holding(self, problem: Problem, held: dict[int, float]) -> list[np.ndarray]:
+        """The maximum with some parameters held, or nothing if none is found."""
+        return [peak.x for peak in self.peaks(problem.holding(held))[:1]]
 
-    def _starts(self, likelihood: Likelihood) -> list[np.ndarray]:
-        model, (slopes, others) = likelihood.model, _free_slopes(likelihood)
+    def _first_starts(self, problem: Problem) -> list[np.ndarray]:
+        model, (of_cure, of_others) = problem.model, _free_slopes(problem)
         starts: list[np.ndarray] = []
-        if model.shape.extra and likelihood.free[-1]:
+        if model.family_index is not None and problem.parameters.family_is_free:
             for value in model.family.special:
-                starts += self._from(likelihood, {len(model.names) - 1: value})
-        if not starts or others:
-            starts += [self.starts.plain(likelihood), self.starts.late(likelihood)]
-        if others:
-            starts += self._from(likelihood, dict.fromkeys(others, 0.0))
-        if others and slopes:
-            starts += self._from(likelihood, dict.fromkeys(slopes, 0.0))
-        # A Weibull climbs past the exponential unaided, unless it has rival maxima.
-        return (
-            starts
-            if model.distribution.name == "weibull"
-            else starts + self._from_baselines(likelihood)
-        )
+                starts += self._best_holding(problem, {model.family_index: value})
+        if of_others or not starts:
+            starts += [self.starts.plain(problem), self.starts.late(problem)]
+        if of_others:
+            starts += self._best_holding(problem, dict.fromkeys(of_others, 0.0))
+        if of_others and of_cure:
+            starts += self._best_holding(problem, dict.fromkeys(of_cure, 0.0))
+        if not model.distribution.passes_contained:
+            starts += self._from_baselines(problem)
+        return starts
 
-    def _further_starts(self, likelihood: Likelihood) -> list[np.ndarray]:
+    def _further_starts(self, problem: Problem) -> list[np.ndarray]:
         """For covariates in several parts, where small samples have several maxima."""
-        slopes, others = _free_slopes(likelihood)
-        starts = self.starts.scattered(likelihood) if others and slopes else []
-        if others and likelihood.model.distribution.name == "weibull":
-            starts += self._from_baselines(likelihood)
-        return starts
-
-    def _from_baselines(self, likelihood: Likelihood) -> list[np.ndarray]:
-        model = likelihood.model
-        if not likelihood.free[model.baseline].all():
-            return []
-        return [
-            x for name in model.distribution.contains for x in self._from_baseline(likelihood, name)
-        ]
-
-    def _from_baseline(self, likelihood: Likelihood, name: str) -> list[np.ndarray]:
-        model, inner = likelihood.model, likelihood.with_baseline(name)
+        of_cure, of_others = _free_slopes(problem)
         starts = []
-        for peak in self.peaks(inner)[:1]:
-            x, place = peak.x.copy(), inner.model.baseline
-            with np.errstate(all="ignore"):
-                theta = np.exp(
-                    x[place], out=x[place].copy(), where=inner.kernel.limits[place, 2] == 1
-                )
-                if not np.all((np.abs(x[place]) < 300) & np.isfinite(theta)):
-                    continue
-                if model.distribution.proportional:  # stretching a Weibull's time scales its hazard
-                    x[model.latency] /= -(theta[0] if name == "weibull" else 1.0)
-                theta = np.array(model.distribution.contains[name](*theta, likelihood.kernel.knots))
-                np.log(theta, out=theta, where=likelihood.kernel.limits[model.baseline, 2] == 1)
-            starts.append(np.concatenate([x[: place.start], theta, x[place.stop :]]))
+        if of_others and of_cure:
+            starts += self.starts.scattered(problem)
+        if of_others and problem.model.distribution.passes_contained:
+            starts += self._from_baselines(problem)
         return starts
 
+    def _from_baselines(self, problem: Problem) -> list[np.ndarray]:
+        """The maximum under each baseline that this one contains."""
+        if not problem.parameters.free[problem.model.baseline_span].all():
+            return []
+        starts = []
+        for name in problem.model.distribution.contains:
+            inner = problem.with_baseline(parts.distribution(name))
+            starts += [_converted(peak.x, inner, problem) for peak in self.peaks(inner)[:1]]
+        return [start for start in starts if start is not None]
 
-def search(likelihood: Likelihood, settings: sqhopt.Settings = SETTINGS) -> list[sqhopt.Result]:
+
+def _search_many_rows(problem: Problem, settings: Settings) -> tuple[_Search, list[Result]]:
+    size = max(SUBSAMPLE, ROWS_A_PARAMETER * len(problem.model.names))
+    small = problem.on(problem.sample.thinned(size))
+    state = _Search(small, settings)
+    found = state.peaks(small)
+    # What diverges in a subsample may well be finite in the whole.
+    near = [peak for peak in found if peak.success and peak.fun > found[0].fun - PROMOTED_DEPTH]
+    starts = [peak.x for peak in near[:PROMOTED]]
+    if not (found and found[0].success):
+        starts.append(state.starts.plain(problem))
+    return state, state.run(problem, starts)
+
+
+def search(problem: Problem, settings: Settings = SETTINGS) -> list[Result]:
     """The maxima found, highest first. The first carries the evaluations of all runs."""
-    sample = likelihood.sample
-    if len(sample) < MANY_ROWS:
-        state = Search(likelihood, settings)
-        peaks = state.peaks(likelihood)
+    if len(problem.sample) >= WORTH_A_SUBSAMPLE:
+        state, peaks = _search_many_rows(problem, settings)
     else:
-        rows = sample.thinned(max(SUBSAMPLE, 100 * len(likelihood.model.names)))
-        small = Likelihood(rows, likelihood.model, {}, likelihood.scaling).with_kernel(
-            limits=likelihood.kernel.limits
-        )
-        state = Search(small, settings)
-        found = state.peaks(small)
-        # What diverges in a subsample may well be finite in the whole.
-        starts = [peak.x for peak in found if peak.success and peak.fun > found[0].fun - 10][:3]
-        if not (found and found[0].success):
-            starts.append(state.starts.plain(likelihood))
-        peaks = state.run(likelihood, starts)
-    best = [_name_divergence(likelihood, peak) for peak in peaks[:1]]
-    return [attrs.evolve(peak, nfev=state.nfev, njev=state.njev) for peak in best] + peaks[1:]
+        state = _Search(problem, settings)
+        peaks = state.peaks(problem)
+    if not peaks:
+        return []
+    best = attrs.evolve(_name_divergence(problem, peaks[0]), nfev=state.nfev, njev=state.njev)
+    return [best, *peaks[1:]]

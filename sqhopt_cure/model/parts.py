@@ -1,8 +1,4 @@
-"""The records that describe a baseline distribution and a family, and their compiled loops.
-
-The kernel calls each loop by its address. So a baseline or a family compiles once, on first use,
-whatever it is combined with.
-"""
+"""The records that describe a baseline distribution and a family, and the look-up by name."""
 
 from __future__ import annotations
 
@@ -15,16 +11,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numba import types
-
-from sqhopt import native
-
-from .vector_maths import ROW, Row, internal, shifted
-
-FAR = 600.0  # above this η, exp(η) times a parameter could overflow
-BEYOND_UNDERFLOW = 715.0  # a log rate at which the smallest F, 5e-324, counts for 1e-13
-BLOCK = 128  # rows at a time: the kernel's scratch then stays in the first-level cache
-_INTEGER = types.int64
 
 
 @attrs.frozen
@@ -44,10 +30,11 @@ class Parameter:
 
 
 def real(name: str, **scaling: Any) -> Parameter:
+    """A parameter that may be any number."""
     return Parameter(name, (-math.inf, math.inf), positive=False, **scaling)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, kw_only=True)
 class Distribution:
     """A proper distribution of event times.
 
@@ -65,8 +52,16 @@ class Distribution:
         From the number of events and that of knots (or None), the quantiles where knots go.
     contains : mapping
         For each special case, a function from its parameters and the knots to these parameters.
-    scalable : bool
-        Whether `Parameter` says how a change of time unit acts.
+    passes_contained : bool
+        Whether a run from the data's start gets above those special cases unaided, unless the
+        likelihood has rival maxima. That saves fitting them first.
+    hazard_effect : function, optional
+        Where stretching time also multiplies the hazard: from the parameters, the log of that
+        factor for a unit of log stretch.
+    reciprocals : mapping
+        More familiar parameters for a summary: by label, the parameter whose reciprocal it is.
+    built_in : bool
+        False for a user's, which does not say how a change of time unit acts.
     """
 
     name: str
@@ -77,15 +72,18 @@ class Distribution:
     proportional: bool = False
     place_knots: Callable[[int, Any], np.ndarray] | None = None
     contains: Mapping[str, Callable[..., Sequence[float]]] = attrs.field(factory=dict)
-    scalable: bool = True
+    passes_contained: bool = False
+    hazard_effect: Callable[..., float] | None = None
+    reciprocals: Mapping[str, str] = attrs.field(factory=dict)
+    built_in: bool = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.scalable:
+        if self.built_in:
             return distribution, (self.name,)
-        return Distribution, attrs.astuple(self, recurse=False)
+        return functools.partial(Distribution, **attrs.asdict(self, recurse=False)), ()
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, kw_only=True)
 class Family:
     """How the population's survival S_p follows from the baseline's.
 
@@ -94,7 +92,7 @@ class Family:
     formula : compiled function
         From (η, exp η, F, S, the extra parameter), returns log S_p and log(−dS_p/dF / S_p).
     far_formula : compiled function
-        The same from (η, F, H, the extra parameter), in logarithms, for η above `FAR`.
+        The same from (η, F, H, the extra parameter), in logarithms, where exp η could overflow.
     link : function
         The η that gives a cure rate, from that rate and the extra parameter. It may be rough.
     parameter : Parameter, optional
@@ -102,18 +100,24 @@ class Family:
         The extra parameter's value when it is not estimated, and its start when it is.
     special : tuple of float
         Its values at which the family is a simpler one.
+    ends : mapping
+        If the parameter runs from one simpler family to another: their names, with its values.
     within : mapping
         The values of larger families' parameters that give this one.
+    is_mixture : bool
+        Whether the population is simply the cured and those who follow the baseline.
     """
 
     name: str
     formula: Any
     far_formula: Any
     link: Callable[[float, float], float]
-    parameter: Parameter | None
+    parameter: Parameter | None = None
     constant: float
     special: tuple[float, ...] = ()
+    ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)
+    is_mixture: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return family, (self.name,)
@@ -148,59 +152,6 @@ def family(name: str) -> Family:
     return _find("families", "model", name)
 
 
-@functools.cache
-def distribution_loop(formula: Any, indexed: bool, built_in: bool) -> tuple[int, Any]:
-    """The address of a loop that writes H and, a block further on, the log hazard."""
-
-    def by_value(log_t: Row, theta: Row, knots: Row, n_knots: int, out: Row, count: int) -> float:
-        a, b, c = theta[0], theta[1], theta[2]
-        for i in range(count):
-            out[i], out[BLOCK + i] = formula(log_t[i], a, b, c)
-        return 0.0
-
-    def by_index(log_t: Row, theta: Row, knots: Row, n_knots: int, out: Row, count: int) -> float:
-        for i in range(count):
-            out[i], out[BLOCK + i] = formula(log_t[i], theta, knots, n_knots)
-        return 0.0
-
-    loop = internal(by_index if indexed else by_value)
-    if built_in:
-        native.cached(loop, formula.__module__)
-    return native.address(loop, (ROW, ROW, ROW, _INTEGER, ROW, _INTEGER)), loop
-
-
-# Rows of a baseline's state, each a block long.
-HAZARD, LOG_DENSITY, SURVIVAL, FAILURE = (row * BLOCK for row in range(4))
-WITH_RATE, WITH_FAR = 1, 2
-
-
-@functools.cache
-def family_loop(formula: Any, far_formula: Any) -> tuple[int, Any]:
-    """The address of a loop that writes log S_p and, a block further on, the log rate."""
-
-    @internal
-    def loop(eta: Row, state: Row, extra: float, wanted: int, out: Row, count: int) -> float:
-        theta, failure, survival = (
-            shifted(eta, BLOCK),
-            shifted(state, FAILURE),
-            shifted(state, SURVIVAL),
-        )
-        if wanted & WITH_RATE:
-            for i in range(count):
-                out[i], out[BLOCK + i] = formula(eta[i], theta[i], failure[i], survival[i], extra)
-        else:
-            for i in range(count):
-                out[i] = formula(eta[i], theta[i], failure[i], survival[i], extra)[0]
-        if wanted & WITH_FAR:
-            for i in range(count):
-                if eta[i] > FAR:
-                    out[i], out[BLOCK + i] = far_formula(
-                        eta[i], failure[i], state[HAZARD + i], extra
-                    )
-                    # F has underflowed, yet exp(η)·F could be of any size: give no false value.
-                    if failure[i] < 1e-300 and out[BLOCK + i] > BEYOND_UNDERFLOW:
-                        out[i] = math.nan
-        return 0.0
-
-    native.cached(loop, formula.__module__)
-    return native.address(loop, (ROW, ROW, types.float64, _INTEGER, ROW, _INTEGER)), loop
+def mixture() -> Family:
+    """The family in which cure is tested."""
+    return family("mixture")

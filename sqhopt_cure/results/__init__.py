@@ -1,1 +1,1 @@
-"""The fit, and what can be asked of it."""
+"""Free functions of a fitted model, and the thin `Fit` that users hold."""

@@ -9,120 +9,140 @@ import numpy as np
 
 import sqhopt
 
+from ..data.groups import groups_of
 from ..data.sample import Sample
-from ..fitting.no_cure import without_cure
-from ..fitting.search import SETTINGS, climb
-from ..fitting.starts import Starts
+from ..data.subsample import MANY_ROWS
+from ..fitting.fitted import FittedModel
+from ..fitting.no_cure import height_without_cure
 from ..model.curves import Curves
-from .state import State, groups
+from . import estimates
+from .follow_up import STILL_WAITING, waiting_share
+from .training import solution_of
 
-ROWS = 2000  # enough to average a curve over
 EVENTS_PER_PARAMETER = 5
-STILL_WAITING = 0.1  # of the uncured, at the end of follow-up: more, and no plateau was seen
 FEW_CURED = 0.2  # below this mean cure rate, the fit is compared with one without cure
+NONE_CURED = 1e-3
 RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
 EXTREME = 1e-5  # a cure rate this near 0 or 1 has run to its limit
 
 
-def waiting_share(curves: Curves, x: np.ndarray, end: float, weights: np.ndarray | None) -> float:
-    """The share of the uncured who are still event-free at `end`."""
-    waiting, uncured = (
-        np.average(np.exp(curves.log_between(x, t, np.inf)), weights=weights) for t in (end, 0.0)
-    )
-    return float(waiting / uncured) if uncured > 0 else 1.0
-
-
-def _group_warnings(fit: State, sample: Sample) -> Iterator[str]:
-    """Groups without events, or with nothing else, and the coefficients that they unsettle."""
-    names = fit._scaling.model.coefficients[0]
-    counted = sample.row_weights > 0
-    for column in sample.layouts[0].variables:
-        terms = [name for name in names if column in name]
-        levels, codes = groups(sample.covariates[column]) or ([], None)
-        if codes is None or len(terms) < len(levels) - 1:
-            continue  # a trend over the levels bears one without events
-        rows, events = (
-            np.bincount(codes, w, len(levels)) for w in (counted, counted * sample.observed)
-        )
-        for level, size, count in zip(levels, rows, events, strict=True):
-            if size and count in (0, size):
-                own = [
-                    name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))
-                ] or terms
-                yield (
-                    f"the group {column} = {level} has {'only' if count else 'no'} events "
-                    f"({size:.0f} rows), so its cure rate may be {0 if count else 1}, and the "
-                    f"data bound {', '.join(own)} on one side only; use profile intervals, or "
-                    "merge the group with another"
-                )
-
-
-def _divergence(fit: State, sample: Sample, cure: np.ndarray) -> str:
-    extreme = (cure < EXTREME) | (cure > 1 - EXTREME)
-    causes = []
-    for column in sample.layouts[0].variables if extreme.any() and not extreme.all() else ():
-        levels, codes = groups(sample.covariates[column]) or ([], None)
-        for code, level in enumerate(levels):
-            if np.any(codes == code) and extreme[codes == code].all():
-                causes.append(f"goes to {cure[codes == code].mean():.0f} where {column} = {level}")
-    if extreme.any() and not causes:
-        limits = " or ".join(f"{limit:.0f}" for limit in np.unique(cure[extreme].round()))
-        causes = [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
-    cause = f" (the cure rate {' and '.join(causes)})" if causes else ""
-    return (
-        "not converged: the likelihood has no finite maximum, and "
-        f"{', '.join(fit.diverging) or 'some parameters'} diverge{cause}; the log-likelihood is "
-        "at or near its supremum, and predictions and profile intervals hold"
-    )
-
-
-def _lacks_cure(fit: State, sample: Sample, mean_cure: float) -> bool:
-    if mean_cure < 1e-3 or (sample.observed.all() and sample.background is None):
-        return True
-    if fit._fixed.keys() & set(range(fit._scaling.model.baseline.stop)) or len(sample) > 100_000:
-        return False
-    null = without_cure(sample, fit._scaling.model)
-    scale = (
-        1.0
-        if not fit.robust or sample.weights is None
-        else sample.weights.sum() / (sample.weights @ sample.weights)
-    )
-    # 3.84 for one parameter, as in a 5% test, and AIC's 2 for each further one.
-    spent = fit._scaling.model.shape.cure + fit._scaling.model.shape.extra
-    peak = climb(null, Starts(null).plain(null), SETTINGS)
-    return peak is not None and 2 * scale * (fit.loglik - peak.fun) < 1.84 + 2 * spent
-
-
-def assess(fit: State) -> Iterator[str]:
-    solution = fit._needs_rows("an assessment")
-    sample, x = solution.likelihood.sample, fit._peak.x
-    yield from sample.notes
-    events = (
-        fit.n_events
-        if fit.robust or sample.weights is None
-        else round(sample.weights @ sample.observed)
-    )
-    if fit.n_free and events < EVENTS_PER_PARAMETER * fit.n_free:
+def _few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    events, free = fitted.n_events, fitted.n_free
+    if sample.weights is not None and fitted.variance.weights_are_copies:
+        events = round(sample.weights @ sample.observed)
+    if events < EVENTS_PER_PARAMETER * free:
         yield (
-            f"too few events: {events} for {fit.n_free} parameters is {events / fit.n_free:.1f} "
+            f"too few events: {events} for {free} parameters is {events / free:.1f} "
             "events per parameter, so estimates and intervals are unreliable; simplify the model"
         )
-    yield from _group_warnings(fit, sample)
 
-    alike = not sample.covariates  # then one row stands for all
-    some = attrs.evolve(sample.take(slice(1)), weights=None) if alike else sample.thinned(ROWS)
-    curves = fit._curves(some)
-    cure = np.exp(curves.log_cure(x))
-    if fit._peak.status is sqhopt.Status.DIVERGING:
-        yield _divergence(fit, some, cure)
-    elif not fit.converged:
-        yield f"not converged: {fit._peak.message}"
+
+def _one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """Groups without events, or with nothing else, and the coefficients that they unsettle."""
+    layout, counted = fitted.model.cure.layout, sample.row_weights > 0
+    for column in layout.variables:
+        terms = [name for name in layout.names if column in name]
+        groups = groups_of(sample.covariates[column])
+        if groups is None or len(terms) < len(groups.levels) - 1:
+            continue  # a trend over the levels bears one without events
+        sizes = np.bincount(groups.codes, counted, len(groups.levels))
+        events = np.bincount(groups.codes, counted & sample.observed, len(groups.levels))
+        for level, size, count in zip(groups.levels, sizes, events, strict=True):
+            if size == 0 or 0 < count < size:
+                continue
+            own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
+            amount, rate = ("only", 0) if count else ("no", 1)
+            yield (
+                f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
+                f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
+                "side only; use profile intervals, or merge the group with another"
+            )
+
+
+def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> list[str]:
+    """Where the cure rate has run to 0 or 1: by group, or else as a share of the rows."""
+    extreme = (cure < EXTREME) | (cure > 1 - EXTREME)
+    if not extreme.any():
+        return []
+    places = []
+    for column in fitted.model.cure.layout.variables:
+        groups = groups_of(sample.covariates[column])
+        if groups is None or extreme.all():
+            continue
+        for code, level in enumerate(groups.levels):
+            rows = groups.codes == code
+            if rows.any() and extreme[rows].all():
+                places.append(f"goes to {cure[rows].mean():.0f} where {column} = {level}")
+    if places:
+        return places
+    limits = " or ".join(f"{limit:.0f}" for limit in np.unique(cure[extreme].round()))
+    return [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
+
+
+def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
+    names = ", ".join(estimates.diverging(fitted)) or "some parameters"
+    places = _extreme_rates(fitted, sample, cure)
+    cause = f" (the cure rate {' and '.join(places)})" if places else ""
+    return (
+        f"not converged: the likelihood has no finite maximum, and {names} diverge{cause}; the "
+        "log-likelihood is at or near its supremum, and predictions and profile intervals hold"
+    )
+
+
+def _lacks_cure(fitted: FittedModel, sample: Sample, mean_cure: float) -> bool:
+    model = fitted.model
+    if mean_cure < NONE_CURED or (sample.observed.all() and sample.background is None):
+        return True
+    if set(fitted.parameters.fixed) - {model.family_index} or len(sample) > MANY_ROWS:
+        return False
+    height = height_without_cure(sample, model)
+    if height is None:
+        return False
+    statistic = 2 * (fitted.peak.fun - height)
+    if sample.weights is not None and not fitted.variance.weights_are_copies:
+        statistic *= sample.weights.sum() / (sample.weights @ sample.weights)
+    spent = len(model.cure.span) + (model.family_index is not None)
+    # 3.84 for one parameter, as in a 5% test, and AIC's 2 for each further one.
+    return statistic < 3.84 + 2 * (spent - 1)
+
+
+def _rival(peaks: list[sqhopt.Result], curves: Curves, cure: np.ndarray) -> Iterator[str]:
+    """The first maximum that fits about as well, with other cure rates."""
+    for rival in peaks[1:]:
+        other = np.exp(curves.log_cure(rival.x))
+        depth, difference = peaks[0].fun - rival.fun, np.abs(other - cure).mean()
+        if depth < RIVAL_HEIGHT and difference > RIVAL_CURE:
+            yield (
+                f"a rival maximum is only {depth:.2f} lower in log-likelihood, and its cure "
+                f"rates differ by {difference:.2f} on average (mean {other.mean():.2f} against "
+                f"{cure.mean():.2f}); the data hardly choose between them"
+            )
+            return
+
+
+def assess(fitted: FittedModel) -> Iterator[str]:
+    """The warnings of a new fit."""
+    solution = solution_of(fitted, "an assessment")
+    sample, peak = solution.sample, fitted.peak
+    yield from sample.notes
+    yield from _few_events(fitted, sample)
+    yield from _one_sided_groups(fitted, sample)
+    if not peak.status.at_supremum:
+        yield f"not converged: {peak.message}"
         return
+
+    if sample.covariates:
+        some = sample.thinned()
+    else:  # one row stands for all
+        some = attrs.evolve(sample.take(slice(1)), weights=None)
+    curves = Curves.of_sample(fitted.parameters, some)
+    cure = np.exp(curves.log_cure(fitted.x))
+    if not peak.success:
+        yield _divergence(fitted, some, cure)
     mean_cure = float(np.average(cure, weights=some.weights))
-    waiting = waiting_share(curves, x, sample.last_time, some.weights)
-    if (mean_cure < FEW_CURED or waiting > STILL_WAITING / 5) and _lacks_cure(
-        fit, sample, mean_cure
-    ):
+    waiting = waiting_share(curves, fitted.x, sample.last_time, some.weights)
+    in_doubt = mean_cure < FEW_CURED or waiting > STILL_WAITING / 5
+    if in_doubt and _lacks_cure(fitted, sample, mean_cure):
         yield "there is no evidence of a cured fraction: a model without one fits about as well"
     if waiting > STILL_WAITING:
         yield (
@@ -130,23 +150,14 @@ def assess(fit: State) -> Iterator[str]:
             "event-free, so the cure rate is an extrapolation that rests on the baseline's "
             "shape; compare baselines with select"
         )
-    for rival in solution.peaks[1:]:
-        other = np.exp(curves.log_cure(rival.x))
-        if fit.loglik - rival.fun < RIVAL_HEIGHT and np.abs(other - cure).mean() > RIVAL_CURE:
-            yield (
-                f"a rival maximum is only {fit.loglik - rival.fun:.2f} lower in log-likelihood, "
-                f"and its cure rates differ by {np.abs(other - cure).mean():.2f} on average (mean "
-                f"{other.mean():.2f} against {cure.mean():.2f}); the data hardly choose between "
-                "them"
-            )
-            break
+    yield from _rival(solution.peaks, curves, cure)
 
 
-def bound_notes(fit: State) -> Iterator[str]:
-    for k in np.flatnonzero(fit._peak.at_bound):
-        if k not in fit._fixed:
-            side = "upper" if fit._peak.at_bound[k] > 0 else "lower"
+def bound_notes(fitted: FittedModel) -> Iterator[str]:
+    for k in np.flatnonzero(fitted.peak.at_bound):
+        if k not in fitted.parameters.fixed:
+            side = "upper" if fitted.peak.at_bound[k] > 0 else "lower"
             yield (
-                f"{fit._scaling.model.names[k]} is on its {side} bound, so it has no standard "
-                "error and the others' hold it there; profile intervals allow for it"
+                f"{fitted.model.names[k]} is on its {side} bound, so it has no standard error, "
+                "and the other standard errors treat it as known; profile intervals allow for it"
             )

@@ -1,24 +1,53 @@
-"""The fit that users hold."""
+"""The fit that users hold. Each method calls a free function of the fitted model."""
 
 from __future__ import annotations
 
+import functools
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..errors import DataError
-from ..fitting.solve import Solution
-from ..model.specification import Baseline
-from ..output import check_target, write_text
-from . import report, saving
-from .plots import Plots
-from .resampling import Resampling
-from .summary import Summaries
+import sqhopt
+
+from ..data.new_rows import Rows
+from ..fitting.fitted import FittedModel
+from ..io.reader import as_rows, read_json
+from ..io.table import Table
+from ..io.writing import check_target, to_json, write_text
+from ..model.baseline import Baseline
+from . import averages, comparison, diagnostics, estimates, intervals, report, residuals, saving
+from .bootstrap import Bootstrap, bootstrap
+from .diagnostics import Test
+from .display import Summary
+from .follow_up import FollowUp, follow_up
+from .plots import checks, cure_rate, survival
+from .predictions import predict, rows_for
+from .quantities import Question, ask
+from .summary import summarise
+from .training import has_rows, sample_of
 
 
-class Fit(Summaries, Resampling, Plots):
+def _table(newdata: Any) -> Table | None:
+    return None if newdata is None else as_rows(newdata)
+
+
+def _rows(fitted: FittedModel, newdata: Any) -> Rows:
+    return rows_for(fitted, _table(newdata))
+
+
+class Fit:
     """A fitted cure model, from `sqhopt_cure.fit` or `load`.
+
+    Each prediction is a tidy table, in the order of `newdata`'s rows and with its index. `newdata`
+    is anything that `fit` reads, or one row as a dict; by default the fitted rows. ``level=None``
+    skips the intervals, and `method` is "delta" or "profile". With a background hazard,
+    predictions are of relative survival. Plots take matplotlib axes, or make their own, and return
+    them.
 
     Attributes
     ----------
@@ -29,46 +58,367 @@ class Fit(Summaries, Resampling, Plots):
     diverging : list of str
     n, n_events : int
         Rows used, and those with an event.
+    model, baseline, method : str
+    robust : bool
+    fingerprint : str
+        A hash of the rows' outcomes.
     warnings : list of str
     result : sqhopt.Result
     """
 
-    @classmethod
-    def _of(cls, solution: Solution, robust: bool = False) -> Fit:
-        likelihood = solution.likelihood
-        sample = likelihood.sample
-        size = len(sample) if sample.weights is None else sample.weights.sum()
-        facts = (solution.method, robust, len(sample), int(sample.observed.sum()), float(size))
-        return cls(
-            likelihood.scaling,
-            sample.layouts,
-            solution.peaks[0],
-            likelihood.fixed,
-            sample.about,
-            *facts,
-            solution,
-        )
-
-    def _write(self, path: str | os.PathLike[str], render: Callable[[Fit], str]) -> None:
-        check_target(
-            path, None if self._solution is None else self._solution.likelihood.sample.path
-        )
-        write_text(path, render(self))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON that `load` reads: enough to predict with intervals, and none of the rows."""
-        self._write(path, saving.dumps)
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the summary, the checks and the plots as one self-contained HTML page."""
-        self._write(path, report.render)
+    def __init__(self, fitted: FittedModel, warnings: Iterable[str] = ()) -> None:
+        self._fitted = fitted
+        self.warnings = list(warnings)
+        self.n, self.n_events = fitted.n, fitted.n_events
+        self.method, self.robust = fitted.method, fitted.variance.sandwich
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        head = f"{self.model} model, {self.baseline} baseline"
-        head += f": {self.n} rows, {self.n_events} events"
-        lines = [head, f"log-likelihood {self.loglik:.5f}, {state}", self.params.to_string()]
+        lines = [
+            f"{self.model} model, {self.baseline} baseline: {self.n} rows, {self.n_events} events",
+            f"log-likelihood {self.loglik:.5f}, {state}",
+            self.params.to_string(),
+        ]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+    @property
+    def model(self) -> str:
+        return self._fitted.model.family.name
+
+    @property
+    def baseline(self) -> str:
+        return self._fitted.model.distribution.name
+
+    @property
+    def knots(self) -> np.ndarray:
+        return self._fitted.model.knots.copy()
+
+    @property
+    def fingerprint(self) -> str:
+        return self._fitted.evidence.fingerprint
+
+    @property
+    def params(self) -> pd.Series:
+        """Every parameter, fixed ones included."""
+        return estimates.params(self._fitted)
+
+    @property
+    def stderr(self) -> pd.Series:
+        """0 for a fixed parameter, NaN for one on a bound, infinite for one not identified."""
+        return estimates.stderr(self._fitted)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """With parameters on a bound held there. Theirs, and unidentified ones', are NaN."""
+        return estimates.cov(self._fitted)
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's bounds, with those of larger families that this one holds fixed."""
+        return estimates.limits(self._fitted)
+
+    @property
+    def n_free(self) -> int:
+        return self._fitted.n_free
+
+    @property
+    def loglik(self) -> float:
+        return self._fitted.peak.fun
+
+    @property
+    def aic(self) -> float:
+        """NaN with sampling weights, whose likelihood is not a true one."""
+        return self._fitted.aic
+
+    @property
+    def bic(self) -> float:
+        return self._fitted.bic
+
+    @property
+    def converged(self) -> bool:
+        return self._fitted.peak.success
+
+    @property
+    def diverging(self) -> list[str]:
+        """The parameters that run to infinity (a positive one perhaps to 0)."""
+        return estimates.diverging(self._fitted)
+
+    @functools.cached_property
+    def result(self) -> sqhopt.Result:
+        """The solver's result, in the user's parameters. `nfev` counts the runs from all starts."""
+        return estimates.result(self._fitted)
+
+    # Inference
+
+    def summary(self, level: float = 0.95, method: str | None = None) -> Summary:
+        """Estimates with intervals, typical cure rates, tests of α, follow-up and warnings.
+
+        `method` is as for `conf_int`. By default it is "wald" where profiles are out of reach: for
+        a saved fit, a run that stopped short, or millions of cells.
+        """
+        return summarise(self._fitted, self.warnings, level, method)
+
+    def conf_int(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """Confidence limits, as ``lower`` and ``upper``. One may be a bound or infinite.
+
+        Parameters
+        ----------
+        level : float
+        method : {"profile", "wald"}
+            "profile" by default, or "wald" with ``robust=True``. Wald limits of a positive
+            parameter are found on the log scale; without a standard error they are its bounds.
+        """
+        return intervals.conf_int(self._fitted, level, method)
+
+    def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
+        """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``."""
+        return intervals.profile(self._fitted, name, values)
+
+    def alpha_tests(self) -> pd.DataFrame:
+        """Likelihood-ratio tests of α = 0 (promotion time) and α = 1 (mixture), each on a bound."""
+        return intervals.alpha_tests(self._fitted)
+
+    def bootstrap(
+        self,
+        replicates: int = 500,
+        *,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> Bootstrap:
+        """Refit resampled rows, each to convergence, whatever the fit's own method and settings.
+
+        Case weights are resampled as copies; with ``robust=True``, rows are resampled whole.
+        """
+        return bootstrap(
+            self._fitted,
+            functools.partial(_rows, self._fitted),
+            replicates=replicates,
+            seed=seed,
+            executor=executor,
+            progress=progress,
+        )
+
+    # Predictions
+
+    def _predict(
+        self, question: Question, newdata: Any, level: float | None, method: str
+    ) -> pd.DataFrame:
+        return predict(self._fitted, question, _rows(self._fitted, newdata), level, method)
+
+    def cure_rate(
+        self, newdata: Any = None, *, level: float | None = 0.95, method: str = "delta"
+    ) -> pd.DataFrame:
+        """The probability of never having the event."""
+        return self._predict(ask("cure_rate"), newdata, level, method)
+
+    def survival(
+        self,
+        times: ArrayLike,
+        newdata: Any = None,
+        *,
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The probability of no event by each time, in the population or among the uncured."""
+        return self._predict(ask("survival", times, uncured), newdata, level, method)
+
+    def hazard(
+        self,
+        times: ArrayLike,
+        newdata: Any = None,
+        *,
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The rate of events among those still without one."""
+        return self._predict(ask("hazard", times, uncured), newdata, level, method)
+
+    def quantile(
+        self,
+        probabilities: ArrayLike,
+        newdata: Any = None,
+        *,
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The time by which each share has had the event: infinite if too many are cured."""
+        return self._predict(ask("quantile", probabilities, uncured), newdata, level, method)
+
+    def restricted_mean(
+        self,
+        times: ArrayLike,
+        newdata: Any = None,
+        *,
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The mean time without the event, up to each time. At infinity, the mean itself."""
+        return self._predict(ask("restricted_mean", times, uncured), newdata, level, method)
+
+    def cured_given_survival(
+        self,
+        times: ArrayLike,
+        newdata: Any = None,
+        *,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The probability of being cured, for someone without the event at each time."""
+        return self._predict(ask("cured_given_survival", times), newdata, level, method)
+
+    def average(
+        self,
+        quantity: str,
+        setting: Mapping[str, Any] | None = None,
+        newdata: Any = None,
+        *,
+        at: ArrayLike | None = None,
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """A prediction averaged over the fitted rows, or over `newdata`'s.
+
+        Parameters
+        ----------
+        quantity : str
+            The name of a prediction, such as "cure_rate" or "survival".
+        setting : mapping, optional
+            Covariate values to impose on every row, such as ``{"arm": "new"}``.
+        at : array_like, optional
+            The times or probabilities.
+        """
+        question = ask(quantity, at, uncured)
+        people = averages.population(self._fitted, setting or {}, _table(newdata))
+        return averages.average(self._fitted, question, people, level, method)
+
+    def contrast(
+        self,
+        quantity: str,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        newdata: Any = None,
+        *,
+        at: ArrayLike | None = None,
+        kind: str = "difference",
+        uncured: bool = False,
+        level: float | None = 0.95,
+        method: str = "delta",
+    ) -> pd.DataFrame:
+        """The "difference" or the "ratio" of a prediction under two settings of the covariates.
+
+        Covariates that a setting leaves open are averaged over, as in `average`.
+        """
+        fitted, question, table = self._fitted, ask(quantity, at, uncured), _table(newdata)
+        pair = averages.population(fitted, first, table), averages.population(fitted, second, table)
+        return averages.contrast(fitted, question, pair, kind, level, method)
+
+    # Checks
+
+    def residuals(self, kind: str = "quantile", *, seed: int | None = None) -> pd.Series:
+        """One residual a row, with the data's index.
+
+        Parameters
+        ----------
+        kind : {"quantile", "cox-snell"}
+            Randomised quantile residuals are standard normal under the model. Cox-Snell residuals
+            are unit exponential, and censored where the row is.
+        seed : int, optional
+            For censored rows' quantile residuals, and intervals' of both kinds.
+        """
+        return residuals.residuals(self._fitted, kind, seed)
+
+    def residual_test(self, *, seed: int | None = None) -> Test:
+        """The Kolmogorov-Smirnov test of the quantile residuals against the standard normal."""
+        return diagnostics.residual_test(self._fitted, seed)
+
+    def cure_test(
+        self, replicates: int = 199, *, seed: int | None = None, executor: Executor | None = None
+    ) -> Test:
+        """Test that anyone is cured: the mixture model against this baseline with no cure.
+
+        All covariates act on the latency in both. The null distribution is half χ²(0), half χ²(1)
+        for the mixture model without covariates, and is found by a parametric bootstrap otherwise.
+        """
+        return diagnostics.cure_test(self._fitted, replicates, seed, executor)
+
+    def maller_zhou_test(self) -> Test:
+        """Maller and Zhou's test, whose small p-value suggests enough follow-up.
+
+        It counts the events in a stretch before the last one as long as the plateau after it.
+        """
+        return diagnostics.maller_zhou_test(self._fitted)
+
+    def follow_up(self) -> FollowUp:
+        """Judge from the fit whether the cure rate was seen or is an extrapolation."""
+        method = "profile" if self._fitted.variance.is_likelihood else "delta"
+        return follow_up(self._fitted, method)
+
+    # Plots
+
+    def plot_survival(
+        self, by: str | None = None, *, level: float | None = 0.95, ax: Any = None
+    ) -> Any:
+        """Fitted curves over the data's own, by group, with bands and the numbers at risk.
+
+        `by` is a covariate, by default the first; a continuous one is cut at its median. Each
+        fitted curve is the mean over its group. The steps are Kaplan-Meier's, adjusted for entry,
+        or Turnbull's for intervals. With a background hazard they would show other deaths too,
+        and are left out.
+        """
+        return survival.plot_survival(self._fitted, by, level, ax)
+
+    def plot_cure_rate(
+        self, covariate: str | None = None, *, level: float = 0.95, ax: Any = None
+    ) -> Any:
+        """The cure rate against a covariate, with the others at their middle or commonest value."""
+        return cure_rate.plot_cure_rate(self._fitted, covariate, level, ax)
+
+    def plot_qq(self, *, seed: int | None = None, ax: Any = None) -> Any:
+        """The median of five ordered sets of quantile residuals, against normal quantiles."""
+        return checks.plot_qq(self._fitted, seed, ax)
+
+    def plot_profile(self, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
+        """A parameter's profile log-likelihood, by default the last one's, with its cut-off."""
+        return checks.plot_profile(self._fitted, name, level, ax)
+
+    def plot_trace(self, *, ax: Any = None) -> Any:
+        """How far below the fit each proposal was. Without a trace, one run is repeated with it."""
+        return checks.plot_trace(self._fitted, ax)
+
+    # Files
+
+    def _check_target(self, path: str | os.PathLike[str]) -> None:
+        source = sample_of(self._fitted, "its file").path if has_rows(self._fitted) else None
+        check_target(path, source)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON that `load` reads: enough to predict with intervals, and none of the rows."""
+        self._check_target(path)
+        record = saving.to_record(self._fitted, self.warnings)
+        try:
+            text = to_json(record, indent=1)
+        except TypeError as error:
+            raise ValueError(
+                f"cannot save a factor whose levels are not text or numbers ({error}); convert it "
+                "to text"
+            ) from error
+        write_text(path, text + "\n")
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the summary, the checks and the plots as one self-contained HTML page."""
+        self._check_target(path)
+        write_text(path, report.render(self._fitted, self.warnings))
+
+
+def fitted_model(fit: Fit) -> FittedModel:
+    """The record inside a fit, for the rest of this package."""
+    return fit._fitted
 
 
 def load(path: str | os.PathLike[str], *, baseline: Baseline | None = None) -> Fit:
@@ -80,43 +430,10 @@ def load(path: str | os.PathLike[str], *, baseline: Baseline | None = None) -> F
     baseline : Baseline, optional
         The distribution of your own that the fit used, if any.
     """
-    return saving.read(Fit, path, baseline)
+    return Fit(*saving.from_record(read_json(path), str(path), baseline))
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     """Rank fits of the same rows by AIC, best first. The index holds their keys or positions."""
-    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))  # type: ignore[arg-type]
-    if not named:
-        raise ValueError("there are no fits to compare")
-    first, reference = next(iter(named.items()))
-    for name, fit in named.items():
-        if fit.robust:
-            raise ValueError(f"fit {name!r} has sampling weights (robust=True), so it has no AIC")
-        if fit.fingerprint != reference.fingerprint:
-            raise DataError(
-                f"fits {first!r} and {name!r} are of different rows ({reference.n} and {fit.n}), "
-                "times or weights, so their likelihoods do not compare; drop incomplete rows "
-                "first, and fit all to those"
-            )
-    table = pd.DataFrame(
-        [
-            {
-                "model": fit.model,
-                "baseline": fit.baseline,
-                **{
-                    part: layout.text
-                    for part, layout in zip(
-                        ("formula", "latency", "destructive"), fit._layouts, strict=True
-                    )
-                },
-                "parameters": fit.n_free,
-                **{key: getattr(fit, key) for key in ("loglik", "aic", "bic", "converged")},
-            }
-            for fit in named.values()
-        ],
-        index=list(named),
-    ).sort_values("aic", kind="stable")
-    table.insert(table.columns.get_loc("bic"), "delta_aic", table["aic"] - table["aic"].min())
-    return table.drop(
-        columns=[part for part in ("latency", "destructive") if (table[part] == "1").all()]
-    )
+    named: Any = fits.items() if isinstance(fits, Mapping) else enumerate(fits)
+    return comparison.rank({name: fitted_model(fit) for name, fit in named})

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 from statistics import NormalDist
 
-import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 import sqhopt
 
-from ..fitting.likelihood import Likelihood
-from ..fitting.search import search
-from ..model.scaling import Scaling
-from .state import State
+from ..fitting.fitted import FittedModel
+from ..fitting.nested import fit_at_end, has_ends
+from ..model.parameters import Parameters
+from .estimates import linked_stderr
+from .training import solution_of
 
 
 def normal_quantile(level: float) -> float:
@@ -24,103 +23,96 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
-class Intervals(State):
-    @functools.cached_property
-    def _uncentred(self) -> tuple[sqhopt.Estimate, Scaling]:
-        """The same estimate without centring, where the intercept and the scale are coordinates."""
-        solution, old = self._needs_rows("a profile"), self._scaling
-        scaling = attrs.evolve(old, centres=np.zeros_like(old.centres))
-        likelihood = Likelihood(solution.likelihood.sample, old.model, self._fixed, scaling)
-        peaks = [
-            attrs.evolve(
-                peak,
-                x=np.clip(scaling.to_solver(old.to_user(peak.x, True), True), *likelihood.bounds.T),
-            )
-            for peak in solution.peaks
-        ]
-        estimate = sqhopt.Estimate(likelihood.objective(peaks[0].x), peaks[0], rivals=peaks[1:])
-        return estimate, scaling
-
-    def _coordinate(self, name: str) -> tuple[sqhopt.Estimate, _Axis]:
-        names = self._scaling.model.names
-        if name not in names:
-            raise KeyError(f"no parameter is named {name!r}; the names are {', '.join(names)}")
-        if self.robust:
-            raise ValueError("a profile is not valid with robust=True; use method='wald'")
-        k = names.index(name)
-        if self._scaling.is_separate(k):
-            return self._estimate, _Axis(self._scaling, k)
-        estimate, scaling = self._uncentred
-        return estimate, _Axis(scaling, k)
-
-    def conf_int(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """Confidence limits, as ``lower`` and ``upper``. One may be a bound or infinite.
-
-        Parameters
-        ----------
-        level : float
-        method : {"profile", "wald"}
-            "profile" by default, or "wald" with ``robust=True``. Wald limits of a positive
-            parameter are found on the log scale; without a standard error they are its bounds.
-        """
-        model, z = self._scaling.model, normal_quantile(level)
-        method = method or ("wald" if self.robust else "profile")
-        if method == "profile":
-            limits = np.empty((len(model.names), 2))
-            for k, name in enumerate(model.names):
-                estimate, axis = self._coordinate(name)
-                limits[k] = axis.to_user(estimate.conf_int(level, "profile", names=[name])[0])
-        elif method == "wald":
-            value, _, stderr = self._linked
-            limits = value[:, None] + np.outer(np.where(np.isnan(stderr), np.inf, stderr), [-z, z])
-            with np.errstate(over="ignore"):
-                np.exp(limits, out=limits, where=self._scaling.limits[:, 2:] == 1)
-        else:
-            raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
-        limits = np.clip(limits, model.bounds[:, :1], model.bounds[:, 1:])
-        limits[list(self._fixed)] = np.array(list(self._fixed.values()))[:, None]
-        return pd.DataFrame(limits, model.names, ["lower", "upper"])
-
-    def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
-        """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``."""
-        estimate, axis = self._coordinate(name)
-        if values is not None:
-            values = np.array(values, dtype=float, ndmin=1)
-            for value in values:
-                self._scaling.model.read_values({name: value}, "values")
-        curve = estimate.profile(name, None if values is None else axis.to_solver(values))
-        shown = axis.to_user(curve.values) if values is None else values
-        return pd.DataFrame({"value": shown, "loglik": curve.loglik, "converged": curve.converged})
-
-    def alpha_tests(self) -> pd.DataFrame:
-        """Likelihood-ratio tests of α = 0 (promotion time) and α = 1 (mixture), each on a bound."""
-        likelihood = self._needs_rows("a test of alpha").likelihood
-        if self.model != "bct" or not likelihood.free[-1]:
-            raise ValueError("these tests need model='bct' with alpha not fixed")
-        rows = []
-        for alpha in (0.0, 1.0):
-            held = likelihood.holding({likelihood.free.size - 1: alpha})
-            peak = search(held)[0]
-            test = sqhopt.lr_test(sqhopt.Estimate(held.objective(peak.x), peak), self._estimate)
-            rows.append((alpha, peak.fun, test.statistic, test.pvalue))
-        return pd.DataFrame(
-            rows, ["promotion", "mixture"], ["alpha", "loglik", "statistic", "pvalue"]
-        )
-
-
 class _Axis:
     """The map of one parameter that depends on no other: linear, but for a logarithm."""
 
-    def __init__(self, scaling: Scaling, k: int) -> None:
-        unit = np.zeros((2, len(scaling.limits)))
-        unit[1, k] = 1.0
-        self.offset, one = scaling.to_user(unit, linked=True)[:, k]
-        self.factor, self.logged = one - self.offset, scaling.limits[k, 2] == 1
+    def __init__(self, parameters: Parameters, k: int) -> None:
+        zero_and_one = np.zeros((2, len(parameters.names)))
+        zero_and_one[1, k] = 1.0
+        self.offset, at_one = parameters.to_linked(zero_and_one)[:, k]
+        self.factor = at_one - self.offset
+        self.logged = bool(parameters.logged[k])
 
     def to_user(self, values: np.ndarray) -> np.ndarray:
-        linear = self.offset + self.factor * values
+        linked = self.offset + self.factor * values
+        if not self.logged:
+            return linked
         with np.errstate(over="ignore"):
-            return np.exp(linear) if self.logged else linear
+            return np.exp(linked)
 
-    def to_solver(self, values: ArrayLike) -> np.ndarray:
-        return ((np.log(values) if self.logged else np.asarray(values)) - self.offset) / self.factor
+    def to_solver(self, values: np.ndarray) -> np.ndarray:
+        linked = np.log(values) if self.logged else values
+        return (linked - self.offset) / self.factor
+
+
+def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]:
+    """An estimate that has this parameter as a coordinate, and that coordinate's map."""
+    names = fitted.model.names
+    if name not in names:
+        raise KeyError(f"no parameter is named {name!r}; the names are {', '.join(names)}")
+    if not fitted.variance.is_likelihood:
+        raise ValueError("a profile is not valid with robust=True; use method='wald'")
+    k = names.index(name)
+    estimate, parameters = solution_of(fitted, "a profile").coordinates_for(k)
+    return estimate, _Axis(parameters, k)
+
+
+def _profile_limits(fitted: FittedModel, level: float) -> np.ndarray:
+    limits = []
+    for name in fitted.model.names:
+        estimate, axis = _coordinate(fitted, name)
+        limits.append(axis.to_user(estimate.conf_int(level, "profile", names=[name])[0]))
+    return np.array(limits)
+
+
+def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
+    stderr = linked_stderr(fitted)
+    half = z * np.where(np.isnan(stderr), np.inf, stderr)
+    linked = fitted.parameters.to_linked(fitted.x)
+    limits = np.column_stack([linked - half, linked + half])
+    with np.errstate(over="ignore"):
+        return np.exp(limits, out=limits, where=fitted.parameters.logged[:, None])
+
+
+def conf_int(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
+    z = normal_quantile(level)
+    if not method:
+        method = "profile" if fitted.variance.is_likelihood else "wald"
+    if method == "profile":
+        limits = _profile_limits(fitted, level)
+    elif method == "wald":
+        limits = _wald_limits(fitted, z)
+    else:
+        raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
+    bounds = fitted.model.bounds
+    limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
+    for k, value in fitted.parameters.fixed.items():
+        limits[k] = value
+    return pd.DataFrame(limits, fitted.model.names, ["lower", "upper"])
+
+
+def profile(fitted: FittedModel, name: str, values: ArrayLike | None) -> pd.DataFrame:
+    estimate, axis = _coordinate(fitted, name)
+    if values is None:
+        curve = estimate.profile(name)
+        shown = axis.to_user(curve.values)
+    else:
+        shown = np.array(values, dtype=float, ndmin=1)
+        for value in shown:
+            fitted.model.read_values({name: value}, "values")
+        curve = estimate.profile(name, axis.to_solver(shown))
+    return pd.DataFrame({"value": shown, "loglik": curve.loglik, "converged": curve.converged})
+
+
+def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
+    """Likelihood-ratio tests of the simpler families at the ends of α's range."""
+    solution = solution_of(fitted, "a test of alpha")
+    if not has_ends(solution.problem):
+        raise ValueError("these tests need model='bct' with alpha not fixed")
+    rows = {}
+    for name, alpha in fitted.model.family.ends.items():
+        simpler = fit_at_end(solution.problem, alpha)
+        test = sqhopt.lr_test(simpler, solution.estimate)
+        rows[name] = (alpha, simpler.loglik, test.statistic, test.pvalue)
+    columns = ["alpha", "loglik", "statistic", "pvalue"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -3,66 +3,81 @@
 from __future__ import annotations
 
 import base64
-import functools
 import io
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..errors import require
+from ..fitting.fitted import FittedModel
+from . import diagnostics, estimates
+from .display import to_html
+from .plots.checks import plot_profile, plot_qq, plot_trace
+from .plots.cure_rate import plot_cure_rate
+from .plots.survival import plot_survival
+from .summary import summarise
+from .training import sample_of
 
-if TYPE_CHECKING:
-    from .fit import Fit
-
-MAX_PROFILES = 8
+MAX_PLOTS = 8  # of each kind
 SEED = 0  # the same fit gives the same page
+LEVEL = 0.95
 
 
-def _figure(title: str, plot: Callable[..., Any]) -> tuple[str, str, str]:
+class Figure(NamedTuple):
+    """A PNG picture in base 64, or the reason why there is none."""
+
+    title: str
+    picture: str
+    reason: str
+
+
+def _draw(title: str, plot: Callable[[Any], Any]) -> Figure:
     figure = require("matplotlib.figure", "plot").Figure((6, 4.4), layout="constrained")
     try:
-        plot(ax=figure.subplots())
+        plot(figure.subplots())
     except ValueError as refusal:
-        return title, "", str(refusal)
+        return Figure(title, picture="", reason=str(refusal))
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=130)
-    return title, base64.b64encode(picture.getvalue()).decode(), ""
+    return Figure(title, picture=base64.b64encode(picture.getvalue()).decode(), reason="")
 
 
-def _checks(fit: Fit) -> Iterator[str]:
-    tests: dict[str, Callable[[], Any]] = {
-        "Kolmogorov-Smirnov test of the residuals": functools.partial(fit.residual_test, seed=SEED),
-        "Maller-Zhou test": fit.maller_zhou_test,
+def _figures(fitted: FittedModel) -> Iterator[Figure]:
+    yield _draw("Fitted survival over the data", partial(plot_survival, fitted, None, LEVEL))
+    yield _draw("Quantile residuals", partial(plot_qq, fitted, SEED))
+    for name in list(fitted.model.cure.layout.variables)[:MAX_PLOTS]:
+        yield _draw(f"Cure rate by {name}", partial(plot_cure_rate, fitted, name, LEVEL))
+    if fitted.variance.is_likelihood:
+        free = [name for name, (low, high) in estimates.limits(fitted).items() if low < high]
+        for name in free[-MAX_PLOTS:]:
+            yield _draw(f"Profile of {name}", partial(plot_profile, fitted, name, LEVEL))
+    yield _draw("The solver's proposals", partial(plot_trace, fitted))
+
+
+def _checks(fitted: FittedModel) -> Iterator[str]:
+    tests: dict[str, Callable[[FittedModel], diagnostics.Test]] = {
+        "Kolmogorov-Smirnov test of the residuals": partial(diagnostics.residual_test, seed=SEED),
+        "Maller-Zhou test": diagnostics.maller_zhou_test,
     }
-    if fit.model == "mixture" and not any(layout.variables for layout in fit._layouts):
-        tests["Test of a cured fraction"] = fit.cure_test
+    if diagnostics.has_plain_cure_test(fitted):
+        tests["Test of a cured fraction"] = diagnostics.cure_test
     else:
         yield "The test of a cured fraction needs a bootstrap for this model: run fit.cure_test()."
     for title, run in tests.items():
         try:
-            test = run()
+            test = run(fitted)
             yield f"{title}: statistic {test.statistic:.4g}, p = {test.pvalue:.3g} ({test.note})."
         except ValueError as refusal:
             yield f"{title}: not run, as {refusal}."
 
 
-def render(fit: Fit) -> str:
-    page = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
-    template = require("jinja2", "plot").Environment(autoescape=True).from_string(page)
-    sample = fit._sample("the report")
-    figures = [
-        _figure("Fitted survival over the data", fit.plot_survival),
-        _figure("Quantile residuals", functools.partial(fit.plot_qq, seed=SEED)),
-    ]
-    for name in list(sample.layouts[0].variables)[:MAX_PROFILES]:
-        figures.append(_figure(f"Cure rate by {name}", functools.partial(fit.plot_cure_rate, name)))
-    free = [name for name, (low, high) in fit.limits.items() if low < high]
-    for name in [] if fit.robust else free[-MAX_PROFILES:]:
-        figures.append(_figure(f"Profile of {name}", functools.partial(fit.plot_profile, name)))
-    figures.append(_figure("The solver's proposals", fit.plot_trace))
-    return template.render(
-        summary=fit.summary()._repr_html_(),
-        alerts=len(fit.warnings),
-        checks=list(_checks(fit)),
-        figures=figures,
+def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+    jinja2 = require("jinja2", "plot")
+    environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
+    sample_of(fitted, "the report")
+    return environment.get_template("report.html.j2").render(
+        figures=list(_figures(fitted)),
+        summary=to_html(summarise(fitted, fit_warnings, LEVEL, None).sections),
+        alerts=len(fit_warnings),
+        checks=list(_checks(fitted)),
     )

@@ -1,31 +1,33 @@
-"""A fit as versioned JSON: numbers, names and term trees. It holds no rows and no code."""
+"""A fit as a versioned record: numbers, names and term trees. It holds no rows and no code."""
 
 from __future__ import annotations
 
-import json
-import os
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 import sqhopt
 
-from ..data.formula import Layout
+from ..data.layout import Layout
+from ..data.subsample import MANY_ROWS
 from ..data.terms import Factor
 from ..errors import DataError
+from ..fitting.fitted import FittedModel, Recorded
+from ..fitting.problem import variance_for
 from ..model import parts
-from ..model.scaling import Scaling
-from ..model.specification import Baseline, Model
-from ..output import plain
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from ..model.baseline import Baseline, resolve
+from ..model.parameters import Parameters, Units
+from ..model.predictors import ROLES
+from ..model.specification import Model, specify
+from . import estimates
+from .follow_up import verdict
+from .predictions import curves_for, typical_rows
 
 FORMAT = 1
 _KIND = "sqhopt-cure fit"
-_RESULT_COUNTS = ("nit", "nfev", "njev", "check_nfev")
+_COUNTS = ("nit", "nfev", "njev", "check_nfev")
 
 
 def _layout_record(layout: Layout) -> dict[str, Any]:
@@ -44,57 +46,39 @@ def _layout_record(layout: Layout) -> dict[str, Any]:
     }
 
 
-def dumps(fit: Fit) -> str:
-    scaling, peak, uncertainty = fit._scaling, fit._peak, fit._uncertainty
-    record = {
+def to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
+    model, peak = fitted.model, fitted.peak
+    profiled = fitted.variance.is_likelihood and peak.success and fitted.n <= MANY_ROWS
+    return {
         "kind": _KIND,
         "format": FORMAT,
         "written_by": sqhopt.__version__,
-        **{
-            key: getattr(fit, key)
-            for key in (
-                "model",
-                "baseline",
-                "knots",
-                "method",
-                "robust",
-                "n",
-                "n_events",
-                "loglik",
-                "warnings",
-                "fingerprint",
-            )
-        },
-        "params": fit.params,  # for readers; the solver's below are what is loaded
-        "fixed": {scaling.model.names[k]: value for k, value in fit._fixed.items()},
-        "size": fit._size,
-        "about": {
-            **fit._about,
-            "follow_up": fit._verdict(
-                "delta" if fit.robust or fit.n > 50_000 or not fit.converged else "profile"
-            ),
-        },
-        "typical": fit._typical,
-        "layouts": [_layout_record(layout) for layout in fit._layouts],
-        "scaling": {
-            key: getattr(scaling, key) for key in ("centres", "scales", "time_unit", "logged")
-        },
+        "model": model.family.name,
+        "baseline": model.distribution.name,
+        "knots": model.knots,
+        "method": fitted.method,
+        "robust": fitted.variance.sandwich,
+        "n": fitted.n,
+        "n_events": fitted.n_events,
+        "loglik": peak.fun,
+        "warnings": fit_warnings,
+        "fingerprint": fitted.evidence.fingerprint,
+        "params": estimates.params(fitted),  # for readers; the solver's below are what is loaded
+        "fixed": {model.names[k]: value for k, value in fitted.parameters.fixed.items()},
+        "size": fitted.size,
+        "about": {**fitted.about, "follow_up": verdict(fitted, "profile" if profiled else "delta")},
+        "typical": fitted.evidence.typical,
+        "layouts": [_layout_record(predictor.layout) for predictor in model.predictors],
+        "scaling": attrs.asdict(fitted.parameters.units),
         "solver": {
             "x": peak.x,
             "status": peak.status.name,
             "at_bound": peak.at_bound,
-            **{key: getattr(peak, key) for key in _RESULT_COUNTS},
-            "root": uncertainty.root,
-            "flat": uncertainty.flat,
+            **{key: getattr(peak, key) for key in _COUNTS},
+            "root": fitted.uncertainty.root,
+            "flat": fitted.uncertainty.flat,
         },
     }
-    try:
-        return json.dumps(plain(record), indent=1, allow_nan=False) + "\n"
-    except TypeError as error:
-        raise ValueError(
-            f"cannot save a factor whose levels are not text or numbers ({error}); convert it to "
-            "text"
-        ) from error
 
 
 def _numbers(values: Any, *shape: int) -> np.ndarray:
@@ -104,91 +88,119 @@ def _numbers(values: Any, *shape: int) -> np.ndarray:
     return array
 
 
-def _rebuild(cls: type[Fit], record: dict[str, Any], baseline: Baseline | None) -> Fit:
-    layouts = [
-        Layout(
-            str(part["formula"]),
-            list(part["names"]),
-            [[Factor(**f) for f in term] for term in part["terms"]],
-            dict(part["variables"]),
-        )
-        for part in record["layouts"]
-    ]
-    baseline = baseline or Baseline(record["baseline"], knots=record["knots"])
-    model = Model.named(record["model"], baseline, [layout.names for layout in layouts])
+def _read_layout(part: dict[str, Any]) -> Layout:
+    return Layout(
+        text=str(part["formula"]),
+        names=list(part["names"]),
+        variables=dict(part["variables"]),
+        terms=[[Factor(**factor) for factor in term] for term in part["terms"]],
+    )
+
+
+def _read_model(record: dict[str, Any], own: Baseline | None) -> Model:
+    # A file that was written before a predictor existed has no layout for it.
+    roles = ROLES[: len(record["layouts"])]
+    layouts = {
+        role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
+    }
+    distribution, knots = resolve(own or Baseline(record["baseline"], knots=record["knots"]))
+    model = specify(record["model"], distribution, knots, layouts)
     if model.names != list(record["params"]):
         raise ValueError(f"its parameters are not {model.names}")
-    size, width, solver, saved = (
-        len(model.names),
-        model.n_coefficients,
-        record["solver"],
-        record["scaling"],
+    return model
+
+
+def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
+    saved = record["scaling"]
+    units = Units(
+        centres=_numbers(saved["centres"], model.n_coefficients),
+        scales=_numbers(saved["scales"], model.n_coefficients),
+        time_unit=float(saved["time_unit"]),
+        logged=bool(saved["logged"]),
     )
-    scaling = Scaling(
-        model,
-        _numbers(saved["centres"], width),
-        _numbers(saved["scales"], width),
-        float(saved["time_unit"]),
-        bool(saved["logged"]),
-    )
-    x = _numbers(solver["x"], size)
-    peak = sqhopt.Result(
-        x=x,
+    return Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
+
+
+def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
+    solver = record["solver"]
+    counts: dict[str, Any] = {key: int(solver[key]) for key in _COUNTS}
+    return sqhopt.Result(
+        x=_numbers(solver["x"], len(names)),
         fun=float(record["loglik"]),
         status=sqhopt.Status[solver["status"]],
-        at_bound=_numbers(solver["at_bound"], size).astype(int),
-        names=tuple(model.names),
-        **{key: int(solver[key]) for key in _RESULT_COUNTS},  # type: ignore[arg-type]
+        at_bound=_numbers(solver["at_bound"], len(names)).astype(int),
+        names=tuple(names),
+        **counts,
     )
-    fixed = model.read_values(record["fixed"], "fixed")
-    facts = (
-        str(record["method"]),
-        bool(record["robust"]),
-        int(record["n"]),
-        int(record["n_events"]),
-        float(record["size"]),
-    )
-    fit = cls(
-        scaling, layouts, peak, fixed, dict(record["about"]), *facts, None, list(record["warnings"])
-    )
-    root, flat = (_numbers(solver[key], -1, size) for key in ("root", "flat"))
-    fit._uncertainty = sqhopt.Uncertainty(x, scaling.limits[:, :2], root, flat)
-    fit._typical, fit.fingerprint = list(record["typical"]), str(record["fingerprint"])
-    if (
-        not np.allclose(
-            fit.params, np.array(list(record["params"].values()), dtype=float), 1e-9, 1e-12
-        )
-        and None not in record["params"].values()
-    ):
-        raise ValueError("its parameters disagree with the solver's")
-    if fit._typical and len(fit._rows(fit._typical)[2].design) != width:  # which tries every term
-        raise ValueError("its terms disagree with its parameters")
-    return fit
 
 
-def read(cls: type[Fit], path: str | os.PathLike[str], baseline: Baseline | None) -> Fit:
-    try:
-        record = json.loads(Path(path).read_bytes())
-    except (ValueError, RecursionError):
-        record = None
+def _read_uncertainty(
+    record: dict[str, Any], parameters: Parameters, x: np.ndarray
+) -> sqhopt.Uncertainty:
+    root = _numbers(record["solver"]["root"], -1, x.size)
+    flat = _numbers(record["solver"]["flat"], -1, x.size)
+    box = parameters.box.copy()
+    fixed = list(parameters.fixed)
+    box[fixed] = x[fixed, None]  # as they were solved for, whatever this processor's rounding
+    return sqhopt.Uncertainty(x, box, root, flat)
+
+
+def _check_agreement(fitted: FittedModel, record: dict[str, Any]) -> None:
+    stated = list(record["params"].values())
+    if None not in stated:  # which stands for one that overflowed
+        agree = np.allclose(estimates.params(fitted), np.array(stated, dtype=float), 1e-9, 1e-12)
+        if not agree:
+            raise ValueError("its parameters disagree with the solver's")
+    if fitted.evidence.typical:
+        curves = curves_for(fitted, typical_rows(fitted))  # which tries every term
+        if len(curves.design) != fitted.model.n_coefficients:
+            raise ValueError("its terms disagree with its parameters")
+
+
+def _rebuild(record: dict[str, Any], own: Baseline | None) -> FittedModel:
+    model = _read_model(record, own)
+    parameters = _read_parameters(record, model)
+    peak = _read_peak(record, model.names)
+    fitted = FittedModel(
+        parameters=parameters,
+        peak=peak,
+        method=str(record["method"]),
+        variance=variance_for(bool(record["robust"])),
+        n=int(record["n"]),
+        n_events=int(record["n_events"]),
+        size=float(record["size"]),
+        about=dict(record["about"]),
+        evidence=Recorded(
+            uncertainty=_read_uncertainty(record, parameters, peak.x),
+            typical=list(record["typical"]),
+            fingerprint=str(record["fingerprint"]),
+        ),
+    )
+    _check_agreement(fitted, record)
+    return fitted
+
+
+def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[FittedModel, list[str]]:
+    """The fitted model and its warnings. `name` is the file's, for messages."""
     if not isinstance(record, dict) or record.get("kind") != _KIND:
         raise DataError(
-            f"{path} is not a saved fit, or is cut short; make one with fit.save or --save"
+            f"{name} is not a saved fit, or is cut short; make one with fit.save or --save"
         )
     if record.get("format") != FORMAT:
         raise DataError(
-            f"{path} has format {record.get('format')!r}, and this version reads format {FORMAT}; "
+            f"{name} has format {record.get('format')!r}, and this version reads format {FORMAT}; "
             "upgrade sqhopt"
         )
-    own = record.get("baseline") not in parts.distribution_names()
-    if own and (baseline is None or baseline.name != record.get("baseline")):
+    if record.get("baseline") in parts.distribution_names():
+        baseline = None
+    elif baseline is None or baseline.name != record.get("baseline"):
         raise DataError(
-            f"{path} uses the baseline {record.get('baseline')!r}, whose code a saved fit does "
+            f"{name} uses the baseline {record.get('baseline')!r}, whose code a saved fit does "
             "not hold; pass the same Baseline as load(path, baseline=...)"
         )
     try:
-        return _rebuild(cls, record, baseline if own else None)
+        return _rebuild(record, baseline), list(record["warnings"])
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise DataError(
-            f"{path} is damaged ({type(error).__name__}: {error}); fit and save again"
+            f"{name} is damaged ({type(error).__name__}: {error}); fit and save again"
         ) from error

@@ -15,14 +15,21 @@ import pandas as pd
 
 import sqhopt
 
-from ..output import plain, write_text
-from .designs import BinaryDesign, ContinuousDesign, Design
-from .study import NAMED_METHODS, Method, study
+from ..io.writing import plain, write_text
+from .designs import Design
+from .methods import NAMED_METHODS, Method
+from .published_designs import BinaryDesign, ContinuousDesign
+from .study import study
 
 _GROUPS = {150: (75, 75), 200: (120, 80), 300: (180, 120)}
 _PAIRS = ((0.40, 0.20), (0.65, 0.35))
 _PARAMETERS = ("beta0", "beta1", "gamma1", "gamma2", "alpha")
 _COLUMNS = {"sqh": "published", "ncg": "published-ncg", "start": "start", "converged": "sqh"}
+_TOTALS = {
+    "seconds": "cpu_seconds",
+    "shortfall": "shortfall_median",
+    "not_converged": "not_converged",
+}
 
 
 class Setting(NamedTuple):
@@ -80,6 +87,42 @@ TABLES = {
 }
 
 
+def _varied_methods(table: Table) -> dict[str, Method]:
+    """The published scheme with one constant changed, by that change."""
+    methods = {}
+    for constant, value in table.varied:
+        settings = sqhopt.Settings.published(**{constant: value})
+        methods[f"{constant}={value}"] = attrs.evolve(NAMED_METHODS["published"], settings=settings)
+    return methods
+
+
+def _lines(table: Table, head: dict[str, Any], results: dict[str, Any]) -> list[dict[str, Any]]:
+    """One setting's lines of a table, from the results by column."""
+    if not table.quantities:
+        line = dict(head)
+        for total, key in _TOTALS.items():
+            for column, result in results.items():
+                if column != "start":
+                    line[f"{column}_{total}"] = result[key]
+        return [line]
+    lines = []
+    for quantity in table.quantities:
+        line = {**head, "quantity": quantity, "truth": results["sqh"][quantity]["truth"]}
+        for error in ("mae", "rmse"):
+            for column, result in results.items():
+                line[f"{column}_{error}"] = result[quantity][error]
+        lines.append(line)
+    return lines
+
+
+def _read_finished(path: Path) -> dict[str, Any]:
+    """A file that is absent or damaged is made again."""
+    try:
+        return dict(json.loads(path.read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 @attrs.define
 class Runner:
     """Runs each setting's methods once. With a folder, finished ones are kept there and reused."""
@@ -90,83 +133,60 @@ class Runner:
     folder: Path | None = None
     executor: Executor | None = None
     announce: Callable[[], Any] = lambda: None
-    _done: dict[str, dict[str, Any]] = attrs.field(factory=dict)
+    _done: dict[Setting, dict[str, Any]] = attrs.field(factory=dict)
+
+    def _path(self, setting: Setting) -> Path | None:
+        if self.folder is None:
+            return None
+        key = repr((tuple(setting), self.runs, self.seed, sqhopt.__version__))
+        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+
+    def _run(self, setting: Setting, methods: dict[str, Method]) -> dict[str, Any]:
+        """By method: its totals, and its errors by quantity."""
+        found = study(
+            setting.design(),
+            methods,
+            self.runs,
+            seed=self.seed * 2**32 + zlib.crc32(repr(tuple(setting)).encode()),
+            executor=self.executor,
+            intervals=None,
+            times=[2],
+        )
+        errors = found.summary.replace({"quantity": {"Intercept": "beta0", "x": "beta1"}})
+        results = {}
+        for totals in found.methods.to_dict("records"):
+            own = errors[errors["method"] == totals["method"]].set_index("quantity")
+            by_quantity = own[["truth", "mae", "rmse"]].to_dict("index")
+            results[totals["method"]] = plain(totals | by_quantity)
+        return results
 
     def _results(self, setting: Setting, methods: dict[str, Method]) -> dict[str, Any]:
-        """By method: its totals, and its errors by quantity."""
-        key = repr((tuple(setting), self.runs, self.seed, sqhopt.__version__))
-        path = self.folder and self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
-        if key not in self._done:
-            try:
-                self._done[key] = dict(json.loads(path.read_text())) if path else {}
-            except (OSError, ValueError, TypeError):
-                self._done[key] = {}
-        known = self._done[key]
-        if wanted := {label: method for label, method in methods.items() if label not in known}:
-            seed = self.seed * 2**32 + zlib.crc32(repr(tuple(setting)).encode())
-            found = study(
-                setting.design(),
-                wanted,
-                self.runs,
-                seed=seed,
-                executor=self.executor,
-                intervals=None,
-                times=[2],
-            )
-            errors = found.summary.replace({"quantity": {"Intercept": "beta0", "x": "beta1"}})
-            for totals in found.methods.to_dict("records"):
-                own = errors[errors["method"] == totals["method"]].set_index("quantity")
-                known[totals["method"]] = plain(
-                    totals | own[["truth", "mae", "rmse"]].to_dict("index")
-                )
+        """As `_run`, but only what is not known yet is run."""
+        path = self._path(setting)
+        if setting not in self._done:
+            self._done[setting] = _read_finished(path) if path else {}
+        known = self._done[setting]
+        wanted = {label: method for label, method in methods.items() if label not in known}
+        if wanted:
+            known.update(self._run(setting, wanted))
             if path:
                 write_text(path, json.dumps(known))
         self.announce()
         return known
 
     def table(self, name: str) -> pd.DataFrame:
-        table, rows = TABLES[name], []
-        published = NAMED_METHODS["published"]
-        changed = {
-            f"{constant}={value}": attrs.evolve(
-                published, settings=sqhopt.Settings.published(**{constant: value})
-            )
-            for constant, value in table.varied
-        }
-        columns = [column for column in self.columns if not (changed and column in ("sqh", "ncg"))]
+        table = TABLES[name]
+        varied, columns = _varied_methods(table), list(self.columns)
+        if varied:  # each takes the place of the published scheme, and has no comparator
+            columns = [column for column in columns if column not in ("sqh", "ncg")]
+        methods = {column: NAMED_METHODS[_COLUMNS[column]] for column in columns}
+        lines = []
         for setting in table.settings:
-            known = self._results(
-                setting, {c: NAMED_METHODS[_COLUMNS[c]] for c in columns} | changed
-            )
-            for label in changed or [None]:  # type: ignore[list-item]
-                shown = ({"sqh": known[label]} if label else {}) | {
-                    column: known[column] for column in columns
-                }
-                head = setting._asdict() | ({"constant": label} if label else {})
-                if not table.quantities:
-                    totals = {
-                        "seconds": "cpu_seconds",
-                        "shortfall": "shortfall_median",
-                        "not_converged": "not_converged",
-                    }
-                    rows.append(
-                        head
-                        | {
-                            f"{c}_{t}": shown[c][key]
-                            for t, key in totals.items()
-                            for c in shown
-                            if c != "start"
-                        }
-                    )
-                for quantity in table.quantities:
-                    cells = {
-                        f"{c}_{error}": shown[c][quantity][error]
-                        for error in ("mae", "rmse")
-                        for c in shown
-                    }
-                    rows.append(
-                        head
-                        | {"quantity": quantity, "truth": shown["sqh"][quantity]["truth"]}
-                        | cells
-                    )
-        return pd.DataFrame(rows).dropna(axis=1, how="all")
+            known = self._results(setting, methods | varied)
+            results = {column: known[column] for column in columns}
+            if not varied:
+                lines += _lines(table, setting._asdict(), results)
+            for label in varied:
+                head = {**setting._asdict(), "constant": label}
+                lines += _lines(table, head, {"sqh": known[label], **results})
+        return pd.DataFrame(lines).dropna(axis=1, how="all")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 import sqhopt_cure as sc
+from sqhopt_cure.results import training
+from sqhopt_cure.results.fit import fitted_model
 
 BASELINES = {
     "weibull": {"gamma1": 0.6, "gamma2": 0.7},
@@ -70,9 +72,21 @@ def model_at(model, baseline, params, data=None, **arguments):
     return sc.fit(data, model=model, baseline=baseline_of(baseline), fixed=params, **arguments)
 
 
+def solution_of(fit):
+    return training.solution_of(fitted_model(fit), "a test")
+
+
 def estimates(table):
     return table["estimate"].to_numpy()
 
 
 def said(fit, words):
     return any(words in text for text in fit.warnings)
+
+
+def flexsurv_errors(fit):
+    """A Weibull fit's standard errors, under the names and on the scales of R's flexsurvcure."""
+    errors = fit.stderr
+    errors[["gamma1", "gamma2"]] /= fit.params[["gamma1", "gamma2"]]
+    errors = errors.rename({"gamma1": "log(shape)", "gamma2": "log(scale)"})
+    return errors.rename(lambda name: name.replace("latency:", "log(scale):")).to_dict()

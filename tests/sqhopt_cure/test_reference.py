@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cure_helpers import estimates
+from cure_helpers import estimates, flexsurv_errors
 
 import sqhopt
 import sqhopt_cure as sc
@@ -55,9 +55,7 @@ def test_the_peers_maximum_is_reached(name):
                 row["survival"], abs=2e-3
             )
     if case["peer"] == "flexsurvcure" and case["baseline"] == "weibull":
-        ours = fit.stderr.rename({"gamma1": "log(shape)", "gamma2": "log(scale)"})
-        ours[["log(shape)", "log(scale)"]] /= fit.params[["gamma1", "gamma2"]].to_numpy()
-        assert sorted(ours) == pytest.approx(sorted(case["standard_errors"].values()), rel=0.01)
+        assert flexsurv_errors(fit) == pytest.approx(case["standard_errors"], rel=0.01)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "boxcox" in name])
@@ -70,9 +68,10 @@ def test_the_profile_of_alpha_is_the_references(name):
     assert fit.conf_int().loc["alpha"].tolist() == pytest.approx(
         case["alpha_profile_interval_95"], abs=1e-5
     )
-    assert fit.stderr[:-1].tolist() == pytest.approx(
-        list(case["standard_errors_alpha_fixed"].values()), rel=1e-3
-    )
+    errors = fit.stderr.drop("alpha")
+    if "beta0" in case["standard_errors_alpha_fixed"]:  # the published names
+        errors = errors.rename({"Intercept": "beta0", "nodule": "beta1"})
+    assert errors.to_dict() == pytest.approx(case["standard_errors_alpha_fixed"], rel=1e-3)
 
 
 @pytest.mark.parametrize("baseline", ["piecewise", "spline"])

@@ -6,12 +6,9 @@ import math
 
 import numpy as np
 
+from ..kernel.compiling import inlined
+from ..kernel.maths import exp, log
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    exp,
-    inlined,
-    log,
-)
 
 
 @inlined
@@ -20,8 +17,9 @@ def formula(log_t: float, rate: float, _: float, __: float) -> tuple[float, floa
 
 
 BASELINE = Distribution(
-    "exponential",
-    formula,
-    lambda _: (Parameter("rate", time_power=-1),),
-    lambda mean, sd, knots: (math.exp(-mean - np.euler_gamma),),
+    name="exponential",
+    formula=formula,
+    parameters=lambda n_knots: [Parameter("rate", time_power=-1)],
+    start=lambda mean, sd, knots: [math.exp(-mean - np.euler_gamma)],
+    hazard_effect=lambda rate: -1.0,
 )

@@ -6,17 +6,15 @@ import math
 
 import numpy as np
 
-from ..gamma_tail import log_gamma_hazards
+from ..kernel.compiling import inlined
+from ..kernel.gamma_tail import log_gamma_hazards
+from ..kernel.maths import log
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    inlined,
-    log,
-)
 
 
 @inlined
 def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, float]:
-    q = 1 / math.sqrt(shape)
+    q = 1 / np.sqrt(shape)
     hazard, log_rate = log_gamma_hazards((log_t + log(rate / shape)) / q, q)
     return hazard, log_rate - log(q) - log_t
 
@@ -27,9 +25,9 @@ def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
 
 
 BASELINE = Distribution(
-    "gamma",
-    formula,
-    lambda _: (Parameter("shape"), Parameter("rate", time_power=-1)),
-    start,
+    name="gamma",
+    formula=formula,
+    parameters=lambda n_knots: [Parameter("shape"), Parameter("rate", time_power=-1)],
+    start=start,
     contains={"exponential": lambda rate, knots: (1.0, rate)},
 )

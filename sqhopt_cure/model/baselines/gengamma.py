@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ..gamma_tail import log_gamma_hazards
+from ..kernel.compiling import inlined
+from ..kernel.gamma_tail import log_gamma_hazards
+from ..kernel.maths import log
 from ..parts import Distribution, Parameter, real
-from ..vector_maths import (
-    inlined,
-    log,
-)
 
 
 @inlined
@@ -19,10 +17,14 @@ def formula(log_t: float, mu: float, sigma: float, q: float) -> tuple[float, flo
 
 
 BASELINE = Distribution(
-    "gengamma",
-    formula,
-    lambda _: (real("mu", time_power=1, logarithmic=True), Parameter("sigma"), real("Q")),
-    lambda mean, sd, knots: (mean, sd, 0.3),
+    name="gengamma",
+    formula=formula,
+    parameters=lambda n_knots: [
+        real("mu", time_power=1, logarithmic=True),
+        Parameter("sigma"),
+        real("Q"),
+    ],
+    start=lambda mean, sd, knots: (mean, sd, 0.3),
     contains={
         "lognormal": lambda meanlog, sdlog, knots: (meanlog, sdlog, 0.0),
         "weibull": lambda gamma1, gamma2, knots: (-math.log(gamma2), gamma1, 1.0),

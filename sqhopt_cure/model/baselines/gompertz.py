@@ -9,14 +9,11 @@ import math
 
 import numpy as np
 
+from sqhopt.native import select
+
+from ..kernel.compiling import inlined
+from ..kernel.maths import exp, log, survival_and_failure
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    exp,
-    inlined,
-    log,
-    select,
-    survival_and_failure,
-)
 
 
 @inlined
@@ -29,9 +26,12 @@ def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, f
 
 
 BASELINE = Distribution(
-    "gompertz",
-    formula,
-    lambda _: (Parameter("shape", positive=False, time_power=-1), Parameter("rate", time_power=-1)),
-    lambda mean, sd, knots: (0.0, math.exp(-mean - np.euler_gamma)),
+    name="gompertz",
+    formula=formula,
+    parameters=lambda n_knots: [
+        Parameter("shape", positive=False, time_power=-1),
+        Parameter("rate", time_power=-1),
+    ],
+    start=lambda mean, sd, knots: (0.0, math.exp(-mean - np.euler_gamma)),
     contains={"exponential": lambda rate, knots: (0.0, rate)},
 )

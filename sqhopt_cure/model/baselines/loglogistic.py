@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import math
 
+from ..kernel.compiling import inlined
+from ..kernel.maths import log, softplus
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    inlined,
-    log,
-    softplus,
-)
 
 
 @inlined
@@ -20,8 +17,8 @@ def formula(log_t: float, shape: float, scale: float, _: float) -> tuple[float, 
 
 
 BASELINE = Distribution(
-    "loglogistic",
-    formula,
-    lambda _: (Parameter("shape"), Parameter("scale", time_power=1)),
-    lambda mean, sd, knots: (math.pi / math.sqrt(3) / sd, math.exp(mean)),
+    name="loglogistic",
+    formula=formula,
+    parameters=lambda n_knots: [Parameter("shape"), Parameter("scale", time_power=1)],
+    start=lambda mean, sd, knots: (math.pi / math.sqrt(3) / sd, math.exp(mean)),
 )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from ..normal_tail import normal_hazards
+from ..kernel.compiling import inlined
+from ..kernel.maths import log
+from ..kernel.normal_tail import normal_hazards
 from ..parts import Distribution, Parameter, real
-from ..vector_maths import (
-    inlined,
-    log,
-)
 
 
 @inlined
@@ -17,8 +15,11 @@ def formula(log_t: float, meanlog: float, sdlog: float, _: float) -> tuple[float
 
 
 BASELINE = Distribution(
-    "lognormal",
-    formula,
-    lambda _: (real("meanlog", time_power=1, logarithmic=True), Parameter("sdlog")),
-    lambda mean, sd, knots: (mean, sd),
+    name="lognormal",
+    formula=formula,
+    parameters=lambda n_knots: [
+        real("meanlog", time_power=1, logarithmic=True),
+        Parameter("sdlog"),
+    ],
+    start=lambda mean, sd, knots: (mean, sd),
 )

@@ -9,15 +9,13 @@ import math
 
 import numpy as np
 
+from ..kernel.compiling import Row, inlined
+from ..kernel.maths import exp, log
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    Row,
-    exp,
-    inlined,
-    log,
-)
 
 AT_KNOT = 1 + 1e-12  # a time on a knot belongs to the piece before, whatever its rounding
+EVENTS_A_PIECE = 25  # which gives each rate to about 20%
+MOST_PIECES = 6
 
 
 @inlined
@@ -33,16 +31,22 @@ def place_knots(events: int, count: int | None) -> np.ndarray:
     """Equal shares of the events, and the last share halved: the tail decides the cure rate."""
     if count is not None:
         return np.arange(1, count + 1) / (count + 1)
-    pieces = min(max(events // 25, 2), 6)
+    pieces = min(max(events // EVENTS_A_PIECE, 2), MOST_PIECES)
     shares = np.arange(1, pieces) / pieces
-    return np.append(shares, 1 - 0.5 / pieces) if events >= 100 else shares
+    if events < 4 * EVENTS_A_PIECE:
+        return shares
+    return np.append(shares, 1 - 0.5 / pieces)
+
+
+def parameters(n_knots: int) -> list[Parameter]:
+    return [Parameter(f"rate{k + 1}", time_power=-1, hazard_power=1) for k in range(n_knots + 1)]
 
 
 BASELINE = Distribution(
-    "piecewise",
-    formula,
-    lambda n: [Parameter(f"rate{k + 1}", time_power=-1, hazard_power=1) for k in range(n + 1)],
-    lambda mean, sd, knots: [math.exp(-mean - np.euler_gamma)] * (knots.size + 1),
+    name="piecewise",
+    formula=formula,
+    parameters=parameters,
+    start=lambda mean, sd, knots: [math.exp(-mean - np.euler_gamma)] * (knots.size + 1),
     indexed=True,
     proportional=True,
     place_knots=place_knots,

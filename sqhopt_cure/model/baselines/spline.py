@@ -11,14 +11,13 @@ import math
 
 import numpy as np
 
+from ..kernel.compiling import Row, inlined
+from ..kernel.maths import exp, log
 from ..parts import Distribution, Parameter, real
-from ..vector_maths import (
-    Row,
-    exp,
-    inlined,
-    log,
-)
 from . import weibull
+
+EVENTS_A_KNOT = 30
+MOST_KNOTS = 4
 
 
 @inlined
@@ -45,15 +44,18 @@ def from_weibull(gamma1: float, gamma2: float, knots: np.ndarray) -> list[float]
     return [math.log(gamma2 * knots[0]) / gamma1] + [1 / gamma1] * knots.size
 
 
+def place_knots(events: int, count: int | None) -> np.ndarray:
+    """Evenly over the events, but clear of the first and the last few."""
+    return np.linspace(0.05, 0.95, count or min(max(events // EVENTS_A_KNOT, 2), MOST_KNOTS))
+
+
 BASELINE = Distribution(
-    "spline",
-    formula,
-    parameters,
-    lambda mean, sd, knots: from_weibull(*weibull.start(mean, sd, knots), knots),
+    name="spline",
+    formula=formula,
+    parameters=parameters,
+    start=lambda mean, sd, knots: from_weibull(*weibull.start(mean, sd, knots), knots),
     indexed=True,
     proportional=True,
-    place_knots=lambda events, count: np.linspace(
-        0.05, 0.95, count or min(max(events // 30, 2), 4)
-    ),
+    place_knots=place_knots,
     contains={"weibull": from_weibull},
 )

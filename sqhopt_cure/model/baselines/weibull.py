@@ -6,12 +6,9 @@ import math
 
 import numpy as np
 
+from ..kernel.compiling import inlined
+from ..kernel.maths import exp, log
 from ..parts import Distribution, Parameter
-from ..vector_maths import (
-    exp,
-    inlined,
-    log,
-)
 
 
 @inlined
@@ -26,9 +23,12 @@ def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
 
 
 BASELINE = Distribution(
-    "weibull",
-    formula,
-    lambda _: (Parameter("gamma1"), Parameter("gamma2", time_power=-1)),
-    start,
+    name="weibull",
+    formula=formula,
+    parameters=lambda n_knots: [Parameter("gamma1"), Parameter("gamma2", time_power=-1)],
+    start=start,
     contains={"exponential": lambda rate, knots: (1.0, rate)},
+    passes_contained=True,
+    hazard_effect=lambda gamma1, gamma2: -1 / gamma1,
+    reciprocals={"Weibull shape": "gamma1", "Weibull scale": "gamma2"},
 )

@@ -6,13 +6,11 @@ import math
 
 import numpy as np
 
+from sqhopt.native import select
+
+from ..kernel.compiling import inlined, internal
+from ..kernel.maths import log_ordinary
 from ..parts import Family, Parameter
-from ..vector_maths import (
-    inlined,
-    internal,
-    log_ordinary,
-    select,
-)
 
 LINEAR = 1e-17  # below this q, log(1 − q) is −q: the form that is continuous down to α = 0
 
@@ -34,20 +32,29 @@ def formula(
 @internal
 def far_formula(eta: float, failure: float, hazard: float, alpha: float) -> tuple[float, float]:
     if alpha == 0:
-        return -math.exp(eta + math.log(failure)), eta
-    log_u = eta + math.log(alpha)
-    q = failure / (1 + math.exp(-log_u))
+        return -np.exp(eta + np.log(failure)), eta
+    log_u = eta + np.log(alpha)
+    q = failure / (1 + np.exp(-log_u))
     if q < 0.5:
-        log_rest = math.log1p(-q)
+        log_rest = np.log1p(-q)
     else:
         log_rest = np.logaddexp(-log_u, -hazard) - np.logaddexp(-log_u, 0.0)
-    return log_rest / alpha, -np.logaddexp(-eta, math.log(alpha) - hazard)
+    return log_rest / alpha, -np.logaddexp(-eta, np.log(alpha) - hazard)
 
 
 def link(cure: float, alpha: float) -> float:
-    return math.log(math.expm1(-alpha * math.log(cure)) / alpha if alpha else -math.log(cure))
+    if alpha == 0:
+        return math.log(-math.log(cure))
+    return math.log(math.expm1(-alpha * math.log(cure)) / alpha)
 
 
 MODEL = Family(
-    "bct", formula, far_formula, link, Parameter("alpha", (0.0, 1.0), False), 0.5, (0.0, 1.0)
+    name="bct",
+    formula=formula,
+    far_formula=far_formula,
+    link=link,
+    parameter=Parameter("alpha", bounds=(0.0, 1.0), positive=False),
+    constant=0.5,
+    special=(0.0, 1.0),
+    ends={"promotion": 0.0, "mixture": 1.0},
 )

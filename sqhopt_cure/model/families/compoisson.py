@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
+from ..kernel.compiling import internal
+from ..kernel.maths import exp
 from ..parts import Family, Parameter
-from ..vector_maths import (
-    exp,
-    internal,
-)
 from . import bct
 
 # Below, Z needs too many terms. At the top, the family is the mixture model to 15 digits.
@@ -22,13 +20,13 @@ _LOGS = np.log(np.arange(1, 4097))
 @internal
 def _normaliser(log_a: float, nu: float) -> tuple[float, float]:
     """log Z(a, ν) and log(Z′/Z)."""
-    mode = math.exp(log_a / nu)
+    mode = np.exp(log_a / nu)
     if not mode <= LARGEST_MODE:
         first = (nu * nu - 1) / (24 * nu * mode)
         second = first * (nu * nu + 23) / (48 * nu * mode)
-        log_z = nu * mode - 0.5 * ((nu - 1) * math.log(2 * math.pi * mode) + math.log(nu))
+        log_z = nu * mode - 0.5 * ((nu - 1) * np.log(2 * math.pi * mode) + np.log(nu))
         mean = mode - (nu - 1) / (2 * nu) - (first + 2 * second) / (nu * (1 + first + second))
-        return log_z + math.log1p(first + second), math.log(mean) - log_a
+        return log_z + np.log1p(first + second), np.log(mean) - log_a
     # The terms from j = 1 on, over a·exp(shift).
     term, total, moment, shift = 1.0, 1.0, 1.0, 0.0
     for j in range(2, _LOGS.size):
@@ -37,9 +35,9 @@ def _normaliser(log_a: float, nu: float) -> tuple[float, float]:
         if j * term < 1e-17 * total:
             break
         if term > 1e100:
-            term, total, moment, shift = 1.0, total / term, moment / term, shift + math.log(term)
-    log_z = np.logaddexp(0.0, log_a + shift + math.log(total))
-    return log_z, shift + math.log(moment) - log_z
+            term, total, moment, shift = 1.0, total / term, moment / term, shift + np.log(term)
+    log_z = np.logaddexp(0.0, log_a + shift + np.log(total))
+    return log_z, shift + np.log(moment) - log_z
 
 
 @internal
@@ -47,7 +45,7 @@ def far_formula(eta: float, failure: float, hazard: float, nu: float) -> tuple[f
     log_z, log_slope = _normaliser(eta - hazard, nu)
     first_log_z, first_log_slope = _normaliser(eta, nu)
     if hazard < 1e-5 * min(nu, 1.0):  # the difference would cancel: integrate the mean count
-        means = math.exp(eta - hazard + log_slope) + math.exp(eta + first_log_slope)
+        means = np.exp(eta - hazard + log_slope) + np.exp(eta + first_log_slope)
         return -0.5 * hazard * means, eta + log_slope
     return log_z - first_log_z, eta + log_slope
 
@@ -56,7 +54,7 @@ def far_formula(eta: float, failure: float, hazard: float, nu: float) -> tuple[f
 def formula(
     eta: float, theta: float, failure: float, survival: float, nu: float
 ) -> tuple[float, float]:
-    hazard = -math.log1p(-failure) if failure < 0.5 else -math.log(survival)
+    hazard = -np.log1p(-failure) if failure < 0.5 else -np.log(survival)
     return far_formula(eta, failure, hazard, nu)
 
 
@@ -68,11 +66,11 @@ def link(cure: float, nu: float) -> float:
 
 
 MODEL = Family(
-    "compoisson",
-    formula,
-    far_formula,
-    link,
-    Parameter("nu", NU_RANGE, False),
-    1.0,
-    (1.0, NU_RANGE[1]),
+    name="compoisson",
+    formula=formula,
+    far_formula=far_formula,
+    link=link,
+    parameter=Parameter("nu", bounds=NU_RANGE, positive=False),
+    constant=1.0,
+    special=(1.0, NU_RANGE[1]),
 )

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-import attrs
-
+from ..parts import Family
 from . import bct
 
-MODEL = attrs.evolve(
-    bct.MODEL, name="mixture", parameter=None, constant=1.0, special=(), within={"alpha": 1.0}
+MODEL = Family(
+    name="mixture",
+    formula=bct.formula,
+    far_formula=bct.far_formula,
+    link=bct.link,
+    constant=1.0,
+    within={"alpha": 1.0},
+    is_mixture=True,
 )

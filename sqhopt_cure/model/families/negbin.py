@@ -6,13 +6,11 @@ import math
 
 import numpy as np
 
+from sqhopt.native import select
+
+from ..kernel.compiling import inlined, internal
+from ..kernel.maths import log1p
 from ..parts import Family, Parameter
-from ..vector_maths import (
-    inlined,
-    internal,
-    log1p,
-    select,
-)
 
 
 @inlined
@@ -26,16 +24,26 @@ def formula(
 
 @internal
 def far_formula(eta: float, failure: float, hazard: float, delta: float) -> tuple[float, float]:
-    log_linear = eta + math.log(failure)
-    spread = np.logaddexp(0.0, math.log(delta) + log_linear)
-    return (-spread / delta if delta > 0 else -math.exp(log_linear)), eta - spread
+    log_linear = eta + np.log(failure)
+    spread = np.logaddexp(0.0, np.log(delta) + log_linear)
+    if delta == 0:
+        return -np.exp(log_linear), eta - spread
+    return -spread / delta, eta - spread
 
 
 def link(cure: float, delta: float) -> float:
     x = -delta * math.log(cure)
-    return x + math.log(-math.expm1(-x) / delta) if delta else math.log(-math.log(cure))
+    if delta == 0:
+        return math.log(-math.log(cure))
+    return x + math.log(-math.expm1(-x) / delta)
 
 
 MODEL = Family(
-    "negbin", formula, far_formula, link, Parameter("dispersion", positive=False), 0.5, (0.0, 1.0)
+    name="negbin",
+    formula=formula,
+    far_formula=far_formula,
+    link=link,
+    parameter=Parameter("dispersion", positive=False),
+    constant=0.5,
+    special=(0.0, 1.0),
 )

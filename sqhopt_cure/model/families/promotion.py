@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import attrs
-
+from ..parts import Family
 from . import bct
 
-MODEL = attrs.evolve(
-    bct.MODEL,
+MODEL = Family(
     name="promotion",
-    parameter=None,
+    formula=bct.formula,
+    far_formula=bct.far_formula,
+    link=bct.link,
     constant=0.0,
-    special=(),
     within={"alpha": 0.0, "dispersion": 0.0, "nu": 1.0},
 )

@@ -1,0 +1,51 @@
+"""The groups that a covariate forms, and typical values of the covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .covariates import Covariate
+
+FEW_LEVELS = 8  # a covariate with no more values than this forms groups
+_GLANCE = 200  # rows in which a continuous covariate shows itself, without a sort of them all
+
+
+class Groups(NamedTuple):
+    levels: list[Any]
+    codes: np.ndarray  # each row's position among the levels
+
+
+def groups_of(values: Covariate) -> Groups | None:
+    """None for a covariate that has many values."""
+    if isinstance(values, pd.Categorical):
+        return Groups(list(values.categories), values.codes)
+    if np.unique(values[:_GLANCE]).size > FEW_LEVELS:
+        return None
+    levels = np.unique(values)
+    if levels.size > FEW_LEVELS:
+        return None
+    return Groups(levels.tolist(), levels.searchsorted(np.asarray(values)))
+
+
+def _middle_and_range(values: Covariate) -> tuple[Any, list[Any]]:
+    """The commonest level and the first levels; or the median and the quartiles."""
+    groups = groups_of(values)
+    if groups is not None:
+        return groups.levels[np.bincount(groups.codes).argmax()], groups.levels[:FEW_LEVELS]
+    quartiles = np.quantile(values, [0.25, 0.5, 0.75], method="nearest").tolist()
+    return quartiles[1], list(dict.fromkeys(quartiles))
+
+
+def typical_settings(covariates: Mapping[str, Covariate]) -> list[dict[str, Any]]:
+    """The first covariate's levels or quartiles, with the others at their middle or commonest."""
+    if not covariates:
+        return [{}]
+    middles, ranges = {}, {}
+    for name, values in covariates.items():
+        middles[name], ranges[name] = _middle_and_range(values)
+    first = next(iter(covariates))
+    return [middles | {first: value} for value in ranges[first]]

@@ -1,0 +1,106 @@
+"""A fitted model: all that a prediction needs, and that a saved fit holds."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from ..model.parameters import Parameters
+from ..model.specification import Model
+from .problem import Variance
+
+
+class Evidence(Protocol):
+    """What a fitted model takes from its rows beyond the estimate. Each part takes time."""
+
+    @property
+    def uncertainty(self) -> sqhopt.Uncertainty:
+        """In the solver's parameters."""
+
+    @property
+    def typical(self) -> list[dict[str, Any]]:
+        """Covariate values to show predictions at."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the outcomes."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Recorded:
+    """The evidence as a file holds it."""
+
+    uncertainty: sqhopt.Uncertainty
+    typical: list[dict[str, Any]]
+    fingerprint: str
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class FittedModel:
+    """The same record whether it was just computed or loaded.
+
+    Attributes
+    ----------
+    parameters : Parameters
+    peak : sqhopt.Result
+        In the solver's parameters.
+    method : str
+    variance : Variance
+    n, n_events : int
+        Rows.
+    size : float
+        Rows, counting copies.
+    about : mapping
+        The names of the columns by role, and the value that meant an event.
+    evidence : Evidence
+    """
+
+    parameters: Parameters
+    peak: sqhopt.Result
+    method: str
+    variance: Variance
+    n: int
+    n_events: int
+    size: float
+    about: Mapping[str, Any]
+    evidence: Evidence
+
+    @property
+    def model(self) -> Model:
+        return self.parameters.model
+
+    @property
+    def x(self) -> np.ndarray:
+        """The estimate, in the solver's parameters."""
+        return self.peak.x
+
+    @property
+    def uncertainty(self) -> sqhopt.Uncertainty:
+        return self.evidence.uncertainty
+
+    @functools.cached_property
+    def linked_covariance(self) -> np.ndarray:
+        """Of the user's parameters, with the positive ones as logarithms."""
+        return self.uncertainty.covariance(self.parameters.to_linked)
+
+    @property
+    def n_free(self) -> int:
+        return self.x.size - len(self.parameters.fixed)
+
+    @property
+    def aic(self) -> float:
+        """NaN if the objective was no true likelihood."""
+        if not self.variance.is_likelihood:
+            return math.nan
+        return 2 * self.n_free - 2 * self.peak.fun
+
+    @property
+    def bic(self) -> float:
+        return self.aic + (math.log(self.size) - 2) * self.n_free

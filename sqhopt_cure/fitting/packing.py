@@ -1,0 +1,155 @@
+"""Arrange a sample's rows for the kernel, and choose the units that the solver works in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..data.kinds import CENSORED, EVENT, INTERVAL
+from ..data.sample import Sample
+from ..data.subsample import stride
+from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
+from ..model.parameters import Units
+from ..model.specification import Model
+
+# An interval narrower than this share of its end is an event at its midpoint, times its width.
+# That is exact to 1e-10, where the difference of two survivals no longer is.
+NARROW = 1e-5
+LEVEL = 1e-14  # a spread this small beside the mean is rounding
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class PackedRows:
+    """The fields are the kernel's, and `source` holds the sample's row behind each of its rows."""
+
+    columns: np.ndarray
+    ends: tuple[int, int, int]
+    has_background: bool
+    constant: float
+    source: np.ndarray
+
+    def reweighted(self, factors: np.ndarray) -> PackedRows:
+        """With each of the sample's rows counted this many times as much."""
+        factors = factors[self.source]
+        kept = np.flatnonzero(factors)
+        columns = self.columns.take(kept, axis=1)
+        columns[WEIGHT] *= factors[kept]
+        ends = tuple(np.searchsorted(kept, self.ends).tolist())
+        return attrs.evolve(self, columns=columns, ends=ends, source=self.source[kept])
+
+
+class _Order(NamedTuple):
+    """The sample's row behind each of the kernel's, and where the kernel has each kind."""
+
+    source: np.ndarray
+    events: slice
+    entries: slice  # after the censored rows
+    intervals: slice
+
+
+def _arrange(sample: Sample) -> _Order:
+    """Rows that add nothing are left out: those of no weight, and those censored as they enter."""
+    kind = sample.kind
+    entry = 0.0 if sample.entry is None else sample.entry
+    used = (kind != CENSORED) | (sample.time > entry)
+    if sample.weights is not None:
+        used &= sample.weights > 0
+    if sample.upper is not None:
+        narrow = (kind == INTERVAL) & (sample.time > (1 - NARROW) * sample.upper)
+        kind = np.where(narrow, EVENT, kind)
+    events = np.flatnonzero(used & (kind == EVENT))
+    censored = np.flatnonzero(used & (kind == CENSORED))
+    intervals = np.flatnonzero(used & (kind == INTERVAL))
+    late = np.empty(0, dtype=int)
+    if sample.entry is not None:
+        late = np.flatnonzero(used & (sample.entry > 0))
+    first_entry = events.size + censored.size
+    source = np.concatenate([events, censored, late, intervals])
+    return _Order(
+        source=source,
+        events=slice(0, events.size),
+        entries=slice(first_entry, first_entry + late.size),
+        intervals=slice(first_entry + late.size, source.size),
+    )
+
+
+def _fill_outcome(columns: np.ndarray, sample: Sample, order: _Order) -> float:
+    """Write times and weights, and return what narrow intervals add to the log-likelihood."""
+    source, events = order.source, order.events
+    time, weight, constant = columns[LOG_TIME], columns[WEIGHT], 0.0
+    sample.time.take(source, out=time, mode="clip")  # which, unlike the default, needs no buffer
+    weight[:] = 1.0 if sample.weights is None else sample.weights[source]
+    if sample.entry is not None:
+        time[order.entries] = sample.entry[source[order.entries]]
+        weight[order.entries] *= -1
+    if sample.background is not None:
+        columns[BACKGROUND, events] = sample.background[source[events]]
+    if sample.upper is not None:
+        columns[LOG_UPPER, order.intervals] = np.log(sample.upper[source[order.intervals]])
+        width = sample.upper[source[events]] - time[events]  # 0 for an exact time
+        time[events] += width / 2
+        constant = weight[events] @ np.log(np.where(width > 0, width, 1.0))
+    with np.errstate(divide="ignore"):
+        np.log(time, out=time)
+    return constant
+
+
+def _centred(model: Model, fixed: Collection[int]) -> np.ndarray:
+    """A mask of the coefficients whose covariate's mean a free parameter can absorb."""
+    centred = np.zeros(model.n_coefficients, dtype=bool)
+    if model.intercept is not None and model.intercept not in fixed:
+        centred[model.cure.span] = True
+        centred[model.intercept] = False
+    absorbing = [k for k, p in model.shared.items() if p.time_power or p.hazard_power]
+    if model.distribution.built_in and not any(k in fixed for k in absorbing):
+        centred[model.latency.span] = True
+    return centred
+
+
+def _find_units(columns: np.ndarray, order: _Order, model: Model, fixed: Collection[int]) -> Units:
+    """Units in which covariates and event times are near 1. Rough ones will do."""
+    design, step = columns[COVARIATES:], stride(columns.shape[1])
+    some = design[:, ::step]
+    centres = np.where(_centred(model, fixed), some.mean(axis=1), 0.0)
+    scales = np.sqrt(np.mean((some - centres[:, None]) ** 2, axis=1))
+    for j in np.flatnonzero(scales <= LEVEL * np.abs(centres)):  # a rare value was skipped
+        scales[j] = np.sqrt(np.mean((design[j] - centres[j]) ** 2)) or 1.0
+    exact, upper = columns[LOG_TIME, order.events], columns[LOG_UPPER, order.intervals]
+    log_times = np.append(exact[::step], upper[::step])
+    time_unit = 1.0
+    if model.distribution.built_in and log_times.size:
+        time_unit = math.exp(log_times.mean())
+    return Units(centres=centres, scales=scales, time_unit=time_unit, logged=True)
+
+
+def pack(
+    sample: Sample, model: Model, fixed: Collection[int], units: Units | None
+) -> tuple[PackedRows, Units]:
+    """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
+    order = _arrange(sample)
+    columns = np.zeros((COVARIATES + model.n_coefficients, order.source.size))
+    constant = _fill_outcome(columns, sample, order)
+    for line, values in zip(columns[COVARIATES:], model.in_order(sample.columns), strict=True):
+        is_broadcast = values.strides == (0,)  # as the intercept's column is
+        line[:] = values[0] if is_broadcast else values.take(order.source)
+
+    units = units or _find_units(columns, order, model, fixed)
+    log_unit = math.log(units.time_unit)
+    columns[LOG_TIME] -= log_unit
+    columns[LOG_UPPER, order.intervals] -= log_unit
+    columns[BACKGROUND, order.events] *= units.time_unit
+    columns[COVARIATES:] -= units.centres[:, None]
+    columns[COVARIATES:] /= units.scales[:, None]
+    constant -= log_unit * columns[WEIGHT, order.events].sum()  # densities are in the user's unit
+    rows = PackedRows(
+        columns=columns,
+        ends=(order.events.stop, order.entries.stop, order.intervals.stop),
+        has_background=sample.background is not None,
+        constant=float(constant),
+        source=order.source,
+    )
+    return rows, units

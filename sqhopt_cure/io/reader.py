@@ -1,0 +1,120 @@
+"""Open a trial file of any supported kind."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import os
+import sys
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from . import binary, text
+from .frames import from_memory
+from .grid import to_table
+from .table import Table
+
+
+def _content(source: Any) -> tuple[bytes, str | None]:
+    """The bytes of a source, and its path if it has one."""
+    if source == "-":
+        source = sys.stdin.buffer
+    if hasattr(source, "read"):
+        content = source.read()
+        if isinstance(content, str):
+            content = content.encode()
+        return content, None
+    path = Path(source).expanduser()
+    if path.is_dir():
+        raise DataError(f"{path} is a folder; give the file that holds the trial")
+    if not path.exists():
+        raise FileNotFoundError(f"there is no file {path}; check the name and the folder")
+    return path.read_bytes(), str(path)
+
+
+def read(
+    source: str | os.PathLike[str] | Any,
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    sheet: str | int | None = None,
+    expect: str | None = None,
+) -> Table:
+    """Read a file for `fit`, which takes a path too. Use this to override a guess.
+
+    Parameters
+    ----------
+    source : path, open file, or "-" for standard input
+        Delimited text, xlsx, SAS, Stata or SPSS, gzipped or not. The content decides the kind.
+    sep : str, optional
+    decimal : {".", ","}, optional
+    encoding : str, optional
+    skip_rows : int, optional
+        Lines above the header.
+    sheet : str or int, optional
+        A sheet's name, or its number from 1.
+    expect : str, optional
+        The name of one column. It helps to find the header and the sheet.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("A trial\\n\\nyears;died\\n1,5;yes\\n2,25;no\\n")).names
+    ['years', 'died']
+    """
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    content, path = _content(source)
+    name = path or "the input"
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (OSError, EOFError, zlib.error) as error:
+            raise DataError(f"{name} is a damaged gzip file ({error}); copy it again") from error
+    kind = binary.recognise(content, name)
+    if sheet is not None and kind != "xlsx":
+        raise DataError(f"{name} is not an xlsx workbook, so it has no sheets; leave out sheet")
+    if kind == "xlsx":
+        table = to_table(binary.read_sheet(content, name, sheet, expect), name, skip_rows, expect)
+    elif kind is not None:
+        table = binary.read_statistical(content, kind, name, encoding)
+    else:
+        rows, sep = text.read_rows(text.decode(content, name, encoding), name, sep, skip_rows)
+        table = to_table(rows, name, skip_rows, expect)
+    return attrs.evolve(table, delimiter=sep, decimal=decimal, path=path)
+
+
+def as_table(data: Any, expect: Any = None) -> Table:
+    """A table from whatever `fit` accepts: a path, an open file, or data in memory."""
+    if isinstance(data, (str, os.PathLike)) or (hasattr(data, "read") and hasattr(data, "close")):
+        return read(data, expect=expect)
+    return from_memory(data)
+
+
+def as_rows(newdata: Any) -> Table:
+    """As `as_table`, and also one row given as a dict or a Series of single values."""
+    if isinstance(newdata, pd.Series):
+        newdata = newdata.to_dict()
+    if isinstance(newdata, Mapping) and all(np.ndim(value) == 0 for value in newdata.values()):
+        newdata = pd.DataFrame(dict(newdata), index=[0])
+    table = as_table(newdata)
+    if len(table.frame) == 0:
+        raise DataError("newdata has no rows")
+    return table
+
+
+def read_json(path: str | os.PathLike[str]) -> Any:
+    """What a JSON file holds; None if it is not JSON."""
+    try:
+        return json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError):
+        return None

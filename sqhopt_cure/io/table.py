@@ -1,0 +1,109 @@
+"""A table as the user gave it: named columns, not yet interpreted."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import unicodedata
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..wording import first_few
+
+# How much of a table a message quotes.
+SHOWN_ROWS = 5
+SHOWN_COLUMNS = 30
+SHOWN_CHARACTERS = 60
+
+
+def fold(text: Any) -> str:
+    """The same for spellings that differ only in case, padding or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+@attrs.frozen(eq=False, slots=False)
+class Table:
+    """What `read` returns, and `fit` accepts.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        For a text file, every cell is text.
+    lines : ndarray, optional
+        Each row's line in the file.
+    labels : mapping
+        Value labels, by column and code.
+    delimiter, decimal : str, optional
+    path : str, optional
+    notes : tuple of str
+        What the reader passed over.
+    """
+
+    frame: pd.DataFrame = attrs.field(repr=False)
+    lines: np.ndarray | None = attrs.field(default=None, repr=False)
+    labels: Mapping[str, Mapping[Any, str]] = attrs.field(factory=dict, repr=False)
+    delimiter: str | None = None
+    decimal: str | None = None
+    path: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def names(self) -> list[Hashable]:
+        return list(self.frame.columns)
+
+    def lookup(self, name: Hashable) -> Hashable | None:
+        """The one column of this name, give or take case and padding."""
+        spellings: tuple[Callable[[Any], Any], ...] = (lambda same: same, fold)
+        for spelling in spellings:
+            matches = [known for known in self.names if spelling(known) == spelling(name)]
+            if len(matches) > 1:
+                raise DataError(
+                    f"{len(matches)} columns are called {name!r} "
+                    f"({', '.join(map(repr, matches))}); rename all but one"
+                )
+            if matches:
+                return matches[0]
+        return None
+
+    def find(self, name: Hashable) -> Hashable:
+        """As `lookup`, but a column that is absent is an error, which suggests similar names."""
+        if not isinstance(name, Hashable):
+            raise TypeError(f"give a column's name, not a {type(name).__name__} of values")
+        found = self.lookup(name)
+        if found is not None:
+            return found
+        known = {fold(column): column for column in self.names}
+        near = difflib.get_close_matches(fold(name), known, n=3, cutoff=0.5)
+        hint = ""
+        if near:
+            hint = f"did you mean {' or '.join(repr(known[key]) for key in near)}? "
+        listed = first_few([repr(column) for column in self.names], SHOWN_COLUMNS)
+        raise DataError(f"there is no column {name!r}; {hint}the columns are {listed}")
+
+    def where(self, chosen: np.ndarray, shown: Sequence[Any] | np.ndarray | None = None) -> str:
+        """The first of the chosen rows (a mask, or positions), as the user would look for them.
+
+        With `shown`, a column, each row is followed by its cell.
+        """
+        positions = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        places = []
+        for position in positions[:SHOWN_ROWS]:
+            place = self._row_name(position)
+            if shown is not None:
+                place += f": {str(shown[position])[:SHOWN_CHARACTERS]!r}"
+            places.append(place)
+        noun = "rows" if positions.size > 1 else "row"
+        text = f"{noun} {', '.join(places)}"
+        if positions.size > SHOWN_ROWS:
+            text += f" and {positions.size - SHOWN_ROWS} more"
+        return text
+
+    def _row_name(self, position: int) -> str:
+        if self.lines is None:
+            return str(self.frame.index[position])
+        return f"{position + 1} (line {self.lines[position]})"

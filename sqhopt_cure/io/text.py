@@ -1,0 +1,143 @@
+"""Delimited text: its encoding, its delimiter and its rows."""
+
+from __future__ import annotations
+
+import codecs
+import collections
+import csv
+import io
+import itertools
+import re
+from typing import Any
+
+from ..errors import DataError
+from .grid import Rows, is_number_like
+
+DELIMITERS = "\t;|,"  # in order of preference: a comma may be a decimal mark
+SNIFFED_ROWS = 300
+SNIFFED_CHARACTERS = 1_000_000
+# Factors on a delimiter's score. The first outweighs a few ragged rows; the second breaks ties.
+WITHOUT_HEADER, WITH_STRONGER_MARK = 0.4, 0.9
+SPACES_AGREE = 0.9  # prose has spaces too, so nearly every row must split alike
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encodings(content: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    head = content[:4000]
+    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> str:
+    tried = [encoding] if encoding else _encodings(content)
+    for candidate in tried:
+        try:
+            text = content.decode(candidate).lstrip("\ufeff").rstrip("\x1a\x00")
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise ValueError(
+                f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252"
+            ) from None
+        if "\x00" not in text:
+            return text
+    raise DataError(
+        f"{name} is not text in {' or '.join(tried)}; name its encoding with encoding "
+        "(--encoding), or save it as CSV in UTF-8"
+    )
+
+
+def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+
+
+def _could_be_header(row: list[str], width: int) -> bool:
+    return len(row) >= max(2, width - 1) and sum(map(is_number_like, row)) < len(row) / 2
+
+
+def _agreement(text: str, delimiter: str) -> float:
+    """The share of rows that split into the usual number of cells, less penalties for doubts."""
+    try:
+        rows = [row for row in itertools.islice(_reader(text, delimiter), SNIFFED_ROWS) if any(row)]
+    except csv.Error:
+        return 0.0
+    widths = collections.Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0.0
+    width, count = widths.most_common(1)[0]
+    score = count / len(rows)
+    if not any(_could_be_header(row, width) for row in rows):
+        score *= WITHOUT_HEADER
+    # A wrong delimiter leaves the right one inside the cells.
+    stronger = DELIMITERS.partition(delimiter)[0]
+    mixed = sum(any(mark in cell.strip() for cell in row for mark in stronger) for row in rows)
+    if mixed > len(rows) / 2:
+        score *= WITH_STRONGER_MARK
+    return score
+
+
+def _delimiter(text: str) -> str:
+    if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):  # Excel's own hint
+        return declared[1]
+    head = text[:SNIFFED_CHARACTERS]
+    scores = {delimiter: _agreement(head, delimiter) for delimiter in DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best] > 0:
+        return best
+    if _agreement(head, " ") > SPACES_AGREE:
+        return " "
+    return ","
+
+
+def read_rows(text: str, name: str, sep: str | None, skip_rows: int | None) -> tuple[Rows, str]:
+    """Each row with the line where it begins, and the delimiter."""
+    skipped = skip_rows or 0
+    if skipped:
+        text = re.split(r"\r\n|\r|\n", text, maxsplit=skipped)[-1]
+    if sep in ("tab", "\\t"):
+        sep = "\t"
+    sep = sep or _delimiter(text)
+    if len(sep) != 1:
+        raise ValueError(f"sep must be one character, or 'tab', not {sep!r}")
+    # Padding after a closing quote is harmless, but the strict reader would refuse it.
+    if sep != " ":
+        text = re.sub(rf'" +(?={re.escape(sep)}|\r|\n|$)', '"', text)
+    reader = _reader(text, sep, strict=True)
+    rows, line = [], 0
+    try:
+        for row in reader:
+            if sep == " " and row[-1:] == [""]:
+                row.pop()  # a space that ends the line
+            rows.append((skipped + line + 1, row))
+            line = reader.line_num
+    except csv.Error as error:
+        raise DataError(
+            f"{name}, line {skipped + line + 1}: a quotation mark is not closed, or text follows "
+            f"it ({error}); mend that cell, and write a quotation mark inside quotes twice"
+        ) from error
+    _refuse_swallowed_rows(rows, name, sep)
+    return rows, sep
+
+
+def _refuse_swallowed_rows(rows: Rows, name: str, sep: str) -> None:
+    """Two stray quotation marks would turn all the rows between them into one cell."""
+    for (line, row), (following, _) in itertools.pairwise([*rows, (-1, [])]):
+        if following != line + 1 and len(row) > 2:
+            for cell in row:
+                parts = cell.splitlines()
+                if len(parts) > 1 and cell.count(sep) >= (len(parts) - 1) * (len(row) - 1):
+                    raise DataError(
+                        f"{name}, line {line}: a quoted cell runs over {len(parts)} lines that "
+                        "look like rows; remove the stray quotation mark"
+                    )

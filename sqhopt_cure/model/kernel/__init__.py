@@ -1,0 +1,1 @@
+"""The compiled likelihood: rows in blocks, through the baseline and then the family."""

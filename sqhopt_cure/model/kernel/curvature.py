@@ -1,0 +1,217 @@
+"""The log-likelihood's slope and curvature, from probes of the slots.
+
+Shifting a slot for all rows at once gives each row's g′ and g″, so X′g′ and X′diag(g″)X cost the
+same number of passes however many covariates there are. No derivative is written by hand.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sqhopt.native import cached, pointer
+
+from .compiling import Row, entry, internal, merged, summing
+from .maths import dot
+from .records import COVARIATES, WEIGHT, Block, Kernel
+from .scratch import (
+    BLOCK,
+    ETA,
+    EXP_ETA,
+    FIRST,
+    MOVED_ETA,
+    ONES,
+    PRODUCT,
+    SECOND,
+    SHIFTS,
+    TERMS,
+    UNMOVED,
+)
+from .stages import (
+    BASELINE,
+    CURE,
+    baseline_stage,
+    column,
+    cure_input,
+    family_stage,
+    load_block,
+    open_scratch,
+    set_parameters,
+)
+
+STEP = 3e-5  # leaves errors near 1e-10 in a row's slope and 1e-5 in its curvature
+NEARLY_ZERO = 1e-100  # a lower bound between 0 and this stands for "positive"
+
+
+@merged
+def _probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
+    """Two steps for a slot: on both sides, or both inward at a bound. 0 if none of it is free."""
+    begin, end = kernel.spans[slot, 0], kernel.spans[slot, 1]
+    free = False
+    for j in range(begin, end):
+        free = free or kernel.box[j, 0] < kernel.box[j, 1]
+    if not free:
+        return 0.0, 0.0
+    if CURE <= slot < BASELINE or kernel.logged[begin]:
+        return STEP, -STEP
+    value, low, high = x[begin], kernel.box[begin, 0], kernel.box[begin, 1]
+    step = STEP * max(1.0, abs(value))
+    if 0 < low < NEARLY_ZERO:  # a positive parameter's size is its only scale
+        step = STEP * value
+    if value - step < low:
+        return step, 2 * step
+    if value + step > high:
+        return -step, -2 * step
+    return step, -step
+
+
+@internal
+def _probe(block: Block, kernel: Kernel, x: Row, restage: bool) -> None:
+    """The rows' terms under the present `SHIFTS`. Unless `restage`, the baseline's state stands."""
+    work, eta = block.work, cure_input(block)
+    extra = set_parameters(kernel, x, work)
+    if restage:
+        baseline_stage(block)
+    shift = work[SHIFTS + CURE]
+    if shift != 0:
+        moved, factor = pointer(work, MOVED_ETA), math.exp(shift)
+        for i in range(block.padded):
+            moved[ETA + i] = eta[ETA + i] + shift
+            moved[EXP_ETA + i] = eta[EXP_ETA + i] * factor
+        eta = moved
+    family_stage(block, eta, extra)
+
+
+@summing
+def _four_dots(a: Row, b: Row, stride: int, count: int, out: Row) -> None:
+    first = second = third = fourth = 0.0
+    for i in range(count):
+        first += a[i] * b[i]
+        second += a[i] * b[stride + i]
+        third += a[i] * b[2 * stride + i]
+        fourth += a[i] * b[3 * stride + i]
+    out[0] += first
+    out[1] += second
+    out[2] += third
+    out[3] += fourth
+
+
+@internal
+def _project(block: Block, values: Row, slot: int, begin: int, end: int, out: Row) -> None:
+    """Add to out[j] the product of `values` with the covariate of each of these parameters j."""
+    if not CURE <= slot < BASELINE:  # one parameter, which acts on all rows alike
+        out[begin] += dot(values, pointer(block.work, ONES), block.rows)
+        return
+    whole = end - (end - begin) % 4
+    for j in range(begin, whole, 4):
+        _four_dots(values, column(block, COVARIATES + j), block.stride, block.rows, pointer(out, j))
+    for j in range(whole, end):
+        out[j] += dot(values, column(block, COVARIATES + j), block.rows)
+
+
+@internal
+def _add_curvature(block: Block, spans: np.ndarray, p: int, q: int, hessian: np.ndarray) -> None:
+    """Add the rows' `SECOND` derivatives, in slots p and q, to one triangle of the Hessian."""
+    second = pointer(block.work, SECOND)
+    for j in range(spans[p, 0], spans[p, 1]):
+        values = second
+        if CURE <= p < BASELINE:
+            values, covariate = pointer(block.work, PRODUCT), column(block, COVARIATES + j)
+            for i in range(block.rows):
+                values[i] = second[i] * covariate[i]
+        end = j + 1 if p == q else spans[q, 1]
+        _project(block, values, q, spans[q, 0], end, pointer(hessian, j * len(hessian)))
+
+
+@merged
+def _cross_differences(block: Block, rise: Row, other_rise: Row, area: float) -> None:
+    """`SECOND`, from what a probe of two slots added to the rises of each alone."""
+    work, weight, scale = block.work, column(block, WEIGHT), 1 / area
+    for i in range(block.rows):
+        excess = (work[TERMS + i] - work[UNMOVED + i]) - rise[i] - other_rise[i]
+        work[SECOND + i] = excess * scale * weight[i]
+
+
+@merged
+def _own_differences(block: Block, rise: Row, a: float, b: float) -> None:
+    """`FIRST` and `SECOND`, from the parabola through the rise at step a and the terms at b."""
+    work, weight = block.work, column(block, WEIGHT)
+    over_a, over_b, scale = 1 / a, 1 / b, 2 / (a - b)
+    for i in range(block.rows):
+        chord_a, chord_b = rise[i] * over_a, (work[TERMS + i] - work[UNMOVED + i]) * over_b
+        second = (chord_a - chord_b) * scale
+        work[FIRST + i] = (chord_a - 0.5 * a * second) * weight[i]
+        work[SECOND + i] = second * weight[i]
+
+
+@merged
+def _differentiate(
+    block: Block,
+    kernel: Kernel,
+    x: Row,
+    steps: np.ndarray,
+    rises: Row,
+    slope: np.ndarray,
+    hessian: np.ndarray,
+) -> None:
+    """Add one block's share. `rises` has a line for each slot: its first probe's change of terms.
+
+    The slots that act on the family's stage alone come first, so that their probes can reuse the
+    baseline's state, also beside a later slot.
+    """
+    work, spans = block.work, kernel.spans
+    _probe(block, kernel, x, np.bool_(True))
+    for i in range(block.rows):
+        work[UNMOVED + i] = work[TERMS + i]
+
+    for p in range(len(spans)):
+        a, b, rise = steps[p, 0], steps[p, 1], pointer(rises, p * BLOCK)
+        if a == 0:
+            continue
+        work[SHIFTS + p] = a
+        _probe(block, kernel, x, p > CURE)
+        for i in range(block.rows):
+            rise[i] = work[TERMS + i] - work[UNMOVED + i]
+
+        for q in range(p):
+            if steps[q, 0] == 0:
+                continue
+            work[SHIFTS + q] = steps[q, 0]
+            _probe(block, kernel, x, q > CURE)
+            work[SHIFTS + q] = 0.0
+            _cross_differences(block, rise, pointer(rises, q * BLOCK), a * steps[q, 0])
+            _add_curvature(block, spans, p, q, hessian)
+
+        work[SHIFTS + p] = b
+        _probe(block, kernel, x, p > CURE)
+        work[SHIFTS + p] = 0.0
+        _own_differences(block, rise, a, b)
+        _add_curvature(block, spans, p, p, hessian)
+        _project(block, pointer(work, FIRST), p, spans[p, 0], spans[p, 1], pointer(slope, 0))
+
+
+@cached
+@entry
+def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and the Hessian. Entries of fixed parameters are not meaningful."""
+    size, slots = x.size, len(kernel.spans)
+    scratch, place = open_scratch(kernel, x, slots * BLOCK)
+    point, rises = pointer(scratch, place), pointer(scratch, place + size)
+    for i in range(BLOCK):
+        scratch[ONES + i] = 1.0
+    steps = np.empty((slots, 2))
+    for slot in range(slots):
+        steps[slot, 0], steps[slot, 1] = _probe_steps(kernel, point, slot)
+
+    slope, hessian = np.zeros(size), np.zeros((size, size))
+    first = kernel.first
+    for kind in range(len(kernel.ends)):
+        while first < kernel.ends[kind]:
+            block = load_block(kernel, point, pointer(scratch, 0), kind, first)
+            _differentiate(block, kernel, point, steps, rises, slope, hessian)
+            first += block.rows
+    for j in range(size):  # each pair was added on one side of the diagonal or the other
+        for k in range(j):
+            hessian[j, k] = hessian[k, j] = hessian[j, k] + hessian[k, j]
+    return slope, hessian

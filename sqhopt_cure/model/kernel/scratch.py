@@ -1,0 +1,57 @@
+"""The named areas of the kernel's scratch memory.
+
+A call allocates one array, and works through pointers into it: numba's array slices would cost up
+to 40% more a row. An area is one or more lines, each with a place for every row of a block. The
+constants here are offsets, so that ``work[LOWER + SURVIVAL + i]`` is row i's survival at its time.
+
+A pointer does not keep its array alive. So a function that allocates the scratch names that array
+inside its last loop.
+"""
+
+from __future__ import annotations
+
+BLOCK = 128  # rows at a time: the lines in use then stay in the first-level cache
+
+# The lines of a baseline's state at one time: H, log f, S and F.
+CUMULATIVE, LOG_DENSITY, SURVIVAL, FAILURE = (line * BLOCK for line in range(4))
+# The lines of a family's input: η and exp(η).
+ETA, EXP_ETA = 0, BLOCK
+# The lines of its output: log S_p and the log rate, log(−dS_p/dF / S_p).
+LOG_SURVIVAL, LOG_RATE = 0, BLOCK
+PAIR = 2 * BLOCK  # the length of such an input or output
+
+MOST_TARGETS = 7  # of linear predictors
+
+_lines_taken = 0
+
+
+def _area(lines: int) -> int:
+    global _lines_taken
+    _lines_taken += lines
+    return (_lines_taken - lines) * BLOCK
+
+
+# What a block is loaded with.
+TIME, UPPER_TIME = _area(1), _area(1)  # logarithms; the second for intervals
+LINEAR = _area(2 * (MOST_TARGETS + 1))  # a pair of lines for each slot's linear predictor
+SHIFTS = _area(1)  # by slot, not by row: what a probe adds to each
+
+# The baseline's stage.
+STRETCHED = _area(1)  # log time, less the linear predictor of its scale
+LOWER, UPPER, MIDDLE = _area(4), _area(4), _area(4)  # states: at the time, and over an interval
+
+# The family's stage.
+AT_LOWER, AT_UPPER, AT_MIDDLE = _area(2), _area(2), _area(2)  # its outputs over an interval
+TERMS = _area(2)  # the rows' terms; the second line is spoilt on the way
+
+# Derivatives.
+UNMOVED = _area(1)  # the terms before any probe
+MOVED_ETA = _area(2)
+FIRST, SECOND = _area(1), _area(1)  # the rows' weighted derivatives
+PRODUCT = _area(1)  # `SECOND` times a covariate
+ONES = _area(1)
+
+# After these come areas whose lengths depend on the model. The first holds the baseline's
+# parameters, and is longer than they by `SPARE`, since a baseline's loop always reads three.
+THETA = _area(0)
+SPARE = 3

@@ -1,0 +1,110 @@
+"""The linear predictors through which covariates act.
+
+`ROLES` lists them. Everything else, from the flags of the command line to a saved fit, follows
+that list.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import attrs
+
+from ..data.formula import Request
+from ..data.layout import Layout
+from .kernel import stages
+from .parts import Distribution
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Role:
+    """One of `fit`'s formulas.
+
+    Attributes
+    ----------
+    name : str
+        The argument's, and the flag's.
+    label : str
+        What a summary calls it.
+    help : str
+    target : function
+        The kernel's slot that it fills, under a given baseline.
+    prefix : str
+        Of its coefficients' names.
+    intercept : bool
+        Whether it has one. The others' would repeat a parameter of the baseline, or of the cure.
+    acts_on_cure : bool
+        Whether it moves the cure rate. Such predictors must not share a covariate.
+    """
+
+    name: str
+    label: str
+    help: str
+    target: Callable[[Distribution], int] = attrs.field(repr=False)
+    prefix: str
+    intercept: bool = False
+    acts_on_cure: bool = False
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return role_named, (self.name,)
+
+
+def _latency_target(distribution: Distribution) -> int:
+    if distribution.proportional:
+        return stages.HAZARD
+    return stages.TIME_SCALE
+
+
+CURE = Role(
+    name="formula",
+    label="cure rate",
+    help="Covariates of the cure rate, as in 'age + C(arm)'.",
+    target=lambda distribution: stages.CURE,
+    prefix="",
+    intercept=True,
+    acts_on_cure=True,
+)
+LATENCY = Role(
+    name="latency",
+    label="latency",
+    help="Covariates of the baseline.",
+    target=_latency_target,
+    prefix="latency:",
+)
+DESTRUCTIVE = Role(
+    name="destructive",
+    label="destructive",
+    help="Covariates of the share of causes that remain.",
+    target=lambda distribution: stages.DESTRUCTIVE,
+    prefix="destructive:",
+    acts_on_cure=True,
+)
+# In the order of their coefficients. Saved fits keep this order, so a new one goes last.
+ROLES = (CURE, LATENCY, DESTRUCTIVE)
+
+
+def role_named(name: str) -> Role:
+    return next(role for role in ROLES if role.name == name)
+
+
+@attrs.frozen(eq=False)
+class Predictor:
+    """A role as one model fills it. `span` is where its coefficients lie among the parameters."""
+
+    role: Role
+    target: int
+    layout: Layout
+    span: range
+
+    @property
+    def name(self) -> str:
+        return self.role.name
+
+
+def requests(texts: Mapping[str, str | None]) -> dict[str, Request]:
+    """What to ask of the data, from formulas by role. A role that is left out has no covariates."""
+    names = [role.name for role in ROLES]
+    for name in texts:
+        if name not in names:
+            raise TypeError(f"unknown argument {name!r}; the formulas are {', '.join(names)}")
+    return {role.name: Request(texts.get(role.name), role.intercept) for role in ROLES}

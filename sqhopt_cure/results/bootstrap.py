@@ -1,0 +1,66 @@
+"""The bootstrap of a cure model, in the user's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import sqhopt
+
+from ..data.new_rows import Rows
+from ..fitting.fitted import FittedModel
+from ..fitting.resampling import refit_resamples
+from .predictions import curves_for, predict
+from .quantities import ask
+from .training import solution_of
+
+
+@attrs.frozen(eq=False, repr=False)
+class Bootstrap(sqhopt.Bootstrap):
+    """`sqhopt.Bootstrap` in the user's parameters, by name, with cure rates."""
+
+    _fitted: FittedModel
+    _solver_params: np.ndarray
+    _read_rows: Callable[[Any], Rows]
+
+    @property
+    def stderr(self) -> pd.Series:  # type: ignore[override]
+        return pd.Series(super().stderr, self._fitted.model.names, dtype=float)
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:  # type: ignore[override]
+        """Percentile limits."""
+        return pd.DataFrame(super().conf_int(level), self._fitted.model.names, ["lower", "upper"])
+
+    def cure_rate(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The fit's cure rates, with bootstrap standard errors and percentile limits."""
+        rows = self._read_rows(newdata)
+        curves = curves_for(self._fitted, rows)
+        drawn = np.exp([curves.log_cure(x) for x in self._solver_params])
+        rates = sqhopt.Bootstrap(drawn, self.status, self.seed)
+        lower, upper = rates.conf_int(level).T
+        table = predict(self._fitted, ask("cure_rate"), rows, None, "delta")
+        return table.assign(stderr=rates.stderr, lower=lower, upper=upper)
+
+
+def bootstrap(
+    fitted: FittedModel,
+    read_rows: Callable[[Any], Rows],
+    *,
+    replicates: int,
+    seed: int | None,
+    executor: Executor | None,
+    progress: bool,
+) -> Bootstrap:
+    """`read_rows` turns a user's `newdata` into rows of this fit."""
+    solution = solution_of(fitted, "the bootstrap")
+    found, parameters = refit_resamples(solution, replicates, seed, executor, progress)
+    x, user = found.params, parameters.to_user(found.params)
+    if parameters is not fitted.parameters:
+        x = np.array([fitted.parameters.to_solver(row) for row in user])
+    table = pd.DataFrame(user, columns=fitted.model.names)
+    return Bootstrap(table, found.status, found.seed, fitted, x, read_rows)

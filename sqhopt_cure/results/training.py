@@ -1,0 +1,29 @@
+"""The rows behind a fitted model. A fit that was loaded from a file has none."""
+
+from __future__ import annotations
+
+from ..data.sample import Sample
+from ..fitting.fitted import FittedModel
+from ..fitting.solution import Solution
+
+
+def has_rows(fitted: FittedModel) -> bool:
+    return isinstance(fitted.evidence, Solution)
+
+
+def can_profile(fitted: FittedModel) -> bool:
+    return has_rows(fitted) and fitted.variance.is_likelihood
+
+
+def solution_of(fitted: FittedModel, what: str) -> Solution:
+    """`what` names the purpose in the refusal."""
+    if not isinstance(fitted.evidence, Solution):
+        raise ValueError(
+            f"{what} needs the rows, and a saved fit holds none; fit the data again "
+            "(Wald intervals and predictions work without them)"
+        )
+    return fitted.evidence
+
+
+def sample_of(fitted: FittedModel, what: str) -> Sample:
+    return solution_of(fitted, what).sample

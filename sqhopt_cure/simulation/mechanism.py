@@ -1,0 +1,79 @@
+"""How a simulated trial comes about: a model with known parameters, covariates and censoring."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..data import new_rows
+from ..data.kinds import CENSORED, EVENT
+from ..data.new_rows import Rows
+from ..data.sample import Sample
+from ..io.reader import as_rows
+from ..io.table import Table
+from ..model.curves import Curves
+from ..model.parameters import Parameters
+from .censoring import Censoring, censoring_times
+
+MAX_ROWS = 100_000_000
+
+
+def row_count(n: Any) -> int:
+    if not (isinstance(n, numbers.Integral) and 1 <= int(n) <= MAX_ROWS):
+        raise ValueError(
+            f"the number of rows must be a whole number from 1 to {MAX_ROWS:,}, not {n!r}"
+        )
+    return int(n)
+
+
+def covariate_table(covariates: Any) -> Table:
+    """From anything that `fit` reads, or from a number of rows without covariates."""
+    if isinstance(covariates, numbers.Number):
+        covariates = pd.DataFrame(index=range(row_count(covariates)))
+    return as_rows(covariates)
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Mechanism:
+    """`x` is the truth in the solver's parameters. The other fields are as for `Design`."""
+
+    parameters: Parameters
+    x: np.ndarray
+    covariates: Any
+    censoring: Censoring
+    targets: Mapping[str, Mapping[str, Any]] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("time", "event"):
+            if name in self.parameters.model.variables:
+                raise ValueError(f"a covariate cannot be called {name!r}; rename it")
+
+    def read(self, covariates: Any) -> tuple[Rows, Curves]:
+        rows = new_rows.read(covariate_table(covariates), self.parameters.model.layouts)
+        return rows, Curves.of(self.parameters, rows.columns, len(rows.labels))
+
+    @functools.cached_property
+    def _fixed_rows(self) -> tuple[Rows, Curves]:
+        return self.read(self.covariates)
+
+    def draw(self, rng: np.random.Generator) -> Sample:
+        if callable(self.covariates):
+            rows, curves = self.read(self.covariates(rng))
+        else:
+            rows, curves = self._fixed_rows
+        time = curves.quantile(self.x, 1 - rng.random(len(curves)))
+        limit = censoring_times(self.censoring, rng, len(curves))
+        return Sample(
+            time=np.minimum(time, limit),
+            kind=np.where(time > limit, CENSORED, EVENT).astype(np.int8),
+            columns=rows.columns,
+            layouts=self.parameters.model.layouts,
+            covariates=rows.covariates,
+            about={"time": "time", "event": "event", "event_value": "1"},
+        )

@@ -1,0 +1,154 @@
+"""Rules that keep the two packages easy to change, checked on their syntax trees."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import sqhopt
+from sqhopt_cure.model import parts
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["io", "data", "model", "fitting", "results", "simulation", "cli"]
+# The published study is about one model.
+PUBLISHED = {"sqhopt_cure.fitting.published_start", "sqhopt_cure.simulation.published"}
+NAMED_TUPLE_API = {"_replace", "_asdict", "_fields", "_make"}
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+PATHS = {
+    module_name(path): path
+    for package in ("sqhopt", "sqhopt_cure")
+    for path in sorted((ROOT / package).rglob("*.py"))
+}
+TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in PATHS.items()}
+
+
+def inside(name, package):
+    return name == package or name.startswith(package + ".")
+
+
+def imported(module):
+    """The dotted names that a module imports, anywhere in it."""
+    package = list(PATHS[module].relative_to(ROOT).parts[:-1])
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from (".".join([*base, alias.name]) for alias in node.names)
+
+
+def used(module):
+    """Those, and its dotted expressions such as ``numba.core.types``."""
+    yield from imported(module)
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Attribute) and "(" not in ast.unparse(node):
+            yield ast.unparse(node)
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_API
+
+
+def test_the_optimiser_knows_no_model_and_no_table():
+    for module in PATHS:
+        if inside(module, "sqhopt"):
+            packages = {name.split(".")[0] for name in imported(module)}
+            assert not packages & {"sqhopt_cure", "pandas", "click", "tqdm"}, module
+
+
+def test_the_cure_package_uses_the_optimisers_public_names():
+    for module in PATHS:
+        if inside(module, "sqhopt_cure"):
+            names = {name.split(".")[1] for name in used(module) if name.startswith("sqhopt.")}
+            assert names <= {*sqhopt.__all__, "__version__"}, module
+
+
+def layer(name):
+    package, part, *_ = [*name.split("."), ""]
+    return LAYERS.index(part) if package == "sqhopt_cure" and part in LAYERS else None
+
+
+def test_data_flows_one_way():
+    for module in PATHS:
+        if layer(module) is not None:
+            above = [name for name in imported(module) if (layer(name) or 0) > layer(module)]
+            assert not above, module
+
+
+def test_results_neither_refit_nor_read_files():
+    forbidden = ["sqhopt.maximize", "sqhopt_cure.fitting.search", "sqhopt_cure.io.reader"]
+    for module in PATHS:
+        if inside(module, "sqhopt_cure.results") and module != "sqhopt_cure.results.fit":
+            found = [name for name in used(module) if any(inside(name, f) for f in forbidden)]
+            assert not found, module
+
+
+def test_only_one_folder_touches_numbas_internals():
+    touching = {
+        module
+        for module in PATHS
+        if any(inside(name, "numba.core") or inside(name, "llvmlite") for name in used(module))
+    }
+    assert touching
+    assert [module for module in touching if not inside(module, "sqhopt._jit")] == []
+
+
+def own_names(tree):
+    """The attributes that a module's classes define."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            yield node.target.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.attr
+
+
+def test_no_module_reads_anothers_private_attributes():
+    found = []
+    for module, tree in TREES.items():
+        if inside(module, "sqhopt._jit"):
+            # Reading numba's is this folder's job, so only the project's own count here.
+            others = {name for other in TREES.values() for name in own_names(other)}
+        else:
+            others = None
+        own = set(own_names(tree))
+        for node in ast.walk(tree):
+            if not (isinstance(node, ast.Attribute) and is_private(node.attr)):
+                continue
+            foreign = node.attr not in own and (others is None or node.attr in others)
+            if foreign and ast.unparse(node) != "os._exit":  # which is documented
+                found.append(f"{module}: {ast.unparse(node)}")
+    assert found == []
+
+
+def test_no_module_imports_anothers_private_names():
+    for module in PATHS:
+        ours = [name for name in imported(module) if name.startswith("sqhopt")]
+        private = [name for name in ours if is_private(name.split(".")[-1]) and name not in PATHS]
+        assert not private, module
+
+
+def test_there_are_no_import_circles():
+    graph = {}
+    for module in PATHS:
+        sources = {name if name in PATHS else name.rpartition(".")[0] for name in imported(module)}
+        graph[module] = (sources & PATHS.keys()) - {module}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(PATHS)
+
+
+def compared_texts(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, (ast.Compare, ast.MatchValue)):
+            yield from (leaf.value for leaf in ast.walk(node) if isinstance(leaf, ast.Constant))
+
+
+def test_no_models_name_is_compared_outside_the_model_and_the_published_study():
+    names = {*parts.family_names(), *parts.distribution_names()}
+    comparing = {module for module, tree in TREES.items() if names & set(compared_texts(tree))}
+    assert {module for module in comparing if not inside(module, "sqhopt_cure.model")} <= PUBLISHED
