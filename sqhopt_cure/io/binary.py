@@ -92,7 +92,7 @@ def read_statistical(content: bytes, kind: str, name: str, encoding: str | None)
             if kind == "sas7bdat" and catalogue.is_file():
                 formats = pyreadstat.read_sas7bcat(str(catalogue), **options)[1].value_labels
                 labels = {c: formats[f] for c, f in about.variable_to_label.items() if f in formats}
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        except Exception as error:  # most versions of pyreadstat export only some of their errors
             raise DataError(
                 f"{name} cannot be read as a {kind} file ({error}); export it again, or name its "
                 "encoding"

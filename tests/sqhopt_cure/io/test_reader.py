@@ -1,5 +1,6 @@
 """A file as its user saved it gives the clean file's fit, or a message that names the cause."""
 
+import datetime
 import gzip
 import io
 
@@ -201,3 +202,20 @@ def test_random_tables_in_random_dialects_read_back(
     assert list(zip(sample.time, sample.observed, sample.covariates["arm"], strict=True)) == [
         (t / 100, e, a) for t, e, a in rows
     ]
+
+
+def test_a_workbooks_durations_are_days(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "trial.xlsx"
+    book.active.append(list(CLEAN))
+    for days, *others in CLEAN.to_numpy().tolist():
+        book.active.append([datetime.timedelta(days=days), *others])
+    book.save(path)
+    assert_clean(fit(path))
+
+
+def test_a_statistical_file_that_is_cut_short_is_refused(tmp_path):
+    path = tmp_path / "trial.sav"
+    pyreadstat.write_sav(CLEAN, str(path))
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(sc.DataError, match="cannot be read as a sav file"):
+        fit(path)
