@@ -11,6 +11,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+_NOT_REAL = "cUS"  # numpy's kinds for complex numbers and text
+
 
 def as_number(value: Any) -> float:
     """What an objective returned, as a float."""
@@ -20,13 +22,30 @@ def as_number(value: Any) -> float:
             f"the objective must return one number, not an array of shape {array.shape}; "
             "sum its terms"
         )
-    if array.dtype.kind in "cUS" or array.item() is None:
+    if array.dtype.kind in _NOT_REAL or array.item() is None:
         raise TypeError(f"the objective must return a real number, not {value!r}")
     return float(array.item())
 
 
+def as_derivatives(returned: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """What ``derivatives`` returned, as a slope and a square curvature of real numbers."""
+    wanted = f"derivatives must return a slope of {size} values and a {size}-by-{size} curvature"
+    try:
+        first, second = returned
+        slope, curvature = np.asarray(first), np.asarray(second)
+    except (TypeError, ValueError):
+        raise ValueError(f"{wanted}, not {returned!r}") from None
+    if slope.size != size or curvature.size != size * size:
+        raise ValueError(f"{wanted}, not shapes {slope.shape} and {curvature.shape}")
+    if slope.dtype.kind in _NOT_REAL or curvature.dtype.kind in _NOT_REAL:
+        raise ValueError(f"{wanted} of real numbers, not of {slope.dtype} and {curvature.dtype}")
+    return slope.reshape(size), curvature.reshape(size, size)
+
+
 def _label(index: int, names: Sequence[str] | None) -> str:
-    return f"coordinate {index}" + (f" ({names[index]!r})" if names else "")
+    if names:
+        return f"coordinate {index} ({names[index]!r})"
+    return f"coordinate {index}"
 
 
 def _read_start(start: ArrayLike) -> np.ndarray:
@@ -41,36 +60,67 @@ def _read_start(start: ArrayLike) -> np.ndarray:
     return x
 
 
-def _read_bounds(bounds: Any, size: int) -> np.ndarray:
-    """The lower and the upper bounds, as two rows."""
-    if bounds is None:
-        return np.repeat([[-math.inf], [math.inf]], size, axis=1)
-    if isinstance(bounds, np.ndarray) and bounds.dtype == float and bounds.shape == (size, 2):
-        return bounds.T
+def _read_names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    names = tuple(names)
+    if len(names) != size or len(set(names)) != size:
+        raise ValueError(f"give {size} different names, one a coordinate, not {names}")
+    return names
+
+
+def _read_args(args: Any) -> tuple[Any, ...]:
+    """As in scipy, anything but a tuple is the only argument."""
+    if isinstance(args, tuple):
+        return tuple(args)
+    return (args,)
+
+
+def _bound_pairs(bounds: Any, size: int) -> list[Any]:
+    """One entry for each coordinate, from any of the ways in which bounds may be given."""
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds, whose single bounds apply to all
         lower, upper = np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub))
-        bounds = list(zip(lower, upper, strict=True)) * (size if lower.size == 1 else 1)
-    pairs = list(bounds)
-    if size == 1 and len(pairs) == 2 and all(np.ndim(side) == 0 for side in pairs):
-        pairs = [pairs]
+        pairs: list[Any] = list(zip(lower, upper, strict=True))
+        if len(pairs) == 1:
+            pairs *= size
+    else:
+        pairs = list(bounds)
+    is_one_bare_pair = len(pairs) == 2 and size == 1 and all(np.ndim(side) == 0 for side in pairs)
+    if is_one_bare_pair:
+        return [pairs]
     if len(pairs) != size:
         raise ValueError(
             f"the start has {size} coordinates but bounds has {len(pairs)} pairs; "
             "give one (low, high) pair for each coordinate"
         )
-    box = np.empty((2, size))
-    for index, pair in enumerate(pairs):
+    return pairs
+
+
+def _read_bounds(bounds: Any, size: int) -> np.ndarray:
+    """The lower and the upper bounds, as two rows."""
+    if isinstance(bounds, np.ndarray) and bounds.dtype == float and bounds.shape == (size, 2):
+        return bounds.T
+    sides = np.empty((2, size))
+    sides[0] = -math.inf
+    sides[1] = math.inf
+    if bounds is None:
+        return sides
+    for index, pair in enumerate(_bound_pairs(bounds, size)):
         try:
             low, high = pair
-            box[:, index] = -math.inf if low is None else low, math.inf if high is None else high
+            if low is not None:
+                sides[0, index] = low
+            if high is not None:
+                sides[1, index] = high
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"the bounds of coordinate {index} must be a (low, high) pair, not {pair!r}"
             ) from error
-    return box
+    return sides
 
 
 def _clip_or_refuse(box: np.ndarray, names: Sequence[str] | None) -> None:
+    """Given the start and the bounds as three rows, move the start inside or say what is wrong."""
     outside = []
     for index, (x, low, high) in enumerate(box.T.tolist()):
         label = _label(index, names)
@@ -122,7 +172,6 @@ class Objective:
     names: tuple[str, ...] | None
     derivatives: Callable[..., Any] | None
     rows: Callable[..., Any] | None
-    _box: np.ndarray = attrs.field(init=False, repr=False)  # start, lower and upper, end to end
 
     def __init__(
         self,
@@ -138,18 +187,23 @@ class Objective:
         if not callable(function):
             raise TypeError(f"the objective must be a function of x, not {type(function).__name__}")
         x = _read_start(start)
-        if names is not None:
-            names = tuple(names)
-            if len(names) != x.size or len(set(names)) != x.size:
-                raise ValueError(f"give {x.size} different names, one a coordinate, not {names}")
+        names = _read_names(names, x.size)
         box = np.empty((3, x.size))
-        box[0], box[1:] = x, _read_bounds(bounds, x.size)
-        if not all(low <= v <= high and v - v == 0 for v, low, high in box.T.tolist()):
+        box[0] = x
+        box[1:] = _read_bounds(bounds, x.size)
+        # For a few coordinates, Python's floats are quicker than numpy's arrays.
+        if not all(low <= v <= high and math.isfinite(v) for v, low, high in box.T.tolist()):
             _clip_or_refuse(box, names)
         box.flags.writeable = False
-        args = args if type(args) is tuple else tuple(args) if isinstance(args, tuple) else (args,)
-        self.__attrs_init__(function, box[0], box[1:].T, args, names, derivatives, rows)  # type: ignore[attr-defined]
-        object.__setattr__(self, "_box", box.ravel())
+        self.__attrs_init__(  # type: ignore[attr-defined]
+            function=function,
+            start=box[0],
+            bounds=box[1:].T,
+            args=_read_args(args),
+            names=names,
+            derivatives=derivatives,
+            rows=rows,
+        )
 
     def __call__(self, x: ArrayLike) -> float:
         """The function's value at `x`."""
@@ -166,11 +220,13 @@ def as_objective(f: Any, x0: ArrayLike | None, bounds: Any, args: Any) -> Object
         if x0 is None:
             raise ValueError("no start was given; pass one, or pass an Objective")
         return Objective(f, x0, bounds, args)
-    has_args = not (isinstance(args, tuple) and not args)
-    if x0 is None and bounds is None and not has_args:
-        return f
-    return f.replace(
-        start=f.start if x0 is None else x0,
-        bounds=f.bounds if bounds is None else bounds,
-        args=args if has_args else f.args,
-    )
+    changes: dict[str, Any] = {}
+    if x0 is not None:
+        changes["start"] = x0
+    if bounds is not None:
+        changes["bounds"] = bounds
+    if not isinstance(args, tuple) or args:
+        changes["args"] = args
+    if changes:
+        return f.replace(**changes)
+    return f

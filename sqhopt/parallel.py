@@ -7,30 +7,54 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from typing import Any, TypeVar
 
 import numba
-
-from .engine.driver import this_thread
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 CHUNKS = 32  # enough to balance the load and move a progress bar
-_BAR = 30
+CHUNKS_A_THREAD = 4  # at the least, so that no thread waits long for the last one
+_BAR_WIDTH = 30
+
+
+class _ThreadState(threading.local):
+    # Threads do not receive Ctrl-C, so those of our own pool get this event instead.
+    cancelled: threading.Event | None = None
+
+
+_this_thread = _ThreadState()
+
+
+def _is_cancelled() -> bool:
+    return _this_thread.cancelled is not None and _this_thread.cancelled.is_set()
+
+
+def raise_if_cancelled() -> None:
+    """End a long task in a thread whose `parallel_map` has failed or been interrupted."""
+    if _is_cancelled():
+        raise CancelledError
 
 
 def _run_chunk(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    cancelled = getattr(this_thread, "cancelled", None) or threading.Event()
-    return [task(item) for item in items if not cancelled.is_set()]
+    return [task(item) for item in items if not _is_cancelled()]
 
 
 @contextlib.contextmanager
-def _own_threads() -> Iterator[Executor]:
+def _executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
+    """The caller's executor, or a pool of our own whose tasks are cancelled when it is left."""
+    if executor is not None:
+        yield executor
+        return
     cancelled = threading.Event()
-    start = (this_thread, "cancelled", cancelled)
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "sqhopt", setattr, start) as pool:
+
+    def prepare_thread() -> None:
+        _this_thread.cancelled = cancelled
+
+    threads = numba.config.NUMBA_NUM_THREADS
+    with ThreadPoolExecutor(threads, "sqhopt", initializer=prepare_thread) as pool:
         try:
             yield pool
         finally:
@@ -51,9 +75,10 @@ def _shared(executor: Executor, task: Any) -> Any:
 
 
 def _show(done: int, total: int) -> None:
-    bar = "#" * (_BAR * done // total)
-    print(f"\r[{bar:<{_BAR}}] {done}/{total}", end="\n" * (done == total), file=sys.stderr)
-    sys.stderr.flush()
+    bar = "#" * (_BAR_WIDTH * done // total)
+    print(f"\r[{bar:<{_BAR_WIDTH}}] {done}/{total}", end="", file=sys.stderr, flush=True)
+    if done == total:
+        print(file=sys.stderr, flush=True)
 
 
 def parallel_map(
@@ -75,6 +100,10 @@ def parallel_map(
     progress : bool
         Show a bar on standard error.
 
+    Returns
+    -------
+    list
+
     Examples
     --------
     >>> parallel_map(abs, [-1, 2, -3])
@@ -82,10 +111,11 @@ def parallel_map(
     """
     if len(items) == 0:
         return []
-    if executor is None and hasattr(this_thread, "cancelled"):
+    if executor is None and _this_thread.cancelled is not None:
         return [task(item) for item in items]  # the cores are already busy with the outer tasks
-    size = math.ceil(len(items) / max(CHUNKS, 4 * numba.config.NUMBA_NUM_THREADS))
-    with _own_threads() if executor is None else contextlib.nullcontext(executor) as pool:
+    chunks = max(CHUNKS, CHUNKS_A_THREAD * numba.config.NUMBA_NUM_THREADS)
+    size = math.ceil(len(items) / chunks)
+    with _executor_or_threads(executor) as pool:
         shared = _shared(pool, task)
         futures = [
             pool.submit(_run_chunk, shared, items[first : first + size])

@@ -7,42 +7,16 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .engine.driver import Driver
+from .driver import Driver
 from .engine.loop import solve
-from .engine.state import LAYOUT
 from .objective import Objective, as_objective
 from .parallel import parallel_map
 from .result import Result
-from .settings import SCHEMES, Settings
+from .settings import Settings
 
 _DEFAULT = Settings()
-_UNLIMITED = 2**62
-
-
-@functools.lru_cache(maxsize=64)
-def _header(settings: Settings, sign: float, reporting: bool) -> np.ndarray:
-    iterations, evaluations = (
-        _UNLIMITED if limit is None else min(int(limit), _UNLIMITED)
-        for limit in (settings.max_iterations, settings.max_evaluations)
-    )
-    return LAYOUT.header(
-        sign=sign,
-        scheme=SCHEMES.index(settings.scheme),
-        checked=settings.stop == "checked",
-        epsilon=settings.epsilon,
-        step_up=settings.step_up,
-        step_down=settings.step_down,
-        rho=settings.rho,
-        kappa=settings.kappa,
-        tolerance=settings.tolerance,
-        max_iterations=iterations,
-        max_evaluations=evaluations,
-        tracing=settings.trace,
-        reporting=reporting,
-    )
 
 
 def _run(objective: Objective, sign: float, settings: Settings | None, callback: Any) -> Result:
@@ -50,8 +24,7 @@ def _run(objective: Objective, sign: float, settings: Settings | None, callback:
         settings = _DEFAULT
     elif not isinstance(settings, Settings):
         raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
-    header = _header(settings, sign, callback is not None)
-    return Driver(objective, header, settings.trace, callback).run(solve)
+    return Driver(objective, settings, sign, callback).run(solve)
 
 
 def maximize(

@@ -8,7 +8,6 @@ compiled function is one file, replaced atomically and named after all that it d
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import logging
 import os
@@ -16,123 +15,187 @@ import pickle
 import pkgutil
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
+from numba.extending import is_jitted
+
+from .extensions import package_of
+from .fingerprint import fingerprint
+from .mode import PUBLIC_API
+from .signals import compiling
 
 logger = logging.getLogger("sqhopt.compile")
 
+_Dispatcher = TypeVar("_Dispatcher")
+
 _SUFFIX = ".sqhc"
-
-
-def _root(package: str) -> Path:
-    return Path(sys.modules[package].__file__ or "")
-
-
-@functools.cache
-def _sources_digest(package: str) -> str:
-    """Hash a package's sources, and sqhopt's, whose intrinsics it inlines."""
-    digest = hashlib.sha256()
-    if package != "sqhopt":
-        digest.update(_sources_digest("sqhopt").encode())
-    root = _root(package)
-    for path in sorted(root.parent.rglob("*.py")) if root.name == "__init__.py" else [root]:
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_NAME_DIGITS = 24  # hexadecimal, of each digest in a file's name: 96 bits will not collide
 
 
 def _folders(package: str) -> list[Path]:
     """Where to look for compiled code, and to write it, in order of preference."""
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, "sqhopt")]
+    folders = []
+    root = getattr(sys.modules.get(package), "__file__", None)
+    if root is not None:
+        folders.append(Path(root).parent / "__pycache__")
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    beside = _root(package).parent / "__pycache__"
-    return [beside, Path(home, "sqhopt")] if os.path.isabs(home) else [beside]
+    if os.path.isabs(home):
+        folders.append(Path(home, "sqhopt"))
+    return folders
 
 
-class SourceCache(NullCache):
-    """The cache of one dispatcher, in the form that numba calls."""
+def _read(path: Path) -> bytes | None:
+    """A file's payload, unless it is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    if hashlib.sha256(payload).digest() != checksum:
+        return None
+    return payload
 
-    def __init__(self, function: Any, tag: str) -> None:
-        self._package = function.__module__.partition(".")[0]
-        self._name = f"{function.__module__}.{function.__qualname__}{tag}"
-        # Hashed at import, so that an upgrade under a running process cannot mislabel its code.
-        self._prefix = f"{self._package}-{_sources_digest(self._package)}-"
+
+def _write(path: Path, payload: bytes) -> bool:
+    """Replace a file in one step, and say whether that worked."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        return False
+    return True
+
+
+def _remove_other_versions(path: Path) -> None:
+    slot = path.name.rpartition("-")[0]
+    for other in path.parent.glob(f"{slot}-*{_SUFFIX}"):
+        if other != path:
+            with contextlib.suppress(OSError):
+                other.unlink()
+
+
+def _serialise(compiled: Any) -> bytes:
+    from numba.core.serialize import dumps
+
+    return dumps(compiled._reduce())
+
+
+def _rebuild(payload: bytes, target_context: Any) -> Any:
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(target_context)
+    return CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+
+class _DiskCache:
+    """The cache of one dispatcher, in the form that numba calls.
+
+    It rests on numba's internals. If anything in it fails, the function is compiled as if there
+    were no cache.
+    """
+
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher = dispatcher
+        self.numbas_own = dispatcher._cache
+        self.package = package_of(dispatcher.py_func)
+        self.name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
+        self.missing: dict[Any, str] = {}  # the file names of the signatures being compiled
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.numbas_own, name)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
+        """The package, a digest of what is compiled and where, and one of the code itself."""
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        flags = (numba.config.BOUNDSCHECK, int(numba.config.OPT))
-        key = repr((self._name, str(signature), codegen.magic_tuple(), versions, flags))
-        return self._prefix + hashlib.sha256(key.encode()).hexdigest()[:32] + _SUFFIX
+        flags = (numba.config.BOUNDSCHECK, int(numba.config.OPT), PUBLIC_API)
+        key = repr((self.name, str(signature), codegen.magic_tuple(), versions, flags))
+        slot = hashlib.sha256(key.encode()).hexdigest()
+        code = fingerprint(self.dispatcher, getattr(signature, "args", signature))
+        return f"{self.package}-{slot[:_NAME_DIGITS]}-{code[:_NAME_DIGITS]}{_SUFFIX}"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        name = self._file_name(signature, target_context.codegen())
-        for folder in _folders(self._package):
-            try:
-                stored = (folder / name).read_bytes()
-            except OSError:
-                continue
-            checksum, payload = stored[:32], stored[32:]
-            if hashlib.sha256(payload).digest() == checksum:
-                rtsys.initialize(target_context)
-                return CompileResult._rebuild(target_context, *pickle.loads(payload))
-        logger.info("compiling %s", self._name)
+        self.missing.pop(signature, None)
+        try:
+            name = self._file_name(signature, target_context.codegen())
+            for folder in _folders(self.package):
+                payload = _read(folder / name)
+                if payload is not None:
+                    return _rebuild(payload, target_context)
+            self.missing[signature] = name
+        except Exception as error:
+            logger.info("%s is not cached: %r", self.name, error)
+        logger.info("compiling %s", self.name)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:
+        name = self.missing.pop(signature, None)
+        try:
+            if name is None or compiled.library.has_dynamic_globals:
+                return
+            payload = _serialise(compiled)
+        except Exception as error:
+            logger.info("%s is not cached: %r", self.name, error)
             return
-        name = self._file_name(signature, compiled.codegen)
-        payload = dumps(compiled._reduce())
-        for folder in _folders(self._package):
-            draft = folder / f"{uuid.uuid4().hex}.tmp"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(folder / name)
-            except OSError:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
-                continue
-            if folder.name == "__pycache__":  # other folders may serve other installs too
-                self._remove_outdated(folder)
-            return
+        for folder in _folders(self.package):
+            if _write(folder / name, payload):
+                if folder.name == "__pycache__":  # other folders may serve other installs too
+                    _remove_other_versions(folder / name)
+                return
         logger.info("no folder for compiled code is writable; set NUMBA_CACHE_DIR to keep it")
 
-    def _remove_outdated(self, folder: Path) -> None:
-        for path in folder.glob(f"{self._package}-*{_SUFFIX}"):
-            if not path.name.startswith(self._prefix):
-                with contextlib.suppress(OSError):
-                    path.unlink()
 
+def _interruptible(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def compile_interruptibly(signature: Any) -> Any:
+        with compiling():
+            return compile_(signature)
 
-_Dispatcher = TypeVar("_Dispatcher")
+    return compile_interruptibly
 
 
 def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
     """Keep a ``numba.njit`` function's machine code on disk, in place of ``cache=True``.
 
-    The code is compiled anew when any source file of the function's package changes. Without a
-    writable folder it is simply not kept.
+    The code is compiled anew when anything that it uses changes, in any module: a function that it
+    calls, a constant, an array or an overload. Docstrings and comments do not count. Without a
+    writable folder, or if it uses an object that cannot be inspected, the code is simply not kept.
+    Ctrl-C while it compiles raises a plain KeyboardInterrupt.
 
     Parameters
     ----------
     function : numba dispatcher
-        Defined in an importable package, and calling compiled code of that package alone.
+        Defined in an importable module. As always with numba, a function that it calls keeps the
+        globals with which that was compiled, so ``recompile()`` it after changing one.
     tag : str
         Tells apart closures that share one definition.
+
+    Returns
+    -------
+    numba dispatcher
+        `function` itself.
     """
+    if not is_jitted(function):
+        return function
     dispatcher: Any = function
-    if hasattr(dispatcher, "py_func"):
-        dispatcher._cache = SourceCache(dispatcher.py_func, tag)
-        name = f"{dispatcher.py_func.__module__}:{dispatcher.py_func.__qualname__}"
-        if "<" not in name:  # numba pickles the source, which a worker would compile again
-            dispatcher.__reduce_ex__ = lambda protocol: (pkgutil.resolve_name, (name,))
+    source = dispatcher.py_func
+    name = f"{source.__module__}:{source.__qualname__}"
+    if "<" not in name:  # numba pickles the source, which a worker would compile again
+        dispatcher.__reduce_ex__ = lambda protocol: (pkgutil.resolve_name, (name,))
+    if tag:  # symbols are named after this, and those of different processes could clash
+        source.__qualname__ += f"[{tag}]"
+    dispatcher.compile = _interruptible(dispatcher.compile)
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _DiskCache(dispatcher)
     return function

@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic, is_jitted
 
 from . import special
+from .signals import compiling
 
 POINTER = types.CPointer(types.float64)
 
@@ -50,7 +51,8 @@ def address(function: Any, argument_types: tuple[Any, ...]) -> int:
 def compile_result(function: Any, argument_types: tuple[Any, ...]) -> Any:
     """numba's record of a function's code for these types, which is compiled if need be."""
     if argument_types not in function.overloads:
-        function.compile(argument_types)
+        with compiling():
+            function.compile(argument_types)
     return function.overloads[argument_types]
 
 

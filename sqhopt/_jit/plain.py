@@ -6,7 +6,11 @@ Python's own numbers would raise.
 
 from __future__ import annotations
 
+import contextvars
+import ctypes
+import functools
 import importlib
+import time
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -14,8 +18,10 @@ from typing import Any
 import numpy as np
 
 from . import special
+from .layout import Field, Workspace
 
 _functions: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_callers_error_state: contextvars.ContextVar[Any] = contextvars.ContextVar("error state")
 
 
 def address(function: Any, argument_types: tuple[Any, ...]) -> int:
@@ -64,3 +70,79 @@ def scipy_special(name: str) -> Callable[[float, float], np.float64]:
     special.require_two_doubles(name)
     function = getattr(importlib.import_module(special.MODULE), name)
     return lambda a, x: np.float64(function(float(a), float(x)))
+
+
+def sqrt(x: float) -> np.float64:
+    """NaN for a negative number, where ``math.sqrt`` would raise."""
+    return np.sqrt(np.float64(x))
+
+
+def nanoseconds() -> int:
+    return time.monotonic_ns()
+
+
+def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Run a function without numpy's floating-point warnings, as compiled code runs."""
+
+    @functools.wraps(function)
+    def quiet(*arguments: Any) -> Any:
+        token = _callers_error_state.set(np.geterr())
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        finally:
+            _callers_error_state.reset(token)
+
+    return quiet
+
+
+def call_python(identity: int) -> np.float64:
+    """Call the function with this ``id``. It is the user's code, so its warnings are heard."""
+    function = ctypes.cast(identity, ctypes.py_object).value
+    with np.errstate(**_callers_error_state.get()):
+        return np.float64(function())
+
+
+class _Fields:
+    """Some fields of a workspace. Subclasses have a property for each scalar."""
+
+    def __init__(self, work: np.ndarray) -> None:
+        self.floats = work
+        self.integers = work.view(np.int64)
+
+
+def _scalar(field: Field) -> property:
+    word = field.words
+
+    def set_float(fields: _Fields, value: float) -> None:
+        fields.floats[word] = value
+
+    def set_integer(fields: _Fields, value: int) -> None:
+        fields.integers[word] = value
+
+    if field.kind == "float":
+        return property(lambda fields: fields.floats[word], set_float)
+    if field.kind == "bool":
+        return property(lambda fields: fields.integers.item(word) != 0, set_integer)
+    return property(lambda fields: fields.integers.item(word), set_integer)
+
+
+def workspace_opener(workspace: type[Workspace]) -> Callable[[np.ndarray], Any]:
+    """A function that sees a flat array as an object, whose vectors are numpy views."""
+    layout = workspace.layout
+    classes = {}
+    for part, fields in layout.parts.items():
+        scalars = {name: _scalar(field) for name, field in fields.items() if field.is_scalar}
+        classes[part] = type(part or workspace.__name__, (_Fields,), scalars)
+
+    def open_workspace(work: np.ndarray) -> Any:
+        root = classes[""](work)
+        for part, fields in layout.parts.items():
+            if part:
+                setattr(root, part, classes[part](work))
+            for name, field in fields.items():
+                if not field.is_scalar:
+                    setattr(getattr(root, part), name, layout.view(work, part, name))
+        return root
+
+    return open_workspace

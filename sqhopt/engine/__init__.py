@@ -1,1 +1,4 @@
-"""The compiled solver. It always maximises, over the coordinates that are not fixed."""
+"""The algorithms. They always maximise, over the coordinates that are not fixed.
+
+`loop` is the place to start reading, and `state` says what each part of a run knows.
+"""

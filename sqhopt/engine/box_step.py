@@ -4,139 +4,163 @@ from __future__ import annotations
 
 import math
 
-from .algebra import dot, factorise, solve_lower, solve_upper
-from .compiler import compiled
+from .._jit.compiler import compiled
+from .._jit.layout import Vector
+from .._jit.primitives import sqrt
+from .algebra import solve_lower, solve_upper
+from .box import bound_towards
+from .model import predict
+from .pins import AT_LOWER, AT_UPPER, FREE, factorise, is_bound, list_free, pin
 from .state import Run
-from .workspace import Vector
+from .vectors import clear, copy, dot
 
-HELD = 2  # a value of `side`, beside -1 and 1 for the two bounds
+# A limit on changes of the active set, against cycling: each coordinate may be pinned, released
+# and pinned again.
+CHANGES_A_COORDINATE = 3
+EXTRA_CHANGES = 10
+
+# The search for a penalty that makes the model concave.
+MAX_PENALTIES = 200  # fourfold steps then span 120 powers of ten
+PENALTY_GROWTH = 4.0  # so it overshoots by no more than this
+LEAST_PENALTY = 1e-12  # beside curvatures near 1, less would be lost in their rounding
+RESUMED_SHARE = 1e-3  # of the last penalty: the next is seldom smaller, so skip what lies below
+CONCAVE_MARGIN = 1.5  # barely concave is nearly singular: keep clear of it
+# The search for one that keeps the step within the radius.
+LEAST_GROWTH = 1.3  # so that it ends, however poor the estimate
+OVERSHOOT = 1.1  # the estimate is never too large, so aim a little inside
 
 
 @compiled
-def predict(run: Run, step: Vector) -> float:
-    """The model's gain for a step: slope·step − step′·bend·step/2."""
-    gain = 0.0
-    for i in range(run.n):
-        gain += step[i] * (run.slope[i] - 0.5 * dot(run.bend[i], step, run.n))
-    return gain
-
-
-@compiled
-def squared_length(run: Run, step: Vector) -> float:
+def _squared_length(run: Run, step: Vector) -> float:
+    metric = run.model.metric
     total = 0.0
     for i in range(run.n):
-        total += run.metric[i] * step[i] * step[i]
+        total += metric[i] * step[i] * step[i]
     return total
 
 
 @compiled
-def pin(run: Run) -> None:
-    """Set `side` for the coordinates on a kink, or pressed against a bound."""
-    for i in range(run.n):
-        run.side[i] = 0
-        if run.held[i] > 0:
-            run.side[i] = HELD
-        elif run.x[i] == run.lower[i] and run.slope[i] < 0:
-            run.side[i] = -1
-        elif run.x[i] == run.upper[i] and run.slope[i] > 0:
-            run.side[i] = 1
-
-
-@compiled
-def list_members(run: Run) -> int:
-    m = 0
-    for i in range(run.n):
-        if run.side[i] == 0:
-            run.members[m] = i
-            m += 1
-    return m
+def _penalised_gain(run: Run, step: Vector, penalty: float) -> float:
+    return predict(run, step) - penalty * _squared_length(run, step)
 
 
 @compiled
 def _pull(run: Run, i: int, penalty: float) -> float:
     """The slope of the penalised model at the step so far."""
-    bent = dot(run.bend[i], run.step, run.n)
-    return run.slope[i] - bent - 2 * penalty * run.metric[i] * run.step[i]
+    model, step = run.model, run.box_step.step
+    return (
+        model.slope[i] - dot(model.bend[i], step, run.n) - 2 * penalty * model.metric[i] * step[i]
+    )
+
+
+@compiled
+def _clip_move(run: Run, m: int) -> tuple[int, float]:
+    """Fill `clipped`. Returns the member that meets a bound first, or -1, and at what share."""
+    own = run.box_step
+    step, clipped = own.step, own.clipped
+    copy(step, clipped, run.n)
+    first, share = -1, 1.0
+    for a in range(m):
+        i = own.members[a]
+        x = run.iterate.x[i]
+        wanted = step[i] + own.move[a]
+        clipped[i] = min(max(wanted, run.box.lower[i] - x), run.box.upper[i] - x)
+        if clipped[i] != wanted:
+            allowed = (clipped[i] - step[i]) / own.move[a]
+            if allowed < share:
+                first, share = a, allowed
+    return first, share
 
 
 @compiled
 def _advance(run: Run, m: int, penalty: float) -> bool:
-    """Move the members along `residual` as far as the box allows; say if they all got there."""
-    share, first = 1.0, -1
-    for i in range(run.n):
-        run.direction[i] = run.step[i]
-    for a in range(m):
-        i, move = run.members[a], run.residual[a]
-        low, high = run.lower[i] - run.x[i], run.upper[i] - run.x[i]
-        run.direction[i] = min(max(run.step[i] + move, low), high)
-        if (
-            run.direction[i] != run.step[i] + move
-            and (run.direction[i] - run.step[i]) / move < share
-        ):
-            share, first = (run.direction[i] - run.step[i]) / move, a
+    """Make the members' move as far as the box allows, and say whether they all got there."""
+    own = run.box_step
+    step, clipped = own.step, own.clipped
+    first, share = _clip_move(run, m)
     # Clipping the whole move finds many bounds at once, but is not always a gain.
-    clip = first < 0 or (
-        predict(run, run.direction) - penalty * squared_length(run, run.direction)
-        > predict(run, run.step) - penalty * squared_length(run, run.step)
-    )
+    clip_all = True
+    if first >= 0:
+        clip_all = _penalised_gain(run, clipped, penalty) > _penalised_gain(run, step, penalty)
     for a in range(m):
-        i, move = run.members[a], run.residual[a]
-        if clip or a == first:
-            if run.direction[i] != run.step[i] + move:
-                run.side[i] = 1 if move > 0 else -1
-            run.step[i] = run.direction[i]
+        i, move = own.members[a], own.move[a]
+        if clip_all or a == first:
+            if clipped[i] != step[i] + move:
+                own.side[i] = AT_UPPER if move > 0 else AT_LOWER
+            step[i] = clipped[i]
         else:
-            run.step[i] += share * move
+            step[i] += share * move
     return first < 0
 
 
 @compiled
-def box_step(run: Run, penalty: float) -> bool:
-    """Find `step`. Fails if the penalised model is not concave where it is free to move."""
-    pin(run)
+def _release(run: Run, penalty: float) -> bool:
+    """Free the coordinates that are pulled back into the box, and say whether there were any."""
+    side = run.box_step.side
+    released = False
     for i in range(run.n):
-        run.step[i] = 0.0
-    for _ in range(3 * run.n + 10):
-        m = list_members(run)
-        if not factorise(run, m, penalty):
+        if is_bound(side[i]) and side[i] * _pull(run, i, penalty) < 0:
+            side[i] = FREE
+            released = True
+    return released
+
+
+@compiled
+def find_step(run: Run, penalty: float) -> bool:
+    """Find `step`. Fails if the penalised model is not concave where it is free to move."""
+    own = run.box_step
+    pin(run, own.side)
+    clear(own.step, run.n)
+    for _ in range(CHANGES_A_COORDINATE * run.n + EXTRA_CHANGES):
+        m = list_free(own.side, own.members, run.n)
+        if not factorise(run, own.members, m, penalty, own.factor):
             return False
         for a in range(m):
-            run.residual[a] = _pull(run, run.members[a], penalty)
-        solve_lower(run.factor, run.residual, m)
-        solve_upper(run.factor, run.residual, m)
-        if not _advance(run, m, penalty):
-            continue
-        released = False
-        for i in range(run.n):
-            if abs(run.side[i]) == 1 and run.side[i] * _pull(run, i, penalty) < 0:
-                run.side[i], released = 0, True
-        if not released:
+            own.move[a] = _pull(run, own.members[a], penalty)
+        solve_lower(own.factor, own.move, m)
+        solve_upper(own.factor, own.move, m)
+        if _advance(run, m, penalty) and not _release(run, penalty):
             break
     return True
 
 
 @compiled
-def concave_step(run: Run, penalty: float, radius: float) -> float:
-    """Find `step` with the least penalty, from this one up, that makes the model concave and
-    keeps the step's squared length within `radius`. Returns the model's gain, or NaN."""
-    concave = True
-    for _ in range(200):
-        if not box_step(run, penalty):
-            penalty, concave = max(4 * penalty, max(1e-12, 1e-3 * run.penalty)), False
-        elif not concave:  # barely concave is nearly singular: keep clear of it
-            penalty, concave = 1.5 * penalty, True
+def _set_target(run: Run) -> None:
+    """x + step could miss a bound by rounding, so a pinned coordinate takes the bound itself."""
+    own = run.box_step
+    for i in range(run.n):
+        if is_bound(own.side[i]):
+            own.target[i] = bound_towards(run, i, float(own.side[i]))
         else:
-            length = squared_length(run, run.step)
-            gain = predict(run, run.step)
+            own.target[i] = run.iterate.x[i] + own.step[i]
+
+
+@compiled
+def concave_step(run: Run, penalty: float, radius: float) -> float:
+    """Find `step` and `target`, and return the model's gain; NaN if there is no step.
+
+    The penalty is raised as far as it takes to make the model concave, and to keep the step's
+    squared length within `radius`.
+    """
+    own = run.box_step
+    just_made_concave = False
+    for _ in range(MAX_PENALTIES):
+        if not find_step(run, penalty):
+            least = max(LEAST_PENALTY, RESUMED_SHARE * own.last_penalty)
+            penalty = max(PENALTY_GROWTH * penalty, least)
+            just_made_concave = True
+        elif just_made_concave:
+            penalty *= CONCAVE_MARGIN
+            just_made_concave = False
+        else:
+            length = _squared_length(run, own.step)
             if not length > radius:
-                run.penalty = penalty
-                for i in range(run.n):
-                    bound = run.lower[i] if run.side[i] < 0 else run.upper[i]
-                    run.proposal[i] = bound if abs(run.side[i]) == 1 else run.x[i] + run.step[i]
-                return gain
+                own.last_penalty = penalty
+                _set_target(run)
+                return predict(run, own.step)
             # Exact if the model bends equally in all directions, and too little otherwise.
-            stiffness = 0.5 * dot(run.slope, run.step, run.n) / length
-            penalty = max(
-                1.3 * penalty, penalty + stiffness * (1.1 * math.sqrt(length / radius) - 1)
-            )
+            stiffness = 0.5 * dot(run.model.slope, own.step, run.n) / length
+            needed = penalty + stiffness * (OVERSHOOT * sqrt(length / radius) - 1)
+            penalty = max(LEAST_GROWTH * penalty, needed)
+    copy(run.iterate.x, own.target, run.n)
     return math.nan

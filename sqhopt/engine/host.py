@@ -1,55 +1,32 @@
-"""What compiled code asks of the Python interpreter: the time, and a call back."""
+"""Calls back to Python, which is how signals, callbacks and traces get their turn."""
 
 from __future__ import annotations
 
-import sys
-from typing import Any
+from .._jit.compiler import compiled
+from .._jit.primitives import call_python, nanoseconds
+from .codes import POLL
+from .state import Run
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-_WORD = ir.IntType(64)
+POLL_NANOSECONDS = 50_000_000  # often enough for Ctrl-C to feel immediate
 
 
-@intrinsic
-def nanoseconds(typing_context: Any) -> Any:
-    """Read the interpreter's monotonic clock, which needs no GIL."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if sys.version_info < (3, 13):
-            kind = ir.FunctionType(_WORD, [])
-            clock = cgutils.get_or_insert_function(
-                builder.module, kind, "_PyTime_GetMonotonicClock"
-            )
-            return builder.call(clock, [])
-        kind = ir.FunctionType(ir.IntType(32), [_WORD.as_pointer()])
-        clock = cgutils.get_or_insert_function(builder.module, kind, "PyTime_MonotonicRaw")
-        now = cgutils.alloca_once(builder, _WORD)
-        builder.call(clock, [now])
-        return builder.load(now)
-
-    return types.int64(), generate
+@compiled
+def connect_host(run: Run, hook: int) -> None:
+    run.host.hook = hook
+    run.host.next_poll = nanoseconds() + POLL_NANOSECONDS
 
 
-@intrinsic
-def call_python(typing_context: Any, identity: Any) -> Any:
-    """Call the Python function with this ``id``, which takes nothing and returns a float.
+@compiled
+def notify(run: Run, event: int) -> float:
+    """Call the hook, and return its answer. An exception in it ends the run."""
+    run.host.event = event
+    return call_python(run.host.hook)
 
-    An exception that it raises, Ctrl-C included, unwinds the compiled code and goes on in Python.
-    """
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        python = context.get_python_api(builder)
-        gil = python.gil_ensure()
-        result = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), ())
-        with builder.if_then(cgutils.is_null(builder, result), likely=False):
-            python.gil_release(gil)
-            context.call_conv.return_exc(builder)
-        number = python.float_as_double(result)
-        python.decref(result)
-        python.gil_release(gil)
-        return number
-
-    return types.float64(types.int64), generate
+@compiled
+def poll(run: Run) -> None:
+    """Let Python handle its signals, if it has not had the chance for a while."""
+    now = nanoseconds()
+    if now > run.host.next_poll:
+        run.host.next_poll = now + POLL_NANOSECONDS
+        notify(run, POLL)

@@ -4,108 +4,140 @@ from __future__ import annotations
 
 import math
 
-from .compiler import compiled
-from .evaluation import copy, evaluate, evaluate_along
+from .._jit.compiler import compiled
+from .._jit.layout import Vector
+from .._jit.primitives import sqrt
+from .box import room
+from .evaluation import evaluate, rise_along
+from .iterate import extent, finest, magnitude
+from .model import outdate_model
 from .noise import threshold
-from .probes import FIRST_WIDTH, extent, finest, room
+from .probes import FIRST_WIDTH
 from .state import Run
-from .workspace import Vector
+from .vectors import clear, copy
 
+FIRST_LOOK = 1e-6  # of a coordinate's magnitude: narrow, since a kink shows at any width
 VISIBLE = 100.0  # thresholds: a fall that is safely more than x's own distance from the peak
-ZOOM = 8.0
+ZOOM = 8.0  # between two widths that are compared
 # Widening by ZOOM deepens a kink 8 times and a smooth peak at least 64 times.
 KINK_GROWTH = 14.0
+BOLDEST_NARROWING = 1e-3  # an infinite fall says nothing of the right width
+MAX_NARROWINGS = 40  # each is at least eightfold
 SEPARABLE = 0.01  # the share by which two kinks' falls may fail to add up
+SEPARABLE_NOISE = 8.0  # and the noises, since three differences of two values are compared
 
 
 @compiled
 def _fall(run: Run, direction: Vector, t: float) -> float:
     """The falls on both sides of x added up, in which the slope cancels."""
-    ahead = run.value - evaluate_along(run, run.x, direction, t)
-    return ahead + (run.value - evaluate_along(run, run.x, direction, -t))
+    return -rise_along(run, direction, t) - rise_along(run, direction, -t)
 
 
 @compiled
 def kink_width(run: Run, direction: Vector, t: float) -> float:
-    """A width at which the objective falls from x as at a kink or an edge; 0 if it is smooth."""
-    visible, shortest = VISIBLE * threshold(run), finest(run, direction)
-    longest = min(
-        min(room(run, direction, 1.0), room(run, direction, -1.0)), extent(run, direction)
-    )
-    longest /= ZOOM
+    """A width at which the objective falls from x as at a kink or an edge; 0 if it is smooth.
+
+    From `t`, the width is narrowed until the fall is barely visible. How the fall then grows with
+    the width tells a kink from a smooth peak.
+    """
+    visible = VISIBLE * threshold(run)
+    shortest = finest(run, direction)
+    whole = extent(run, direction)
+    longest = min(min(room(run, direction, 1.0), room(run, direction, -1.0)), whole) / ZOOM
     if longest <= shortest:
         return 0.0
     t = min(max(t, shortest), longest)
     fall = _fall(run, direction, t)
-    for _ in range(40):
+    for _ in range(MAX_NARROWINGS):
         if fall <= ZOOM * ZOOM * visible or t <= shortest:
             break
-        t = max(t * max(math.sqrt(visible / fall), 1e-3), shortest)
+        t = max(t * max(sqrt(visible / fall), BOLDEST_NARROWING), shortest)
         fall = _fall(run, direction, t)
     if fall == math.inf:
         return t
+
     while t <= longest:
-        wider = _fall(run, direction, ZOOM * t)
-        if wider == math.inf and ZOOM * t < FIRST_WIDTH * extent(run, direction):
-            return ZOOM * t
+        wider_fall = _fall(run, direction, ZOOM * t)
+        if wider_fall == math.inf and ZOOM * t < FIRST_WIDTH * whole:
+            return ZOOM * t  # an edge, nearer than a probe would go
         if fall >= visible:
-            return t if wider < KINK_GROWTH * fall else 0.0
-        t, fall = ZOOM * t, wider
+            if wider_fall < KINK_GROWTH * fall:
+                return t
+            break
+        t *= ZOOM
+        fall = wider_fall
     return 0.0
 
 
 @compiled
-def _moved_fall(run: Run, i: int, a: float, j: int, b: float) -> float:
-    copy(run.x, run.trial, run.n)
-    run.trial[i] += a
-    run.trial[j] += b
-    return run.value - evaluate(run, run.trial)
+def _fall_after_moves(run: Run, i: int, move_i: float, j: int, move_j: float) -> float:
+    point = run.kinks.point
+    copy(run.iterate.x, point, run.n)
+    point[i] += move_i
+    point[j] += move_j
+    return run.iterate.value - evaluate(run, point)
+
+
+@compiled
+def _falls_add_up(run: Run, i: int, j: int, move_j: float, fall_j: float) -> bool:
+    """Whether moving held coordinates i and j together loses the sum of their own falls."""
+    if fall_j == math.inf:
+        return True  # beyond an edge there is nothing to compare
+    ahead, behind = run.kinks.fall_ahead, run.kinks.fall_behind
+    move_i, fall_i = run.kinks.held[i], ahead[i]
+    if fall_i == math.inf:
+        move_i, fall_i = -move_i, behind[i]
+    excess = _fall_after_moves(run, i, move_i, j, move_j) - fall_i - fall_j
+    shallower = min(ahead[i] + behind[i], ahead[j] + behind[j])
+    return abs(excess) <= SEPARABLE * shallower + SEPARABLE_NOISE * run.noise.level
 
 
 @compiled
 def _are_separable(run: Run) -> bool:
     """Whether the held coordinates' falls add up, as they do when each kink is along its axis."""
-    ahead, behind = run.rises, run.offsets
+    held = run.kinks.held
+    ahead, behind = run.kinks.fall_ahead, run.kinks.fall_behind
     edges = 0
     for i in range(run.n):
-        h = run.held[i]
-        if h == 0:
+        if held[i] == 0:
             continue
-        ahead[i], behind[i] = _moved_fall(run, i, h, i, 0.0), _moved_fall(run, i, -h, i, 0.0)
-        edges += (ahead[i] == math.inf) + (behind[i] == math.inf)
-        if edges > 1:
+        ahead[i] = _fall_after_moves(run, i, held[i], i, 0.0)
+        behind[i] = _fall_after_moves(run, i, -held[i], i, 0.0)
+        if ahead[i] == math.inf:
+            edges += 1
+        if behind[i] == math.inf:
+            edges += 1
+        if edges > 1:  # they could be one oblique edge
             return False
-        own, h = (ahead[i], h) if ahead[i] < math.inf else (behind[i], -h)
         for j in range(i):
-            for sign in (1.0, -1.0):
-                other = ahead[j] if sign > 0 else behind[j]
-                if run.held[j] > 0 and other < math.inf:
-                    excess = _moved_fall(run, i, h, j, sign * run.held[j]) - own - other
-                    least = min(ahead[i] + behind[i], ahead[j] + behind[j])
-                    if not abs(excess) <= SEPARABLE * least + 8 * run.noise:
-                        return False
+            if held[j] == 0:
+                continue
+            if not _falls_add_up(run, i, j, held[j], ahead[j]):
+                return False
+            if not _falls_add_up(run, i, j, -held[j], behind[j]):
+                return False
     return True
-
-
-@compiled
-def hold_kinks(run: Run) -> None:
-    """Set `held`. The model then leaves those coordinates alone, as it does one on a bound."""
-    for i in range(run.n):
-        run.direction[i] = 0.0
-    for i in range(run.n):
-        run.direction[i] = 1.0
-        run.held[i] = kink_width(run, run.direction, 1e-6 * max(run.reach[i], abs(run.x[i])))
-        run.direction[i] = 0.0
-    run.kinks += holds_any(run)
-    if not _are_separable(run):
-        for i in range(run.n):
-            run.held[i] = 0.0
-    run.model_current = False
 
 
 @compiled
 def holds_any(run: Run) -> bool:
     total = 0.0
     for i in range(run.n):
-        total += run.held[i]
+        total += run.kinks.held[i]
     return total > 0
+
+
+@compiled
+def hold_kinks(run: Run) -> None:
+    """Set `held`. The model then leaves those coordinates alone, as it does one on a bound."""
+    kinks = run.kinks
+    direction = kinks.direction
+    for i in range(run.n):
+        direction[i] = 1.0
+        kinks.held[i] = kink_width(run, direction, FIRST_LOOK * magnitude(run, i))
+        direction[i] = 0.0
+    if holds_any(run):
+        kinks.found += 1
+    if not _are_separable(run):
+        clear(kinks.held, run.n)
+    outdate_model(run)

@@ -1,144 +1,106 @@
-"""The SQH accept/reject loop, which every scheme and every kind of objective shares."""
+"""The SQH accept/reject loop, which every scheme and every kind of objective shares.
+
+An iteration proposes a point, and accepts it if it gains at least ρτ. Where the scheme has nothing
+left to propose, the stop check and then the scan look for a better point, which is proposed like
+any other.
+"""
 
 from __future__ import annotations
 
-import math
-
-import numba
 import numpy as np
 
-from ..native import cached
-from .box_step import concave_step
+from .._jit.compiler import compiled, entry
 from .check import check
-from .compiler import compiled
-from .evaluation import begin, copy, evaluate, expand, notify, publish
-from .kinks import holds_any
-from .metric import CHECK, STEP, SWEEP, learn, prepare_sweep, propose_step
-from .noise import threshold, update_noise
-from .state import (
-    ACCEPTED,
+from .codes import (
     BAD_START,
+    CHECK,
     CONVERGED,
     DIVERGING,
+    END,
     IMPROVABLE,
     JACOBI,
     MAX_EVALUATIONS,
-    MAX_ITERATIONS,
     METRIC,
     RUNNING,
-    SMALL_STEP,
+    SEQUENTIAL,
     STALLED,
     STOPPED,
-    TRACE_EXTRA,
-    TRACE_FULL,
-    TRACE_ROWS,
-    Run,
+    SWEEP,
 )
-from .sweeps import sweep
-from .workspace import Vector, open_workspace
-
-# Wide enough for objectives and parameters in any sensible unit.
-EPSILON_FLOOR, EPSILON_CEILING = 1e-40, 1e22
-RUNAWAY = 1e30  # growth of a coordinate that no finite maximum explains; squared for the value
-SUSPECT = 1e9  # growth of both, in a run that then sticks in its own rounding
-MAX_MISLED = 5  # failed checks, after which offered derivatives are dropped
-MAX_CHECKS = 150  # that find a better point, and ten more a coordinate
-DENSE_AFTER_CHECK = 50  # up to this many coordinates, a failed check ends the secant updates
-CHECK_EVERY = 100  # sweeps, which can zigzag for ever in a valley
-MAX_SWEEPS = 1000  # of the metric scheme
-MAX_KINKS = 60  # sweeps that end on a kink, and five more a coordinate
-
-
-@compiled
-def _distance(run: Run, y: Vector) -> float:
-    """τ: the squared distance from x, in the scheme's norm."""
-    tau = 0.0
-    for i in range(run.n):
-        tau += (run.metric[i] if run.scheme == METRIC else 1.0) * (y[i] - run.x[i]) ** 2
-    return tau
+from .divergence import stuck_far_out
+from .evaluation import connect_objective
+from .host import connect_host
+from .iterate import begin, move_to
+from .line_search import set_first_strides
+from .metric import learn, propose_step, reset_trust
+from .model import outdate_model
+from .noise import update_noise
+from .output import callback_stops, publish, record_proposal
+from .proposal import adapt_epsilon, set_epsilon
+from .rescue import propose_rescue, rescues_are_spent
+from .scan import scan_box, scan_is_wanted
+from .state import Run, open_run
+from .stopping import act_on_verdict, begin_stopping, check_is_due, status_after_proposal
+from .sweeps import jacobi_sweep, sequential_sweep
 
 
 @compiled
-def _growth(run: Run) -> float:
-    """The most that a coordinate has grown towards an open side, as a factor."""
-    growth = 0.0
-    for i in range(run.n):
-        if math.isinf(run.upper[i] if run.x[i] > 0 else run.lower[i]):
-            growth = max(growth, abs(run.x[i]) / max(1.0, abs(run.start[i])))
-    return growth
+def _check_and_scan(run: Run) -> int:
+    """The stop check's verdict, unless the scan then finds a higher hill."""
+    verdict = check(run)
+    if verdict == CONVERGED and scan_is_wanted(run) and scan_box(run):
+        return IMPROVABLE
+    return verdict
 
 
 @compiled
-def _rise(run: Run) -> float:
-    return (run.value - run.start_value) / max(1.0, abs(run.start_value))
+def _sweep(run: Run) -> int:
+    """Propose by the scheme's 1-D searches. Returns RUNNING, or why the run ends."""
+    if run.settings.scheme == JACOBI:
+        jacobi_sweep(run, run.proposal.epsilon)
+    elif run.settings.scheme == SEQUENTIAL:
+        sequential_sweep(run, run.proposal.epsilon)
+    elif rescues_are_spent(run):
+        return STALLED
+    else:
+        reset_trust(run)
+        propose_rescue(run)
+    return RUNNING
 
 
 @compiled
-def _propose_after_check(run: Run, verdict: int) -> int:
-    """Act on the stop check: end the run, propose a point (STEP), or ask for a SWEEP."""
-    metric = run.scheme == METRIC
-    if verdict == CONVERGED:
-        # The model's last small step is nearly free, and doubles the correct digits.
-        affordable = metric and run.model_complete and run.nfev < run.max_evaluations
-        if affordable and concave_step(run, 0.0, math.inf) > 0:
-            run.proposal_value = evaluate(run, run.proposal)
-            if run.proposal_value > run.value:
-                run.finishing = run.proposal_value - run.value <= threshold(run)
-                return STEP
-        return CHECK
-    if verdict == IMPROVABLE:
-        # The best probe is a proposal like any other, under a penalty that lets it through.
-        run.failed_checks += 1
-        if run.failed_checks > MAX_MISLED and metric:
-            run.derivative_code = 0
-        rate = (run.best_value - run.value) / _distance(run, run.best)
-        if run.failed_checks > MAX_CHECKS + 10 * run.n:
-            return CHECK
-        if rate > run.rho:
-            copy(run.best, run.proposal, run.n)
-            run.proposal_value, run.epsilon = run.best_value, min(run.epsilon, rate)
-            run.sweep_next = holds_any(run)
-            run.dense = run.dense or run.n <= DENSE_AFTER_CHECK
-            return STEP
-        run.strictness *= 0.1
-        return SWEEP if run.strictness > 1e-8 else CHECK
-    if verdict == STALLED and not run.settled:
-        return SWEEP
-    return CHECK
+def _make_proposal(run: Run) -> int:
+    """Step 1 of the scheme. Returns RUNNING once there is a proposal, or why the run ends."""
+    if run.settings.scheme == METRIC:
+        action = propose_step(run)
+    elif check_is_due(run):
+        action = CHECK
+    else:
+        action = SWEEP
 
-
-@compiled
-def _record(run: Run, accepted: bool) -> None:
-    if run.traced == TRACE_ROWS:
-        notify(run, TRACE_FULL)
-        run.traced = 0
-    expand(run, run.proposal, run.point)
-    first = run.traced * (run.size + TRACE_EXTRA)
-    for j in range(run.size):
-        run.trace[first + j] = run.point[j]
-    first += run.size
-    run.trace[first], run.trace[first + 1] = run.sign * run.proposal_value, run.epsilon
-    run.trace[first + 2], run.trace[first + 3] = run.tau, 1.0 if accepted else 0.0
-    run.traced += 1
+    if action == CHECK:
+        verdict = _check_and_scan(run)
+        action = act_on_verdict(run, verdict)
+        if action == END:
+            return STALLED if verdict == IMPROVABLE else verdict
+    if action == SWEEP:
+        return _sweep(run)
+    return RUNNING
 
 
 @compiled
 def _accept_or_reject(run: Run) -> bool:
     """Steps 2 and 3 of the scheme: accept a proposal that gains at least ρτ."""
-    run.tau = _distance(run, run.proposal)
-    gain = run.proposal_value - run.value
-    accepted = gain >= run.rho * run.tau
-    if run.tracing:
-        _record(run, accepted)
-    if run.scheme == METRIC:
-        learn(run, gain, accepted)
+    proposal = run.proposal
+    accepted = proposal.gain >= run.settings.rho * proposal.tau
+    if run.settings.tracing:
+        record_proposal(run, accepted)
+    if run.settings.scheme == METRIC:
+        learn(run, accepted)
     if accepted:
-        copy(run.proposal, run.x, run.n)
-        run.value, run.gain, run.model_current = run.proposal_value, gain, False
-        run.epsilon = max(run.step_down * run.epsilon, min(EPSILON_FLOOR, run.first_epsilon))
-        run.nit += 1
-    else:
-        run.epsilon *= run.step_up
+        move_to(run, proposal.x, proposal.value)
+        outdate_model(run)
+    adapt_epsilon(run, accepted)
     update_noise(run)
     return accepted
 
@@ -146,74 +108,50 @@ def _accept_or_reject(run: Run) -> bool:
 @compiled
 def _iterate(run: Run) -> int:
     """Make one proposal and judge it. Returns RUNNING, or why the run ends."""
-    metric = run.scheme == METRIC
-    last = run.ending != RUNNING
-    if last:
-        action = CHECK
-    elif metric:
-        action = propose_step(run)
-    else:
-        small = max(threshold(run), run.tolerance * (run.value - run.start_value))
-        due = run.gain <= run.strictness * small or run.nit >= run.checked_at + CHECK_EVERY
-        action = CHECK if run.checked and due else SWEEP
-    if action == CHECK:
-        verdict = check(run)
-        if last:
-            return verdict if verdict in (CONVERGED, DIVERGING) else run.ending
-        action = _propose_after_check(run, verdict)
-        if action == CHECK:
-            return STALLED if verdict == IMPROVABLE else verdict
-        run.gain, run.checked_at = math.inf, run.nit
-        if verdict == STALLED and not metric:
-            run.settled = run.swept = True
-    if action == SWEEP:
-        if metric:
-            if run.rescues > MAX_SWEEPS or run.kinks > MAX_KINKS + 5 * run.n:
-                return STALLED
-            prepare_sweep(run)
-        sweep(run, run.rho if metric else run.epsilon, run.scheme == JACOBI)
-    if run.exhausted and not run.proposal_value > run.value:
+    status = _make_proposal(run)
+    if status != RUNNING:
+        return status
+    if run.objective.exhausted and not run.proposal.gain > 0:
         return MAX_EVALUATIONS
-
-    if _accept_or_reject(run):
-        if run.reporting:
-            publish(run)
-            if notify(run, ACCEPTED) != 0:
-                return STOPPED
-        if not run.checked and run.tau < run.kappa:
-            run.ending = SMALL_STEP
-    elif run.epsilon > max(EPSILON_CEILING, 1e6 * run.first_epsilon):
-        run.ending = STALLED
-    if run.finishing:
-        return CONVERGED
-    if run.ending == RUNNING and run.nit >= run.max_iterations:
-        return MAX_ITERATIONS
-    return DIVERGING if _growth(run) > RUNAWAY or _rise(run) > RUNAWAY**2 else RUNNING
+    accepted = _accept_or_reject(run)
+    if accepted and run.settings.reporting and callback_stops(run):
+        return STOPPED
+    return status_after_proposal(run, accepted)
 
 
-@cached
-@numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+@compiled
+def _last_check(run: Run) -> int:
+    """A run that must end may still have reached the top."""
+    verdict = _check_and_scan(run)
+    if verdict in (CONVERGED, DIVERGING):
+        return verdict
+    return run.stopping.ending
+
+
+@entry
 def solve(
     work: np.ndarray, value_code: int, derivative_code: int, payload: int, hook: int
 ) -> float:
     """Run the scheme in a prepared workspace, and return how it ended."""
-    run: Run = open_workspace(work)
-    run.value_code, run.derivative_code = value_code, derivative_code
-    run.payload, run.hook = payload, hook
+    run: Run = open_run(work)
+    connect_host(run, hook)
+    connect_objective(run, value_code, derivative_code, payload)
     if not begin(run):
         return float(BAD_START)
-    run.first_epsilon, run.strictness, run.gain, run.radius = run.epsilon, 1.0, math.inf, math.inf
-    run.ending = MAX_ITERATIONS if run.max_iterations == 0 or run.n == 0 else RUNNING
+    set_epsilon(run, run.settings.first_epsilon)
+    set_first_strides(run)
+    reset_trust(run)
+    begin_stopping(run)
     update_noise(run)
+
     status = RUNNING
     while status == RUNNING:
-        status = _iterate(run)
-        if run.unbounded:
+        status = _iterate(run) if run.stopping.ending == RUNNING else _last_check(run)
+        if run.objective.unbounded:
             status = DIVERGING
-        elif run.exhausted and status != STOPPED:
+        elif run.objective.exhausted and status != STOPPED:
             status = MAX_EVALUATIONS
-    stuck = status == STALLED or (status == MAX_ITERATIONS and run.nit > MAX_SWEEPS)
-    if stuck and (min(_growth(run), _rise(run)) > SUSPECT or _growth(run) > SUSPECT**2):
+    if stuck_far_out(run, status):
         status = DIVERGING
     publish(run)
     return float(status)

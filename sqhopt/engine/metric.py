@@ -1,26 +1,55 @@
-"""The metric scheme: one joint step on a quadratic model, and 1-D searches when it fails."""
+"""The metric scheme: one joint step on a quadratic model, as far as that can be trusted."""
 
 from __future__ import annotations
 
 import math
 
+from .._jit.compiler import compiled
 from .box_step import concave_step
-from .compiler import compiled
-from .evaluation import copy, evaluate, evaluate_along
-from .kinks import hold_kinks, holds_any
-from .model import build_model
-from .noise import measure_noise, threshold
+from .codes import CHECK, JUDGE, SWEEP
+from .evaluation import drop_derivatives, evaluate_along, forget_best
+from .iterate import total_gain
+from .model import build_model, end_secant_updates, outdate_model
+from .noise import threshold
+from .proposal import evaluate_and_propose, propose
+from .rescue import note_acceptance, return_to_model
 from .state import Run
 
-STEP, SWEEP, CHECK = range(3)
-MAX_REJECTIONS = 20
-MAX_MISSES = 8
-MAX_DOUBLINGS = 2
-ENDGAME = 1e-4  # of the gain so far
-ENDGAME_STEPS = 12  # and two a coordinate: far more than Newton steps need from there
-POOR, GOOD, SURPASSED = 0.25, 0.75, 1.1  # shares of the promised gain
 # A model with secant cross terms gets this many iterations a coordinate before all are measured.
 SECANT_ITERATIONS = 6
+
+# When the model has failed.
+MAX_REJECTIONS = 20  # in a row: the step has shrunk a millionfold or more by then
+MAX_SHORT_REJECTIONS = 2  # in a row, if the step is one that no smooth objective would reject
+MAX_MISSES = 8  # the score of four poor predictions running
+MISS = 2  # what a poor prediction adds to that score; a good one takes off only 1
+
+# Shares of the promised gain. The first two are the usual ones of trust-region methods.
+POOR = 0.25
+GOOD = 0.75
+SURPASSED = 1.1  # the objective bends less than the model, so a longer step may pay
+HOPELESS = -1e6  # the step left the domain or met a wall, and a parabola says nothing
+
+MAX_DOUBLINGS = 2  # of a step: further out, a new model is the better guide
+# Factors of the step's length after a rejection: always progress, yet never collapse.
+MILDEST_SHRINK = 0.5
+HARSHEST_SHRINK = 0.25
+HOPELESS_SHRINK = 0.1
+# Factors of τ, the squared length, after an acceptance.
+POOR_RADIUS = 0.5  # the step did gain, so shorten it only a little
+GOOD_RADIUS = 6.0  # a little more than doubles its length
+
+ENDGAME = 1e-4  # of the gain so far: a step that promises less is near the top
+# Far more steps than Newton's method needs from there.
+ENDGAME_STEPS = 12
+ENDGAME_STEPS_A_COORDINATE = 2
+
+
+@compiled
+def reset_trust(run: Run) -> None:
+    """Believe the next model without limit."""
+    run.trust.radius = math.inf
+    run.trust.misses = 0
 
 
 @compiled
@@ -28,90 +57,104 @@ def _within_probes(run: Run) -> bool:
     """Whether the step is shorter than the probes, where a smooth objective's model is right."""
     longest = 0.0
     for i in range(run.n):
-        longest = max(longest, abs(run.step[i]) / run.width[i])
+        longest = max(longest, abs(run.box_step.step[i]) / run.model.width[i])
     return longest < 1
+
+
+@compiled
+def _model_has_failed(run: Run, promised: float) -> bool:
+    trust = run.trust
+    if math.isnan(promised) or trust.rejections >= MAX_REJECTIONS or trust.misses >= MAX_MISSES:
+        return True
+    return trust.rejections > MAX_SHORT_REJECTIONS and _within_probes(run)
 
 
 @compiled
 def _lengthen(run: Run) -> None:
     """Double a step that did better than promised: a probe is cheaper than another model."""
-    for doubling in range(1, MAX_DOUBLINGS + 1):
-        value = evaluate_along(run, run.x, run.step, 2.0**doubling)
-        if not value > run.proposal_value + threshold(run):
+    multiple = 1.0
+    for _ in range(MAX_DOUBLINGS):
+        multiple *= 2
+        value = evaluate_along(run, run.iterate.x, run.box_step.step, multiple)
+        if not value > run.proposal.value + threshold(run):
             break
-        copy(run.trial, run.proposal, run.n)
-        run.proposal_value = value
+        propose(run, run.objective.trial, value)
 
 
 @compiled
 def propose_step(run: Run) -> int:
-    """Propose the model's best point (STEP), or say what to do instead (SWEEP or CHECK)."""
-    run.promised = 0.0
-    if run.sweep_next:
+    """Propose the model's best point (JUDGE), or say what to do instead (SWEEP or CHECK)."""
+    run.trust.promised = 0.0
+    if run.rescue.wanted:
         return SWEEP
-    if run.swept:
-        hold_kinks(run)
-        run.swept = False
-        if holds_any(run):
-            run.has_model = False  # its curvatures were taken across the kinks
-    if not run.model_current:
-        run.best_value = run.value
-        run.dense = run.dense or run.nit > SECANT_ITERATIONS * run.n
+    if run.rescue.swept:
+        return_to_model(run)
+    if not run.model.current:
+        forget_best(run)
+        if run.iterate.nit > SECANT_ITERATIONS * run.n:
+            end_secant_updates(run)
         build_model(run, False)
-    promised = concave_step(run, run.epsilon, run.radius)
-    failing = run.rejections >= MAX_REJECTIONS or run.misses >= MAX_MISSES
-    failing = failing or math.isnan(promised) or (run.rejections > 2 and _within_probes(run))
-    if failing and not run.settled:
-        return SWEEP
-    if failing or promised <= run.strictness * threshold(run):
+
+    promised = concave_step(run, run.proposal.epsilon, run.trust.radius)
+    if _model_has_failed(run, promised):
+        return CHECK if run.rescue.settled else SWEEP
+    if promised <= run.stopping.strictness * threshold(run):
         return CHECK
-    run.promised = promised
-    run.proposal_value = evaluate(run, run.proposal)
-    if run.proposal_value - run.value > SURPASSED * promised:
+
+    run.trust.promised = promised
+    evaluate_and_propose(run, run.box_step.target)
+    if run.proposal.gain > SURPASSED * promised:
         _lengthen(run)
-    return STEP
+    return JUDGE
 
 
 @compiled
-def prepare_sweep(run: Run) -> None:
-    """Give up on the model, and on whatever may have misled it."""
-    measure_noise(run)
-    run.rescues += 1
-    if run.rescues > 2:
-        run.derivative_code = 0
-    run.epsilon = min(run.epsilon, run.first_epsilon)
-    run.radius, run.misses = math.inf, 0
-    run.sweep_next, run.swept = False, True
-    for i in range(run.n):
-        run.stride[i] = max(run.stride[i], run.width[i])
-
-
-@compiled
-def learn(run: Run, gain: float, accepted: bool) -> None:
-    """Limit the next step by how well the model predicted this one."""
-    run.rejections = 0 if accepted else run.rejections + 1
-    if accepted:
-        small = gain <= threshold(run)
-        run.settled = small and (run.swept or run.settled)
-        run.model_current = False
-    if run.promised == 0:
-        run.radius = math.inf
-        return
-    share = gain / run.promised
+def _adapt_radius(run: Run, share: float, accepted: bool) -> None:
+    """Limit the next step by the share of its promise that this one kept."""
+    trust, tau = run.trust, run.proposal.tau
     if not accepted:
-        # To the top of the parabola through the two values, within reason.
-        shrink = min(max(1 / (2 - share), 0.25), 0.5) if share > -1e6 else 0.1
-        run.radius = shrink * shrink * run.tau
+        shrink = HOPELESS_SHRINK
+        if share > HOPELESS:
+            top_of_parabola = 1 / (2 - share)
+            shrink = min(max(top_of_parabola, HARSHEST_SHRINK), MILDEST_SHRINK)
+        trust.radius = shrink * shrink * tau
     elif share < POOR:
-        run.radius = 0.5 * run.tau
+        trust.radius = POOR_RADIUS * tau
     elif share > GOOD:
-        run.radius = max(run.radius, 6 * run.tau)
-    ending = run.promised < ENDGAME * (run.value - run.start_value)
-    if run.derivative_code != 0 and ending:
-        # Derivatives from differences can be too coarse for the last stretch of a flat ridge.
-        run.doubts += 1
-        if run.doubts > ENDGAME_STEPS + 2 * run.n:
-            run.derivative_code, run.dense, run.model_current = 0, True, False
+        trust.radius = max(trust.radius, GOOD_RADIUS * tau)
+
+
+@compiled
+def _watch_endgame(run: Run) -> None:
+    """Derivatives from differences can be too coarse for the last stretch of a flat ridge."""
+    trust = run.trust
+    if run.objective.has_derivatives and trust.promised < ENDGAME * total_gain(run):
+        trust.endgame_steps += 1
+        if trust.endgame_steps > ENDGAME_STEPS + ENDGAME_STEPS_A_COORDINATE * run.n:
+            drop_derivatives(run)
+            end_secant_updates(run)
+            outdate_model(run)
+
+
+@compiled
+def learn(run: Run, accepted: bool) -> None:
+    """Adjust the trust in the model by the fate of the proposal, before the iterate moves."""
+    trust = run.trust
     if accepted:
-        short = _within_probes(run) and not GOOD < share < 2 - GOOD
-        run.misses = run.misses + 2 if short else max(0, run.misses - 1)
+        trust.rejections = 0
+        note_acceptance(run)
+    else:
+        trust.rejections += 1
+    if trust.promised == 0:
+        trust.radius = math.inf
+        return
+
+    share = run.proposal.gain / trust.promised
+    _adapt_radius(run, share, accepted)
+    _watch_endgame(run)
+    if accepted:
+        well_predicted = GOOD < share < 2 - GOOD
+        if _within_probes(run) and not well_predicted:
+            trust.misses += MISS
+        else:
+            trust.misses = max(0, trust.misses - 1)

@@ -4,122 +4,194 @@ from __future__ import annotations
 
 import math
 
+from .._jit.compiler import compiled
+from .._jit.layout import Vector
+from .._jit.primitives import sqrt
 from .algebra import cholesky, solve_lower, solve_upper
-from .compiler import compiled
-from .evaluation import copy, evaluate, evaluate_along
+from .box import room
+from .evaluation import evaluate_along
+from .iterate import extent
 from .noise import threshold
-from .probes import WIDEST, extent, room
+from .probes import WIDEST
 from .state import Run
-from .workspace import Vector
+from .vectors import clear, copy, subtract
 
-FALLS, FALLS_LATE, LEVEL, UNDECIDED = range(4)
-STILL_LEVEL = 10.0  # thresholds below x
+# How a walk ends.
+FALLS = 0
+FALLS_LATE = 1  # after a long level stretch
+LEVEL = 2
+UNDECIDED = 3
+
+STILL_LEVEL = 10.0  # thresholds below x: no more than the corrections may leave
 FALLEN = 1e3  # thresholds below x: the walk has left the top
-FAR = 20.0  # reaches from x: the walk has gone to infinity
-LONG = 2.0  # reaches: a fall beyond so long a level stretch may be mere overflow
-GROWTH = 3.0
-MAX_STEPS = 80
-MAX_CORRECTIONS = 6
+FAR = 20.0  # magnitudes from x: the walk has gone to infinity
+LONG = 2.0  # magnitudes: a fall beyond so long a level stretch may be mere overflow
+JUST_PAST = 1.01  # a step is cut to land just beyond LONG, so that the level is seen there
+GROWTH = 3.0  # of the distance at each step: with more, the corrections lose a curved ridge
+MAX_STEPS = 80  # these span 38 powers of ten
+
+# Corrections, back to the ridge.
+MAX_CORRECTIONS = 6  # Newton steps, which need two or three if they work at all
+PROGRESS = 0.7  # a correction that leaves more than this share of the shortfall is the last
 DAMPING = 1e-6  # far from x, two axes can be all but parallel
-COUPLED_LIMIT = 20  # coordinates: with more, corrections do without cross terms
+COUPLED_LIMIT = 20  # coordinates: with more, cross terms cost too many probes
+# A probe's second difference, as a multiple of FALLEN: well above the noise, yet local.
+LEAST_DEPTH = 0.1
+AIMED_DEPTH = 3.0
+MOST_DEPTH = 30.0
+WIDTH_TRIES = 2  # the second is exact for a quadratic
 
 
 @compiled
-def _newton_across(run: Run, value: float) -> bool:
-    """Put in `correction` a Newton step from `walker`, along the axes whose curvature is trusted.
+def set_width_across(run: Run, k: int, width: float) -> None:
+    """Let corrections use an axis, with probes of this width; 0 keeps them off it."""
+    run.ridge.width[k] = width
 
-    Those have a probe width in `offsets`, which is the unit of this small model.
-    """
+
+@compiled
+def _probe_across(run: Run, k: int, value: float) -> tuple[float, float]:
+    """The rises on both sides of the walker along an axis, whose curvature is not that at x."""
+    ridge, axis = run.ridge, run.axes.basis[k]
+    width = ridge.width[k]
+    ahead = behind = 0.0
+    for _ in range(WIDTH_TRIES):
+        ridge.width[k] = width
+        ahead = evaluate_along(run, ridge.walker, axis, width) - value
+        behind = evaluate_along(run, ridge.walker, axis, -width) - value
+        depth = -(ahead + behind) / (FALLEN * threshold(run))
+        if not 0 < depth < math.inf or LEAST_DEPTH < depth < MOST_DEPTH:
+            break
+        width /= sqrt(depth / AIMED_DEPTH)
+    return ahead, behind
+
+
+@compiled
+def _cross_term(run: Run, a: int, b: int, value: float) -> float:
+    """The bend between two listed axes, from the second difference along their sum."""
+    ridge, basis = run.ridge, run.axes.basis
+    k, j = ridge.across[a], ridge.across[b]
+    diagonal = ridge.diagonal
+    for i in range(run.n):
+        diagonal[i] = ridge.width[k] * basis[k][i] + ridge.width[j] * basis[j][i]
+    both = evaluate_along(run, ridge.walker, diagonal, 1.0) - value
+    both += evaluate_along(run, ridge.walker, diagonal, -1.0) - value
+    return 0.5 * (ridge.second_difference[a] + ridge.second_difference[b] - both)
+
+
+@compiled
+def _model_across(run: Run, value: float) -> int:
+    """Model the objective at the walker along the axes that cross the ridge, and count those."""
+    ridge = run.ridge
     m = 0
     for k in range(run.n):
-        h = run.offsets[k]
-        if h == 0:
+        if ridge.width[k] == 0:
             continue
-        for _ in range(2):  # the curvature here may be far from that at x
-            run.offsets[k] = h
-            ahead = evaluate_along(run, run.walker, run.basis[k], h) - value
-            behind = evaluate_along(run, run.walker, run.basis[k], -h) - value
-            ratio = -(ahead + behind) / (FALLEN * threshold(run))
-            if not 0 < ratio < math.inf or 0.1 < ratio < 30:
-                break
-            h /= math.sqrt(ratio / 3)
-        h = run.offsets[k]
-        run.trusted[m], run.rises[m], run.axis_slope[m] = k, ahead + behind, 0.5 * (ahead - behind)
-        run.factor[m][m] = -(1 + DAMPING) * (ahead + behind)
-        for a in range(m):
-            run.factor[m][a] = 0.0
+        ahead, behind = _probe_across(run, k, value)
+        ridge.across[m] = k
+        ridge.slope[m] = 0.5 * (ahead - behind)
+        ridge.second_difference[m] = ahead + behind
+        row = ridge.factor[m]
+        row[m] = -(1 + DAMPING) * (ahead + behind)
+        for b in range(m):
+            row[b] = 0.0
             if run.n <= COUPLED_LIMIT:
-                j = run.trusted[a]
-                for i in range(run.n):
-                    run.correction[i] = h * run.basis[k][i] + run.offsets[j] * run.basis[j][i]
-                both = evaluate_along(run, run.walker, run.correction, 1.0) - value
-                both += evaluate_along(run, run.walker, run.correction, -1.0) - value
-                run.factor[m][a] = 0.5 * (ahead + behind + run.rises[a] - both)
+                row[b] = _cross_term(run, m, b, value)
         m += 1
-    if m == 0 or not cholesky(run, m):
+    return m
+
+
+@compiled
+def _find_correction(run: Run, value: float) -> bool:
+    """Put in `correction` a Newton step from the walker. Fails unless the ridge is concave."""
+    ridge = run.ridge
+    m = _model_across(run, value)
+    if m == 0 or not cholesky(run, ridge.factor, m):
         return False
-    solve_lower(run.factor, run.axis_slope, m)
-    solve_upper(run.factor, run.axis_slope, m)
-    for i in range(run.n):
-        run.correction[i] = 0.0
-        for a in range(m):
-            k = run.trusted[a]
-            run.correction[i] += run.axis_slope[a] * run.offsets[k] * run.basis[k][i]
+    newton, correction = ridge.newton, ridge.correction
+    copy(ridge.slope, newton, m)
+    solve_lower(ridge.factor, newton, m)
+    solve_upper(ridge.factor, newton, m)
+    clear(correction, run.n)
+    for a in range(m):
+        k = ridge.across[a]
+        for i in range(run.n):
+            correction[i] += newton[a] * ridge.width[k] * run.axes.basis[k][i]
     return True
 
 
 @compiled
-def _return_to_ridge(run: Run, value: float) -> float:
-    """Improve `walker`, since a straight walk slides off a curved ridge."""
+def _step_to_ridge(run: Run, share: float) -> float:
+    """Put the walker at x + share·step, correct it, and return its value.
+
+    A straight walk slides off a curved ridge, and would seem to fall.
+    """
+    ridge, top = run.ridge, run.iterate.value
+    value = evaluate_along(run, run.iterate.x, ridge.step, share)
+    copy(run.objective.trial, ridge.walker, run.n)
     for _ in range(MAX_CORRECTIONS):
-        shortfall = run.value - value
-        if not (threshold(run) < shortfall < math.inf and _newton_across(run, value)):
+        shortfall = top - value
+        if not (threshold(run) < shortfall < math.inf and _find_correction(run, value)):
             break
-        found = evaluate_along(run, run.walker, run.correction, 1.0)
+        found = evaluate_along(run, ridge.walker, ridge.correction, 1.0)
         if found > value:
             value = found
-            copy(run.trial, run.walker, run.n)
-        if run.value - value > 0.7 * shortfall:
+            copy(run.objective.trial, ridge.walker, run.n)
+        if top - value > PROGRESS * shortfall:
             break
     return value
 
 
 @compiled
+def _has_fallen(run: Run, value: float) -> bool:
+    return value < run.iterate.value - FALLEN * threshold(run)
+
+
+@compiled
 def _falls_in_box(run: Run) -> bool:
-    """Whether the objective has fallen at the end of `step`, or where it leaves the box."""
-    share = min(1.0, room(run, run.step, 1.0))
+    """Whether the objective has fallen at the end of `step`, or where that leaves the box."""
+    share = min(1.0, room(run, run.ridge.step, 1.0))
+    return _has_fallen(run, _step_to_ridge(run, share))
+
+
+@compiled
+def _set_step(run: Run, direction: Vector, t: float) -> None:
+    step = run.ridge.step
     for i in range(run.n):
-        run.walker[i] = run.x[i] + share * run.step[i]
-    return _return_to_ridge(run, evaluate(run, run.walker)) < run.value - FALLEN * threshold(run)
+        step[i] = t * direction[i]
 
 
 @compiled
 def _walk(run: Run, direction: Vector, t: float) -> int:
     """Go ever further from x, until the objective falls or the walk is far away."""
-    for i in range(run.n):
-        run.step[i] = t * direction[i]
-    last, fall = 0.0, FALLS
+    step, top = run.ridge.step, run.iterate.value
+    _set_step(run, direction, t)
+    last_distance = 0.0
+    kind_of_fall = FALLS
     for _ in range(MAX_STEPS):
-        for i in range(run.n):
-            run.walker[i] = run.x[i] + run.step[i]
-        value = _return_to_ridge(run, evaluate(run, run.walker))
-        if value < run.value - FALLEN * threshold(run):
-            return fall if room(run, run.step, 1.0) >= 1 or _falls_in_box(run) else UNDECIDED
-        if run.best_value > run.value + threshold(run) and value < run.best_value:
+        value = _step_to_ridge(run, 1.0)
+        if _has_fallen(run, value):
+            # A step that the box has bent may have fallen for that reason alone.
+            if room(run, step, 1.0) >= 1 or _falls_in_box(run):
+                return kind_of_fall
+            break
+        if run.best.value > top + threshold(run) and value < run.best.value:
             break  # past a better point
-        for i in range(run.n):
-            run.step[i] = run.walker[i] - run.x[i]
-        distance = 1 / extent(run, run.step)
+
+        subtract(run.ridge.walker, run.iterate.x, step, run.n)
+        distance = 1 / extent(run, step)
+        is_level = value >= top - STILL_LEVEL * threshold(run)
         if distance >= FAR:
-            return LEVEL if value >= run.value - STILL_LEVEL * threshold(run) else UNDECIDED
-        if distance >= LONG and value >= run.value - STILL_LEVEL * threshold(run):
-            fall = FALLS_LATE
-        if distance <= last:
+            return LEVEL if is_level else UNDECIDED
+        if distance >= LONG and is_level:
+            kind_of_fall = FALLS_LATE
+        if distance <= last_distance:
             break  # against the box
-        last = distance
-        growth = GROWTH if distance >= LONG else min(GROWTH, 1.01 * LONG / distance)
-        for i in range(run.n):
-            run.step[i] *= growth
+        last_distance = distance
+
+        growth = GROWTH
+        if distance < LONG:
+            growth = min(GROWTH, JUST_PAST * LONG / distance)
+        _set_step(run, step, growth)
     return UNDECIDED
 
 
@@ -129,16 +201,19 @@ def runs_away(run: Run, direction: Vector, t: float) -> bool:
     t = min(t, WIDEST * extent(run, direction))
     if not 0 < t < math.inf:
         return False
-    ahead, behind = _walk(run, direction, t), _walk(run, direction, -t)
-    return ahead != behind and max(ahead, behind) != UNDECIDED
+    ahead = _walk(run, direction, t)
+    behind = _walk(run, direction, -t)
+    return ahead != behind and ahead != UNDECIDED and behind != UNDECIDED
 
 
 @compiled
 def came_up_ridge(run: Run, travel: Vector) -> bool:
     """Whether the objective rose over `travel`, which ends at x, and stays level beyond."""
     t = WIDEST * extent(run, travel)
-    if not t < math.inf or _walk(run, travel, t) not in (LEVEL, FALLS_LATE):
+    if not t < math.inf:
         return False
-    for i in range(run.n):
-        run.step[i] = -travel[i]
+    beyond = _walk(run, travel, t)
+    if beyond in (FALLS, UNDECIDED):
+        return False
+    _set_step(run, travel, -1.0)
     return _falls_in_box(run)

@@ -1,0 +1,57 @@
+"""Which coordinates a step of the model may move, and the model's bend among those."""
+
+from __future__ import annotations
+
+from .._jit.compiler import compiled
+from .._jit.layout import Indices, Matrix
+from .algebra import cholesky
+from .state import Run
+
+# The values of a `side`. At a bound, it is the sign of a move out of the box.
+FREE = 0
+AT_LOWER = -1
+AT_UPPER = 1
+ON_KINK = 2
+
+
+@compiled
+def is_bound(side: int) -> bool:
+    return abs(side) == AT_UPPER
+
+
+@compiled
+def pin(run: Run, side: Indices) -> None:
+    """Fill `side`, pinning the coordinates that sit on a kink or press against a bound."""
+    x, slope = run.iterate.x, run.model.slope
+    for i in range(run.n):
+        if run.kinks.held[i] > 0:
+            side[i] = ON_KINK
+        elif x[i] == run.box.lower[i] and slope[i] < 0:
+            side[i] = AT_LOWER
+        elif x[i] == run.box.upper[i] and slope[i] > 0:
+            side[i] = AT_UPPER
+        else:
+            side[i] = FREE
+
+
+@compiled
+def list_free(side: Indices, members: Indices, n: int) -> int:
+    """List the free coordinates in `members`, and count them."""
+    m = 0
+    for i in range(n):
+        if side[i] == FREE:
+            members[m] = i
+            m += 1
+    return m
+
+
+@compiled
+def factorise(run: Run, members: Indices, m: int, penalty: float, factor: Matrix) -> bool:
+    """The Cholesky factor of bend + 2·penalty·D among `m` members, if it has one."""
+    for a in range(m):
+        i = members[a]
+        row, source = factor[a], run.model.bend[i]
+        for b in range(a + 1):
+            row[b] = source[members[b]]
+        row[a] += 2 * penalty * run.model.metric[i]
+    return cholesky(run, factor, m)
