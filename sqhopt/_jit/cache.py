@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import logging
 import os
 import pickle
@@ -25,7 +26,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from .extensions import package_of
-from .fingerprint import fingerprint
+from .fingerprint import fingerprint, note_compiled
 from .mode import PUBLIC_API
 from .signals import compiling
 
@@ -36,6 +37,28 @@ _Dispatcher = TypeVar("_Dispatcher")
 _SUFFIX = ".sqhc"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _NAME_DIGITS = 24  # hexadecimal, of each digest in a file's name: 96 bits will not collide
+_SERIAL_BYTES = 6  # of a random start, so that no two processes number their functions alike
+
+
+def _make_symbols_unique() -> bool:
+    """Keep numba from giving two processes' functions one symbol, and say whether that worked.
+
+    A symbol holds a function's name and its serial number in the process. Two closures that were
+    each the first of their process share one, and code that links both would call only one.
+    """
+    try:
+        from numba.core.bytecode import FunctionIdentity
+
+        next(FunctionIdentity._unique_ids)
+    except (ImportError, AttributeError, TypeError):
+        return False
+    FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(_SERIAL_BYTES), "big"))
+    return True
+
+
+_SYMBOLS_ARE_UNIQUE = _make_symbols_unique()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_make_symbols_unique)
 
 
 def _folders(package: str) -> list[Path]:
@@ -107,11 +130,12 @@ class _DiskCache:
     were no cache.
     """
 
-    def __init__(self, dispatcher: Any) -> None:
+    def __init__(self, dispatcher: Any, tag: str) -> None:
         self.dispatcher = dispatcher
         self.numbas_own = dispatcher._cache
         self.package = package_of(dispatcher.py_func)
         self.name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
+        self.tag = tag
         self.missing: dict[Any, str] = {}  # the file names of the signatures being compiled
 
     def __getattr__(self, name: str) -> Any:
@@ -121,7 +145,7 @@ class _DiskCache:
         """The package, a digest of what is compiled and where, and one of the code itself."""
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         flags = (numba.config.BOUNDSCHECK, int(numba.config.OPT), PUBLIC_API)
-        key = repr((self.name, str(signature), codegen.magic_tuple(), versions, flags))
+        key = repr((self.name, self.tag, str(signature), codegen.magic_tuple(), versions, flags))
         slot = hashlib.sha256(key.encode()).hexdigest()
         code = fingerprint(self.dispatcher, getattr(signature, "args", signature))
         return f"{self.package}-{slot[:_NAME_DIGITS]}-{code[:_NAME_DIGITS]}{_SUFFIX}"
@@ -133,6 +157,7 @@ class _DiskCache:
             for folder in _folders(self.package):
                 payload = _read(folder / name)
                 if payload is not None:
+                    note_compiled(self.dispatcher.py_func)
                     return _rebuild(payload, target_context)
             self.missing[signature] = name
         except Exception as error:
@@ -170,7 +195,8 @@ def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
 
     The code is compiled anew when anything that it uses changes, in any module: a function that it
     calls, a constant, an array or an overload. Docstrings and comments do not count. Without a
-    writable folder, or if it uses an object that cannot be inspected, the code is simply not kept.
+    writable folder, or if it uses an object that cannot be inspected or a global that has changed
+    since this process compiled it, the code is simply not kept.
     Ctrl-C while it compiles raises a plain KeyboardInterrupt.
 
     Parameters
@@ -179,7 +205,7 @@ def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
         Defined in an importable module. As always with numba, a function that it calls keeps the
         globals with which that was compiled, so ``recompile()`` it after changing one.
     tag : str
-        Tells apart closures that share one definition.
+        Tells apart closures that share one definition. Without it, each replaces the other's file.
 
     Returns
     -------
@@ -193,9 +219,7 @@ def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
     name = f"{source.__module__}:{source.__qualname__}"
     if "<" not in name:  # numba pickles the source, which a worker would compile again
         dispatcher.__reduce_ex__ = lambda protocol: (pkgutil.resolve_name, (name,))
-    if tag:  # symbols are named after this, and those of different processes could clash
-        source.__qualname__ += f"[{tag}]"
     dispatcher.compile = _interruptible(dispatcher.compile)
-    if hasattr(dispatcher, "_cache"):
-        dispatcher._cache = _DiskCache(dispatcher)
+    if _SYMBOLS_ARE_UNIQUE and hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _DiskCache(dispatcher, tag)
     return function

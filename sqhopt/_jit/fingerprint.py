@@ -7,12 +7,14 @@ line numbers and unused code are left out. What cannot be described raises `Opaq
 
 from __future__ import annotations
 
+import contextlib
 import dis
 import enum
 import functools
 import hashlib
 import inspect
 import sys
+import weakref
 from collections.abc import Iterable
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -21,6 +23,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import event
 from numba.extending import is_jitted
 
 from .extensions import Extension, extensions, package_of
@@ -172,7 +175,7 @@ class _Walk:
         else:
             self.add(getattr(numba_type, "dtype", None))
 
-    def _describe_function(self, function: FunctionType) -> None:
+    def describe_function(self, function: FunctionType) -> None:
         code = _read_code(function.__code__)
         self.write(code.digest)
         self.add_all((function.__defaults__, function.__kwdefaults__))
@@ -207,7 +210,8 @@ class _Walk:
             if isinstance(value, type):
                 self._describe_class(value)
             else:
-                self._describe_function(value)
+                _require_unchanged(value)
+                self.describe_function(value)
         elif isinstance(value, property):
             self.add_all((value.fget, value.fset))
         elif isinstance(value, numba.core.typing.Signature):
@@ -220,6 +224,8 @@ class _Walk:
             self.add_all((type(value), value.__wrapped__))
         elif package_of(type(value)) not in _LIBRARIES and hasattr(value, "__dict__"):
             self.add_all((type(value), vars(value)))
+        elif value is numba.core.registry.cpu_target:  # the cache's key names the processor
+            self.write("cpu_target")
         elif package_of(value) == "typing":
             self.write(value)
         else:
@@ -237,6 +243,41 @@ class _Walk:
         if isinstance(extension.subject, FunctionType):
             return False
         return package_of(extension.implementation) in self.packages
+
+
+# numba freezes a function's globals when it compiles it, and links that code into later callers.
+# So if they have changed since, the live objects no longer describe what a caller would get.
+_compiled_with: weakref.WeakKeyDictionary[FunctionType, set[Any]] = weakref.WeakKeyDictionary()
+
+
+def _snapshot(function: FunctionType) -> Any:
+    """The values that a function uses directly, and the identities of those that it calls."""
+    walk = _Walk()
+    walk.describe_function(function)
+    return walk.digest.digest(), tuple(walk.numbers)
+
+
+def note_compiled(function: FunctionType) -> None:
+    """Remember the globals with which this process now gets a function's code."""
+    if package_of(function) not in _LIBRARIES:
+        _compiled_with.setdefault(function, set()).add(_snapshot(function))
+
+
+def _require_unchanged(function: FunctionType) -> None:
+    if function in _compiled_with and _compiled_with[function] != {_snapshot(function)}:
+        raise OpaqueError(f"{function.__qualname__} was compiled with other globals")
+
+
+class _Compilations(event.Listener):
+    def on_start(self, started: Any) -> None:
+        with contextlib.suppress(Exception):  # this is anyone's code, whose compiling must go on
+            note_compiled(started.data["dispatcher"].py_func)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Compilations())
 
 
 def fingerprint(dispatcher: Any, argument_types: Iterable[Any]) -> str:

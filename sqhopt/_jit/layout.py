@@ -111,7 +111,7 @@ class Layout:
         """A quick function from a workspace to a named tuple of one part's scalars."""
         scalars = {name: field for name, field in self.parts[part].items() if field.is_scalar}
         codes = ["d" if field.kind == "float" else "q" for field in scalars.values()]
-        unpack = struct.Struct("".join(codes)).unpack_from
+        unpack: Any = struct.Struct("".join(codes)).unpack_from
         first_byte = WORD_BYTES * min(field.words for field in scalars.values())
         record: Any = collections.namedtuple("Scalars", scalars)  # type: ignore[misc]
         return lambda work: record._make(unpack(work, first_byte))

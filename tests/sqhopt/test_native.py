@@ -87,6 +87,13 @@ def test_only_a_function_that_returns_a_float_is_called_by_address(function):
 
 
 @needs_compiler
+@pytest.mark.parametrize("signature", ["float32(float64)", "int64(float64)", "complex128(float64)"])
+def test_a_declared_signature_that_does_not_return_a_float64_is_refused(signature):
+    with pytest.raises(TypeError, match="must return a float64"):
+        address(numba.njit(signature)(lambda x: x), (numba.float64,))
+
+
+@needs_compiler
 def test_importing_sqhopt_does_not_import_scipys_special_functions():
     assert run_python("import sys, sqhopt; print('scipy.special' in sys.modules)") == "False\n"
 
