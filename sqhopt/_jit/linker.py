@@ -25,7 +25,17 @@ from .workspace import FIELD_TYPES, PartType
 class _Part(JITCodeLibrary):
     """Code that is only ever linked into other code, which optimises it."""
 
-    compact = True  # optimise for size, which compiles faster and runs as fast
+    def __init__(self, codegen: Any, name: str, compact: bool) -> None:
+        super().__init__(codegen, name)
+        self.compact = compact  # optimise for size, which compiles faster and runs as fast
+        # All the code that this needs, each after one of its callers: LLVM leaves out what
+        # nothing calls yet.
+        self.needed: list[Any] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        # Only noted: linking here would copy the innermost functions into every caller.
+        if library not in self.needed:
+            self.needed.append(library)
 
     def add_ir_module(self, module: Any) -> None:
         # Marked before the module is parsed: afterwards, llvmlite before 0.48 refuses "optsize".
@@ -66,8 +76,7 @@ def _translate(function: Any, signature: Any, fastmath: tuple[str, ...]) -> Any:
     flags.no_rewrites = True
     flags.error_model = "numpy"
     flags.fastmath = cpu.FastMathOptions(set(fastmath))
-    library = _Part(context.codegen(), function.__name__)
-    library.compact = not fastmath
+    library = _Part(context.codegen(), function.__name__, compact=not fastmath)
     return compiler.compile_internal(
         typingctx=context.typing_context,
         targetctx=context.subtarget(fastmath=flags.fastmath),
@@ -99,5 +108,5 @@ def register(function: Callable[..., Any], fastmath: tuple[str, ...]) -> None:
     @lower_builtin(function, *arguments)
     def _lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         callee = _translate(function, signature, fastmath)
-        context.add_linking_libs([callee.library])
+        context.add_linking_libs([callee.library, *callee.library.needed])
         return context.call_internal(builder, callee.fndesc, signature, values)
