@@ -109,20 +109,20 @@ def own_names(tree):
             yield node.attr
 
 
+def private_reads(tree):
+    own = set(own_names(tree))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr not in own:
+            yield node
+
+
 def test_no_module_reads_anothers_private_attributes():
+    optimisers = {n for m, tree in TREES.items() if inside(m, "sqhopt") for n in own_names(tree)}
     found = []
     for module, tree in TREES.items():
-        if inside(module, "sqhopt._jit"):
-            # Reading numba's is this folder's job, so only the project's own count here.
-            others = {name for other in TREES.values() for name in own_names(other)}
-        else:
-            others = None
-        own = set(own_names(tree))
-        for node in ast.walk(tree):
-            if not (isinstance(node, ast.Attribute) and is_private(node.attr)):
-                continue
-            foreign = node.attr not in own and (others is None or node.attr in others)
-            if foreign and ast.unparse(node) != "os._exit":  # which is documented
+        for node in private_reads(tree):
+            is_numbas = inside(module, "sqhopt._jit") and node.attr not in optimisers
+            if not is_numbas and ast.unparse(node) != "os._exit":  # which is documented
                 found.append(f"{module}: {ast.unparse(node)}")
     assert found == []
 
