@@ -129,7 +129,9 @@ def _as_derivatives(function: Any, returned: Any) -> Any:
 
 
 def _first_compiled(function: Any) -> Any:
-    return next(iter(function.overloads.values()), None)
+    # An OrderedDict's own iterator hashes each key in Python, and would turn the exception of a
+    # signal handler that ran there into a KeyError.
+    return next(iter(dict.values(function.overloads)), None)
 
 
 def _callee(function: Any, args_type: Any, wanted: Any, convert: Any) -> _Callee | None:

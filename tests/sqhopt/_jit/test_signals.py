@@ -76,8 +76,8 @@ def test_ctrl_c_while_compiling_is_a_keyboard_interrupt_and_prints_nothing(call,
     assert output_of(process, status=130) == ""
 
 
-# The timer's handler raises at a hundred different places. The objective is cheap, and calls a
-# jitted function that returns an array, since numba runs Python while it hands one back.
+# The timer's handler raises at a hundred different places. Much of the time goes to a jitted
+# function that returns arrays, since numba runs Python while it hands them back.
 INTERRUPTED_PROFILES = """
 import signal
 import numba, numpy as np, sqhopt
@@ -90,14 +90,14 @@ def ring(number, frame):
 
 @numba.njit
 def residuals(x):
-    return np.array([x[0] - 1, x[1] - x[0] ** 2])
+    return np.array([x[0] - 1, x[1] - x[0] ** 2]), np.arange(20_000.0)
 
 @numba.njit
 def jitted(x):
-    return -np.sum(residuals(x) ** 2)
+    return -np.sum(residuals(x)[0] ** 2)
 
 signal.signal(signal.SIGALRM, ring)
-for loglik in (jitted, lambda x: -np.sum(residuals(x) ** 2)):
+for loglik in (jitted, lambda x: -np.sum(residuals(x)[0] ** 2)):
     estimate = sqhopt.mle(loglik, [0, 0])
     estimate.profile(0)
     for delay in np.random.default_rng(0).uniform(1e-4, 5e-3, 100):
