@@ -7,6 +7,8 @@ import enum
 import attrs
 import numpy as np
 
+_BOUND_NOTES = {-1: "  (on its lower bound)", 0: "", 1: "  (on its upper bound)"}
+
 
 class Status(enum.Enum):
     """Why a run ended. Only CONVERGED is a success; each member has a ``message``."""
@@ -84,7 +86,7 @@ class Result:
     njev : int
         Calls of the objective's ``derivatives``.
     check_nfev : int
-        The part of `nfev` that stop checks took.
+        The part of `nfev` that stop checks and scans of the box took.
     names : tuple of str, or None
     """
 
@@ -117,8 +119,7 @@ class Result:
             f"  fun = {self.fun:.12g} after {self.nit} iterations and {self.nfev} evaluations",
         ]
         for name, value, side in zip(names[:shown], self.x, self.at_bound, strict=False):
-            note = ("", "  (on its upper bound)", "  (on its lower bound)")[side]
-            lines.append(f"  {name!s:<{width}} = {value:.8g}{note}")
+            lines.append(f"  {name!s:<{width}} = {value:.8g}{_BOUND_NOTES[side]}")
         if self.x.size > shown:
             lines.append(f"  ... and {self.x.size - shown} more coordinates")
         return "\n".join(lines)

@@ -24,7 +24,7 @@ _SCIPY_NAMES = {
 def _for_scipy(result: Result) -> Any:
     from scipy.optimize import OptimizeResult
 
-    return OptimizeResult(
+    converted = OptimizeResult(
         x=result.x,
         fun=result.fun,
         success=result.success,
@@ -33,8 +33,10 @@ def _for_scipy(result: Result) -> Any:
         nit=result.nit,
         nfev=result.nfev,
         at_bound=result.at_bound,
-        **({} if result.trace is None else {"trace": result.trace}),
     )
+    if result.trace is not None:
+        converted.trace = result.trace
+    return converted
 
 
 def _adapt(callback: Callable[..., Any]) -> Callable[[Result], Any]:
@@ -81,7 +83,8 @@ def sqh(
     """
     from scipy.optimize import OptimizeWarning
 
-    if constraints is not None and not (isinstance(constraints, (list, tuple)) and not constraints):
+    is_empty = isinstance(constraints, (list, tuple)) and not constraints
+    if constraints is not None and not is_empty:
         raise ValueError(
             "sqh takes bounds but no constraints; reparametrise, or use SLSQP or COBYQA"
         )
