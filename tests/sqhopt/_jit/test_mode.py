@@ -36,6 +36,7 @@ def test_other_releases_do_not(version):
 
 @needs_compiler
 def test_an_untested_numba_solves_without_the_private_linker(tmp_path):
-    printed = run_python(ON_A_FUTURE_NUMBA, NUMBA_CACHE_DIR=str(tmp_path))
+    # Without LLVM's optimisations it compiles in half the time.
+    printed = run_python(ON_A_FUTURE_NUMBA, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT="0")
     # With x[1] on its bound, the slope 2(1 − a) + 6(0.5 − a) is zero at a = 5/8.
     assert json.loads(printed) == [pytest.approx([0.625, 2.5])] * 2
