@@ -1,9 +1,10 @@
 """Derivative-free maximisation over a box by the sequential quadratic Hamiltonian scheme."""
 
-from . import native, registry
+from . import native, progress, registry
 from .conjugate_gradient import ncg
 from .inference.curvature import Uncertainty
-from .inference.estimate import Estimate, mle
+from .inference.estimate import Estimate
+from .inference.mle import mle
 from .inference.ratio_test import lr_test
 from .inference.resampling import Bootstrap, bootstrap
 from .objective import Objective
@@ -32,6 +33,7 @@ __all__ = [
     "native",
     "ncg",
     "parallel_map",
+    "progress",
     "registry",
     "sqh",
 ]

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from .progress import make_way, report
+
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
@@ -113,6 +115,8 @@ def parallel_map(
         return []
     if executor is None and _this_thread.cancelled is not None:
         return [task(item) for item in items]  # the cores are already busy with the outer tasks
+    if progress:
+        make_way()
     chunks = max(CHUNKS, CHUNKS_A_THREAD * numba.config.NUMBA_NUM_THREADS)
     size = math.ceil(len(items) / chunks)
     with _executor_or_threads(executor) as pool:
@@ -127,6 +131,8 @@ def parallel_map(
                 done += len(future.result())
                 if progress:
                     _show(done, len(items))
+                else:
+                    report(done, len(items), "done")
         finally:
             for future in futures:
                 future.cancel()

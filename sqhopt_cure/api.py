@@ -28,6 +28,7 @@ SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
 
 
+@sqhopt.progress.task("fitting")
 def fit(
     data: Any,
     time: Hashable = "time",
@@ -64,7 +65,7 @@ def fit(
     model : {"bct", "mixture", "promotion", "negbin", "compoisson"}
     baseline : str or Baseline
         "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
-        "piecewise" or "spline".
+        "burr", "piecewise" or "spline".
     event_value : optional
         The value, or list of values, that means an event, when the coding is not plain.
     time2 : str, optional
@@ -123,7 +124,7 @@ def fit(
 
     texts = list(assess(fitted))
     for text in texts:
-        warnings.warn(text, CureWarning, stacklevel=2)
+        warnings.warn(text, CureWarning, stacklevel=3)
     return Fit(fitted, [*texts, *bound_notes(fitted)])  # a bound is too usual to interrupt for
 
 
@@ -131,6 +132,7 @@ def _as_list(choices: Any) -> Any:
     return [choices] if isinstance(choices, (str, Baseline)) else choices
 
 
+@sqhopt.progress.task("fitting")
 def select(
     data: Any,
     time: Hashable = "time",
@@ -153,17 +155,18 @@ def select(
     ['weibull', 'exponential']
     """
     table = as_table(data, time)
-    grid = itertools.product(_as_list(models), _as_list(baselines))
+    grid = list(itertools.product(_as_list(models), _as_list(baselines)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
         fits = [
             fit(table, time, event, model=model, baseline=baseline, **arguments)
-            for model, baseline in grid
+            for model, baseline in sqhopt.progress.steps(grid, "models")
         ]
         ranking = compare(fits)
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
     for note in sample_of(fitted_model(fits[0]), "the notes").notes:
-        warnings.warn(note, CureWarning, stacklevel=2)
+        warnings.warn(note, CureWarning, stacklevel=3)
+    rates = rates[["estimate", "lower", "upper"]]
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
     return ranking.assign(warnings=[one.warnings for one in fits], fit=fits)

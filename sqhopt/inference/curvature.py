@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +22,7 @@ DELTA_STEP = 1e-4  # standard errors
 DEPENDS = 0.05
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Uncertainty:
     """The normal approximation about an estimate, as plain arrays.
 
@@ -41,9 +42,24 @@ class Uncertainty:
     root: np.ndarray
     flat: np.ndarray
 
-    def _at(self, g: Callable[[np.ndarray], Any], step: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.asarray(g(np.clip(self.params + step, *self.bounds.T)), dtype=float)
+    def moved(self, step: np.ndarray) -> np.ndarray:
+        """The parameters after a step, cut to the bounds."""
+        return np.minimum(np.maximum(self.params + step, self.bounds[:, 0]), self.bounds[:, 1])
+
+    def room(self, direction: np.ndarray) -> float:
+        """How many times a direction fits between the parameters and their bounds."""
+        moving = direction != 0
+        side = np.where(direction > 0, self.bounds[:, 1], self.bounds[:, 0])
+        return float(np.min((side - self.params)[moving] / direction[moving], initial=math.inf))
+
+    @functools.cached_property
+    def _probes(self) -> list[tuple[np.ndarray, np.ndarray, float]]:
+        """For each of `root`, a point on each side, and their distance in standard errors."""
+        probes = []
+        for row in self.root:
+            ahead, behind = min(DELTA_STEP, self.room(row)), min(DELTA_STEP, self.room(-row))
+            probes.append((self.moved(ahead * row), self.moved(-behind * row), ahead + behind))
+        return probes
 
     def propagate(
         self, g: Callable[[np.ndarray], Any]
@@ -53,18 +69,19 @@ class Uncertainty:
         Returns its value, its own `root`, and its standard error, which is infinite where it
         depends on a flat direction.
         """
-        value = self._at(g, np.zeros_like(self.params))
-        root = np.empty((len(self.root), *value.shape))
+
+        def at(x: np.ndarray) -> np.ndarray:
+            return np.asarray(g(x.copy()), dtype=float)
+
         with np.errstate(all="ignore"):
-            for k, row in enumerate(self.root):
-                ahead, behind = (
-                    min(DELTA_STEP, _room(self.params, self.bounds, sign * row)) for sign in (1, -1)
-                )
-                root[k] = (self._at(g, ahead * row) - self._at(g, -behind * row)) / (ahead + behind)
+            value = at(self.params)
+            root = np.empty((len(self.root), *value.shape))
+            for k, (ahead, behind, distance) in enumerate(self._probes):
+                root[k] = (at(ahead) - at(behind)) / distance
             stderr = np.sqrt(np.sum(root**2, axis=0))
             allowed = DEPENDS * stderr + 1e-12 * np.abs(value)
             for step in (*self.flat, *-self.flat):
-                moved = self._at(g, step)
+                moved = at(self.moved(step))
                 steady = (np.abs(moved - value) <= allowed) | (moved == value)
                 stderr = np.where(steady, stderr, np.inf)
         return value, root, stderr
@@ -85,12 +102,6 @@ class Uncertainty:
         covariance = np.where(np.outer(known, known), root.T @ root, np.nan)
         np.fill_diagonal(covariance, stderr**2)
         return covariance
-
-
-def _room(x: np.ndarray, bounds: np.ndarray, direction: np.ndarray) -> float:
-    moving = direction != 0
-    side = np.where(direction > 0, bounds[:, 1], bounds[:, 0])
-    return float(np.min((side - x)[moving] / direction[moving], initial=math.inf))
 
 
 class _Prober:

@@ -7,32 +7,42 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..objective import Objective, as_number, as_objective
+from .. import progress
+from ..objective import Objective, as_number
 from ..result import Result
-from ..settings import Settings
-from ..solve import maximize
+from .constraints import Held, Penalised, Pulled
 from .curvature import Uncertainty, observed, sandwich
-from .profile import DerivedPath, ParameterPath, Path, Point, Profile
+from .landscape import WARM, Landscape, climb
+from .profile import Limit, find_limit, trace_profile
+from .records import Derived, HigherMaximumWarning, Limits, Profile
 
 HIGHER = 1e-4  # a profile point this far above the estimate is another maximum
 CURVE_POINTS = 21
+SIDES = {"lower": -1.0, "upper": 1.0}
 
 
-class Derived(NamedTuple):
-    """A quantity's value and its confidence limits."""
+def _as_list(x: np.ndarray) -> str:
+    return repr(x.tolist())
 
-    value: float
-    lower: float
-    upper: float
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        return self.lower, self.upper
+def _numeric(g: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], float]:
+    def number(x: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            return as_number(g(x.copy()))
+
+    return number
+
+
+def _warn_unverified(side: str, what: str) -> None:
+    warnings.warn(
+        f"the {side} limit of {what} could not be verified, so the end of its range stands for it",
+        stacklevel=4,
+    )
 
 
 def normal_quantile(level: float) -> float:
@@ -53,12 +63,17 @@ class Estimate:
         Use the sandwich covariance. Profiles, tests and the AIC are then refused.
     rivals : sequence of Result
         Other local maxima. Profiles are followed from them too.
+    starts : sequence of array_like
+        Plausible points, the plainest first; by default the objective's start. Unless the
+        likelihood is near quadratic, each profile limit is challenged from each of them.
+    spell_start : callable
+        Writes a point as the user would give it for a start, for the note on a higher maximum.
 
     Attributes
     ----------
     params, loglik, names, result
     notes : list of str
-        What a reader must know: no convergence, a bound, singular information.
+        What a reader must know: no convergence, a bound, singular information, a higher maximum.
     """
 
     def __init__(
@@ -68,12 +83,18 @@ class Estimate:
         *,
         robust: bool = False,
         rivals: Sequence[Result] = (),
+        starts: Sequence[ArrayLike] = (),
+        spell_start: Callable[[np.ndarray], str] = _as_list,
     ) -> None:
         self.objective, self.result, self.robust = objective, result, robust
         self.params, self.loglik = result.x, result.fun
         self.names = objective.names or tuple(f"x{k}" for k in range(result.x.size))
         self._peaks = (result, *rivals)
-        self._found: list[str] = []
+        self._starts = [np.clip(start, *objective.bounds.T) for start in np.array(starts, float)]
+        self._spell_start = spell_start
+        self._parameter_limits: dict[tuple[int, str, float], Limit] = {}
+        self._reported = self.loglik  # the highest log-likelihood that a note tells of
+        self._higher: list[str] = []
 
     @functools.cached_property
     def uncertainty(self) -> Uncertainty:
@@ -111,7 +132,7 @@ class Estimate:
             if math.isnan(stderr):
                 notes.append(
                     f"{name} is on its {'upper' if side > 0 else 'lower'} bound: it has no "
-                    "standard error, and the others' hold it there; use profile intervals"
+                    "standard error, and the other errors treat it as known; use profile intervals"
                 )
         if unknown := [
             n for n, stderr in zip(self.names, self.stderr, strict=True) if stderr == math.inf
@@ -120,7 +141,7 @@ class Estimate:
                 "the information matrix is singular or undefined (a flat direction, a kink or an "
                 f"edge), so its curvatures do not identify {', '.join(unknown)}"
             )
-        return notes + self._found
+        return notes + self._higher
 
     def _require_likelihood(self, what: str) -> None:
         if self.robust:
@@ -133,57 +154,85 @@ class Estimate:
             return int(name)
         raise KeyError(f"no parameter is named {name!r}; the names are {', '.join(self.names)}")
 
-    def _paths(self, g: Callable[[np.ndarray], float], index: Any, z: float) -> list[Path]:
-        """One path from each maximum that is high enough to matter.
+    @functools.cached_property
+    def _landscape(self) -> Landscape:
+        return Landscape(self.objective, self._peaks, self._starts, self.uncertainty)
 
-        `index` is a parameter's position, or a derived quantity's limits.
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the likelihood has one peak, and falls from it about as its curvature says."""
+        return self._landscape.is_quadratic
+
+    def _tell_of_higher(self) -> None:
+        """Climb from the highest point that profiles have seen, if that beats the estimate."""
+        landscape = self._landscape
+        if landscape.highest.loglik <= self._reported + HIGHER:
+            return
+        peak = climb(self.objective, landscape.highest.x, WARM)
+        if peak is not None:
+            landscape.notice(peak.x, peak.fun)
+        x, self._reported = landscape.highest
+        self._higher = [
+            f"profiling found a higher log-likelihood, {self._reported:.6f}, than the estimate's "
+            f"{self.loglik:.6f}; fit again with start={self._spell_start(x)}"
+        ]
+        warnings.warn(HigherMaximumWarning(self._higher[0], self._reported), stacklevel=4)
+
+    def profile_limit(
+        self,
+        quantity: str | int | Callable[[np.ndarray], float],
+        side: str,
+        level: float = 0.95,
+        *,
+        limits: tuple[float, float] = (-math.inf, math.inf),
+        pulled: Pulled | None = None,
+    ) -> Limit:
+        """One end of a profile interval, with the parameters that reach it.
+
+        Parameters
+        ----------
+        quantity : str, int or callable
+            A parameter, or a function g of all the parameters.
+        side : {"lower", "upper"}
+        level : float
+        limits : (low, high)
+            The range of g.
+        pulled : callable, optional
+            ``pulled(value, stiffness)`` returns the `Objective` that is the log-likelihood less
+            stiffness/2·(g − value)². If that is jitted, the search stays in compiled code.
+
+        Returns
+        -------
+        value : float
+        params : ndarray
+        verified : bool
+            False if the search could not settle. The value is then the end of the range.
         """
         self._require_likelihood("a profile")
-        value, root, stderr = self.uncertainty.propagate(g)
-        usable = 0 < stderr < math.inf
-        scale = float(stderr) if usable else 0.1 * max(abs(float(value)), 1.0)
-        drift = root @ self.uncertainty.root / scale**2 * usable
-        if isinstance(index, int):
-            scale = min(scale, float(np.diff(self.objective.bounds[index])[0]) / 4)
-        settings = Settings(epsilon=1e-3)  # the starts are warm
-        paths: list[Path] = []
-        for peak in self._peaks:
-            if 2 * (self.loglik - peak.fun) < z * z:
-                first = Point(g(peak.x), g(peak.x), peak.fun, peak.x, True)
-                shared = (self.objective, settings, first, scale, drift)
-                paths.append(
-                    ParameterPath(index, *shared)
-                    if isinstance(index, int)
-                    else DerivedPath(g, index, *shared)
-                )
-        return paths
-
-    def _review(self, paths: list[Path], ends: list[Point], what: str) -> None:
-        """Say what a profile found that undermines it."""
-        best = max((point for path in paths for point in path.points), key=lambda p: p.loglik)
-        found = []
-        if best.loglik > self.loglik + HIGHER:
-            found.append(
-                f"profiling {what} found a higher log-likelihood, {best.loglik:.6f}, than the "
-                f"estimate's {self.loglik:.6f}; fit again from {best.x.round(6).tolist()}"
-            )
-        if not all(end.converged for end in ends):
-            found.append(f"the profile of {what} did not converge: its interval may be too short")
-        for note in found:
-            warnings.warn(note, stacklevel=4)
-            if note not in self._found:
-                self._found.append(note)
-
-    def _interval(self, g: Any, index: Any, level: float, what: str) -> tuple[float, float]:
+        if side not in SIDES:
+            raise ValueError(f"side must be 'lower' or 'upper', not {side!r}")
         z = normal_quantile(level)
-        paths = self._paths(g, index, z)
-        ends = [path.end(sign, self.loglik, z) for path in paths for sign in (-1.0, 1.0)]
-        self._review(paths, ends, what)
-        return min(end.value for end in ends), max(end.value for end in ends)
+        if callable(quantity):
+            constraint = Penalised(self._landscape, _numeric(quantity), limits, pulled)
+            limit = find_limit(constraint, SIDES[side], z)
+        else:
+            k = self._index(quantity)
+            if (k, side, level) not in self._parameter_limits:
+                found = find_limit(Held(self._landscape, k), SIDES[side], z)
+                self._parameter_limits[k, side, level] = found
+            limit = self._parameter_limits[k, side, level]
+        self._tell_of_higher()
+        return limit
 
+    def _wald_limits(self, level: float) -> np.ndarray:
+        half = normal_quantile(level) * np.where(np.isnan(self.stderr), np.inf, self.stderr)
+        lower, upper = self.objective.bounds.T
+        return np.clip([self.params - half, self.params + half], lower, upper).T
+
+    @progress.task("profile intervals")
     def conf_int(
         self, level: float = 0.95, method: str | None = None, *, names: Sequence[Any] | None = None
-    ) -> np.ndarray:
+    ) -> Limits:
         """Confidence limits, one row a parameter. A limit may be a bound, or infinite.
 
         Parameters
@@ -194,49 +243,65 @@ class Estimate:
             bounds, and are the bounds where there is no standard error.
         names : sequence, optional
             Only these parameters.
+
+        Returns
+        -------
+        ndarray
+            Its attribute ``verified`` is False, with a warning, for a profile limit that could not
+            be settled and was moved to the bound.
         """
         method = method or ("wald" if self.robust else "profile")
         indices = [self._index(name) for name in (self.names if names is None else names)]
-        limits = self.objective.bounds[indices].copy()
+        verified = np.ones((len(indices), 2), dtype=bool)
         if method == "wald":
-            half = normal_quantile(level) * np.where(np.isnan(self.stderr), np.inf, self.stderr)
-            wald = np.column_stack([self.params - half, self.params + half])[indices]
-            return np.clip(wald, limits[:, :1], limits[:, 1:])
+            return Limits.of(self._wald_limits(level)[indices], verified)
         if method != "profile":
             raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
-        for row, k in enumerate(indices):
-            if limits[row, 0] < limits[row, 1]:
-                limits[row] = self._interval(lambda x, k=k: x[k], k, level, self.names[k])
-        return limits
+        limits = self.objective.bounds[indices].copy()
+        for row, k in enumerate(progress.steps(indices, "parameters")):
+            if limits[row, 0] == limits[row, 1]:
+                continue
+            for column, side in enumerate(SIDES):
+                limits[row, column], _, verified[row, column] = self.profile_limit(k, side, level)
+                if not verified[row, column]:
+                    _warn_unverified(side, self.names[k])
+        return Limits.of(limits, verified)
 
+    def _default_values(self, k: int, scale: float) -> np.ndarray:
+        first, last = (self.profile_limit(k, side, 0.99).value for side in SIDES)
+        if math.isinf(first):
+            first = min(self.params[k], last) - 10 * scale
+        if math.isinf(last):
+            last = max(self.params[k], first) + 10 * scale
+        low, high = self.objective.bounds[k]
+        if high - low < 20 * (last - first):
+            first, last = low, high
+        return np.linspace(first, last, CURVE_POINTS)
+
+    @progress.task("profile")
     def profile(self, name: str | int, values: ArrayLike | None = None) -> Profile:
         """The profile log-likelihood of a parameter.
 
         By default it spans the 99% interval, or the whole range if that is not much longer.
         """
+        self._require_likelihood("a profile")
         k = self._index(name)
         low, high = self.objective.bounds[k]
         if low == high:
             raise ValueError(f"{self.names[k]} is fixed, so it has no profile")
-        paths = self._paths(lambda x: x[k], k, math.inf)
+        held = Held(self._landscape, k)
         if values is None:
-            ends = self.conf_int(0.99, "profile", names=[k])[0]
-            ends = np.where(
-                np.isinf(ends), self.params[k] + np.array([-10, 10]) * paths[0].scale, ends
-            )
-            first, last = (low, high) if high - low < 20 * np.ptp(ends) else ends
-            values = np.linspace(first, last, CURVE_POINTS)
+            values = self._default_values(k, held.scale)
         values = np.array(values, dtype=float, ndmin=1)
-        if not np.all((low <= values) & (values <= high)):
-            raise ValueError(f"the values of {self.names[k]} must lie in [{low}, {high}]")
-        for path in paths:  # outward from its maximum, for warm starts
-            for value in sorted(values, key=lambda v: abs(v - path.points[0].value)):
-                path.at(value)
-        points = [max((path.at(v) for path in paths), key=lambda p: p.loglik) for v in values]
-        self._review(paths, points, self.names[k])
-        loglik, converged = zip(*((p.loglik, p.converged) for p in points), strict=True)
-        return Profile(self.names[k], values, np.array(loglik), np.array(converged))
+        if not np.all((low <= values) & (values <= high) & np.isfinite(values)):
+            raise ValueError(f"the values of {self.names[k]} must be finite, in [{low}, {high}]")
+        points = trace_profile(held, values)
+        self._tell_of_higher()
+        loglik = np.array([point.loglik for point in points])
+        converged = np.array([point.converged for point in points])
+        return Profile(self.names[k], values, loglik, converged)
 
+    @progress.task("interval")
     def derived(
         self,
         g: Callable[[np.ndarray], float],
@@ -249,20 +314,23 @@ class Estimate:
 
         `limits` is the range of `g`, such as (0, 1) for a probability. The interval stays in it.
         """
-
-        def number(x: np.ndarray) -> float:
-            return as_number(g(x.copy()))
-
-        value = number(self.params)
+        value = _numeric(g)(self.params)
         if method == "profile":
-            return Derived(value, *self._interval(number, limits, level, "a derived quantity"))
+            limits = min(limits[0], value), max(limits[1], value)
+            lower, upper = (self.profile_limit(g, side, level, limits=limits) for side in SIDES)
+            found = Derived(value, lower.value, upper.value)
+            found.verified = (lower.verified, upper.verified)
+            for side, verified in zip(SIDES, found.verified, strict=True):
+                if not verified:
+                    _warn_unverified(side, "a derived quantity")
+            return found
         if method != "delta":
             raise ValueError(f"method must be 'delta' or 'profile', not {method!r}")
-        half = normal_quantile(level) * float(self.uncertainty.propagate(number)[2])
+        half = normal_quantile(level) * float(self.uncertainty.propagate(_numeric(g))[2])
         if np.isnan(self.stderr).any():
             warnings.warn(
                 "the delta method holds parameters on their bounds; use method='profile'",
-                stacklevel=2,
+                stacklevel=3,
             )
         return Derived(value, max(value - half, limits[0]), min(value + half, limits[1]))
 
@@ -270,7 +338,7 @@ class Estimate:
         """A table of the estimates with their intervals, followed by the notes."""
         return self._table(self.conf_int(level, method), f"{level:.0%} interval")
 
-    def _table(self, limits: np.ndarray | None, title: str = "") -> str:
+    def _table(self, limits: Limits | None, title: str = "") -> str:
         width = max(9, *map(len, self.names))
         lines = [
             f"log-likelihood {self.loglik:.6f}",
@@ -282,46 +350,12 @@ class Estimate:
             line = f"{name:{width}} {self.params[k]:12.6g} {'fixed' if low == high else error:>12}"
             if limits is not None and low < high:
                 line += f"  [{limits[k, 0]:.5g}, {limits[k, 1]:.5g}]"
-                if np.any(limits[k] == (low, high)):
+                if not limits.verified[k].all():
+                    line += "  not verified, and so widened"
+                elif np.any(limits[k] == (low, high)):
                     line += "  reaches " + ("infinity" if np.isinf(limits[k]).any() else "a bound")
             lines.append(line)
         return "\n".join(lines + [f"Note: {note}." for note in self.notes])
 
     def __repr__(self) -> str:
         return self._table(None)
-
-
-def mle(
-    loglik: Callable[..., Any] | Objective,
-    start: ArrayLike | None = None,
-    bounds: Any = None,
-    args: Any = (),
-    *,
-    names: Sequence[str] | None = None,
-    settings: Settings | None = None,
-    robust: bool = False,
-) -> Estimate:
-    """Maximise a log-likelihood. A warning says so if that fails, or if standard errors mislead.
-
-    Parameters
-    ----------
-    loglik, start, bounds, args, settings
-        As for `maximize`.
-    names : sequence of str, optional
-    robust : bool
-        Use the sandwich covariance. It needs an `Objective` with ``rows``.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> estimate = mle(lambda p: 12 * np.log(p[0]) - 4 * p[0], [1], [(1e-9, None)], names=["rate"])
-    >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(2)
-    (array([3.]), array([0.866]), array([[1.61, 5.03]]))
-    """
-    objective = as_objective(loglik, start, bounds, args)
-    if names is not None:
-        objective = objective.replace(names=names)
-    estimate = Estimate(objective, maximize(objective, settings=settings), robust=robust)
-    for note in estimate.notes:
-        warnings.warn(note, stacklevel=2)
-    return estimate

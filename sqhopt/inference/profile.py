@@ -1,221 +1,339 @@
-"""Profile likelihoods, of a parameter or of any function of the parameters."""
+"""The one profile search, for a parameter or any function of the parameters.
+
+Every point whose log-likelihood is above the cut-off proves that the interval reaches its value.
+So the search follows one branch of constrained maxima outward until it meets the cut-off, and then
+challenges that limit: it starts again there from every other plausible point. If one of those gets
+higher, the search goes on along its branch.
+"""
 
 from __future__ import annotations
 
+import enum
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
-from ..objective import Objective
-from ..result import Result
-from ..settings import Settings
-from ..solve import maximize
+from ..result import Status
+from .constraints import Constraint, Point
+from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
 
-ACCURACY = 1e-6  # of an interval's end, in the root of the deviance
-MAX_STEPS = 60
-OVERSHOOT = 1.05  # a step aims a little past the limit, so that the next one can come back to it
-LEAST_STEP = 1e-3  # of the distance from the estimate
-CHORDS = 6  # enough for a profile that is roughly a parabola
+ACCURACY = 2e-6  # of a limit, in the root of the deviance
+ROUGH_ACCURACY = 1e-3  # will do where the solves themselves are no more exact
+WELL_INSIDE = 0.9  # of the cut-off
+MAX_STEPS = 50
+MAX_BRANCHES = 10
+MAX_ITERATIONS = 2500  # for one limit, which as a rule takes 20 to 200
+GROWTH = 2.0  # a step is at most this many times the distance already covered
+OVERSHOOT = 1.02  # a step aims a little past the limit, so that the next one can come back to it
+LEAST_STEP = 1e-3  # of the distance covered
+COLLAPSED = 1e-5  # of that distance: in a bracket this narrow, the profile jumps
 FAR_BEYOND = 10.0  # times the cut-off: larger roots, and infinite ones, would spoil a chord
-ENDLESS = 1e3  # times the estimate's size or its standard error: the profile will not fall
-STIFFNESS = 100.0  # of the pull on a derived quantity, over the likelihood's own curvature
+HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
+CATCHING_UP = 0.5  # a restart that is cut short this close behind may go on
+# In units of the quantity's size. Beyond `FAR`, and `FAR_AT_LEAST` more, a profile that has levelled
+# off is taken to stay level, and at `ENDLESS` any that is still above the cut-off.
+FAR, FAR_AT_LEAST, ENDLESS = 4.0, 25.0, 1e3
+# It has levelled off if this many more steps like the last, each of which trebles the distance,
+# would not reach the cut-off, and the falls are not growing by this factor, as a parabola's do.
+LEVEL_STEPS, SPEEDING, NO_FALL = 12, 2.0, 1e-5
+CLIFF = 0.1  # of the distance and of the cut-off: far out, only an overflow falls so steeply
 
 
-@attrs.frozen(eq=False)
-class Profile:
-    """The largest log-likelihood at each of some values of one parameter.
+class Limit(NamedTuple):
+    """One end of a profile interval.
 
     Attributes
     ----------
-    name : str
-    values, loglik : ndarray
-    converged : ndarray of bool
-        Whether the other parameters reached their maximum, or their supremum, there.
+    value : float
+    params : ndarray
+        The outermost point found with a log-likelihood at or above the cut-off.
+    verified : bool
+        False if the search could not settle. `value` is then the end of the quantity's range.
     """
 
-    name: str
-    values: np.ndarray
-    loglik: np.ndarray
-    converged: np.ndarray
+    value: float
+    params: np.ndarray
+    verified: bool
 
 
-class Point(NamedTuple):
-    asked: float
-    value: float  # of the profiled quantity
-    loglik: float
-    x: np.ndarray
-    converged: bool
+class Ending(enum.Enum):
+    CUT_OFF = "the branch meets the cut-off"
+    RANGE = "it stays above the cut-off to the end of the quantity's range"
+    STUCK = "the quantity goes no further, however hard it is pulled"
+    EDGE = "the likelihood has no value beyond"
+    JUMP = "the branch breaks off, or the search gives up"
 
 
-class Path:
-    """Constrained maxima along one branch of a profile, each started from the nearest known."""
+def _is_far(constraint: Constraint, point: Point) -> bool:
+    size = constraint.size
+    if constraint.landscape.peaks[0].status is Status.DIVERGING:
+        size = min(size, FAR_AT_LEAST)  # where the run happened to stop is no measure
+    return abs(point.value - constraint.anchor) > FAR * size + FAR_AT_LEAST
 
-    def __init__(
-        self,
-        objective: Objective,
-        settings: Settings,
-        first: Point,
-        scale: float,
-        drift: np.ndarray,
-    ) -> None:
-        self.objective, self.settings = objective, settings
-        self.points, self.scale, self.drift = [first], scale, drift
-        self.limits = (-math.inf, math.inf)
 
-    def constrained(self, asked: float, start: np.ndarray) -> Objective:
-        raise NotImplementedError
+class Branch:
+    """Constrained maxima that follow from one another, each started from the nearest known."""
 
-    def point(self, asked: float, result: Result) -> Point:
-        raise NotImplementedError
+    def __init__(self, constraint: Constraint, origin: Point) -> None:
+        self.constraint = constraint
+        self.points = [origin]
+
+    def guesses(self, asked: float) -> list[np.ndarray]:
+        near, *others = sorted(self.points, key=lambda point: abs(point.asked - asked))
+        drift = self.constraint.drift
+        if others and others[0].asked != near.asked:
+            drift = (near.x - others[0].x) / (near.asked - others[0].asked)
+        return [near.x + drift * (asked - near.asked), near.x]
+
+    def at(self, asked: float, enough: float = math.inf) -> Point:
+        """A run that soon gets above the log-likelihood `enough` is left unfinished."""
+        guesses = self.guesses(asked)
+        point = self.constraint.solve(asked, guesses, WARM if enough == math.inf else BRIEF)
+        if not point.converged and enough < math.inf and point.loglik < enough:
+            point = self.constraint.solve(asked, [point.x], WARM)
+        if point.loglik > -math.inf:
+            self.points.append(point)
+        return point
+
+
+class _Walk:
+    """Along one branch, from a point inside the interval to where it ends on one side."""
+
+    def __init__(self, constraint: Constraint, origin: Point, sign: float, z: float) -> None:
+        self.constraint, self.sign, self.z = constraint, sign, z
+        self.branch = Branch(constraint, origin)
+        self.origin = self.inside = origin
+        self.last_fall = math.inf
+        self.steps = 0
+        self.well_inside = constraint.landscape.top - (WELL_INSIDE * z) ** 2 / 2
+
+    def miss(self, point: Point) -> float:
+        """Of the cut-off, in the root of the deviance: negative inside the interval."""
+        root = self.constraint.landscape.root_deviance(point.loglik)
+        return min(root, FAR_BEYOND * self.z) - self.z
 
     def at(self, asked: float) -> Point:
-        near, *others = sorted(self.points, key=lambda point: abs(point.asked - asked))
-        if near.asked == asked:
-            return near
-        drift = (near.x - others[0].x) / (near.asked - others[0].asked) if others else self.drift
-        guess = np.clip(near.x + drift * (asked - near.asked), *self.objective.bounds.T)
-        candidates = [self.constrained(asked, start) for start in (guess, near.x)]
-        with np.errstate(all="ignore"):
-            values = np.nan_to_num(
-                [one(one.start) for one in candidates], nan=-np.inf, neginf=-np.inf
-            )
-            if not np.isfinite(values.max()):
-                return Point(asked, asked, -math.inf, near.x, True)
-            result = maximize(candidates[int(values.argmax())], settings=self.settings)
-        self.points.append(self.point(asked, result))
-        return self.points[-1]
+        self.steps += 1
+        return self.branch.at(self.constraint.allowed(asked), self.well_inside)
 
-    def allowed(self, asked: float) -> float:
-        """The nearest value that may be asked for."""
-        return asked
+    def may_go_on(self) -> bool:
+        return self.steps < MAX_STEPS and self.constraint.iterations < MAX_ITERATIONS
 
-    def end(self, sign: float, top: float, z: float) -> Point:
-        """Where, on one side, the root of the deviance from `top` reaches z."""
-        origin = inside = self.points[0]
-        limit = self.limits[1] if sign > 0 else self.limits[0]
-        step = z * self.scale
-        for _ in range(MAX_STEPS):
-            outside = self.at(self.allowed(inside.asked + sign * step))
-            root = _root_deviance(outside, top)
-            if root >= z:
-                break
-            if sign * (outside.value - limit) >= 0:
-                return outside._replace(value=limit)
-            distance = abs(outside.asked - origin.asked)
-            if distance > ENDLESS * max(abs(origin.value), self.scale, 1.0):
-                # A derived quantity that lags far behind its pull has a limit of its own.
-                kept_up = abs(outside.value - origin.value) > 0.5 * distance
-                if kept_up or math.isfinite(limit):
-                    return outside._replace(value=limit)
-                return outside
-            slope = (root - _root_deviance(inside, top)) / abs(outside.asked - inside.asked)
-            step = 2 * distance
-            if slope > 0:
-                step = min(step, OVERSHOOT * (z - root) / slope + LEAST_STEP * distance)
-            inside = outside
-        crossing = self._crossing(inside, outside, top, z)
-        return crossing._replace(value=min(max(crossing.value, self.limits[0]), self.limits[1]))
+    def has_hit_overflow(self) -> bool:
+        """Whether a level stretch ended only because another parameter could run no further."""
+        distance = abs(self.inside.value - self.origin.value)
+        for point in self.branch.points:
+            share = abs(point.value - self.origin.value) / (distance or math.inf)
+            if 0.25 < share < 1 and self.miss(point) + self.z < 0.5 * share * self.z:
+                return self.constraint.landscape.is_at_overflow(self.inside.x)
+        return False
 
-    def _crossing(self, inside: Point, outside: Point, top: float, z: float) -> Point:
-        """The point between these two at which the root of the deviance is z."""
+    def _ending_inside(self, before: Point) -> Ending | None:
+        """Whether the interval is known to go on for ever, or as far as the quantity can."""
+        point, low, high = self.inside, *self.constraint.limits
+        if (point.value >= high) if self.sign > 0 else (point.value <= low):
+            return Ending.RANGE
+        fall, last_fall = before.loglik - point.loglik, self.last_fall
+        self.last_fall = fall
+        size = self.constraint.size
+        pulled, reached = abs(point.asked - self.origin.asked), abs(point.value - self.origin.value)
+        if reached < 0.5 * pulled:
+            return Ending.STUCK if pulled > ENDLESS * size else None
+        left = point.loglik - (self.constraint.landscape.top - self.z**2 / 2)
+        slowing = last_fall < math.inf and fall <= max(SPEEDING * last_fall, NO_FALL)
+        levelled = slowing and LEVEL_STEPS * fall < left
+        is_open = math.isinf(high if self.sign > 0 else low)
+        if is_open and (reached > ENDLESS * size or (levelled and _is_far(self.constraint, point))):
+            return Ending.RANGE
+        return None
 
-        def miss(asked: float) -> float:
-            excess = min(_root_deviance(self.at(asked), top), FAR_BEYOND * z) - z
-            return 0.0 if abs(excess) < ACCURACY else excess
+    def _next_step(self, before: Point) -> float:
+        distance = abs(self.inside.asked - self.origin.asked)
+        step = max(GROWTH * distance, self.constraint.scale)
+        rise = self.miss(self.inside) - self.miss(before)
+        if rise > 0:
+            to_cut_off = -self.miss(self.inside) / rise * abs(self.inside.asked - before.asked)
+            step = min(step, OVERSHOOT * to_cut_off + LEAST_STEP * distance)
+        return step
 
-        # That root is nearly a straight line as a rule, and a few chords then find the crossing
-        # in far less time than importing scipy.optimize takes.
-        near, far = inside.asked, outside.asked
-        for _ in range(CHORDS):
-            asked = near + (far - near) * miss(near) / (miss(near) - miss(far))
-            if miss(asked) == 0:
-                return self.at(asked)
-            if miss(asked) < 0:
-                near = asked
+    def _narrow(self, outside: Point) -> Ending | None:
+        """Close in on the cut-off. None if `outside` proves to be inside, on this branch."""
+        older, newer = self.inside, outside
+        widths = [math.inf, math.inf]
+        while self.may_go_on():
+            low, high = sorted((self.inside.asked, outside.asked))
+            reach = max(abs(outside.asked - self.origin.asked), 1e-3 * self.constraint.scale)
+            if high - low < COLLAPSED * reach:
+                return self._cross_jump(outside)
+            is_cliff = high - low < CLIFF * reach and self.miss(self.inside) < -2 * CLIFF * self.z
+            if is_cliff and _is_far(self.constraint, self.inside):
+                return Ending.EDGE
+            # A chord through the last two points, unless those have stopped narrowing the bracket.
+            asked = 0.5 * (low + high)
+            rise = self.miss(newer) - self.miss(older)
+            closing = high - low < 0.5 * widths[-2] or abs(self.miss(newer)) < 0.1 * abs(rise)
+            if rise != 0 and closing:
+                chord = newer.asked - self.miss(newer) * (newer.asked - older.asked) / rise
+                if low < chord < high:
+                    asked = chord
+            widths.append(high - low)
+            older, newer = newer, self.at(asked)
+            if self.miss(newer) < ACCURACY:
+                self.inside = newer
             else:
-                far = asked
+                outside = newer
+            if abs(self.miss(newer)) < ACCURACY:
+                return Ending.CUT_OFF
+        return Ending.JUMP
 
-        from scipy.optimize import brentq
+    def _cross_jump(self, outside: Point) -> Ending | None:
+        """Points beyond may have fallen off the branch: forget them, and come from inside."""
+        if self.miss(self.inside) > -ROUGH_ACCURACY:
+            return Ending.CUT_OFF
+        self.branch.points = [point for point in self.branch.points if self.miss(point) < 0]
+        again = self.at(outside.asked)
+        if self.miss(again) < 0:
+            self.inside = again
+            return None
+        return Ending.EDGE if again.loglik == -math.inf else Ending.JUMP
 
-        return self.at(brentq(miss, near, far, xtol=1e-12 * self.scale, disp=False))
+    def run(self) -> Ending:
+        """Afterwards `inside` is the outermost point found."""
+        step = max(-self.miss(self.origin), LEAST_STEP) * self.constraint.scale
+        while self.may_go_on():
+            before, point = self.inside, self.at(self.inside.asked + self.sign * step)
+            if self.miss(point) < ACCURACY:
+                self.inside = point
+                if self.miss(point) > -ACCURACY:
+                    return Ending.CUT_OFF
+                ending = self._ending_inside(before)
+            else:
+                ending = self._narrow(point)
+            if ending is not None:
+                return ending
+            step = self._next_step(before)
+        return Ending.JUMP
 
 
-def _root_deviance(point: Point, top: float) -> float:
-    return math.sqrt(2 * max(top - point.loglik, 0.0))
-
-
-class ParameterPath(Path):
-    """Hold one parameter by its bounds."""
-
-    def __init__(self, index: int, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.index, self.limits = index, tuple(self.objective.bounds[index])
-
-    def allowed(self, asked: float) -> float:
-        return min(max(asked, self.limits[0]), self.limits[1])
-
-    def constrained(self, asked: float, start: np.ndarray) -> Objective:
-        start, bounds = start.copy(), self.objective.bounds.copy()
-        start[self.index] = bounds[self.index] = asked
-        return self.objective.replace(start=start, bounds=bounds)
-
-    def point(self, asked: float, result: Result) -> Point:
-        return Point(asked, asked, result.fun, result.x, result.status.at_supremum)
-
-
-class DerivedPath(Path):
-    """Pull g(x) towards a value with a quadratic penalty.
-
-    The penalised maximum need not reach that value: it is the constrained maximum for the value
-    that it does reach, so it lies exactly on the profile. It follows that the pull may have to
-    aim beyond the quantity's range, and only the value reached says whether the range has ended.
-    """
-
-    def __init__(
-        self, g: Callable[[np.ndarray], float], limits: tuple[float, float], *arguments: Any
-    ) -> None:
-        super().__init__(*arguments)
-        self.limits = min(limits[0], self.points[0].value), max(limits[1], self.points[0].value)
-        self.g, self.stiffness = g, STIFFNESS / self.scale**2
-
-    def constrained(self, asked: float, start: np.ndarray) -> Objective:
-        inner = self.objective
-
-        def function(x: np.ndarray) -> float:
-            return inner(x) - 0.5 * self.stiffness * (self.g(x) - asked) ** 2
-
-        def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            slope, curvature = inner.derivatives(x.copy(), *inner.args)  # type: ignore[misc]
-            value, first, second = self._differences(x)
-            pull = self.stiffness * (value - asked)
-            return slope - pull * first, curvature - self.stiffness * np.outer(
-                first, first
-            ) - pull * second
-
-        offered = None if inner.derivatives is None else derivatives
-        return Objective(function, start, inner.bounds, derivatives=offered)
-
-    def _differences(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """g, its gradient and its Hessian, from probes on the side with more room."""
-        lower, upper = self.objective.bounds.T
-        room = np.where(upper - x >= x - lower, upper - x, lower - x)
-        size = np.where(
-            self.drift != 0, np.maximum(np.abs(self.drift) * self.scale, 0.1 * np.abs(x)), 1.0
+def best_restart(constraint: Constraint, asked: float, to_beat: float) -> Point | None:
+    """The highest constrained maximum from the other starts, if it is above `to_beat`."""
+    best = None
+    for start in constraint.landscape.restarts:
+        before = constraint.iterations
+        point = constraint.solve(asked, [start], COLD)
+        was_cut_short = (
+            constraint.iterations - before >= COLD_ITERATIONS // 2 and not point.converged
         )
-        h = np.sign(room) * np.minimum(np.abs(room) / 2, 1e-4 * np.maximum(size, 1e-2))
-        value, moving, steps = self.g(x), np.flatnonzero(h), np.diag(h)
-        rises, first, second = np.zeros(x.size), np.zeros(x.size), np.zeros((x.size, x.size))
-        for count, i in enumerate(moving):
-            rises[i] = self.g(x + steps[i]) - value
-            for j in moving[: count + 1]:
-                excess = self.g(x + steps[i] + steps[j]) - value - rises[i] - rises[j]
-                second[i, j] = second[j, i] = excess / (h[i] * h[j])
-            first[i] = rises[i] / h[i] - 0.5 * h[i] * second[i, i]
-        return value, first, second
+        if was_cut_short and HIGHER_BRANCH < to_beat - constraint.height(point) < CATCHING_UP:
+            point = constraint.solve(asked, [point.x], BRIEF)
+        if constraint.height(point) > to_beat + HIGHER_BRANCH:
+            best, to_beat = point, constraint.height(point)
+    return best
 
-    def point(self, asked: float, result: Result) -> Point:
-        x = result.x
-        return Point(asked, self.g(x), self.objective(x), x, result.status.at_supremum)
+
+def _challenge(constraint: Constraint, end: Point, z: float) -> Point | None:
+    """A point of the interval that is higher than this end, at the same value."""
+    height = constraint.height(end)
+    better = best_restart(constraint, end.asked, height)
+    if better is None and not end.converged:
+        again = constraint.solve(end.asked, [end.x], WARM)
+        if constraint.height(again) > height + HIGHER_BRANCH:
+            better = again
+    if better is not None and constraint.landscape.root_deviance(better.loglik) < z:
+        return better
+    return None
+
+
+def origins(constraint: Constraint, z: float) -> list[Point]:
+    """The points of the interval that are known before any search."""
+    landscape, points = constraint.landscape, []
+    for x, loglik in landscape.origins:
+        value = constraint.g(x)
+        if landscape.root_deviance(loglik) < z and not math.isnan(value):
+            points.append(Point(value, value, loglik, x, converged=True))
+    return points
+
+
+def _enter_range(constraint: Constraint, origin: Point, z: float) -> Point | None:
+    """For an origin beyond the quantity's range, a point of the interval at that range's end."""
+    asked = constraint.within_range(origin.value)
+    if math.isinf(asked):
+        return None
+    point = constraint.solve(asked, [origin.x], WARM)
+    if constraint.landscape.root_deviance(point.loglik) > z / 2:
+        point = best_restart(constraint, asked, constraint.height(point)) or point
+    return point if constraint.landscape.root_deviance(point.loglik) < z else None
+
+
+def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
+    """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
+    landscape = constraint.landscape
+    range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
+    known = origins(constraint, z)
+    if not known:
+        return Limit(range_end, landscape.peaks[0].x, verified=False)
+    inside = max(known, key=lambda point: sign * point.value)
+    if sign * inside.value >= sign * range_end:
+        return Limit(range_end, inside.x, verified=True)
+    if constraint.within_range(inside.value) != inside.value or math.isinf(inside.value):
+        entered = _enter_range(constraint, inside, z)
+        if entered is None:
+            return Limit(constraint.within_range(inside.value), inside.x, verified=True)
+        inside = entered
+
+    jumps = 0
+    for _ in range(MAX_BRANCHES):
+        walk = _Walk(constraint, inside, sign, z)
+        ending, end = walk.run(), walk.inside
+        if ending is Ending.RANGE:
+            return Limit(range_end, end.x, verified=True)
+        broke_off = ending in (Ending.EDGE, Ending.JUMP) and _is_far(constraint, end)
+        if broke_off or constraint.iterations >= MAX_ITERATIONS or walk.has_hit_overflow():
+            return Limit(range_end, end.x, verified=False)
+        if ending is not Ending.STUCK:
+            end = constraint.stiffen(end)
+        better = _challenge(constraint, end, z)
+        if better is not None:
+            inside = better
+        elif ending is Ending.JUMP and jumps < 2:
+            # A soft pull leaps over the stretches where the profile curves upward.
+            inside, jumps = constraint.stiffen(end, factor=30.0), jumps + 1
+        else:
+            return _judge(constraint, end, ending, sign, z)
+    return Limit(range_end, inside.x, verified=False)
+
+
+def _judge(constraint: Constraint, end: Point, ending: Ending, sign: float, z: float) -> Limit:
+    """The limit at an end that no restart has beaten."""
+    landscape = constraint.landscape
+    range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
+    for peak in landscape.peaks:
+        in_interval = landscape.root_deviance(peak.fun) < z
+        if in_interval and sign * (constraint.g(peak.x) - end.value) > 0:
+            return Limit(range_end, peak.x, verified=True)  # on a plateau, so it could go further
+    # On its way to infinity, a likelihood that stops having a value has only overflowed.
+    diverging = landscape.peaks[0].status is Status.DIVERGING
+    if ending is Ending.JUMP or (ending is Ending.EDGE and diverging):
+        return Limit(range_end, end.x, verified=False)
+    return Limit(constraint.within_range(end.value), end.x, verified=True)
+
+
+def trace_profile(constraint: Constraint, values: np.ndarray) -> list[Point]:
+    """The highest point found at each value, on any branch."""
+    best: dict[float, Point] = {}
+
+    def follow(origin: Point) -> None:
+        branch = Branch(constraint, origin)
+        for value in sorted(set(values.tolist()), key=lambda value: abs(value - origin.asked)):
+            point = branch.at(value)
+            if value not in best or point.loglik > best[value].loglik:
+                best[value] = point
+
+    for origin in origins(constraint, math.inf):
+        follow(origin)
+    for value in list(best):
+        better = best_restart(constraint, value, best[value].loglik)
+        if better is not None:
+            follow(better)
+    return [best[value] for value in values.tolist()]

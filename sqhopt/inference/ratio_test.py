@@ -62,6 +62,8 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
             f"the restricted model has {restricted.n_free} free parameters and the full one "
             f"{full.n_free}; pass the smaller model first"
         )
+    if hasattr(full, "require_nested"):  # a model that knows its own structure
+        full.require_nested(restricted)
     if gain < -HIGHER:
         raise ValueError(
             "the restricted model fits better, so the models are not nested or the full one is not "

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..objective import Objective
 from ..parallel import parallel_map
+from ..progress import task
 from ..result import Status
 from ..settings import Settings
 from ..solve import maximize
@@ -80,6 +81,7 @@ def _replicate(
     return result.x, result.status
 
 
+@task("bootstrap")
 def bootstrap(
     resample: Callable[[np.random.Generator], Objective],
     replicates: int = 500,
@@ -117,9 +119,10 @@ def bootstrap(
         )
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(np.random.default_rng(seed).integers(2**63))
-    task = functools.partial(_replicate, resample, settings, seed)
+    replicate = functools.partial(_replicate, resample, settings, seed)
     params, status = zip(
-        *parallel_map(task, range(replicates), executor=executor, progress=progress), strict=True
+        *parallel_map(replicate, range(replicates), executor=executor, progress=progress),
+        strict=True,
     )
     result = Bootstrap(np.array(params), status, seed)
     if result.n_failed:

@@ -66,7 +66,9 @@ reading = together(
     click.option("--skip-rows", type=click.IntRange(min=0), help="Lines above the header."),
     click.option("--sheet", help="A workbook's sheet, by name or number."),
 )
-formulas = together(*(click.option(f"--{role.name}", help=role.help) for role in ROLES))
+formulas = together(
+    *(click.option(f"--{role.name.replace('_', '-')}", help=role.help) for role in ROLES)
+)
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )

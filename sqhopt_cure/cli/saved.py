@@ -62,7 +62,7 @@ def predict_command(
         rows = rows_for(fitted, options.read_table(newdata, reading, expect))
     else:
         rows = typical_rows(fitted)
-    table = predict(fitted, question, rows, level, "delta")
+    table = predict(fitted, question, rows, level)
     for text in fit.warnings:
         click.echo(f"Warning, from the fit: {text}", err=True)
     if output:

@@ -67,6 +67,11 @@ def _uses(factor: Any) -> list[Use]:
     return [Use(name, wrapped, direct) for name in expressions.columns_in(node, quoted)]
 
 
+def uses_of(term: Any) -> tuple[Use, ...]:
+    """The columns that one of formulaic's terms reads."""
+    return tuple(use for factor in term.factors for use in _uses(factor))
+
+
 @functools.lru_cache(maxsize=256)
 def _parse(text: str) -> Parsed:
     text = text.strip().removeprefix("~").strip() or "1"
@@ -81,7 +86,7 @@ def _parse(text: str) -> Parsed:
             raise DataError(
                 f"the formula {text!r} must be a right-hand side alone, such as 'age + C(arm)'"
             )
-        found = [tuple(use for factor in term.factors for use in _uses(factor)) for term in formula]
+        found = [uses_of(term) for term in formula]
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         reason = re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", str(error)).splitlines()[0]
         raise DataError(

@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import DataError
 from . import terms
 from .covariates import Covariate
-from .formula import Parsed, Use
+from .formula import Parsed, Use, uses_of
 from .terms import Factor
 
 Columns: TypeAlias = list[np.ndarray]
@@ -40,6 +40,8 @@ class Layout:
         formula uses something that only formulaic can evaluate.
     spec : formulaic.ModelSpec, optional
         Stands in for `terms` in that case.
+    reads : dict
+        For each column's name, the covariates that its term reads. A saved fit leaves this out.
     """
 
     text: str
@@ -47,10 +49,14 @@ class Layout:
     variables: dict[str, list[Any] | None] = attrs.field(factory=dict)
     terms: list[list[Factor]] | None = None
     spec: Any = None
+    reads: dict[str, set[str]] = attrs.field(factory=dict)
 
     @property
     def has_intercept(self) -> bool:
         return self.names[:1] == [INTERCEPT]
+
+    def names_reading(self, covariate: str) -> list[str]:
+        return [name for name in self.names if covariate in self.reads.get(name, ())]
 
     def build(self, data: Mapping[str, Covariate], rows: int) -> Columns:
         """The columns for new rows."""
@@ -168,11 +174,12 @@ def _dummies(use: Use, values: Covariate) -> tuple[list[str], Factor, Columns]:
 
 def _main_effects(
     parsed: Parsed, data: Mapping[str, Covariate], rows: int
-) -> tuple[list[str], list[list[Factor]], Columns]:
+) -> tuple[list[str], list[list[Factor]], Columns, dict[str, set[str]]]:
     names, columns = [INTERCEPT], [np.broadcast_to(1.0, rows)]
     known: list[list[Factor]] = [[]]
+    reads: dict[str, set[str]] = {}
     for use in parsed.uses:
-        values = data[use.column]
+        values, first = data[use.column], len(names)
         if is_factor(use, values):
             level_names, factor, dummies = _dummies(use, values)
             names += level_names
@@ -182,7 +189,8 @@ def _main_effects(
             names.append(use.column)
             known.append([Factor(use.column, {"column": use.column})])
             columns.append(values.astype(float, copy=False))
-    return names, known, columns
+        reads |= {name: {use.column} for name in names[first:]}
+    return names, known, columns, reads
 
 
 def learn(
@@ -197,13 +205,18 @@ def learn(
     known: list[list[Factor]] | None
     spec = None
     if parsed.main_effects:
-        names, known, columns = _main_effects(parsed, data, rows)
+        names, known, columns, reads = _main_effects(parsed, data, rows)
     else:
         spec, matrix = _model_matrix(parsed.text, parsed.text, data, rows)
         names, columns = list(spec.column_names), list(matrix)
+        reads = {
+            name: {use.column for use in uses_of(encoded.term)}
+            for encoded in spec.structure
+            for name in encoded.columns
+        }
         known = _translated(spec, data, matrix)
         if known is None:
             _refuse_column_statistics(spec, parsed.text, data, matrix)
     if not intercept and names[:1] == [INTERCEPT]:
         names, columns = names[1:], columns[1:]
-    return Layout(parsed.text, names, variables, terms=known, spec=spec), columns
+    return Layout(parsed.text, names, variables, terms=known, spec=spec, reads=reads), columns

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import CureWarning, DataError
 from ..io.table import Table, fold
 from .covariates import Covariate, read_covariate, whole_numbers
 from .layout import Columns, Layout
@@ -17,11 +18,12 @@ from .terms import level_codes
 
 
 class Rows(NamedTuple):
-    """Rows to predict for: their covariates, each formula's columns, and their labels."""
+    """Rows to predict for. Each formula's `columns` hold only those that are `complete`."""
 
     covariates: Mapping[str, Covariate]
     columns: Mapping[str, Columns]
     labels: pd.Index
+    complete: np.ndarray
 
 
 def _as_levels(table: Table, column: Any, name: str, levels: list[Any]) -> Covariate:
@@ -54,29 +56,44 @@ def _read_column(table: Table, name: str, levels: list[Any] | None) -> Covariate
         values = read_covariate(table, column, factor=False, notes=[])
         if isinstance(values, pd.Categorical):  # of numbers, or else an error that says where
             values = read_numbers(table, column)
-    missing = np.asarray(pd.isna(values))
-    if missing.any():
-        raise DataError(
-            f"column {column!r} is missing in {table.where(missing)}; fill or drop those rows"
-        )
-    if levels is not None:
+    if levels is not None or np.isnan(values).any():
         return values
     return whole_numbers(table, column, values)
 
 
-def read(table: Table, layouts: Mapping[str, Layout]) -> Rows:
-    """The table's rows, under the layouts of a fit."""
+def _complete_rows(table: Table, covariates: Mapping[str, Covariate], strict: bool) -> np.ndarray:
+    complete, places = np.ones(len(table.frame), dtype=bool), []
+    for name, values in covariates.items():
+        missing = np.asarray(pd.isna(values))
+        if missing.any():
+            complete &= ~missing
+            places.append(f"column {table.find(name)!r} is missing in {table.where(missing)}")
+    if places and strict:
+        raise DataError(f"{places[0]}; fill or drop those rows")
+    if places:
+        text = f"{'; '.join(places)}: no prediction is made for such a row"
+        warnings.warn(text, CureWarning, stacklevel=6)
+    return complete
+
+
+def read(table: Table, layouts: Mapping[str, Layout], strict: bool = False) -> Rows:
+    """The table's rows, under the layouts of a fit. If `strict`, a missing value is an error."""
     covariates = {
         name: _read_column(table, name, levels)
         for layout in layouts.values()
         for name, levels in layout.variables.items()
     }
-    columns = {}
+    complete = _complete_rows(table, covariates, strict)
+    positions = np.flatnonzero(complete)
+    known = {name: values[positions] for name, values in covariates.items()}
+    columns: dict[str, Columns] = {}
     for key, layout in layouts.items():
-        columns[key] = layout.build(covariates, len(table.frame))
+        if not positions.size:
+            columns[key] = [np.empty(0) for _ in layout.names]
+            continue
+        columns[key] = layout.build(known, positions.size)
         for name, values in zip(layout.names, columns[key], strict=True):
             if not np.isfinite(values).all():
-                raise DataError(
-                    f"the term {name!r} is not finite in {table.where(~np.isfinite(values))}"
-                )
-    return Rows(covariates, columns, table.frame.index)
+                place = table.where(positions[~np.isfinite(values)])
+                raise DataError(f"the term {name!r} is not finite in {place}")
+    return Rows(covariates, columns, table.frame.index, complete)

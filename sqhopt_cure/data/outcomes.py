@@ -13,7 +13,7 @@ from ..io.table import Table
 from .events import read_events
 from .kinds import CENSORED, EVENT, INTERVAL
 from .numbers import read_numbers
-from .times import read_dates, read_durations
+from .times import holds_durations, read_dates, read_durations
 
 _COLUMN_ROLES = ("time", "event", "time2", "entry", "weights", "background", "origin")
 
@@ -41,6 +41,7 @@ class Outcome:
     names: dict[str, Hashable]
     values: dict[str, np.ndarray]  # NaN where missing
     event_value: str | None  # what was taken for an event
+    unit: str | None  # of the times, unless they were plain numbers
 
 
 def read_outcome(table: Table, roles: Roles, notes: list[str]) -> Outcome:
@@ -70,7 +71,10 @@ def read_outcome(table: Table, roles: Roles, notes: list[str]) -> Outcome:
         values["event"], event_value = read_events(table, names["event"], roles.event_value, notes)
     else:
         values["time2"][np.isnan(values["time2"])] = np.inf  # a blank upper end is censoring
-    return Outcome(names, values, event_value)
+    unit = roles.unit
+    if unit is None and holds_durations(table, names["time"]):
+        unit = "days"
+    return Outcome(names, values, event_value, unit)
 
 
 def _kinds(outcome: Outcome) -> np.ndarray:

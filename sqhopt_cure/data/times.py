@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import CureWarning, DataError
 from ..io.table import Table
 from .numbers import distinct, is_missing, read_numbers
 
@@ -38,6 +38,38 @@ def _days_in(unit: str) -> float:
     if plural not in DAYS:
         raise ValueError(f"unit must be one of {', '.join(DAYS)}, not {unit!r}")
     return DAYS[plural]
+
+
+def holds_durations(table: Table, name: Hashable) -> bool:
+    return isinstance(_first_cell(table.frame[name]), (datetime.timedelta, np.timedelta64))
+
+
+def _first_cell(series: pd.Series) -> Any:
+    """That is not missing; None for a column of plain numbers."""
+    if series.dtype.kind in "biuf":
+        return None
+    return next((cell for cell in series if not is_missing(cell)), None)
+
+
+def in_unit(times: Any, unit: str | None) -> Any:
+    """Times to predict at: durations counted in a fit's unit, and anything else as it is."""
+    values = np.atleast_1d(times)
+    durations = (datetime.timedelta, np.timedelta64)
+    if values.dtype.kind == "M":
+        raise ValueError("dates are no times")
+    if not (values.dtype.kind in "mO" and any(isinstance(one, durations) for one in values.flat)):
+        return times
+    if not all(isinstance(one, durations) for one in values.flat):
+        raise ValueError("durations and numbers do not mix")
+    if unit is None:
+        warnings.warn(
+            "the durations were counted in days, but the fit's times were plain numbers of an "
+            "unknown unit; if that was not days, give numbers",
+            CureWarning,
+            stacklevel=5,
+        )
+    days = pd.to_timedelta(values) / pd.Timedelta(days=1)
+    return days.to_numpy(dtype=float) / _days_in(unit or "days")
 
 
 def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
@@ -128,17 +160,15 @@ def _looks_like_date(cell: Any) -> bool:
 
 def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[str]) -> np.ndarray:
     """A column of plain numbers as it is, or one of timedeltas in the given unit."""
-    series, first = table.frame[name], None
-    if series.dtype.kind not in "biuf":
-        first = next((cell for cell in series if not is_missing(cell)), None)
-    if isinstance(first, (datetime.timedelta, np.timedelta64)):
+    series = table.frame[name]
+    if holds_durations(table, name):
         if unit is None:
             notes.append(
                 f"column {name!r} holds durations, which were counted in days; unit changes that"
             )
         days = pd.to_timedelta(series) / pd.Timedelta(days=1)
         return days.to_numpy(dtype=float, na_value=np.nan) / _days_in(unit or "days")
-    if _looks_like_date(first):
+    if _looks_like_date(_first_cell(series)):
         raise DataError(
             f"column {name!r} holds dates; name the column of start dates with origin (--origin), "
             "and the unit of time with unit (--unit)"

@@ -125,6 +125,8 @@ def to_sample(
     about = {role: str(name) for role, name in outcome.names.items()}
     if outcome.event_value is not None:
         about["event_value"] = outcome.event_value
+    if outcome.unit is not None:
+        about["unit"] = outcome.unit
     return Sample(
         time=values["time"],
         kind=kind,

@@ -32,6 +32,10 @@ class Evidence(Protocol):
     def fingerprint(self) -> str:
         """A hash of the outcomes."""
 
+    @property
+    def delta_holds(self) -> bool:
+        """False if the delta method is known to be in doubt for this fit."""
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Recorded:
@@ -40,6 +44,7 @@ class Recorded:
     uncertainty: sqhopt.Uncertainty
     typical: list[dict[str, Any]]
     fingerprint: str
+    delta_holds: bool
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)

@@ -18,8 +18,7 @@ from ..model.predictors import CURE, LATENCY
 from ..model.specification import Model
 from .identification import dependence
 from .problem import Problem
-from .search import SAME_HEIGHT, climb, search
-from .starts import plain_start
+from .search import SAME_HEIGHT, search
 
 CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
@@ -40,13 +39,6 @@ def without_cure(sample: Sample, model: Model) -> Problem:
     columns[LATENCY.name] = latency
     rows = attrs.evolve(sample, columns=columns)
     return Problem.of(rows, null, fixed={null.cure.span.start: CERTAIN})
-
-
-def height_without_cure(sample: Sample, model: Model) -> float | None:
-    """The log-likelihood that one run of that model reaches; None if it cannot start."""
-    null = without_cure(sample, model)
-    peak = climb(null, plain_start(null))
-    return None if peak is None else peak.fun
 
 
 class CureRatio(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 import sqhopt
 
 from ..data.sample import Sample
-from ..model.kernel import curvature, threaded, value
+from ..model.kernel import curvature, pull, threaded, value
 from ..model.kernel.records import WEIGHT, Kernel
 from ..model.parameters import Parameters, Units
 from ..model.parts import Distribution
@@ -114,6 +114,16 @@ class Problem:
         """Each of the sample's rows' weighted terms, up to a constant."""
         weighted = value.terms(x, kernel) * kernel.columns[WEIGHT]
         return np.bincount(self.rows.source, weighted, len(self.sample))
+
+    def pulled(self, target: pull.Target, asked: float, stiffness: float) -> sqhopt.Objective:
+        """The log-likelihood less stiffness/2 times the square of a prediction's miss."""
+        return sqhopt.Objective(
+            pull.pulled_loglik,
+            self.parameters.clip(np.zeros(len(self.model.names))),
+            self.parameters.box,
+            (self.kernel, target, float(asked), float(stiffness)),
+            derivatives=pull.pulled_derivatives,
+        )
 
     def objective(self, start: np.ndarray, with_rows: bool = False) -> sqhopt.Objective:
         """The log-likelihood in the solver's parameters, from the allowed point nearest `start`."""

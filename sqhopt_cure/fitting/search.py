@@ -21,13 +21,12 @@ from sqhopt import Result, Settings, Status
 from ..data.subsample import SUBSAMPLE
 from ..model import parts
 from .problem import Problem
-from .starts import Starts
+from .starts import FEW_SCATTERED, Starts, can_be_steep, is_ample, steep_start, step_starts
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
 SETTINGS = Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
-AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
@@ -112,12 +111,24 @@ def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | No
     return point
 
 
+def _sharpened(problem: Problem, peaks: list[Result]) -> list[np.ndarray]:
+    """The leading maxima, with the cure rate made a step along the best finite one's slopes."""
+    finite = [peak for peak in peaks if peak.success]
+    if not (finite and can_be_steep(problem)):
+        return []
+    slopes = np.append(0.0, finite[0].x[problem.model.cure.span][1:])
+    if not slopes.any():
+        return []
+    near = [peak for peak in peaks[:PROMOTED] if peak.fun > peaks[0].fun - PROMOTED_DEPTH]
+    return [steep_start(problem, peak.x, slopes) for peak in near]
+
+
 class _Search:
     """The maxima of a problem and of those that it contains, each found once."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.settings, self.starts = settings, Starts(problem)
-        self.ample = problem.sample.n_events >= AMPLE * len(problem.model.names)
+        self.ample = is_ample(problem)
         self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
 
@@ -138,9 +149,9 @@ class _Search:
         key = (problem.model.distribution, problem.parameters.box.tobytes())
         if key not in self.known:
             peaks = self.run(problem, self._first_starts(problem))
-            settled = self.ample and len(peaks) == 1 and peaks[0].success
-            if not settled:
+            if not self._is_settled(problem, peaks):
                 peaks = ranked([*peaks, *self.run(problem, self._further_starts(problem))])
+                peaks = ranked([*peaks, *self.run(problem, _sharpened(problem, peaks))])
             self.known[key] = peaks
         return self.known[key]
 
@@ -164,12 +175,22 @@ class _Search:
             starts += self._from_baselines(problem)
         return starts
 
-    def _further_starts(self, problem: Problem) -> list[np.ndarray]:
-        """For covariates in several parts, where small samples have several maxima."""
+    def _is_settled(self, problem: Problem, peaks: list[Result]) -> bool:
+        """Whether the first starts can be believed."""
         of_cure, of_others = _free_slopes(problem)
-        starts = []
-        if of_others and of_cure:
-            starts += self.starts.scattered(problem)
+        # A baseline with knots can bend its tail to trade an effect between the parts.
+        flexible = bool(of_cure and of_others and problem.model.knots.size)
+        return self.ample and not flexible and len(peaks) == 1 and peaks[0].success
+
+    def _further_starts(self, problem: Problem) -> list[np.ndarray]:
+        """Small samples have several maxima, the more so with covariates in several parts."""
+        of_cure, of_others = _free_slopes(problem)
+        starts = self.starts.scattered(problem)
+        if not (of_others and of_cure):
+            starts = starts[:FEW_SCATTERED]
+        starts.append(self.starts.uncured(problem))
+        if not self.ample:
+            starts += step_starts(problem, self.starts.plain(problem))
         if of_others and problem.model.distribution.passes_contained:
             starts += self._from_baselines(problem)
         return starts

@@ -16,6 +16,36 @@ from ..data.subsample import MANY_ROWS
 from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .problem import Problem
+from .rivals import Rivals
+from .starts import restarts
+
+RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
+ABUNDANT = 50  # events a parameter
+LARGEST_LOG = 690.0  # of a positive parameter that must be written as a number
+
+
+def _spell_start(parameters: Parameters, x: np.ndarray) -> str:
+    """A point as `fit`'s argument, in full precision."""
+    linked = parameters.to_linked(x)
+    np.clip(linked, -LARGEST_LOG, LARGEST_LOG, out=linked, where=parameters.logged)
+    user = np.exp(linked, out=linked, where=parameters.logged)
+    free = np.flatnonzero(parameters.free)
+    return repr({parameters.names[k]: float(user[k]) for k in free})
+
+
+def _estimate(
+    problem: Problem, peaks: list[sqhopt.Result], starts: list[np.ndarray]
+) -> sqhopt.Estimate:
+    best, *rivals = peaks
+    sandwich = problem.variance.sandwich
+    return sqhopt.Estimate(
+        problem.objective(best.x, with_rows=sandwich),
+        best,
+        robust=sandwich,
+        rivals=rivals,
+        starts=starts,
+        spell_start=functools.partial(_spell_start, problem.parameters),
+    )
 
 
 class Coordinates(NamedTuple):
@@ -51,11 +81,40 @@ class Solution:
         return self.problem.sample
 
     @functools.cached_property
+    def starts(self) -> list[np.ndarray]:
+        """Plausible points, the plainest first, from which profile limits are challenged."""
+        return restarts(self.problem)
+
+    @functools.cached_property
+    def unequal_start(self) -> np.ndarray:
+        """A plausible point at which every covariate has an effect of its own."""
+        x = self.starts[0].copy()
+        count = self.problem.model.n_coefficients
+        x[:count] += np.random.default_rng(0).normal(0, 0.1, count)
+        return x
+
+    @functools.cached_property
     def estimate(self) -> sqhopt.Estimate:
-        best, *rivals = self.peaks
-        sandwich = self.problem.variance.sandwich
-        objective = self.problem.objective(best.x, with_rows=sandwich)
-        return sqhopt.Estimate(objective, best, robust=sandwich, rivals=rivals)
+        return _estimate(self.problem, self.peaks, self.starts)
+
+    @functools.cached_property
+    def rivals(self) -> Rivals:
+        return Rivals(self.problem, self.peaks[0])
+
+    @property
+    def delta_holds(self) -> bool:
+        """Whether there is one finite maximum that matters, with a curvature in all directions."""
+        best, *others = self.peaks
+        has_rival = any(best.fun - other.fun < RIVAL_DEPTH for other in others)
+        return best.success and not has_rival and not len(self.uncertainty.flat)
+
+    @functools.cached_property
+    def is_plain(self) -> bool:
+        """Whether a look at the likelihood near a limit can vouch for it, without a search."""
+        free = self.problem.parameters.free
+        if self.sample.n_events >= ABUNDANT * free.sum():
+            return self.delta_holds
+        return self.estimate.is_quadratic and not self.peaks[0].at_bound[free].any()
 
     @property
     def uncertainty(self) -> sqhopt.Uncertainty:
@@ -76,11 +135,12 @@ class Solution:
         units = attrs.evolve(old.units, centres=np.zeros_like(old.units.centres))
         problem = self.problem.in_units(units)
         new = problem.parameters
-        best, *rivals = (
-            attrs.evolve(peak, x=new.clip(new.from_linked(old.to_linked(peak.x))))
-            for peak in self.peaks
-        )
-        return Coordinates(sqhopt.Estimate(problem.objective(best.x), best, rivals=rivals), new)
+
+        def converted(x: np.ndarray) -> np.ndarray:
+            return new.clip(new.from_linked(old.to_linked(x)))
+
+        peaks = [attrs.evolve(peak, x=converted(peak.x)) for peak in self.peaks]
+        return Coordinates(_estimate(problem, peaks, list(map(converted, self.starts))), new)
 
     def coordinates_for(self, k: int) -> Coordinates:
         """Coordinates in which the user's parameter k can be held by holding the solver's."""

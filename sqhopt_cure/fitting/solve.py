@@ -124,6 +124,9 @@ def solve(problem: Problem, solver: Solver, start: Any = None) -> Solution:
             "the log-likelihood is not finite at the start; check that the values in start and "
             "fixed suit the units of the times and the covariates"
         )
+    check = problem.model.distribution.check
+    if check is not None and peaks[0].success:  # a mistake may show only far from the start
+        check(problem.parameters.to_user(peaks[0].x)[problem.model.baseline_span])
     return Solution(
         problem=problem,
         peaks=peaks,

@@ -12,10 +12,15 @@ from ..model.kernel.records import COVARIATES
 from .problem import Problem
 
 CURE_RANGE = (0.02, 0.98)  # a start further out would lie where the likelihood is flat
+NEXT_TO_NONE = 1e-3
 LEAST_SD = 0.05  # of log time, for a sample whose events all fall together
+AMPLE = 15  # events a parameter: with this many, starts that agree are believed
+SCARCE = 30
+STEEP_SLOPE, MOST_STEPS = 8.0, 3
 SCATTERED_PAIRS = 5
+FEW_SCATTERED = 4  # where no effect can be traded between two parts
 # Standard deviations of the scattered starts, in the solver's units.
-SLOPE_SPREAD, INTERCEPT_SPREAD, LATENCY_SPREAD = 2.0, 0.5, 0.5
+SLOPE_SPREAD, INTERCEPT_SPREAD, LATENCY_SPREAD, BASELINE_SPREAD = 2.0, 1.0, 0.5, 0.3
 
 
 def plateau(survival: np.ndarray) -> float:
@@ -75,6 +80,10 @@ class Starts:
         """The other reading of a plateau: few are cured, and many events are yet to come."""
         return self._point(problem, self.plateau / 5, 2 * self.plateau)
 
+    def uncured(self, problem: Problem) -> np.ndarray:
+        """Next to nobody is cured."""
+        return self._point(problem, NEXT_TO_NONE, 3 * self.plateau)
+
     def scattered(self, problem: Problem) -> list[np.ndarray]:
         """Fixed points that share each covariate's effect between the parts in different ways."""
         model = problem.model
@@ -85,12 +94,61 @@ class Starts:
         spread[model.cure.span] /= math.sqrt(max(1, len(model.cure.span) / 3))
         if model.intercept is not None:
             spread[model.intercept] = INTERCEPT_SPREAD
+        spread[model.baseline_span] = (
+            BASELINE_SPREAD * problem.parameters.logged[model.baseline_span]
+        )
         centres = self.plain(problem), self.late(problem)
         shifts = spread * np.random.default_rng(0).normal(size=(SCATTERED_PAIRS, spread.size))
         starts = []
         for k, shift in enumerate(shifts):
             starts += [centres[k % 2] + shift, centres[k % 2] - shift]
+        if model.family_index is not None:  # each of its simpler families may hold a maximum
+            for k, start in enumerate(starts):
+                start[model.family_index] = model.family.special[k // 2 % 2]
         return starts
+
+
+def steep_start(problem: Problem, base: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """All rows beyond the last event in some direction of the covariates are cured, and no others.
+
+    `slopes` gives that direction, with a 0 for the intercept.
+    """
+    rows, span, x = problem.rows, problem.model.cure.span, base.copy()
+    events, before_intervals, _ = rows.ends
+    slopes = STEEP_SLOPE * slopes / np.linalg.norm(slopes)
+    values = slopes @ rows.columns[COVARIATES:][span]
+    x[span] = slopes
+    x[problem.model.intercept] = 2 - np.append(values[:events], values[before_intervals:]).min()
+    return x
+
+
+def can_be_steep(problem: Problem) -> bool:
+    model = problem.model
+    has_slopes = model.intercept is not None and len(model.cure.span) > 1
+    return has_slopes and bool(problem.parameters.free[model.cure.span].all())
+
+
+def step_starts(problem: Problem, base: np.ndarray) -> list[np.ndarray]:
+    """A steep start each way along each of the first few covariates, as small samples need."""
+    if not can_be_steep(problem):
+        return []
+    axes = np.eye(len(problem.model.cure.span))[1 : 1 + MOST_STEPS]
+    return [steep_start(problem, base, slopes) for slopes in (*axes, *-axes)]
+
+
+def is_ample(problem: Problem) -> bool:
+    return problem.sample.n_events >= AMPLE * len(problem.model.names)
+
+
+def restarts(problem: Problem) -> list[np.ndarray]:
+    """Plausible points, the plainest first. The fewer the events, the more places need a look."""
+    starts = Starts(problem)
+    points = [starts.plain(problem), starts.late(problem), starts.uncured(problem)]
+    if problem.sample.n_events < SCARCE * len(problem.model.names):
+        points += starts.scattered(problem)[:FEW_SCATTERED]
+    if not is_ample(problem):
+        points += step_starts(problem, points[0])
+    return points
 
 
 def plain_start(problem: Problem) -> np.ndarray:

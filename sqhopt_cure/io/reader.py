@@ -15,6 +15,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
+import sqhopt
+
 from ..errors import DataError
 from . import binary, text
 from .frames import from_memory
@@ -39,6 +41,7 @@ def _content(source: Any) -> tuple[bytes, str | None]:
     return path.read_bytes(), str(path)
 
 
+@sqhopt.progress.task("reading")
 def read(
     source: str | os.PathLike[str] | Any,
     *,

@@ -85,6 +85,14 @@ class Table:
         listed = first_few([repr(column) for column in self.names], SHOWN_COLUMNS)
         raise DataError(f"there is no column {name!r}; {hint}the columns are {listed}")
 
+    def with_values(self, values: Mapping[Any, Any]) -> Table:
+        """A copy in which each of these columns, present or not, holds one value."""
+        frame = self.frame.copy()
+        for name, value in values.items():
+            found = self.lookup(name)
+            frame[name if found is None else found] = value
+        return attrs.evolve(self, frame=frame)
+
     def where(self, chosen: np.ndarray, shown: Sequence[Any] | np.ndarray | None = None) -> str:
         """The first of the chosen rows (a mask, or positions), as the user would look for them.
 

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..data.kinds import INTERVAL
 from ..data.sample import Sample
 from . import parts
 from .own_baseline import own_distribution
@@ -74,15 +75,35 @@ def _event_times(sample: Sample) -> np.ndarray:
     return times[counts > 0]
 
 
-def _placed_knots(place: Callable[..., np.ndarray], count: Any, sample: Sample) -> np.ndarray:
+def _on_visits(knots: np.ndarray, sample: Sample) -> np.ndarray:
+    """Each knot moved to the nearest end of an interval, if few event times are exact.
+
+    Visits show the cumulative hazard only at their own times, so two knots between the same
+    visits would leave a rate that nothing identifies.
+    """
+    is_interval = sample.kind == INTERVAL
+    if 2 * is_interval.sum() <= sample.n_events:
+        return knots
+    visits = np.unique(np.append(sample.time[is_interval], sample.last_seen[is_interval]))
+    visits = visits[(visits > 0) & (visits < visits[-1])]
+    if not visits.size:
+        return knots
+    # A tie, as for the midpoint of an interval, goes to its upper end whatever the rounding.
+    nearest = np.searchsorted((visits[:-1] + visits[1:]) / 2, knots * (1 + 1e-9))
+    return np.unique(visits[nearest])
+
+
+def _placed_knots(distribution: Distribution, count: Any, sample: Sample) -> np.ndarray:
     if count is not None and not 1 <= count <= MAX_KNOTS:
         raise ValueError(f"the number of knots must be from 1 to {MAX_KNOTS}, not {count}")
+    assert distribution.place_knots is not None
     times = _event_times(sample)
-    knots = np.unique(np.quantile(times, place(times.size, count)))
+    knots = np.unique(np.quantile(times, distribution.place_knots(times.size, count)))
     before_last = knots[knots < times.max()]  # a piece after the last event would hold none
-    if before_last.size:
-        return before_last
-    return knots[:1]
+    knots = before_last if before_last.size else knots[:1]
+    if distribution.knots_on_visits:
+        return _on_visits(knots, sample)
+    return knots
 
 
 def _stated_knots(given: Any) -> np.ndarray:
@@ -107,4 +128,4 @@ def resolve(
         return distribution, _stated_knots(knots)
     if sample is None:
         raise ValueError(f"state the knots as times: Baseline({baseline.name!r}, knots=[...])")
-    return distribution, _placed_knots(distribution.place_knots, knots, sample)
+    return distribution, _placed_knots(distribution, knots, sample)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +16,44 @@ from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
 from .parameters import Parameters
 
-# The mean is integrated over panels that shrink towards 0, so any time scale is resolved.
-_EDGES = np.append(0.0, 1.2 ** np.arange(-140.0, 1))
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_NODES = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * (_POINTS + 1) / 2).ravel()
-_NODE_WEIGHTS = (np.diff(_EDGES)[:, None] * _WEIGHTS / 2).ravel()
 _ROWS_AT_ONCE = 200
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
 _JUST_AFTER_0 = 1e-300  # at time 0 the hazard is a limit, which the formulas reach from the right
+
+
+def quadrature(panels: int, ratio: float, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights on (0, 1), in panels that shrink towards 0 by this ratio."""
+    edges = np.append(0.0, ratio ** np.arange(1.0 - panels, 1))
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+
+
+_NODES, _NODE_WEIGHTS = quadrature(141, 1.2, 6)  # which resolves any scale of time
+
+
+class Term(NamedTuple):
+    """Something that can be observed, whose probability or density the kernel gives."""
+
+    kind: int
+    time: ArrayLike
+    upper: ArrayLike = 1.0
+
+
+def event_at(time: ArrayLike) -> Term:
+    return Term(EVENT, time)
+
+
+def no_event_by(time: ArrayLike) -> Term:
+    return Term(CENSORED, time)
+
+
+def event_after(time: ArrayLike) -> Term:
+    """Which only the uncured have."""
+    return Term(INTERVAL, time, math.inf)
+
+
+CURED, UNCURED = no_event_by(math.inf), event_after(0.0)
 
 
 class Curves:
@@ -38,7 +69,8 @@ class Curves:
     @classmethod
     def of(cls, parameters: Parameters, columns: Mapping[str, Columns], rows: int) -> Curves:
         """From each predictor's columns, in the user's units."""
-        design = np.array(parameters.model.in_order(columns), dtype=float).reshape(-1, rows)
+        model = parameters.model
+        design = np.array(model.in_order(columns), dtype=float).reshape(model.n_coefficients, rows)
         units = parameters.units
         return cls(parameters, (design - units.centres[:, None]) / units.scales[:, None])
 
@@ -52,36 +84,37 @@ class Curves:
     def take(self, rows: ArrayLike) -> Curves:
         return Curves(self.parameters, self.design[:, np.asarray(rows)])
 
-    def _kernel(self, kind: int, time: ArrayLike, upper: ArrayLike = 1.0) -> Kernel:
-        """These rows, as observations that are all of one kind."""
+    def columns(self, term: Term) -> np.ndarray:
+        """The kernel's columns for these rows, if this is what was observed of each."""
         columns = np.ones((COVARIATES + len(self.design), len(self)))
+        time = np.divide(term.time, self.time_unit)
+        if term.kind == EVENT:
+            time = np.maximum(time, _JUST_AFTER_0)
         with np.errstate(divide="ignore"):
-            columns[LOG_TIME] = np.log(np.divide(time, self.time_unit))
-            columns[LOG_UPPER] = np.log(np.divide(upper, self.time_unit))
+            columns[LOG_TIME] = np.log(time)
+            columns[LOG_UPPER] = np.log(np.divide(term.upper, self.time_unit))
         columns[COVARIATES:] = self.design
-        events = len(self) if kind == EVENT else 0
-        before_intervals = 0 if kind == INTERVAL else len(self)
-        return self.parameters.kernel(columns, (events, before_intervals, len(self)))
+        return columns
+
+    def _kernel(self, term: Term) -> Kernel:
+        events = len(self) if term.kind == EVENT else 0
+        before_intervals = 0 if term.kind == INTERVAL else len(self)
+        return self.parameters.kernel(self.columns(term), (events, before_intervals, len(self)))
+
+    def log_of(self, x: np.ndarray, term: Term) -> np.ndarray:
+        """The log probability of a term; for an event, its log density in the solver's time."""
+        logarithms = terms(x, self._kernel(term))
+        if term.kind == CENSORED:
+            return logarithms
+        return np.fmax(logarithms, -math.inf)  # NaN here is ∞ − ∞: nobody is left
 
     def log_cure(self, x: np.ndarray) -> np.ndarray:
-        return self.log_survival(x, math.inf)
-
-    def log_between(self, x: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
-        """Of an event in (lower, upper]."""
-        return np.fmax(terms(x, self._kernel(INTERVAL, lower, upper)), -math.inf)
+        return self.log_of(x, CURED)
 
     def log_survival(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
         if not uncured:
-            return terms(x, self._kernel(CENSORED, time))
-        later, ever = self.log_between(x, time, math.inf), self.log_between(x, 0.0, math.inf)
-        return np.minimum(later - ever, 0.0)
-
-    def log_hazard(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
-        events = self._kernel(EVENT, np.maximum(time, _JUST_AFTER_0 * self.time_unit))
-        log_density = np.fmax(terms(x, events), -math.inf) - math.log(self.time_unit)
-        if uncured:
-            return log_density - self.log_between(x, time, math.inf)
-        return log_density - self.log_survival(x, time)
+            return self.log_of(x, no_event_by(time))
+        return np.minimum(self.log_of(x, event_after(time)) - self.log_of(x, UNCURED), 0.0)
 
     def quantile(self, x: np.ndarray, probability: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The time by which this share has had the event; infinite if it never does."""
@@ -93,7 +126,7 @@ class Curves:
             else:
                 target = np.log1p(-share)
                 never = target <= log_cure
-        time = self.time_unit * np.exp(invert(np.array(x), self._kernel(CENSORED, 1.0), target))
+        time = self.time_unit * np.exp(invert(np.array(x), self._kernel(no_event_by(1.0)), target))
         time[never] = math.inf
         time[share == 0] = 0.0
         return time

@@ -6,6 +6,7 @@ otherwise read stray memory or give a plausible wrong fit.
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -161,4 +162,5 @@ def own_distribution(
         start=lambda mean, sd, knots: start.tolist(),
         indexed=True,
         built_in=False,
+        check=functools.partial(_require_slope, checked),
     )

@@ -50,6 +50,8 @@ class Distribution:
         Covariates multiply the hazard instead of stretching time.
     place_knots : function, optional
         From the number of events and that of knots (or None), the quantiles where knots go.
+    knots_on_visits : bool
+        Whether, with interval censoring, placed knots must lie on the ends of intervals.
     contains : mapping
         For each special case, a function from its parameters and the knots to these parameters.
     passes_contained : bool
@@ -60,8 +62,12 @@ class Distribution:
         factor for a unit of log stretch.
     reciprocals : mapping
         More familiar parameters for a summary: by label, the parameter whose reciprocal it is.
+    rival_ceilings : mapping
+        By parameter, its upper bound when this baseline stands for "nobody is cured".
     built_in : bool
         False for a user's, which does not say how a change of time unit acts.
+    check : function, optional
+        For a user's: raises a ValueError if the formula is at fault at these parameters.
     """
 
     name: str
@@ -71,11 +77,14 @@ class Distribution:
     indexed: bool = False
     proportional: bool = False
     place_knots: Callable[[int, Any], np.ndarray] | None = None
+    knots_on_visits: bool = False
     contains: Mapping[str, Callable[..., Sequence[float]]] = attrs.field(factory=dict)
     passes_contained: bool = False
     hazard_effect: Callable[..., float] | None = None
     reciprocals: Mapping[str, str] = attrs.field(factory=dict)
+    rival_ceilings: Mapping[str, float] = attrs.field(factory=dict)
     built_in: bool = True
+    check: Callable[[np.ndarray], None] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.built_in:
@@ -93,6 +102,9 @@ class Family:
         From (η, exp η, F, S, the extra parameter), returns log S_p and log(−dS_p/dF / S_p).
     far_formula : compiled function
         The same from (η, F, H, the extra parameter), in logarithms, where exp η could overflow.
+    block_formula : compiled function
+        In place of those two, where rows share work. It writes the same for a whole block, from
+        (the η lines, the baseline's state, the extra parameter, the output, a scratch, the rows).
     link : function
         The η that gives a cure rate, from that rate and the extra parameter. It may be rough.
     parameter : Parameter, optional
@@ -109,8 +121,9 @@ class Family:
     """
 
     name: str
-    formula: Any
-    far_formula: Any
+    formula: Any = None
+    far_formula: Any = None
+    block_formula: Any = None
     link: Callable[[float, float], float]
     parameter: Parameter | None = None
     constant: float
@@ -155,3 +168,21 @@ def family(name: str) -> Family:
 def mixture() -> Family:
     """The family in which cure is tested."""
     return family("mixture")
+
+
+def usual_baselines() -> list[Distribution]:
+    """Those on which every cure model is also tried, to see how far its cure rate moves."""
+    return [distribution(name) for name in ("weibull", "lognormal", "loglogistic")]
+
+
+def heavy_tails() -> list[Distribution]:
+    """Those that come nearest to a plateau without one. The Burr's tail is a power of t."""
+    return [distribution(name) for name in ("lognormal", "burr")]
+
+
+def special_cases(general: Distribution) -> set[str]:
+    """The names of the baselines that one contains, and of those that they contain."""
+    names = set(general.contains)
+    for name in general.contains:
+        names |= special_cases(distribution(name))
+    return names

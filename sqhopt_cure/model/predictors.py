@@ -83,6 +83,14 @@ DESTRUCTIVE = Role(
 ROLES = (CURE, LATENCY, DESTRUCTIVE)
 
 
+_MEANINGS = {
+    stages.CURE: "a positive coefficient means fewer cured",
+    stages.TIME_SCALE: "a coefficient b stretches time by exp(b), so positive means later events",
+    stages.HAZARD: "a coefficient b multiplies the hazard by exp(b), so positive means earlier",
+    stages.DESTRUCTIVE: "a positive coefficient means more causes remain, so fewer cured",
+}
+
+
 def role_named(name: str) -> Role:
     return next(role for role in ROLES if role.name == name)
 
@@ -100,11 +108,16 @@ class Predictor:
     def name(self) -> str:
         return self.role.name
 
+    @property
+    def meaning(self) -> str:
+        """Of a positive coefficient."""
+        return _MEANINGS[self.target]
+
 
 def requests(texts: Mapping[str, str | None]) -> dict[str, Request]:
     """What to ask of the data, from formulas by role. A role that is left out has no covariates."""
     names = [role.name for role in ROLES]
     for name in texts:
         if name not in names:
-            raise TypeError(f"unknown argument {name!r}; the formulas are {', '.join(names)}")
+            raise TypeError(f"unexpected keyword argument {name!r}")
     return {role.name: Request(texts.get(role.name), role.intercept) for role in ROLES}

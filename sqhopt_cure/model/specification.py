@@ -111,7 +111,8 @@ class Model:
         """For each of the kernel's slots, where its parameters begin and end."""
         spans = [(0, 0)] * stages.BASELINE + [(k, k + 1) for k in self.baseline_span]
         for predictor in self.predictors:
-            spans[predictor.target] = predictor.span.start, predictor.span.stop
+            if predictor.span:
+                spans[predictor.target] = predictor.span.start, predictor.span.stop
         if self.family_index is not None:
             spans[stages.FAMILY] = self.family_index, self.family_index + 1
         return np.array(spans, dtype=np.int64)
@@ -155,4 +156,11 @@ def specify(
             f"{twice!r} names both a term and a parameter of the model; rename the column, or "
             f"write I({twice}) in the formula"
         )
+    owners: dict[int, str] = {}
+    for predictor in model.predictors:
+        if predictor.span and owners.setdefault(predictor.target, predictor.name) != predictor.name:
+            raise ValueError(
+                f"{owners[predictor.target]} and {predictor.name} act in the same way on the "
+                f"{distribution.name} baseline; put their covariates in one of the two"
+            )
     return model

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import attrs
 import numpy as np
 
 import sqhopt
@@ -13,50 +12,20 @@ from ..data.groups import groups_of
 from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
 from ..fitting.fitted import FittedModel
-from ..fitting.no_cure import height_without_cure
-from ..model.curves import Curves
+from ..fitting.rivals import can_be_challenged
+from ..fitting.solution import Solution
+from ..model.curves import CURED, Curves
 from . import estimates
-from .follow_up import STILL_WAITING, waiting_share
+from .cure_evidence import is_beyond_doubt, waiting_share, weigh
+from .data_checks import check_data
+from .follow_up import STILL_WAITING
+from .subjects import Group
 from .training import solution_of
 
-EVENTS_PER_PARAMETER = 5
-FEW_CURED = 0.2  # below this mean cure rate, the fit is compared with one without cure
 NONE_CURED = 1e-3
 RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
 EXTREME = 1e-5  # a cure rate this near 0 or 1 has run to its limit
-
-
-def _few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
-    events, free = fitted.n_events, fitted.n_free
-    if sample.weights is not None and fitted.variance.weights_are_copies:
-        events = round(sample.weights @ sample.observed)
-    if events < EVENTS_PER_PARAMETER * free:
-        yield (
-            f"too few events: {events} for {free} parameters is {events / free:.1f} "
-            "events per parameter, so estimates and intervals are unreliable; simplify the model"
-        )
-
-
-def _one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
-    """Groups without events, or with nothing else, and the coefficients that they unsettle."""
-    layout, counted = fitted.model.cure.layout, sample.row_weights > 0
-    for column in layout.variables:
-        terms = [name for name in layout.names if column in name]
-        groups = groups_of(sample.covariates[column])
-        if groups is None or len(terms) < len(groups.levels) - 1:
-            continue  # a trend over the levels bears one without events
-        sizes = np.bincount(groups.codes, counted, len(groups.levels))
-        events = np.bincount(groups.codes, counted & sample.observed, len(groups.levels))
-        for level, size, count in zip(groups.levels, sizes, events, strict=True):
-            if size == 0 or 0 < count < size:
-                continue
-            own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
-            amount, rate = ("only", 0) if count else ("no", 1)
-            yield (
-                f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
-                f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
-                "side only; use profile intervals, or merge the group with another"
-            )
+_NO_CURE = "there is no evidence of a cured fraction"
 
 
 def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> list[str]:
@@ -89,33 +58,37 @@ def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
     )
 
 
-def _lacks_cure(fitted: FittedModel, sample: Sample, mean_cure: float) -> bool:
-    model = fitted.model
-    if mean_cure < NONE_CURED or (sample.observed.all() and sample.background is None):
-        return True
-    if set(fitted.parameters.fixed) - {model.family_index} or len(sample) > MANY_ROWS:
-        return False
-    height = height_without_cure(sample, model)
-    if height is None:
-        return False
-    statistic = 2 * (fitted.peak.fun - height)
-    if sample.weights is not None and not fitted.variance.weights_are_copies:
-        statistic *= sample.weights.sum() / (sample.weights @ sample.weights)
-    spent = len(model.cure.span) + (model.family_index is not None)
-    # 3.84 for one parameter, as in a 5% test, and AIC's 2 for each further one.
-    return statistic < 3.84 + 2 * (spent - 1)
+def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[str]:
+    if not can_be_challenged(solution.problem):
+        if mean_cure < NONE_CURED:
+            yield f"{_NO_CURE}: the fitted cure rate is near 0"
+        return
+    at_plateau = waiting < STILL_WAITING / 5
+    if at_plateau and mean_cure >= NONE_CURED and is_beyond_doubt(solution.rivals):
+        return
+    evidence = weigh(solution.rivals)
+    if evidence.shows_cure:
+        yield from evidence.better_baseline()
+    else:
+        yield f"{_NO_CURE}: {evidence.lack_of_cure()}"
 
 
-def _rival(peaks: list[sqhopt.Result], curves: Curves, cure: np.ndarray) -> Iterator[str]:
+def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
     """The first maximum that fits about as well, with other cure rates."""
     for rival in peaks[1:]:
-        other = np.exp(curves.log_cure(rival.x))
-        depth, difference = peaks[0].fun - rival.fun, np.abs(other - cure).mean()
-        if depth < RIVAL_HEIGHT and difference > RIVAL_CURE:
+        depth = peaks[0].fun - rival.fun
+        if depth >= RIVAL_HEIGHT:
+            return
+        ours, theirs = (np.exp(group.curves.log_cure(peak.x)) for peak in (peaks[0], rival))
+        difference, our_mean, their_mean = (
+            np.average(values, weights=group.weights)
+            for values in (np.abs(theirs - ours), ours, theirs)
+        )
+        if difference > RIVAL_CURE:
             yield (
                 f"a rival maximum is only {depth:.2f} lower in log-likelihood, and its cure "
-                f"rates differ by {difference:.2f} on average (mean {other.mean():.2f} against "
-                f"{cure.mean():.2f}); the data hardly choose between them"
+                f"rates differ by {difference:.2f} on average (mean {their_mean:.2f} against "
+                f"{our_mean:.2f}); the data hardly choose between them"
             )
             return
 
@@ -124,33 +97,25 @@ def assess(fitted: FittedModel) -> Iterator[str]:
     """The warnings of a new fit."""
     solution = solution_of(fitted, "an assessment")
     sample, peak = solution.sample, fitted.peak
-    yield from sample.notes
-    yield from _few_events(fitted, sample)
-    yield from _one_sided_groups(fitted, sample)
+    yield from check_data(fitted, sample)
     if not peak.status.at_supremum:
         yield f"not converged: {peak.message}"
         return
 
-    if sample.covariates:
-        some = sample.thinned()
-    else:  # one row stands for all
-        some = attrs.evolve(sample.take(slice(1)), weights=None)
+    some = sample.thinned(MANY_ROWS)
     curves = Curves.of_sample(fitted.parameters, some)
-    cure = np.exp(curves.log_cure(fitted.x))
     if not peak.success:
-        yield _divergence(fitted, some, cure)
-    mean_cure = float(np.average(cure, weights=some.weights))
-    waiting = waiting_share(curves, fitted.x, sample.last_time, some.weights)
-    in_doubt = mean_cure < FEW_CURED or waiting > STILL_WAITING / 5
-    if in_doubt and _lacks_cure(fitted, sample, mean_cure):
-        yield "there is no evidence of a cured fraction: a model without one fits about as well"
+        yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
+    group = Group(curves, some.row_weights)
+    waiting = waiting_share(group, fitted.x, sample.last_time)
+    yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
     if waiting > STILL_WAITING:
         yield (
             f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still "
             "event-free, so the cure rate is an extrapolation that rests on the baseline's "
             "shape; compare baselines with select"
         )
-    yield from _rival(solution.peaks, curves, cure)
+    yield from _rival(solution.peaks, group)
 
 
 def bound_notes(fitted: FittedModel) -> Iterator[str]:

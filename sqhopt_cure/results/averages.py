@@ -1,40 +1,29 @@
-"""Predictions averaged over rows, and contrasts between two settings of the covariates."""
+"""Predictions for a group of rows, and contrasts between two settings of the covariates.
+
+They are standardised: survival is averaged over the rows first, and the group's quantiles, hazard
+and the rest are those of that curve.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import sqhopt
+
+from ..data import new_rows
 from ..fitting.fitted import FittedModel
 from ..io.table import Table
 from ..model.curves import Curves
+from .estimands import Estimands
 from .limits import with_limits
-from .predictions import curves_for, rows_for
-from .quantities import POSITIVE, PROBABILITY, Question, Scale
+from .predictions import curves_for, scale_label
+from .quantities import DIFFERENCE, DIFFERENCE_OF_PROBABILITIES, POSITIVE, PROBABILITY, Question
+from .subjects import Group
 from .training import sample_of
-
-_DIFFERENCE = Scale(link=np.asarray, inverse=np.asarray)
-_DIFFERENCE_OF_PROBABILITIES = Scale(
-    link=np.asarray, inverse=lambda d: np.clip(d, -1, 1), limits=(-1.0, 1.0)
-)
-
-
-class Population(NamedTuple):
-    """Rows to average over."""
-
-    curves: Curves
-    weights: np.ndarray | None
-
-    def mean(self, question: Question, x: np.ndarray, chosen: Any) -> np.ndarray:
-        """Of the quantity, at the chosen ones of the question's points."""
-        means = []
-        for point in question.points[chosen]:
-            logarithms = question.quantity.logarithm(self.curves, x, point, question.uncured)
-            means.append(np.average(np.exp(logarithms), weights=self.weights))
-        return np.array(means)
 
 
 def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
@@ -49,56 +38,58 @@ def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
             raise ValueError(f"a setting takes one value for {name!r}; make one call for each")
 
 
-def population(fitted: FittedModel, setting: Mapping[str, Any], table: Table | None) -> Population:
+def fitted_group(fitted: FittedModel) -> Group:
+    sample = sample_of(fitted, "an average without newdata")
+    return Group.of(Curves.of_sample(fitted.parameters, sample), sample.weights)
+
+
+def group_for(fitted: FittedModel, setting: Mapping[str, Any], table: Table | None) -> Group:
     """The table's rows, or else the fitted ones, with `setting` imposed on each."""
     _check_setting(fitted, setting)
     weights = None
     if table is not None:
-        frame = table.frame
+        imposed = table.with_values(setting)
     elif set(fitted.model.variables) <= set(setting):
-        frame = pd.DataFrame(index=[0])
+        imposed = Table(pd.DataFrame(dict(setting), index=[0]))
+    elif not setting:
+        return fitted_group(fitted)
     else:
         sample = sample_of(fitted, "an average without newdata")
-        frame, weights = pd.DataFrame(dict(sample.covariates)), sample.weights
-    rows = rows_for(fitted, Table(frame.assign(**setting)))
-    return Population(curves_for(fitted, rows), weights)
+        imposed, weights = Table(pd.DataFrame({**sample.covariates, **setting})), sample.weights
+    # Leaving a row out would change the group.
+    rows = new_rows.read(imposed, fitted.model.layouts, strict=True)
+    return Group.of(curves_for(fitted, rows), weights)
+
+
+@sqhopt.progress.task("predicting")
+def _table(
+    fitted: FittedModel, estimands: Estimands, level: float | None, method: str
+) -> pd.DataFrame:
+    labels = {**estimands.question.labels(), **scale_label(fitted)}
+    return pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
 
 
 def average(
-    fitted: FittedModel, question: Question, people: Population, level: float | None, method: str
+    fitted: FittedModel, question: Question, group: Group, level: float | None, method: str
 ) -> pd.DataFrame:
-    scale = question.quantity.scale
-
-    def g(x: np.ndarray, chosen: Any) -> np.ndarray:
-        return scale.link(np.log(people.mean(question, x, chosen)))
-
-    results = with_limits(fitted, g, scale, level, method)
-    return pd.DataFrame(question.labels(question.points) | results)
+    return _table(fitted, Estimands.of(question, group), level, method)
 
 
 def contrast(
     fitted: FittedModel,
     question: Question,
-    pair: tuple[Population, Population],
+    pair: tuple[Group, Group],
     kind: str,
     level: float | None,
     method: str,
 ) -> pd.DataFrame:
-    """The first population's average against the second's."""
+    """The first group against the second."""
     if kind == "ratio":
         scale = POSITIVE
     elif kind != "difference":
         raise ValueError(f"kind must be 'difference' or 'ratio', not {kind!r}")
     elif question.quantity.scale is PROBABILITY:
-        scale = _DIFFERENCE_OF_PROBABILITIES
+        scale = DIFFERENCE_OF_PROBABILITIES
     else:
-        scale = _DIFFERENCE
-
-    def g(x: np.ndarray, chosen: Any) -> np.ndarray:
-        first, second = (people.mean(question, x, chosen) for people in pair)
-        if kind == "ratio":
-            return np.log(first / second)
-        return first - second
-
-    results = with_limits(fitted, g, scale, level, method)
-    return pd.DataFrame(question.labels(question.points) | results)
+        scale = DIFFERENCE
+    return _table(fitted, Estimands(question, pair[0], scale, others=pair[1]), level, method)

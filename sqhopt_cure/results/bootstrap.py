@@ -15,7 +15,7 @@ import sqhopt
 from ..data.new_rows import Rows
 from ..fitting.fitted import FittedModel
 from ..fitting.resampling import refit_resamples
-from .predictions import curves_for, predict
+from .predictions import curves_for, predict, spread
 from .quantities import ask
 from .training import solution_of
 
@@ -42,11 +42,14 @@ class Bootstrap(sqhopt.Bootstrap):
         curves = curves_for(self._fitted, rows)
         drawn = np.exp([curves.log_cure(x) for x in self._solver_params])
         rates = sqhopt.Bootstrap(drawn, self.status, self.seed)
-        lower, upper = rates.conf_int(level).T
-        table = predict(self._fitted, ask("cure_rate"), rows, None, "delta")
-        return table.assign(stderr=rates.stderr, lower=lower, upper=upper)
+        table = predict(self._fitted, ask("cure_rate"), rows, level=None)
+        table["stderr"] = spread(rates.stderr, rows.complete)
+        for name, limit in zip(("lower", "upper"), rates.conf_int(level).T, strict=True):
+            table[name] = spread(limit, rows.complete)
+        return table
 
 
+@sqhopt.progress.task("bootstrap")
 def bootstrap(
     fitted: FittedModel,
     read_rows: Callable[[Any], Rows],

@@ -42,6 +42,7 @@ def has_plain_cure_test(fitted: FittedModel) -> bool:
     return fitted.model.family.is_mixture and not fitted.model.variables
 
 
+@sqhopt.progress.task("test of a cured fraction")
 def cure_test(
     fitted: FittedModel,
     replicates: int = 199,

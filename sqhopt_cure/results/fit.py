@@ -25,6 +25,7 @@ from .bootstrap import Bootstrap, bootstrap
 from .diagnostics import Test
 from .display import Summary
 from .follow_up import FollowUp, follow_up
+from .nesting import require_nested
 from .plots import checks, cure_rate, survival
 from .predictions import predict, rows_for
 from .quantities import Question, ask
@@ -45,8 +46,10 @@ class Fit:
 
     Each prediction is a tidy table, in the order of `newdata`'s rows and with its index. `newdata`
     is anything that `fit` reads, or one row as a dict; by default the fitted rows. ``level=None``
-    skips the intervals, and `method` is "delta" or "profile". With a background hazard,
-    predictions are of relative survival. Plots take matplotlib axes, or make their own, and return
+    skips the intervals. `method` is "delta", "profile", or "auto": the delta method where the
+    likelihood bears it out, and else the profile. A column ``verified`` appears if some limit is in
+    doubt. With a background hazard, predictions are of relative survival.
+    Plots take matplotlib axes, or make their own, and return
     them.
 
     Attributes
@@ -167,6 +170,12 @@ class Fit:
         method : {"profile", "wald"}
             "profile" by default, or "wald" with ``robust=True``. Wald limits of a positive
             parameter are found on the log scale; without a standard error they are its bounds.
+
+        Returns
+        -------
+        DataFrame
+            ``attrs["unverified"]`` lists the name and the side of each profile limit that could
+            not be settled, and was moved to the bound. There is a warning for each.
         """
         return intervals.conf_int(self._fitted, level, method)
 
@@ -177,6 +186,10 @@ class Fit:
     def alpha_tests(self) -> pd.DataFrame:
         """Likelihood-ratio tests of α = 0 (promotion time) and α = 1 (mixture), each on a bound."""
         return intervals.alpha_tests(self._fitted)
+
+    def require_nested(self, smaller: Fit) -> None:
+        """Raise a ValueError unless this fit's model contains the other's. `lr_test` calls it."""
+        require_nested(smaller._fitted, self._fitted)
 
     def bootstrap(
         self,
@@ -201,16 +214,19 @@ class Fit:
 
     # Predictions
 
+    def _ask(self, name: str, at: ArrayLike | None = None, uncured: bool = False) -> Question:
+        return ask(name, at, uncured, self._fitted.about.get("unit"))
+
     def _predict(
         self, question: Question, newdata: Any, level: float | None, method: str
     ) -> pd.DataFrame:
         return predict(self._fitted, question, _rows(self._fitted, newdata), level, method)
 
     def cure_rate(
-        self, newdata: Any = None, *, level: float | None = 0.95, method: str = "delta"
+        self, newdata: Any = None, *, level: float | None = 0.95, method: str = "auto"
     ) -> pd.DataFrame:
         """The probability of never having the event."""
-        return self._predict(ask("cure_rate"), newdata, level, method)
+        return self._predict(self._ask("cure_rate"), newdata, level, method)
 
     def survival(
         self,
@@ -219,10 +235,10 @@ class Fit:
         *,
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The probability of no event by each time, in the population or among the uncured."""
-        return self._predict(ask("survival", times, uncured), newdata, level, method)
+        return self._predict(self._ask("survival", times, uncured), newdata, level, method)
 
     def hazard(
         self,
@@ -231,10 +247,10 @@ class Fit:
         *,
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The rate of events among those still without one."""
-        return self._predict(ask("hazard", times, uncured), newdata, level, method)
+        return self._predict(self._ask("hazard", times, uncured), newdata, level, method)
 
     def quantile(
         self,
@@ -243,10 +259,10 @@ class Fit:
         *,
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The time by which each share has had the event: infinite if too many are cured."""
-        return self._predict(ask("quantile", probabilities, uncured), newdata, level, method)
+        return self._predict(self._ask("quantile", probabilities, uncured), newdata, level, method)
 
     def restricted_mean(
         self,
@@ -255,10 +271,10 @@ class Fit:
         *,
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The mean time without the event, up to each time. At infinity, the mean itself."""
-        return self._predict(ask("restricted_mean", times, uncured), newdata, level, method)
+        return self._predict(self._ask("restricted_mean", times, uncured), newdata, level, method)
 
     def cured_given_survival(
         self,
@@ -266,10 +282,10 @@ class Fit:
         newdata: Any = None,
         *,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The probability of being cured, for someone without the event at each time."""
-        return self._predict(ask("cured_given_survival", times), newdata, level, method)
+        return self._predict(self._ask("cured_given_survival", times), newdata, level, method)
 
     def average(
         self,
@@ -280,9 +296,11 @@ class Fit:
         at: ArrayLike | None = None,
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
-        """A prediction averaged over the fitted rows, or over `newdata`'s.
+        """A prediction for the fitted rows as a group, or for `newdata`'s.
+
+        Survival is averaged over the rows, and a quantile or a hazard is that of the mean curve.
 
         Parameters
         ----------
@@ -293,9 +311,9 @@ class Fit:
         at : array_like, optional
             The times or probabilities.
         """
-        question = ask(quantity, at, uncured)
-        people = averages.population(self._fitted, setting or {}, _table(newdata))
-        return averages.average(self._fitted, question, people, level, method)
+        question = self._ask(quantity, at, uncured)
+        group = averages.group_for(self._fitted, setting or {}, _table(newdata))
+        return averages.average(self._fitted, question, group, level, method)
 
     def contrast(
         self,
@@ -308,14 +326,14 @@ class Fit:
         kind: str = "difference",
         uncured: bool = False,
         level: float | None = 0.95,
-        method: str = "delta",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """The "difference" or the "ratio" of a prediction under two settings of the covariates.
 
         Covariates that a setting leaves open are averaged over, as in `average`.
         """
-        fitted, question, table = self._fitted, ask(quantity, at, uncured), _table(newdata)
-        pair = averages.population(fitted, first, table), averages.population(fitted, second, table)
+        fitted, question, table = self._fitted, self._ask(quantity, at, uncured), _table(newdata)
+        pair = averages.group_for(fitted, first, table), averages.group_for(fitted, second, table)
         return averages.contrast(fitted, question, pair, kind, level, method)
 
     # Checks
@@ -355,9 +373,8 @@ class Fit:
         return diagnostics.maller_zhou_test(self._fitted)
 
     def follow_up(self) -> FollowUp:
-        """Judge from the fit whether the cure rate was seen or is an extrapolation."""
-        method = "profile" if self._fitted.variance.is_likelihood else "delta"
-        return follow_up(self._fitted, method)
+        """Judge whether anyone is cured and the cure rate was seen, against rival models."""
+        return follow_up(self._fitted)
 
     # Plots
 

@@ -1,21 +1,26 @@
-"""The verdict on whether follow-up was long enough to see the cure rate."""
+"""The verdict on whether anyone is cured, and whether follow-up was long enough to say how many."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
-import numpy as np
+
+import sqhopt
 
 from ..fitting.fitted import FittedModel
-from ..model.curves import Curves
+from ..fitting.rivals import can_be_challenged
+from .averages import fitted_group
+from .cure_evidence import Evidence, waiting_share, weigh
+from .estimands import Estimands
 from .limits import with_limits
-from .quantities import PROBABILITY
-from .training import has_rows, sample_of
+from .quantities import ask
+from .training import can_profile, has_rows, solution_of
 
 STILL_WAITING = 0.1  # of the uncured, at the end of follow-up: more, and no plateau was seen
 WIDE = 0.4  # an interval of the cure rate this long says little
 NEAR_NONE = 0.1  # as does a lower limit below this share of the estimate
+SPREAD = 0.1  # baselines whose cure rates lie further apart than this disagree
+# Rows times squared parameters. Beyond, the mean cure rate gets a profile only if it needs one.
+QUICK_PROFILE = 2_000_000
 
 
 @attrs.frozen
@@ -28,8 +33,15 @@ class FollowUp:
     waiting : float
         The fitted share of the uncured who are still event-free at its end.
     cure_rate, lower, upper : float
-        Averaged over the rows, with a 95% profile interval (a Wald one with ``robust=True``).
+        Averaged over the rows, with a 95% interval: a profile's, unless there are very many rows
+        or ``robust=True``.
     verdict : str
+    shows_cure : bool or None
+        Whether a cure model beats every model without cure that was tried. None if the fit fixes
+        parameters, and so has no rivals.
+    cure_range : (float, float)
+        The least and the greatest mean cure rate among the models that fit about as well as the
+        best. It begins at 0 if one of them has no cure.
     """
 
     sufficient: bool
@@ -38,45 +50,81 @@ class FollowUp:
     lower: float
     upper: float
     verdict: str
+    shows_cure: bool | None
+    cure_range: tuple[float, float]
 
 
-def waiting_share(curves: Curves, x: np.ndarray, end: float, weights: np.ndarray | None) -> float:
-    """The share of the uncured who are still event-free at `end`."""
-    waiting = np.average(np.exp(curves.log_between(x, end, np.inf)), weights=weights)
-    uncured = np.average(np.exp(curves.log_between(x, 0.0, np.inf)), weights=weights)
-    return float(waiting / uncured) if uncured > 0 else 1.0
+def _mean_cure_rate(fitted: FittedModel, estimands: Estimands) -> tuple[float, float, float]:
+    quick = can_profile(fitted) and fitted.n * fitted.n_free**2 <= QUICK_PROFILE
+    method = "profile" if quick and fitted.peak.status.at_supremum else "auto"
+    found = with_limits(fitted, estimands, 0.95, method)
+    return float(found["estimate"][0]), float(found["lower"][0]), float(found["upper"][0])
 
 
-def follow_up(fitted: FittedModel, method: str) -> FollowUp:
-    """`method` is that of the mean cure rate's interval."""
-    sample = sample_of(fitted, "the verdict on follow-up")
-    some = sample.thinned()
-    curves = Curves.of_sample(fitted.parameters, some)
-
-    def g(x: np.ndarray, chosen: Any) -> np.ndarray:
-        mean = np.average(np.exp(curves.log_cure(x)), weights=some.weights)
-        return PROBABILITY.link(np.log([max(mean, 1e-300)]))
-
-    columns = with_limits(fitted, g, PROBABILITY, 0.95, method)
-    rate, lower, upper = (float(column[0]) for column in columns.values())
-    waiting = waiting_share(curves, fitted.x, sample.last_time, some.weights)
-    sufficient = False
-    if waiting > STILL_WAITING:
-        opening = "The cure rate is an extrapolation"
-    elif upper - lower <= WIDE and lower > NEAR_NONE * rate:
-        sufficient, opening = True, "Follow-up looks sufficient"
+def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str]:
+    if evidence is None:
+        return ["This rests on the fitted baseline alone, since parameters are fixed."]
+    names = ", ".join(evidence.rates)
+    if not evidence.shows_cure:
+        text = f"Over the models that fit about as well, the cure rate runs from 0 to {most:.3f}."
+    elif len(evidence.rates) > 1:
+        text = (
+            f"Over the baselines that fit about as well ({names}), the cure rate runs from "
+            f"{least:.3f} to {most:.3f}."
+        )
     else:
-        opening = "Follow-up does not pin the cure rate down"
-    verdict = (
-        f"{opening}: at the end of follow-up, {waiting:.1%} of the uncured are still "
-        f"event-free, and the mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, "
-        f"{upper:.3f}]."
+        text = f"No other baseline that was tried fits about as well as the {names}."
+    return [text, *(f"{one[0].upper()}{one[1:]}." for one in evidence.better_baseline())]
+
+
+@sqhopt.progress.task("judging follow-up")
+def follow_up(fitted: FittedModel) -> FollowUp:
+    solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
+    rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
+    waiting = waiting_share(group, fitted.x, solution.sample.last_time)
+    evidence, rates = None, [rate]
+    if can_be_challenged(solution.problem):
+        evidence = weigh(solution.rivals)
+        rates = list(evidence.rates.values())
+        if not evidence.shows_cure:
+            rates.append(0.0)
+    least, most = min(rates), max(rates)
+
+    sufficient = False
+    if evidence is not None and not evidence.shows_cure:
+        opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
+        if waiting > STILL_WAITING:
+            opening += " The cure rate is an extrapolation."
+    elif waiting > STILL_WAITING:
+        opening = "The cure rate is an extrapolation."
+    elif upper - lower > WIDE or lower <= NEAR_NONE * rate:
+        opening = "Follow-up does not pin the cure rate down."
+    elif max(most, rate) - min(least, rate) > SPREAD:
+        opening = "Follow-up does not pin the cure rate down: it depends on the baseline."
+    else:
+        sufficient, opening = True, "Follow-up looks sufficient."
+    sentences = [
+        opening,
+        f"In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, and "
+        f"the mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, {upper:.3f}].",
+        *_on_rivals(evidence, least, most),
+    ]
+    if sufficient:
+        sentences.append("Events that come long after follow-up ends cannot be told from cure.")
+    return FollowUp(
+        sufficient=sufficient,
+        waiting=waiting,
+        cure_rate=rate,
+        lower=lower,
+        upper=upper,
+        verdict=" ".join(sentences),
+        shows_cure=None if evidence is None else evidence.shows_cure,
+        cure_range=(least, most),
     )
-    return FollowUp(sufficient, waiting, rate, lower, upper, verdict)
 
 
-def verdict(fitted: FittedModel, method: str) -> str:
+def verdict(fitted: FittedModel) -> str:
     """The verdict in words. A saved fit holds the one that it was saved with."""
     if not has_rows(fitted):
         return fitted.about["follow_up"]
-    return follow_up(fitted, method).verdict
+    return follow_up(fitted).verdict

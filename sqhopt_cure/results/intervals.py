@@ -16,6 +16,8 @@ from ..model.parameters import Parameters
 from .estimates import linked_stderr
 from .training import solution_of
 
+SIDES = ("lower", "upper")
+
 
 def normal_quantile(level: float) -> float:
     if not 0 < level < 1:
@@ -57,12 +59,15 @@ def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]
     return estimate, _Axis(parameters, k)
 
 
-def _profile_limits(fitted: FittedModel, level: float) -> np.ndarray:
-    limits = []
-    for name in fitted.model.names:
+def _profile_limits(fitted: FittedModel, level: float) -> tuple[np.ndarray, list[tuple[str, str]]]:
+    """The limits, and the name and the side of each that could not be verified."""
+    limits, unverified = [], []
+    for name in sqhopt.progress.steps(fitted.model.names, "parameters"):
         estimate, axis = _coordinate(fitted, name)
-        limits.append(axis.to_user(estimate.conf_int(level, "profile", names=[name])[0]))
-    return np.array(limits)
+        found = estimate.conf_int(level, "profile", names=[name])
+        limits.append(axis.to_user(found[0]))
+        unverified += [(name, SIDES[k]) for k in np.flatnonzero(~found.verified[0])]
+    return np.array(limits), unverified
 
 
 def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
@@ -74,12 +79,14 @@ def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
         return np.exp(limits, out=limits, where=fitted.parameters.logged[:, None])
 
 
+@sqhopt.progress.task("profile intervals")
 def conf_int(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
     z = normal_quantile(level)
     if not method:
         method = "profile" if fitted.variance.is_likelihood else "wald"
+    unverified: list[tuple[str, str]] = []
     if method == "profile":
-        limits = _profile_limits(fitted, level)
+        limits, unverified = _profile_limits(fitted, level)
     elif method == "wald":
         limits = _wald_limits(fitted, z)
     else:
@@ -88,7 +95,9 @@ def conf_int(fitted: FittedModel, level: float, method: str | None) -> pd.DataFr
     limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
     for k, value in fitted.parameters.fixed.items():
         limits[k] = value
-    return pd.DataFrame(limits, fitted.model.names, ["lower", "upper"])
+    table = pd.DataFrame(limits, fitted.model.names, SIDES)
+    table.attrs["unverified"] = unverified
+    return table
 
 
 def profile(fitted: FittedModel, name: str, values: ArrayLike | None) -> pd.DataFrame:
@@ -104,6 +113,7 @@ def profile(fitted: FittedModel, name: str, values: ArrayLike | None) -> pd.Data
     return pd.DataFrame({"value": shown, "loglik": curve.loglik, "converged": curve.converged})
 
 
+@sqhopt.progress.task("tests of alpha")
 def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
     """Likelihood-ratio tests of the simpler families at the ends of α's range."""
     solution = solution_of(fitted, "a test of alpha")

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import sqhopt
+
 from ..data import new_rows
 from ..data.new_rows import Rows
 from ..fitting.fitted import FittedModel
 from ..io.table import Table
 from ..model.curves import Curves
-from .intervals import normal_quantile
+from .estimands import Estimands
 from .limits import with_limits
-from .quantities import PROBABILITY, Question, ask
+from .quantities import Question
+from .subjects import EachRow
 from .training import sample_of
-
-LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any real quantile
 
 
 def rows_for(fitted: FittedModel, table: Table | None) -> Rows:
@@ -27,14 +27,40 @@ def rows_for(fitted: FittedModel, table: Table | None) -> Rows:
     if table is None and fitted.model.variables:
         sample = sample_of(fitted, "a prediction without newdata")
         labels = pd.RangeIndex(len(sample)) if sample.index is None else sample.index
-        return Rows(sample.covariates, sample.columns, labels)
+        return Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
     if table is None:
         table = Table(pd.DataFrame(index=[0]))
     return new_rows.read(table, fitted.model.layouts)
 
 
+def typical_rows(fitted: FittedModel) -> Rows:
+    return rows_for(fitted, Table(pd.DataFrame(fitted.evidence.typical)))
+
+
 def curves_for(fitted: FittedModel, rows: Rows) -> Curves:
-    return Curves.of(fitted.parameters, rows.columns, len(rows.labels))
+    """Of the complete rows."""
+    return Curves.of(fitted.parameters, rows.columns, int(rows.complete.sum()))
+
+
+def for_each_row(question: Question, curves: Curves) -> Estimands:
+    """Each row at each of the question's points."""
+    row = np.repeat(np.arange(len(curves)), question.points.size)
+    repeated = question._replace(points=np.tile(question.points, len(curves)))
+    return Estimands.of(repeated, EachRow(curves.take(row)))
+
+
+def scale_label(fitted: FittedModel) -> dict[str, str]:
+    """The column that tells relative survival from the usual kind."""
+    return {"scale": "relative"} if "background" in fitted.about else {}
+
+
+def spread(values: np.ndarray, complete: np.ndarray) -> np.ndarray:
+    """The complete rows' values among all rows. The others have none, and nothing to doubt."""
+    if complete.all():
+        return values
+    every = np.full(complete.size, True if values.dtype == bool else np.nan)
+    every[complete] = values
+    return every
 
 
 def _tidy(covariates: Mapping[str, Any], results: Mapping[str, Any], index: Any) -> pd.DataFrame:
@@ -45,74 +71,16 @@ def _tidy(covariates: Mapping[str, Any], results: Mapping[str, Any], index: Any)
     return pd.DataFrame(columns | dict(results), index=index)
 
 
-def _table(
-    fitted: FittedModel, question: Question, rows: Rows, level: float | None, method: str
-) -> pd.DataFrame:
-    quantity, curves = question.quantity, curves_for(fitted, rows)
-    row = np.repeat(np.arange(len(curves)), question.points.size)
-    points = np.tile(question.points, len(curves))
-
-    def g(x: np.ndarray, chosen: Any) -> np.ndarray:
-        some = curves.take(row[chosen])
-        return quantity.scale.link(quantity.logarithm(some, x, points[chosen], question.uncured))
-
-    results = question.labels(points) | with_limits(fitted, g, quantity.scale, level, method)
-    covariates = {name: values[row] for name, values in rows.covariates.items()}
-    return _tidy(covariates, results, rows.labels[row])
-
-
-def _band_reaches(
-    fitted: FittedModel, curves: Curves, survival: np.ndarray, level: float
-) -> np.ndarray:
-    """For each row, when the lower limit of its survival first falls to the given value."""
-    from scipy.optimize.elementwise import find_root
-
-    z = normal_quantile(level)
-
-    def excess(log_time: np.ndarray, row: np.ndarray) -> np.ndarray:
-        row = row.astype(int)
-        some, time = curves.take(row), np.exp(log_time)
-        g, _, stderr = fitted.uncertainty.propagate(
-            lambda x: PROBABILITY.link(some.log_survival(x, time))
-        )
-        with np.errstate(all="ignore"):
-            # So early that survival is 1 to the last digit, its error is not a number.
-            return np.nan_to_num(PROBABILITY.inverse(g + z * stderr), nan=1.0) - survival[row]
-
-    middle = math.log(fitted.parameters.units.time_unit)
-    bracket = (middle - LOG_TIME_RANGE, middle + LOG_TIME_RANGE)
-    found = find_root(excess, bracket, args=(np.arange(len(curves)),), tolerances={"xatol": 1e-8})
-    # Without a crossing, the band is below the value from the start, or never gets there.
-    uncrossed = np.where(found.f_bracket[0] <= 0, 0.0, math.inf)
-    return np.where(found.success, np.exp(found.x), uncrossed)
-
-
-def _widen_quantiles(fitted: FittedModel, table: pd.DataFrame, rows: Rows, level: float) -> None:
-    """Near the plateau a quantile is far from normal, so survival's band says when it can be."""
-    cure = _table(fitted, ask("cure_rate"), rows, level, "delta")
-    row = np.repeat(np.arange(len(cure)), len(table) // len(cure))
-    survival = 1 - table["probability"].to_numpy()
-    perhaps_never = survival <= cure["upper"].to_numpy()[row]
-    table["upper"] = np.where(perhaps_never, np.inf, table["upper"])
-
-    perhaps_some_time = survival > cure["lower"].to_numpy()[row]
-    open_below = np.isinf(table["estimate"].to_numpy()) & perhaps_some_time
-    if open_below.any():
-        curves = curves_for(fitted, rows).take(row[open_below])
-        lower = table["lower"].to_numpy().copy()
-        lower[open_below] = _band_reaches(fitted, curves, survival[open_below], level)
-        table["lower"] = lower
-
-
+@sqhopt.progress.task("predicting")
 def predict(
-    fitted: FittedModel, question: Question, rows: Rows, level: float | None, method: str
+    fitted: FittedModel, question: Question, rows: Rows, level: float | None, method: str = "auto"
 ) -> pd.DataFrame:
     """One line for each row and point."""
-    table = _table(fitted, question, rows, level, method)
-    if question.quantity.argument == "probability" and level is not None and not question.uncured:
-        _widen_quantiles(fitted, table, rows, level)
-    return table
-
-
-def typical_rows(fitted: FittedModel) -> Rows:
-    return rows_for(fitted, Table(pd.DataFrame(fitted.evidence.typical)))
+    found = with_limits(fitted, for_each_row(question, curves_for(fitted, rows)), level, method)
+    count, points = len(rows.labels), question.points
+    row = np.repeat(np.arange(count), points.size)
+    results: dict[str, Any] = question._replace(points=np.tile(points, count)).labels()
+    results |= scale_label(fitted)
+    results |= {name: spread(values, rows.complete[row]) for name, values in found.items()}
+    covariates = {name: values[row] for name, values in rows.covariates.items()}
+    return _tidy(covariates, results, rows.labels[row])

@@ -1,43 +1,63 @@
 """The one table of what can be predicted.
 
-An entry here works through `average`, `contrast`, a saved fit and the command line.
+An entry here works through `average`, `contrast`, profiles, a saved fit and the command line.
 """
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.curves import Curves
+from ..data.times import in_unit
+from ..model.curves import CURED, UNCURED, Term, event_after, event_at, no_event_by
+from ..model.kernel import pull
 
 
 class Scale(NamedTuple):
-    """Where an interval is symmetric.
+    """Where an interval is about symmetric.
 
-    `link` maps a prediction's logarithm there, and `inverse` back to the prediction. Beyond
-    `limits` the prediction is at the end of its range, but for rounding. An interval with a
-    half-width past `useless` says nothing.
+    Attributes
+    ----------
+    link : int
+        The kernel's name for it.
+    inverse : function
+        From there to the prediction.
+    limits : (low, high)
+        Beyond these the prediction is at the end of its range, for any purpose.
+    wide : float
+        The delta method is not to be believed for a half-width over this.
     """
 
-    link: Callable[[np.ndarray], np.ndarray]
+    link: int
     inverse: Callable[[np.ndarray], np.ndarray]
-    limits: tuple[float, float] = (-math.inf, math.inf)
-    useless: float = 1e300
+    limits: tuple[float, float]
+    wide: float
 
 
-# The log(−log) scale. Its limits are the probabilities 1 − 2e-9 and 4e-15.
-PROBABILITY = Scale(
-    link=lambda log_p: np.log(-np.minimum(log_p, 0.0)),
-    inverse=lambda g: np.exp(-np.exp(g)),
-    limits=(-20.0, 3.5),
-    useless=4.0,
+# The limits are the probabilities 1 − 1e-7 and 1e-7; and 1e±9 times the data's own unit.
+PROBABILITY = Scale(pull.LOG_LOG, lambda g: np.exp(-np.exp(g)), (-16.0, 2.78), wide=1.0)
+POSITIVE = Scale(pull.LOGARITHM, np.exp, (-20.0, 20.0), wide=1.0)
+DIFFERENCE = Scale(pull.DIFFERENCE, np.asarray, (-math.inf, math.inf), wide=math.inf)
+DIFFERENCE_OF_PROBABILITIES = Scale(
+    pull.DIFFERENCE, lambda d: np.clip(d, -1, 1), (-1 + 1e-8, 1 - 1e-8), wide=0.3
 )
-POSITIVE = Scale(link=np.asarray, inverse=np.exp)
+
+
+class Form(enum.Enum):
+    """How a prediction follows from its ratio, as a function of time."""
+
+    VALUE = "the ratio at the given time"
+    INTEGRAL = "its integral up to that time"
+    INVERSE = "the time at which it has fallen by the given probability"
+
+
+Ratio: TypeAlias = tuple[Term, Term | None]
 
 
 @attrs.frozen(kw_only=True)
@@ -46,53 +66,63 @@ class Quantity:
 
     Attributes
     ----------
-    logarithm : function
-        Of the prediction, from the curves, the solver's parameters, one point for each row, and
-        whether only the uncured count.
+    ratio : function
+        From times, and whether only the uncured count, the terms above and below a ratio of
+        probabilities. A group's ratio is that of its means, so it belongs to its averaged curve.
+    form : Form
     scale : Scale
     argument : {"time", "probability", None}
-        What a point is.
+    time_power : int
+        Of its unit: -1 for a rate, 1 for a time.
     of_uncured : bool
         Whether it has a version for the uncured.
     at_infinity : bool
         Whether an infinite time is allowed.
     """
 
-    logarithm: Callable[[Curves, np.ndarray, np.ndarray, bool], np.ndarray]
+    ratio: Callable[[Any, bool], Ratio]
+    form: Form = Form.VALUE
     scale: Scale
-    argument: str | None
+    argument: str | None = "time"
+    time_power: int = 0
     of_uncured: bool = True
     at_infinity: bool = True
 
 
-def _log_cure(curves: Curves, x: np.ndarray, at: np.ndarray, uncured: bool) -> np.ndarray:
-    return curves.log_cure(x)
+def _survival(time: ArrayLike, uncured: bool) -> Ratio:
+    if uncured:
+        return event_after(time), UNCURED
+    return no_event_by(time), None
 
 
-def _log_quantile(curves: Curves, x: np.ndarray, at: np.ndarray, uncured: bool) -> np.ndarray:
-    return np.log(curves.quantile(x, at, uncured))
-
-
-def _log_mean(curves: Curves, x: np.ndarray, at: np.ndarray, uncured: bool) -> np.ndarray:
-    return np.log(curves.restricted_mean(x, at, uncured))
-
-
-def _log_cured_given(curves: Curves, x: np.ndarray, at: np.ndarray, uncured: bool) -> np.ndarray:
-    return curves.log_cure(x) - curves.log_survival(x, at)
+def _hazard(time: ArrayLike, uncured: bool) -> Ratio:
+    return event_at(time), _survival(time, uncured)[0]
 
 
 QUANTITIES = {
-    "cure_rate": Quantity(logarithm=_log_cure, scale=PROBABILITY, argument=None, of_uncured=False),
-    "survival": Quantity(logarithm=Curves.log_survival, scale=PROBABILITY, argument="time"),
-    "hazard": Quantity(
-        logarithm=Curves.log_hazard, scale=POSITIVE, argument="time", at_infinity=False
+    "cure_rate": Quantity(
+        ratio=lambda time, uncured: (CURED, None),
+        scale=PROBABILITY,
+        argument=None,
+        of_uncured=False,
     ),
-    "quantile": Quantity(logarithm=_log_quantile, scale=POSITIVE, argument="probability"),
-    "restricted_mean": Quantity(logarithm=_log_mean, scale=POSITIVE, argument="time"),
+    "survival": Quantity(ratio=_survival, scale=PROBABILITY),
+    "hazard": Quantity(ratio=_hazard, scale=POSITIVE, time_power=-1, at_infinity=False),
+    "quantile": Quantity(
+        ratio=_survival, form=Form.INVERSE, scale=POSITIVE, argument="probability", time_power=1
+    ),
+    "restricted_mean": Quantity(ratio=_survival, form=Form.INTEGRAL, scale=POSITIVE, time_power=1),
     "cured_given_survival": Quantity(
-        logarithm=_log_cured_given, scale=PROBABILITY, argument="time", of_uncured=False
+        ratio=lambda time, uncured: (CURED, no_event_by(time)), scale=PROBABILITY, of_uncured=False
     ),
 }
+
+
+def survival_from(start: float) -> Quantity:
+    """Survival, given survival to a time."""
+    return Quantity(
+        ratio=lambda time, uncured: (no_event_by(time), no_event_by(start)), scale=PROBABILITY
+    )
 
 
 class Question(NamedTuple):
@@ -100,20 +130,21 @@ class Question(NamedTuple):
 
     quantity: Quantity
     points: np.ndarray
-    uncured: bool
+    uncured: bool = False
 
-    def labels(self, points: np.ndarray) -> dict[str, np.ndarray]:
+    def labels(self) -> dict[str, np.ndarray]:
         """The column of a table that holds the points, if the quantity has any."""
         if self.quantity.argument is None:
             return {}
-        return {self.quantity.argument: points}
+        return {self.quantity.argument: self.points}
 
 
-def _read_points(name: str, quantity: Quantity, at: ArrayLike | None) -> np.ndarray:
+def _read_points(name: str, quantity: Quantity, at: Any, unit: str | None) -> np.ndarray:
     if quantity.argument is None:
         return np.zeros(1)
     try:
-        points = np.array(at, dtype=float, ndmin=1)
+        numbers = in_unit(at, unit) if quantity.argument == "time" else at
+        points = np.array(numbers, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         points = np.array([math.nan])
     top = 1 if quantity.argument == "probability" else math.inf
@@ -126,11 +157,11 @@ def _read_points(name: str, quantity: Quantity, at: ArrayLike | None) -> np.ndar
     return points
 
 
-def ask(name: str, at: ArrayLike | None = None, uncured: bool = False) -> Question:
-    """Check what a user asked for."""
+def ask(name: str, at: Any = None, uncured: bool = False, unit: str | None = None) -> Question:
+    """Check what a user asked for. `unit` is that of the fit's times, if it is known."""
     if name not in QUANTITIES:
         raise ValueError(f"unknown quantity {name!r}; choose from {', '.join(QUANTITIES)}")
     quantity = QUANTITIES[name]
     if uncured and not quantity.of_uncured:
         raise ValueError(f"{name} has no version for the uncured")
-    return Question(quantity, _read_points(name, quantity, at), uncured)
+    return Question(quantity, _read_points(name, quantity, at, unit), uncured)

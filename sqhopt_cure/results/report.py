@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import sqhopt
+
 from ..errors import require
 from ..fitting.fitted import FittedModel
 from . import diagnostics, estimates
@@ -71,6 +73,7 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
             yield f"{title}: not run, as {refusal}."
 
 
+@sqhopt.progress.task("report")
 def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
     jinja2 = require("jinja2", "plot")
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)

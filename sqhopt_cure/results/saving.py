@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,6 @@ import numpy as np
 import sqhopt
 
 from ..data.layout import Layout
-from ..data.subsample import MANY_ROWS
 from ..data.terms import Factor
 from ..errors import DataError
 from ..fitting.fitted import FittedModel, Recorded
@@ -23,7 +23,10 @@ from ..model.predictors import ROLES
 from ..model.specification import Model, specify
 from . import estimates
 from .follow_up import verdict
-from .predictions import curves_for, typical_rows
+from .limits import delta_holds
+from .predictions import curves_for, for_each_row, typical_rows
+from .quantities import ask
+from .training import can_profile, has_rows, sample_of
 
 FORMAT = 1
 _KIND = "sqhopt-cure fit"
@@ -46,15 +49,42 @@ def _layout_record(layout: Layout) -> dict[str, Any]:
     }
 
 
+def _delta_holds(fitted: FittedModel) -> bool:
+    """Whether profiles bear out the delta method, for some typical predictions."""
+    if not (can_profile(fitted) and fitted.evidence.delta_holds):
+        return fitted.evidence.delta_holds
+    sample = sample_of(fitted, "a profile")
+    times = np.append(np.quantile(sample.typical_time[sample.observed], [0.25, 0.75]), math.inf)
+    curves = curves_for(fitted, typical_rows(fitted))
+    return delta_holds(fitted, for_each_row(ask("survival", times), curves))
+
+
+def _trial_survival(fitted: FittedModel, times: Any) -> np.ndarray:
+    """Of the first typical row. It shows whether a user's baseline is the one that was fitted."""
+    curves = curves_for(fitted, typical_rows(fitted)).take([0] * len(times))
+    return np.exp(curves.log_survival(fitted.x, times))
+
+
+def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
+    if fitted.model.distribution.built_in:
+        return None
+    if not has_rows(fitted):
+        times = np.geomspace(1e-3, 1e3, 7)
+    else:
+        times = np.quantile(sample_of(fitted, "saving").typical_time, [0.1, 0.5, 0.9])
+    return {"times": times, "survival": _trial_survival(fitted, times)}
+
+
+@sqhopt.progress.task("saving")
 def to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
     model, peak = fitted.model, fitted.peak
-    profiled = fitted.variance.is_likelihood and peak.success and fitted.n <= MANY_ROWS
     return {
         "kind": _KIND,
         "format": FORMAT,
         "written_by": sqhopt.__version__,
         "model": model.family.name,
         "baseline": model.distribution.name,
+        "baseline_check": _baseline_check(fitted),
         "knots": model.knots,
         "method": fitted.method,
         "robust": fitted.variance.sandwich,
@@ -66,7 +96,8 @@ def to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any
         "params": estimates.params(fitted),  # for readers; the solver's below are what is loaded
         "fixed": {model.names[k]: value for k, value in fitted.parameters.fixed.items()},
         "size": fitted.size,
-        "about": {**fitted.about, "follow_up": verdict(fitted, "profile" if profiled else "delta")},
+        "about": {**fitted.about, "follow_up": verdict(fitted)},
+        "delta_holds": _delta_holds(fitted),
         "typical": fitted.evidence.typical,
         "layouts": [_layout_record(predictor.layout) for predictor in model.predictors],
         "scaling": attrs.asdict(fitted.parameters.units),
@@ -161,6 +192,9 @@ def _rebuild(record: dict[str, Any], own: Baseline | None) -> FittedModel:
     model = _read_model(record, own)
     parameters = _read_parameters(record, model)
     peak = _read_peak(record, model.names)
+    uncertainty = _read_uncertainty(record, parameters, peak.x)
+    # Not every file holds this verdict.
+    holds = record.get("delta_holds", peak.success and not len(uncertainty.flat))
     fitted = FittedModel(
         parameters=parameters,
         peak=peak,
@@ -171,9 +205,10 @@ def _rebuild(record: dict[str, Any], own: Baseline | None) -> FittedModel:
         size=float(record["size"]),
         about=dict(record["about"]),
         evidence=Recorded(
-            uncertainty=_read_uncertainty(record, parameters, peak.x),
+            uncertainty=uncertainty,
             typical=list(record["typical"]),
             fingerprint=str(record["fingerprint"]),
+            delta_holds=bool(holds),
         ),
     )
     _check_agreement(fitted, record)
@@ -198,9 +233,19 @@ def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[Fitt
             f"{name} uses the baseline {record.get('baseline')!r}, whose code a saved fit does "
             "not hold; pass the same Baseline as load(path, baseline=...)"
         )
+    else:
+        resolve(baseline)  # a fault in it is not the file's
     try:
-        return _rebuild(record, baseline), list(record["warnings"])
+        fitted, texts = _rebuild(record, baseline), list(record["warnings"])
+        check = record.get("baseline_check")
+        same = not check or np.allclose(_trial_survival(fitted, check["times"]), check["survival"])
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise DataError(
             f"{name} is damaged ({type(error).__name__}: {error}); fit and save again"
         ) from error
+    if not same:
+        raise DataError(
+            f"the baseline {record['baseline']!r} gives other survivals than when {name} was "
+            "saved; pass the Baseline that was fitted, or fit again"
+        )
+    return fitted, texts

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import sqhopt
+
 from ..fitting.fitted import FittedModel
 from . import estimates, intervals
 from .display import Section, Summary, number
@@ -38,7 +40,11 @@ def _overview(fitted: FittedModel) -> list[str]:
     about, model, peak = fitted.about, fitted.model, fitted.peak
     lines = [data_line(fitted)]
     lines += [f"{label}: {about[role]}" for role, label in _COLUMN_LABELS.items() if role in about]
-    lines += [f"{one.role.label}: {one.layout.text}" for one in model.predictors if one.span]
+    if "background" in about:
+        lines.append("all survival here is relative survival, and a hazard is the excess hazard")
+    for predictor in model.predictors:
+        if predictor.span:
+            lines.append(f"{predictor.role.label}: {predictor.layout.text} ({predictor.meaning})")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
     criteria = "sampling weights: no AIC"
@@ -73,6 +79,9 @@ def _parameter_table(fitted: FittedModel, limits: pd.DataFrame) -> pd.DataFrame:
             continue
         lower, upper = limits.loc[name]
         note = _limits_note(lower, upper, fitted.model.bounds[k])
+        sides = [side for marked, side in limits.attrs["unverified"] if marked == name]
+        if sides:
+            note = f"{' and '.join(sides)} not verified, and so widened"
         rows.append((name, value, _error_cell(stderr[name]), lower, upper, note))
     for label, name in fitted.model.distribution.reciprocals.items():
         with np.errstate(divide="ignore"):
@@ -120,21 +129,29 @@ def _sections(fitted: FittedModel, level: float, method: str) -> list[Section]:
             _overview(fitted),
         ),
         (
-            f"Parameters, with {percent} {kind} intervals (a larger coefficient means fewer cured)",
+            f"Parameters, with {percent} {kind} intervals",
             _parameter_table(fitted, limits),
         ),
         (
             f"Cure rates, with {percent} intervals",
-            predict(fitted, ask("cure_rate"), typical_rows(fitted), level, "delta"),
+            predict(fitted, ask("cure_rate"), typical_rows(fitted), level),
         ),
     ]
     has_alpha = bool(model.family.ends) and fitted.parameters.family_is_free
     if profiled and has_alpha and fitted.peak.status.at_supremum:
         sections.append(("Tests of alpha", _alpha_lines(fitted, limits, level)))
-    sections.append(("Follow-up", [verdict(fitted, "profile" if profiled else "delta")]))
+    sections.append(("Follow-up", [verdict(fitted)]))
     return sections
 
 
+def _distinct(messages: list[Any]) -> list[str]:
+    """Of the warnings about a higher maximum, which carry its height, only the highest stays."""
+    higher = [message for message in messages if hasattr(message, "loglik")]
+    others = [str(message) for message in messages if message not in higher]
+    return others + [str(message) for message in sorted(higher, key=lambda m: m.loglik)[-1:]]
+
+
+@sqhopt.progress.task("summary")
 def summarise(
     fitted: FittedModel, fit_warnings: Sequence[str], level: float, method: str | None
 ) -> Summary:
@@ -143,7 +160,7 @@ def summarise(
         warnings.simplefilter("always", UserWarning)
         sections = _sections(fitted, level, method)
     notes = list(fit_warnings)
-    notes += [str(one.message) for one in caught if issubclass(one.category, UserWarning)]
+    notes += _distinct([one.message for one in caught if issubclass(one.category, UserWarning)])
     unknown = estimates.unidentified(fitted)
     if fitted.peak.success and unknown:
         notes.append(

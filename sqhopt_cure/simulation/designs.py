@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import sqhopt
+
 from ..data.validation import to_layouts
 from ..model.baseline import Baseline, resolve
 from ..model.parameters import Parameters
@@ -103,6 +105,7 @@ def mechanism_of(design: Design) -> Mechanism:
     return design._mechanism
 
 
+@sqhopt.progress.task("simulating")
 def simulate(design: Design, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
     """Draw one trial: the columns ``time``, ``event`` (1 or 0) and the covariates.
 

@@ -55,7 +55,8 @@ class Mechanism:
                 raise ValueError(f"a covariate cannot be called {name!r}; rename it")
 
     def read(self, covariates: Any) -> tuple[Rows, Curves]:
-        rows = new_rows.read(covariate_table(covariates), self.parameters.model.layouts)
+        layouts = self.parameters.model.layouts
+        rows = new_rows.read(covariate_table(covariates), layouts, strict=True)
         return rows, Curves.of(self.parameters, rows.columns, len(rows.labels))
 
     @functools.cached_property

@@ -137,6 +137,7 @@ def _tabulate(done: list[Run], quantities: Followed, seed: int) -> Study:
     )
 
 
+@sqhopt.progress.task("study")
 def study(
     design: Design,
     methods: Sequence[str] | Mapping[str, Any] = ("sqh",),

@@ -16,9 +16,11 @@ from ..data.layout import Columns
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..model.curves import Curves
+from ..results.estimands import Estimands
 from ..results.intervals import conf_int
 from ..results.limits import with_limits
-from ..results.quantities import PROBABILITY
+from ..results.quantities import ask
+from ..results.subjects import EachRow
 from .mechanism import Mechanism
 from .methods import Method, estimate, near_truth
 
@@ -85,12 +87,11 @@ class Plan:
     seed: int
 
     def _limits(self, fitted: FittedModel, curves: Curves) -> tuple[np.ndarray, np.ndarray]:
-        def g(x: np.ndarray, chosen: Any) -> np.ndarray:
-            return PROBABILITY.link(curves.log_survival(x, self.followed.times)[chosen])
-
         method = self.intervals if fitted.peak.status.at_supremum else "wald"
         of_parameters = conf_int(fitted, LEVEL, method)
-        of_survival = with_limits(fitted, g, PROBABILITY, LEVEL, "delta")
+        survival = Estimands.of(ask("survival", self.followed.times), EachRow(curves))
+        # Profiles would make a study that asks for Wald intervals many times as slow.
+        of_survival = with_limits(fitted, survival, LEVEL, "delta" if method == "wald" else "auto")
         lower = np.append(of_parameters["lower"], of_survival["lower"])
         upper = np.append(of_parameters["upper"], of_survival["upper"])
         return lower, upper

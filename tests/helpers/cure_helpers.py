@@ -17,6 +17,7 @@ BASELINES = {
     "gamma": {"shape": 2.5, "rate": 1.8},
     "gengamma": {"mu": 0.2, "sigma": 0.6, "Q": 0.4},
     "gompertz": {"shape": 0.4, "rate": 0.5},
+    "burr": {"shape": 2.5, "scale": 1.2, "tail": 0.3},
     "piecewise": {"rate1": 0.4, "rate2": 1.1, "rate3": 0.7},
     "spline": {"spline1": -1.0, "spline2": 1.8, "spline3": 1.1},
 }

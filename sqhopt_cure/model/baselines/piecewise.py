@@ -50,5 +50,6 @@ BASELINE = Distribution(
     indexed=True,
     proportional=True,
     place_knots=place_knots,
+    knots_on_visits=True,
     contains={"exponential": lambda rate, knots: [rate] * (knots.size + 1)},
 )

@@ -1,4 +1,7 @@
-"""A COM-Poisson number of causes: S_p = Z(e^η·S, ν)/Z(e^η, ν), with Z(a, ν) = Σ aʲ/(j!)^ν."""
+"""A COM-Poisson number of causes: S_p = Z(e^η·S, ν)/Z(e^η, ν), with Z(a, ν) = Σ aʲ/(j!)^ν.
+
+It works on whole blocks, since the rows' series share each factor j^−ν.
+"""
 
 from __future__ import annotations
 
@@ -6,56 +9,108 @@ import math
 
 import numpy as np
 
-from ..kernel.compiling import internal
-from ..kernel.maths import exp
+from sqhopt.native import pointer, select
+
+from ..kernel.compiling import Row, inlined, internal
+from ..kernel.maths import exp, log, log1p, softplus
+from ..kernel.scratch import BLOCK, CUMULATIVE, ETA, FAILURE, LOG_RATE, LOG_SURVIVAL
 from ..parts import Family, Parameter
 from . import bct
 
 # Below, Z needs too many terms. At the top, the family is the mixture model to 15 digits.
 NU_RANGE = (0.05, 50.0)
-LARGEST_MODE = 1000.0  # of the series; beyond, its asymptotic form is good to 1e-7
-_LOGS = np.log(np.arange(1, 4097))
+# Of the series. Beyond the second times ν or 1/ν, or the first, its asymptotic form is good to 1e-7.
+LARGEST_MODE, LARGE_MODE = 1000.0, 100.0
+_LOGS = np.log(np.arange(4096).clip(1))  # of as many terms as the largest mode needs
+NEGLIGIBLE = 1e-17
+RESCALE = 1e100
+EXTENSION = 16  # factors are computed so many at a time
+
+# The lines of the family's scratch. `_normalise` reads the first, and writes the next two.
+LOG_A, LOG_Z, LOG_SLOPE, A, TOTAL, MOMENT, SHIFT, FACTORS = (line * BLOCK for line in range(8))
 
 
-@internal
-def _normaliser(log_a: float, nu: float) -> tuple[float, float]:
-    """log Z(a, ν) and log(Z′/Z)."""
+@inlined
+def _asymptotic(log_a: float, nu: float) -> tuple[float, float]:
+    """log Z(a, ν) and log(Z′/Z), for a large mode."""
     mode = np.exp(log_a / nu)
-    if not mode <= LARGEST_MODE:
-        first = (nu * nu - 1) / (24 * nu * mode)
-        second = first * (nu * nu + 23) / (48 * nu * mode)
-        log_z = nu * mode - 0.5 * ((nu - 1) * np.log(2 * math.pi * mode) + np.log(nu))
-        mean = mode - (nu - 1) / (2 * nu) - (first + 2 * second) / (nu * (1 + first + second))
-        return log_z + np.log1p(first + second), np.log(mean) - log_a
-    # The terms from j = 1 on, over a·exp(shift).
-    term, total, moment, shift = 1.0, 1.0, 1.0, 0.0
+    first = (nu * nu - 1) / (24 * nu * mode)
+    second = first * (nu * nu + 23) / (48 * nu * mode)
+    log_z = nu * mode - 0.5 * ((nu - 1) * np.log(2 * math.pi * mode) + np.log(nu))
+    mean = mode - (nu - 1) / (2 * nu) - (first + 2 * second) / (nu * (1 + first + second))
+    return log_z + np.log1p(first + second), np.log(mean) - log_a
+
+
+@inlined
+def _sum_series(a: float, nu: float, factors: Row) -> tuple[float, float, float]:
+    """Σ term and Σ j·term from j = 1, both over a·exp(shift); and that shift.
+
+    `factors` holds j^−ν at place j, as far as its first place says, and is extended as needed.
+    """
+    term, total, moment, shift, known = 1.0, 1.0, 1.0, 0.0, int(factors[0])
     for j in range(2, _LOGS.size):
-        term *= exp(log_a - nu * _LOGS[j - 1])
+        if j > known:
+            known = min(known + EXTENSION, _LOGS.size - 1)
+            for k in range(j, known + 1):
+                factors[k] = exp(-nu * _LOGS[k])
+            factors[0] = known
+        term *= a * factors[j]
         total, moment = total + term, moment + j * term
-        if j * term < 1e-17 * total:
+        if j * term < NEGLIGIBLE * total:
             break
-        if term > 1e100:
+        if term > RESCALE:
             term, total, moment, shift = 1.0, total / term, moment / term, shift + np.log(term)
-    log_z = np.logaddexp(0.0, log_a + shift + np.log(total))
-    return log_z, shift + np.log(moment) - log_z
+    return total, moment, shift
 
 
 @internal
-def far_formula(eta: float, failure: float, hazard: float, nu: float) -> tuple[float, float]:
-    log_z, log_slope = _normaliser(eta - hazard, nu)
-    first_log_z, first_log_slope = _normaliser(eta, nu)
-    if hazard < 1e-5 * min(nu, 1.0):  # the difference would cancel: integrate the mean count
-        means = np.exp(eta - hazard + log_slope) + np.exp(eta + first_log_slope)
-        return -0.5 * hazard * means, eta + log_slope
-    return log_z - first_log_z, eta + log_slope
+def _normalise(work: Row, nu: float, count: int) -> None:
+    """Write log Z(a, ν) and log(Z′/Z)."""
+    largest = nu * log(min(LARGEST_MODE, LARGE_MODE * max(nu, 1 / nu)))
+    for i in range(count):
+        work[A + i] = select(work[LOG_A + i] <= largest, exp(work[LOG_A + i]), 0.0)
+    last, sums = math.nan, (1.0, 1.0, 0.0)
+    for i in range(count):
+        if work[A + i] != last:  # neighbours often share their covariates
+            last = work[A + i]
+            sums = _sum_series(last, nu, pointer(work, FACTORS))
+        work[TOTAL + i], work[MOMENT + i], work[SHIFT + i] = sums
+    for i in range(count):
+        log_z = softplus(work[LOG_A + i] + work[SHIFT + i] + log(work[TOTAL + i]))
+        work[LOG_Z + i] = log_z
+        work[LOG_SLOPE + i] = work[SHIFT + i] + log(work[MOMENT + i]) - log_z
+    for i in range(count):
+        if not work[LOG_A + i] <= largest:
+            work[LOG_Z + i], work[LOG_SLOPE + i] = _asymptotic(work[LOG_A + i], nu)
 
 
 @internal
-def formula(
-    eta: float, theta: float, failure: float, survival: float, nu: float
-) -> tuple[float, float]:
-    hazard = -np.log1p(-failure) if failure < 0.5 else -np.log(survival)
-    return far_formula(eta, failure, hazard, nu)
+def block_formula(eta: Row, state: Row, nu: float, out: Row, work: Row, count: int) -> None:
+    work[FACTORS] = 1.0
+    for i in range(count):
+        work[LOG_A + i] = eta[ETA + i]
+    _normalise(work, nu, count)
+    first_log_z, first_log_slope = pointer(out, LOG_SURVIVAL), pointer(out, LOG_RATE)
+    for i in range(count):
+        first_log_z[i], first_log_slope[i] = work[LOG_Z + i], work[LOG_SLOPE + i]
+        work[LOG_A + i] = eta[ETA + i] - _hazard(state, i)
+    _normalise(work, nu, count)
+    for i in range(count):
+        hazard = _hazard(state, i)
+        # Early on the difference would cancel: integrate the mean count instead.
+        means = exp(work[LOG_A + i] + work[LOG_SLOPE + i]) + exp(eta[ETA + i] + first_log_slope[i])
+        early = hazard < 1e-5 * min(nu, 1.0)
+        out[LOG_SURVIVAL + i] = select(
+            early, -0.5 * hazard * means, work[LOG_Z + i] - first_log_z[i]
+        )
+        out[LOG_RATE + i] = eta[ETA + i] + work[LOG_SLOPE + i]
+
+
+@inlined
+def _hazard(state: Row, i: int) -> float:
+    """−log S. Under the destructive form, the state's own has lost its digits near 0."""
+    failure = state[FAILURE + i]
+    return select(failure < 0.5, -log1p(-failure), state[CUMULATIVE + i])
 
 
 def link(cure: float, nu: float) -> float:
@@ -67,8 +122,7 @@ def link(cure: float, nu: float) -> float:
 
 MODEL = Family(
     name="compoisson",
-    formula=formula,
-    far_formula=far_formula,
+    block_formula=block_formula,
     link=link,
     parameter=Parameter("nu", bounds=NU_RANGE, positive=False),
     constant=1.0,

@@ -11,6 +11,6 @@ MODEL = Family(
     far_formula=bct.far_formula,
     link=bct.link,
     constant=1.0,
-    within={"alpha": 1.0},
+    within={"alpha": 1.0, "nu": 50.0},
     is_mixture=True,
 )

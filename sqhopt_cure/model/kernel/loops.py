@@ -17,7 +17,7 @@ from sqhopt.native import pointer
 
 from ..parts import Distribution, Family
 from .compiling import ROW, Row, internal
-from .scratch import CUMULATIVE, EXP_ETA, FAILURE, LOG_DENSITY, LOG_RATE, SURVIVAL
+from .scratch import CUMULATIVE, EXP_ETA, FAILURE, FAMILY_WORK, LOG_DENSITY, LOG_RATE, SURVIVAL
 
 FAR = 600.0  # above this η, exp(η) times a parameter could overflow
 UNDERFLOWED = 1e-300
@@ -25,6 +25,7 @@ BEYOND_UNDERFLOW = 715.0  # a log rate at which the smallest F, 5e-324, counts f
 
 # What a family's loop is asked for, as bits: the log rate too, and care for rows beyond `FAR`.
 WITH_RATE, WITH_FAR = 1, 2
+_FAMILY_ARGUMENTS = (ROW, ROW, numba.float64, numba.int64, ROW, ROW, numba.int64)
 
 
 @functools.cache
@@ -53,7 +54,9 @@ def _family_loop(formula: Any, far_formula: Any) -> tuple[int, Any]:
     """The address of a loop that writes log S_p and the log rate."""
 
     @internal
-    def loop(eta: Row, state: Row, extra: float, wanted: int, out: Row, count: int) -> float:
+    def loop(
+        eta: Row, state: Row, extra: float, wanted: int, out: Row, work: Row, count: int
+    ) -> float:
         theta, rate = pointer(eta, EXP_ETA), pointer(out, LOG_RATE)
         failure, survival = pointer(state, FAILURE), pointer(state, SURVIVAL)
         if wanted & WITH_RATE:
@@ -72,7 +75,22 @@ def _family_loop(formula: Any, far_formula: Any) -> tuple[int, Any]:
         return 0.0
 
     native.cached(loop, formula.__module__)
-    return native.address(loop, (ROW, ROW, numba.float64, numba.int64, ROW, numba.int64)), loop
+    return native.address(loop, _FAMILY_ARGUMENTS), loop
+
+
+@functools.cache
+def _block_loop(block_formula: Any) -> tuple[int, Any]:
+    """The same, for a family that has its own loop."""
+
+    @internal
+    def loop(
+        eta: Row, state: Row, extra: float, wanted: int, out: Row, work: Row, count: int
+    ) -> float:
+        block_formula(eta, state, extra, out, pointer(work, FAMILY_WORK), count)
+        return 0.0
+
+    native.cached(loop, block_formula.__module__)
+    return native.address(loop, _FAMILY_ARGUMENTS), loop
 
 
 class Loops(NamedTuple):
@@ -90,7 +108,10 @@ _parts_at: dict[Loops, tuple[Distribution, Family]] = {}
 
 def find_loops(distribution: Distribution, family: Family) -> Loops:
     baseline, _ = _baseline_loop(distribution.formula, distribution.indexed, distribution.built_in)
-    population, _ = _family_loop(family.formula, family.far_formula)
+    if family.block_formula is not None:
+        population, _ = _block_loop(family.block_formula)
+    else:
+        population, _ = _family_loop(family.formula, family.far_formula)
     loops = Loops(baseline, population)
     _parts_at[loops] = distribution, family
     return loops

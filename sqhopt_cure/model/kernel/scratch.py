@@ -11,6 +11,7 @@ inside its last loop.
 from __future__ import annotations
 
 BLOCK = 128  # rows at a time: the lines in use then stay in the first-level cache
+LANES = 8  # blocks are padded to whole vectors, since a scalar remainder costs as much again
 
 # The lines of a baseline's state at one time: H, log f, S and F.
 CUMULATIVE, LOG_DENSITY, SURVIVAL, FAILURE = (line * BLOCK for line in range(4))
@@ -43,6 +44,7 @@ LOWER, UPPER, MIDDLE = _area(4), _area(4), _area(4)  # states: at the time, and 
 # The family's stage.
 AT_LOWER, AT_UPPER, AT_MIDDLE = _area(2), _area(2), _area(2)  # its outputs over an interval
 TERMS = _area(2)  # the rows' terms; the second line is spoilt on the way
+FAMILY_WORK = _area(40)  # for a family that works on whole blocks; others never touch it
 
 # Derivatives.
 UNMOVED = _area(1)  # the terms before any probe

@@ -16,7 +16,7 @@ from sqhopt.native import call, pointer, select
 
 from ...data.kinds import CENSORED, EVENT, INTERVAL
 from .compiling import Row, inlined, internal, merged
-from .loops import FAR, WITH_FAR, WITH_RATE
+from .loops import FAR, UNDERFLOWED, WITH_FAR, WITH_RATE
 from .maths import exp, log, softplus, survival_and_failure
 from .records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, Block, Kernel
 from .scratch import (
@@ -28,11 +28,13 @@ from .scratch import (
     ETA,
     EXP_ETA,
     FAILURE,
+    LANES,
     LINEAR,
     LOG_DENSITY,
     LOG_RATE,
     LOWER,
     MIDDLE,
+    MOST_TARGETS,
     PAIR,
     SHIFTS,
     SPARE,
@@ -48,9 +50,10 @@ from .scratch import (
 # The slots. Those from CURE to just before BASELINE are the targets of linear predictors, and those
 # after CURE act in the baseline's stage. The baseline's parameters have one each, from BASELINE on.
 FAMILY, CURE, TIME_SCALE, HAZARD, DESTRUCTIVE, BASELINE = range(6)
+assert BASELINE - CURE <= MOST_TARGETS
 
-LANES = 8  # blocks are padded to whole vectors, since a scalar remainder costs as much again
 LARGEST_NU = 1e4  # beyond, a latency predictor would round log t away, and the density with it
+MAGNIFYING = 1e10  # times an underflow and the largest exp(η), a larger factor could count
 CANCELLING = 3e-3  # below this fall of log S_p over an interval, Simpson's rule is the more exact
 STEEP = 10 * CANCELLING  # unless the log rate changes by this much over it
 LEAST_FALL = 1e-9  # and the difference has some digits left
@@ -146,6 +149,8 @@ def set_parameters(kernel: Kernel, x: Row, work: Row) -> float:
             value = np.exp(x[j])
         else:
             value = np.exp(x[j]) * np.exp(shift)  # x + shift would round the shift
+        if kernel.logged[j] and value < UNDERFLOWED:  # its logarithm would be false
+            value = math.nan
         work[THETA + slot - BASELINE] = value
     if kernel.spans[FAMILY, 0] == kernel.spans[FAMILY, 1]:
         return np.float64(kernel.extra)
@@ -173,7 +178,10 @@ def _fill_state(block: Block, log_t: Row, state: Row) -> None:
         nu, shift = pointer(work, LINEAR + HAZARD * PAIR), work[SHIFTS + HAZARD]
         for i in range(count):
             state[LOG_DENSITY + i] += nu[i] + shift
-            state[CUMULATIVE + i] *= exp(nu[i] + shift)
+            # Where one factor has underflowed and the other is large, give no false value.
+            plain, factor = state[CUMULATIVE + i], exp(nu[i] + shift)
+            lost = (min(plain, factor) < UNDERFLOWED) & (max(plain, factor) > MAGNIFYING)
+            state[CUMULATIVE + i] = select(lost, math.nan, plain * factor)
 
     # So far the log density's line holds the log hazard.
     for i in range(count):
@@ -223,9 +231,9 @@ def _interval_terms(block: Block, eta: Row, extra: float) -> None:
         middle[FAILURE + i] = 0.5 * (lower[FAILURE + i] + upper[FAILURE + i])
         middle[CUMULATIVE + i] = -np.log(middle[SURVIVAL + i])
     a, b, m = pointer(work, AT_LOWER), pointer(work, AT_UPPER), pointer(work, AT_MIDDLE)
-    call(block.loops.family, eta, lower, extra, block.wanted, a, count)
-    call(block.loops.family, eta, upper, extra, block.wanted, b, count)
-    call(block.loops.family, eta, middle, extra, block.wanted, m, count)
+    call(block.loops.family, eta, lower, extra, block.wanted, a, work, count)
+    call(block.loops.family, eta, upper, extra, block.wanted, b, work, count)
+    call(block.loops.family, eta, middle, extra, block.wanted, m, work, count)
     for i in range(block.rows):
         fall, steepening = a[i] - b[i], a[LOG_RATE + i] - b[LOG_RATE + i]
         if fall > CANCELLING or (fall > LEAST_FALL and abs(steepening) > STEEP):
@@ -244,7 +252,7 @@ def family_stage(block: Block, eta: Row, extra: float) -> None:
         _interval_terms(block, eta, extra)
         return
     state, terms = pointer(block.work, LOWER), pointer(block.work, TERMS)
-    call(block.loops.family, eta, state, extra, block.wanted, terms, block.padded)
+    call(block.loops.family, eta, state, extra, block.wanted, terms, block.work, block.padded)
     if block.kind == EVENT and block.has_background:
         background = column(block, BACKGROUND)
         for i in range(block.rows):

@@ -28,7 +28,7 @@ def plot_cure_rate(fitted: FittedModel, covariate: str | None, level: float, ax:
     typical = fitted.evidence.typical
     middle = typical[len(typical) // 2]
     rows = rows_for(fitted, Table(pd.DataFrame([middle | {covariate: value} for value in grid])))
-    rates = predict(fitted, ask("cure_rate"), rows, level, "delta")
+    rates = predict(fitted, ask("cure_rate"), rows, level)
     estimate, lower, upper = (rates[name].to_numpy() for name in ("estimate", "lower", "upper"))
     if groups is None:
         ax.plot(grid, estimate)

@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 
+import sqhopt
+
 from ...data.groups import groups_of
 from ...data.nonparametric import at_risk, kaplan_meier, turnbull
 from ...data.sample import Sample
 from ...data.subsample import MANY_ROWS, SUBSAMPLE
 from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
-from ..intervals import normal_quantile
-from ..quantities import PROBABILITY
+from ..estimands import Estimands
+from ..limits import with_limits
+from ..quantities import Question, survival_from
+from ..subjects import Group
 from ..training import sample_of
 from .canvas import CURVE_POINTS, as_text, axes_or_new, chosen_covariate
 
 MAX_GROUPS = 10  # as many as there are colours
 # Each row is evaluated at every point of a curve, and a plot shows only two digits.
 AVERAGED_ROWS = SUBSAMPLE // 16
+# A band may need a profile at each of its points, so it has fewer: most where curves bend.
+BAND_POINTS = np.unique(np.round(np.linspace(0, 1, 28) ** 1.5 * (CURVE_POINTS - 1)).astype(int))
 FIRST_LINE, LINE_HEIGHT = 42, 11  # of the numbers at risk, in points below the axis
 
 
@@ -38,21 +44,22 @@ def _groups(by: str | None, sample: Sample) -> list[tuple[str, np.ndarray]]:
     return [(label, rows) for label, rows in halves if rows.any()]
 
 
-def _mean_survival(
-    fitted: FittedModel, group: Sample, times: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The group's mean curve, given survival to the first time, and its error: both linked."""
-    curves = Curves.of_sample(fitted.parameters, group)
-    curves = curves.take(np.repeat(np.arange(len(group)), times.size))
-    grid = np.tile(times, len(group))
-
-    def g(x: np.ndarray) -> np.ndarray:
-        log_survival = curves.log_survival(x, grid).reshape(len(group), -1)
-        survival = np.exp(log_survival - log_survival[:, :1])
-        return PROBABILITY.link(np.log(np.average(survival, axis=0, weights=group.weights)))
-
-    value, _, stderr = fitted.uncertainty.propagate(g)
-    return value, np.nan_to_num(stderr, posinf=1e3)
+def _draw_fit(
+    ax: Any,
+    fitted: FittedModel,
+    group: Sample,
+    times: np.ndarray,
+    level: float | None,
+    **style: Any,
+) -> None:
+    """The group's averaged curve, given survival to the first time, and its band."""
+    people = Group.of(Curves.of_sample(fitted.parameters, group), group.weights)
+    curve = Estimands.of(Question(survival_from(times[0]), times), people)
+    ax.plot(times, with_limits(fitted, curve, None)["estimate"], lw=2, **style)
+    if level is not None:
+        band = with_limits(fitted, curve.take(BAND_POINTS), level)
+        lower, upper = band["lower"], band["upper"]
+        ax.fill_between(times[BAND_POINTS], lower, upper, color=style["color"], alpha=0.13, lw=0)
 
 
 def _draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: str) -> None:
@@ -76,6 +83,7 @@ def _write_below(ax: Any, text: str, time: float, line: int, **style: Any) -> No
     )
 
 
+@sqhopt.progress.task("plotting")
 def plot_survival(fitted: FittedModel, by: str | None, level: float | None, ax: Any) -> Any:
     sample, ax = sample_of(fitted, "a plot of the data"), axes_or_new(ax)
     # With delayed entry for all, the data only show survival from the first entry on.
@@ -95,13 +103,8 @@ def plot_survival(fitted: FittedModel, by: str | None, level: float | None, ax: 
             continue
         if sample.background is None:
             _draw_data(ax, group, sample.right_censored, first, colour)
-        value, stderr = _mean_survival(fitted, group.thinned(AVERAGED_ROWS), times)
-        with np.errstate(over="ignore"):
-            ax.plot(times, PROBABILITY.inverse(value), color=colour, lw=2, label=as_text(name))
-            if level is not None:
-                half = normal_quantile(level) * stderr
-                lower, upper = PROBABILITY.inverse(np.array([value + half, value - half]))
-                ax.fill_between(times, lower, upper, color=colour, alpha=0.13, lw=0)
+        some = group.thinned(AVERAGED_ROWS)
+        _draw_fit(ax, fitted, some, times, level, color=colour, label=as_text(name))
         for tick, number in zip(ticks, at_risk(group, ticks), strict=True):
             _write_below(ax, f"{number:.0f}", tick, count + 1, color=colour, ha="center")
     _write_below(ax, "number at risk", first, 0, ha="left")

@@ -80,7 +80,8 @@ def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_pa
         assert fit.residuals(seed=0).std() == pytest.approx(1, abs=0.15)
     fit.save(tmp_path / "fit.json")
     loaded = sc.load(tmp_path / "fit.json")
-    assert loaded.survival([1, 3], data[:3]).equals(fit.survival([1, 3], data[:3]))
+    ours, theirs = (one.survival([1, 3], data[:3], method="delta") for one in (fit, loaded))
+    assert theirs[["estimate", "lower", "upper"]].equals(ours[["estimate", "lower", "upper"]])
     assert len(sc.simulate(sc.Design.from_fit(loaded, sc.Censoring(end=5), data), seed=0)) == len(
         data
     )

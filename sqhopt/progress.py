@@ -1,0 +1,103 @@
+"""Show that a long call is still at work, at a terminal or in a notebook.
+
+A task that has taken two seconds gets one line on standard error, which is wiped when it ends.
+Nothing is shown in a pipe or a log, nor for work on other threads or processes.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+__all__ = ["report", "steps", "task"]
+
+_Item = TypeVar("_Item")
+
+PATIENCE = 2.0  # seconds before anything is shown
+TICK = 0.5
+
+
+class _Line:
+    """The line of the outermost task. A thread of its own writes it, since solves run unbroken."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.count = ""
+        self.hidden = False
+        self.ended = threading.Event()
+        self.writer = threading.Thread(target=self.write, name="sqhopt-progress", daemon=True)
+
+    def write(self) -> None:
+        began, wait, width = time.monotonic(), PATIENCE, 0
+        while not self.ended.wait(wait):
+            wait = TICK
+            if not self.hidden:
+                text = f"{self.label}: {time.monotonic() - began:.0f} s{self.count}"
+                width = max(width, len(text))
+                print(f"\r{text:<{width}}", end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+_line: _Line | None = None
+
+
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _is_watched() -> bool:
+    processes = sys.modules.get("multiprocessing")
+    if not _on_main_thread() or (processes and processes.parent_process()):
+        return False
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextlib.contextmanager
+def task(label: str) -> Iterator[None]:
+    """Name a stretch of work, as a context or a decorator. Only the outermost is shown.
+
+    Examples
+    --------
+    >>> with task("sum"):
+    ...     sum(steps(range(4), "terms"))
+    6
+    """
+    global _line
+    if _line is not None or not _is_watched():
+        yield
+        return
+    _line = line = _Line(label)
+    line.writer.start()
+    try:
+        yield
+    finally:
+        _line = None
+        line.ended.set()
+        line.writer.join()
+
+
+def report(done: int, total: int, noun: str) -> None:
+    """Put a count on the present task's line."""
+    if _line is not None and _on_main_thread():
+        _line.count = f", {done} of {total} {noun}"
+
+
+def make_way() -> None:
+    """Leave the line to a bar that the caller asked for."""
+    if _line is not None and _on_main_thread():
+        _line.hidden = True
+
+
+def steps(items: Sequence[_Item], noun: str) -> Iterator[_Item]:
+    """The items, counted on the present task's line as they are used."""
+    for done, item in enumerate(items):
+        report(done, len(items), noun)
+        yield item
+    if _line is not None and _on_main_thread():
+        _line.count = ""

@@ -1,0 +1,114 @@
+"""Other explanations of the same rows, against which a cured fraction is judged.
+
+A baseline with a light tail explains any long tail as cure. So the fit is set against heavier
+tails without cure, and against the same cure model on other baselines.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from ..data.sample import Sample
+from ..model import parts
+from ..model.parts import Distribution
+from .no_cure import without_cure
+from .problem import Problem
+from .search import climb, ranked
+from .starts import Starts
+
+# Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
+SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
+
+
+class Candidate(NamedTuple):
+    """A fit of the rows, with or without cure."""
+
+    problem: Problem
+    x: np.ndarray
+    loglik: float
+
+    @property
+    def name(self) -> str:
+        return self.problem.model.distribution.name
+
+    @property
+    def aic(self) -> float:
+        """With sampling weights, on the scale of the rows' effective number."""
+        weights, scale = self.problem.sample.weights, 1.0
+        if weights is not None and not self.problem.variance.weights_are_copies:
+            scale = weights.sum() / (weights @ weights)
+        return 2 * int(self.problem.parameters.free.sum()) - 2 * scale * self.loglik
+
+
+def _best(problem: Problem, starts: list[np.ndarray]) -> list[Candidate]:
+    """The highest end of runs from these starts; nothing if none can start."""
+    peaks = ranked(climb(problem, start, SETTINGS) for start in starts)
+    return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
+
+
+def _under_ceilings(null: Problem) -> Problem:
+    box, names = null.parameters.box.copy(), null.model.names
+    for name, ceiling in null.model.distribution.rival_ceilings.items():
+        box[names.index(name), 1] = ceiling
+    return null.within(box)
+
+
+def can_be_challenged(problem: Problem) -> bool:
+    """A user who fixes a coefficient or the baseline has stated what the rivals would question."""
+    return not set(problem.parameters.fixed) - {problem.model.family_index}
+
+
+class Rivals:
+    """Those of one fit. Each is fitted when it is first asked for."""
+
+    def __init__(self, problem: Problem, peak: sqhopt.Result) -> None:
+        self.problem = problem
+        self.own = Candidate(problem, peak.x, peak.fun)
+        self._without_cure: dict[Distribution, list[Candidate]] = {}
+
+    @functools.cached_property
+    def _null(self) -> Problem:
+        problem = without_cure(self.problem.sample, self.problem.model)
+        return attrs.evolve(problem, variance=self.problem.variance)
+
+    @functools.cached_property
+    def _null_starts(self) -> Starts:
+        return Starts(self._null)
+
+    def without_cure(self, distributions: list[Distribution]) -> list[Candidate]:
+        """Fits in which nobody is cured, and every covariate acts on the baseline."""
+        found = []
+        for distribution in dict.fromkeys(distributions):
+            if distribution not in self._without_cure:
+                null = self._null
+                if distribution is not null.model.distribution:
+                    null = null.with_baseline(distribution)
+                null = _under_ceilings(null)
+                self._without_cure[distribution] = _best(null, [self._null_starts.plain(null)])
+            found += self._without_cure[distribution]
+        return found
+
+    @functools.cached_property
+    def with_cure(self) -> list[Candidate]:
+        """The fit itself, and the same model on each of the usual baselines."""
+        problem, found = self.problem, [self.own]
+        if not problem.parameters.units.logged:
+            problem = problem.in_units(None)
+        starts = Starts(problem)
+        for distribution in parts.usual_baselines():
+            if distribution is not problem.model.distribution:
+                other = problem.with_baseline(distribution)
+                found += _best(other, [starts.plain(other), starts.late(other)])
+        return found
+
+    def on(self, sample: Sample) -> Rivals:
+        """Those of the same model on a part of the rows."""
+        problem = self.problem.on(sample)
+        peak = climb(problem, self.own.x, SETTINGS)
+        return self if peak is None else Rivals(problem, peak)

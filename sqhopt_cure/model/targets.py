@@ -1,0 +1,45 @@
+"""Write a prediction as sums of the kernel's terms, for a profile in compiled code."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.kinds import CENSORED, EVENT, INTERVAL
+from .curves import Curves, Term
+from .kernel import pull
+from .kernel.pull import Target
+
+
+class Sum(NamedTuple):
+    """A weighted mean of one kind of term over some rows."""
+
+    curves: Curves
+    term: Term
+    weights: np.ndarray
+
+
+def target_of(sums: Sequence[Sum | None], link: int, log_factor: float = 0.0) -> Target:
+    """`sums` are in the order of `pull.NUMERATOR` and those after it; the last may be left out."""
+    spans = np.zeros((pull.OTHER_DENOMINATOR + 1, 2), dtype=np.int64)
+    columns, weights, ends, count = [], [], [], 0
+    for kind in (EVENT, CENSORED, INTERVAL):  # the kernel's order
+        for which, one in enumerate(sums):
+            if one is not None and one.term.kind == kind:
+                columns.append(one.curves.columns(one.term))
+                weights.append(one.weights / math.fsum(one.weights))
+                spans[which] = count, count + len(one.curves)
+                count += len(one.curves)
+                parameters = one.curves.parameters
+        ends.append(count)
+    kernel = parameters.kernel(np.ascontiguousarray(np.hstack(columns)), (ends[0], ends[1], count))
+    return Target(
+        kernel=kernel._replace(terms=np.empty(count)),
+        spans=spans,
+        weights=np.concatenate(weights),
+        log_factor=float(log_factor),
+        link=link,
+    )

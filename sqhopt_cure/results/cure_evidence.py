@@ -1,0 +1,114 @@
+"""What the rivals of a fit say of its cured fraction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ..data.subsample import MANY_ROWS, SUBSAMPLE
+from ..fitting.rivals import Candidate, Rivals
+from ..model import parts
+from ..model.curves import UNCURED, Curves, event_after
+from .subjects import Group
+
+# All in AIC points. A cure model with one parameter more than its rival needs to gain 1.92 in
+# log-likelihood: a 2.5% test on the bound, which allows for there being several of each.
+CURE_MARGIN = 1.84
+ABOUT_AS_WELL = 4.0
+MUCH_BETTER = 10.0
+# A fit that beats the two heaviest tails by this much has a plateau that no baseline will move.
+BEYOND_DOUBT = 12.0
+
+
+def group_of(candidate: Candidate) -> Group:
+    problem = candidate.problem
+    return Group.of(Curves.of_sample(problem.parameters, problem.sample), problem.sample.weights)
+
+
+def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
+    """The share of the uncured who are still event-free at `end`."""
+    uncured = group.log_mean(x, UNCURED)
+    if uncured == -np.inf:
+        return 1.0
+    return float(np.exp(group.log_mean(x, event_after(end)) - uncured))
+
+
+def mean_cure_rate(candidate: Candidate) -> float:
+    group = group_of(candidate)
+    return float(np.average(np.exp(group.curves.log_cure(candidate.x)), weights=group.weights))
+
+
+def is_beyond_doubt(rivals: Rivals) -> bool:
+    """A quick look at the heaviest tails alone. Among many rows, a part may show enough."""
+    sample = rivals.problem.sample
+    for size in (SUBSAMPLE, MANY_ROWS):
+        if len(sample) >= 4 * size and _beats_heavy_tails(rivals.on(sample.thinned(size)), 5.0):
+            return True
+    return _beats_heavy_tails(rivals, 1.0)
+
+
+def _beats_heavy_tails(rivals: Rivals, caution: float) -> bool:
+    nulls = rivals.without_cure(parts.heavy_tails())
+    return all(null.aic - rivals.own.aic > caution * BEYOND_DOUBT for null in nulls)
+
+
+@attrs.frozen(kw_only=True)
+class Evidence:
+    """The outcome of the whole challenge.
+
+    Attributes
+    ----------
+    own, best : Candidate
+        The fit, and the best of the cure models.
+    null : Candidate or None
+        The best model without cure.
+    rates : dict
+        The mean cure rate by baseline, of the cure models that fit about as well as the best.
+    """
+
+    own: Candidate
+    best: Candidate
+    null: Candidate | None
+    rates: dict[str, float]
+
+    @property
+    def shows_cure(self) -> bool:
+        return self.null is None or self.null.aic - self.best.aic > CURE_MARGIN
+
+    def lack_of_cure(self) -> str:
+        """Why it does not."""
+        assert self.null is not None
+        lead = self.own.aic - self.null.aic
+        if lead > ABOUT_AS_WELL:
+            how = f"better than this fit, by {lead:.0f} AIC points"
+        elif self.null.aic - self.own.aic > CURE_MARGIN:
+            how = "about as well as any with one"
+        else:
+            how = "about as well"
+        return f"a {self.null.name} model without one fits {how}"
+
+    def better_baseline(self) -> Iterator[str]:
+        lead = self.own.aic - self.best.aic
+        if lead > MUCH_BETTER:
+            yield (
+                f"the {self.best.name} baseline fits much better than the {self.own.name}, by "
+                f"{lead:.0f} AIC points, and gives a mean cure rate of "
+                f"{self.rates[self.best.name]:.3f}; compare baselines with select"
+            )
+
+
+def weigh(rivals: Rivals) -> Evidence:
+    cured = rivals.with_cure
+    best = min(cured, key=lambda candidate: candidate.aic)
+    own_baseline = rivals.problem.model.distribution
+    nulls = rivals.without_cure([own_baseline, *parts.usual_baselines(), *parts.heavy_tails()])
+    return Evidence(
+        own=rivals.own,
+        best=best,
+        null=min(nulls, key=lambda candidate: candidate.aic, default=None),
+        rates={
+            one.name: mean_cure_rate(one) for one in cured if one.aic - best.aic < ABOUT_AS_WELL
+        },
+    )

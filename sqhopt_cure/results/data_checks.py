@@ -1,0 +1,98 @@
+"""Warnings about the rows, which do not depend on where the search ended."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..data.groups import groups_of
+from ..data.sample import Sample
+from ..fitting.fitted import FittedModel
+
+EVENTS_PER_PARAMETER = 5
+# Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
+# 365 times too large, and a trial's patients are seldom so much healthier than the population.
+TOO_MANY_EXPECTED = 1.5
+
+
+def few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    events, free = fitted.n_events, fitted.n_free
+    if sample.weights is not None and fitted.variance.weights_are_copies:
+        events = round(sample.weights @ sample.observed)
+    if events < EVENTS_PER_PARAMETER * free:
+        yield (
+            f"too few events: {events} for {free} parameters is {events / free:.1f} "
+            "events per parameter, so estimates and intervals are unreliable; simplify the model"
+        )
+
+
+def fractional_weights(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    weights = sample.weights
+    if weights is not None and fitted.variance.weights_are_copies and np.any(weights % 1):
+        yield (
+            f"the weights in {fitted.about['weights']!r} are not whole numbers, but were taken as "
+            f"counts of subjects, {weights.sum():,.0f} in all from {len(sample):,} rows; if they "
+            "are sampling or propensity weights, the intervals are wrong, so use robust=True"
+        )
+
+
+def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    if sample.background is None:
+        return
+    at_risk = sample.time if sample.entry is None else sample.time - sample.entry
+    expected = sample.row_weights @ (sample.background * at_risk)
+    seen = sample.row_weights @ sample.observed
+    if expected > TOO_MANY_EXPECTED * seen + 3 * math.sqrt(expected):
+        yield (
+            f"the background hazard in {fitted.about['background']!r} implies roughly "
+            f"{expected:,.0f} deaths from other causes, and only {seen:,.0f} deaths were seen; it "
+            f"must be a rate in the unit of {fitted.about['time']!r}, such as deaths a month"
+        )
+
+
+def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """Events before the first entry are never seen, and the cure rate counts them all the same."""
+    if sample.entry is None:
+        return
+    counted = sample.row_weights > 0
+    first = sample.entry[counted].min()
+    events = sample.typical_time[counted & sample.observed]
+    if first > 0.25 * np.quantile(events, 0.1):
+        yield (
+            f"nobody is at risk before {first:g}, the first entry, so the cure rate, which counts "
+            "from time 0, rests on the baseline's shape where there are no data; report "
+            f"cured_given_survival({first:g}) instead"
+        )
+
+
+def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """Groups without events, or with nothing else, and the coefficients that they unsettle."""
+    layout, counted = fitted.model.cure.layout, sample.row_weights > 0
+    for column in layout.variables:
+        terms = layout.names_reading(column)
+        groups = groups_of(sample.covariates[column])
+        if groups is None or len(terms) < len(groups.levels) - 1:
+            continue  # a trend over the levels bears one without events
+        sizes = np.bincount(groups.codes, counted, len(groups.levels))
+        events = np.bincount(groups.codes, counted & sample.observed, len(groups.levels))
+        for level, size, count in zip(groups.levels, sizes, events, strict=True):
+            if size == 0 or 0 < count < size:
+                continue
+            own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
+            amount, rate = ("only", 0) if count else ("no", 1)
+            yield (
+                f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
+                f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
+                "side only; use profile intervals, or merge the group with another"
+            )
+
+
+def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    yield from sample.notes
+    yield from fractional_weights(fitted, sample)
+    yield from excessive_background(fitted, sample)
+    yield from late_entry(fitted, sample)
+    yield from few_events(fitted, sample)
+    yield from one_sided_groups(fitted, sample)

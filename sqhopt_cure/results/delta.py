@@ -1,0 +1,102 @@
+"""Delta-method limits of predictions, and a quick test of whether the likelihood bears them out."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..fitting.fitted import FittedModel
+from ..fitting.solution import Solution
+from .estimands import Estimands
+from .quantities import PROBABILITY, QUANTITIES, Form
+
+LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any real quantile
+# At a delta limit, the root of the deviance and the prediction's own move must both be within this
+# share of what the normal approximation says.
+TOLERATED = 0.1
+
+
+class Delta(NamedTuple):
+    """All on the scale of the intervals."""
+
+    value: np.ndarray
+    root: np.ndarray  # of each prediction, along each of the estimate's independent displacements
+    stderr: np.ndarray  # infinite where it is not known
+    ends: np.ndarray  # the lower and the upper
+
+
+def _band_reaches(fitted: FittedModel, quantiles: Estimands, z: float) -> np.ndarray:
+    """The log time at which the lower limit of survival first falls to each quantile's level."""
+    from scipy.optimize.elementwise import find_root
+
+    def excess(log_time: np.ndarray, position: np.ndarray) -> np.ndarray:
+        some = quantiles.take(position.astype(int))
+        times = some.in_users_units(log_time)
+        question = some.question._replace(quantity=QUANTITIES["survival"], points=times)
+        g, _, stderr = fitted.uncertainty.propagate(Estimands.of(question, some.subjects).linked)
+        with np.errstate(all="ignore"):
+            # So early that survival is 1 to the last digit, its error is not a number.
+            lowest = np.nan_to_num(PROBABILITY.inverse(g + z * stderr), nan=1.0)
+        return lowest - (1 - some.question.points)
+
+    bracket, positions = (-LOG_TIME_RANGE, LOG_TIME_RANGE), np.arange(len(quantiles))
+    found = find_root(excess, bracket, args=(positions,), tolerances={"xatol": 1e-8})
+    # Without a crossing, the band is below the level from the start, or never gets there.
+    uncrossed = np.where(found.f_bracket[0] <= 0, -math.inf, math.inf)
+    return np.where(found.success, found.x, uncrossed)
+
+
+def cure_rates_behind(quantiles: Estimands) -> Estimands:
+    """The cure rate of each quantile's subjects, which decides whether it is ever reached."""
+    question = quantiles.question._replace(quantity=QUANTITIES["cure_rate"], uncured=False)
+    return Estimands.of(question, quantiles.subjects)
+
+
+def is_population_quantile(estimands: Estimands) -> bool:
+    question = estimands.question
+    is_quantile = question.quantity.form is Form.INVERSE
+    return is_quantile and not question.uncured and estimands.others is None
+
+
+def _widen_quantiles(fitted: FittedModel, quantiles: Estimands, found: Delta, z: float) -> None:
+    """Near the plateau a quantile is far from normal, so survival's band says when it can be."""
+    cure = cure_rates_behind(quantiles)
+    most_cured, fewest_cured = cure.in_users_units(delta_limits(fitted, cure, z).ends)
+    survival = 1 - quantiles.question.points
+    found.ends[1, survival <= most_cured] = math.inf
+    open_below = np.flatnonzero((found.value == math.inf) & (survival > fewest_cured))
+    if open_below.size:
+        found.ends[0, open_below] = _band_reaches(fitted, quantiles.take(open_below), z)
+
+
+def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
+    value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
+    stderr = np.where(np.isnan(stderr), math.inf, stderr)
+    with np.errstate(invalid="ignore"):
+        ends = np.where(np.isfinite(value), [value - z * stderr, value + z * stderr], value)
+    found = Delta(value, root, stderr, ends)
+    if is_population_quantile(estimands):
+        _widen_quantiles(fitted, estimands, found, z)
+    return found
+
+
+def is_borne_out(solution: Solution, one: Estimands, z: float) -> bool:
+    """Whether, at both delta limits of a batch of one, the likelihood has fallen as it should.
+
+    The points tried are those that the normal approximation gives for the limits.
+    """
+    estimate = solution.estimate
+    uncertainty = estimate.uncertainty
+    (value,), root, (stderr,) = uncertainty.propagate(one.linked)
+    if not 0 < stderr < math.inf:
+        return False
+    step = z * (root[:, 0] / stderr) @ uncertainty.root
+    for sign in (-1, 1):
+        x = uncertainty.moved(sign * step)
+        reached = sign * (one.linked(x)[0] - value) / stderr
+        root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
+        if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):
+            return False
+    return True

@@ -1,0 +1,143 @@
+"""Whom a prediction is for: each of some rows, or a group with its averaged curve.
+
+Both kinds give a quantity's logarithm at each of a question's points, in the solver's unit of time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..model.curves import Curves, Term, quadrature
+from ..model.targets import Sum
+from .quantities import Form, Question
+
+# For the search of a profile, which evaluates an integral thousands of times. The limit that is
+# reported comes from the exact rule, at the parameters that the search ends with.
+_ROUGH_NODES, _ROUGH_WEIGHTS = quadrature(16, 1.6, 4)
+_GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
+
+
+class EachRow(NamedTuple):
+    """One row for each point."""
+
+    curves: Curves
+
+    def take(self, chosen: Any) -> EachRow:
+        return EachRow(self.curves.take(chosen))
+
+    def group(self, k: int) -> Group:
+        return Group(self.curves.take([k]), np.ones(1))
+
+    def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
+        quantity, points, uncured = question
+        curves = self.curves
+        if quantity.form is Form.INVERSE:
+            return np.log(curves.quantile(x, points, uncured) / curves.time_unit)
+        if quantity.form is Form.INTEGRAL:
+            return np.log(curves.restricted_mean(x, points, uncured) / curves.time_unit)
+        above, below = quantity.ratio(points, uncured)
+        if below is None:
+            return curves.log_of(x, above)
+        return curves.log_of(x, above) - curves.log_of(x, below)
+
+
+def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
+    """Of numbers that are given as logarithms, keeping the digits of a probability near 1."""
+    top = logarithms.max()
+    if not math.isfinite(top):
+        return top
+    shortfall = np.average(np.expm1(logarithms - top), weights=weights)
+    if shortfall > -0.5:
+        return top + math.log1p(shortfall)
+    return top + np.log(np.average(np.exp(logarithms - top), weights=weights))
+
+
+class Group(NamedTuple):
+    """The same weighted rows for every point. Make one with `of`."""
+
+    curves: Curves
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, curves: Curves, weights: np.ndarray | None) -> Group:
+        """Equal rows are merged, and those of no weight left out."""
+        if weights is None:
+            weights = np.ones(len(curves))
+        used = np.flatnonzero(weights > 0)
+        curves, weights = curves.take(used), weights[used]
+        if not len(curves.design):
+            return cls(curves.take([0]), np.ones(1))
+        some = curves.design[:, :_GLANCE]
+        if all(2 * np.unique(line).size <= line.size for line in some):
+            order = np.lexsort(curves.design)
+            is_new = np.append(True, np.diff(curves.design[:, order]).any(axis=0))
+            weights = np.add.reduceat(weights[order], np.flatnonzero(is_new))
+            curves = curves.take(order[is_new])
+        return cls(curves, weights)
+
+    def take(self, chosen: Any) -> Group:
+        return self
+
+    def group(self, k: int) -> Group:
+        return self
+
+    def log_mean(self, x: np.ndarray, term: Term | None) -> float:
+        if term is None:
+            return 0.0
+        return _log_mean(self.curves.log_of(x, term), self.weights)
+
+    def _log_ratio(self, question: Question, x: np.ndarray, time: float) -> float:
+        above, below = question.quantity.ratio(time, question.uncured)
+        return self.log_mean(x, above) - self.log_mean(x, below)
+
+    def _log_integral(self, question: Question, x: np.ndarray, time: float) -> float:
+        """The mean of the rows' own, each weighted by its share of the ratio's denominator."""
+        each = EachRow(self.curves).logarithm(question._replace(points=np.array(time)), x)
+        _, below = question.quantity.ratio(time, question.uncured)
+        if below is not None:
+            each += self.curves.log_of(x, below)
+        return _log_mean(each, self.weights) - self.log_mean(x, below)
+
+    def _log_inverse(self, question: Question, x: np.ndarray, probability: float) -> float:
+        from scipy.optimize import brentq
+
+        unit, level = self.curves.time_unit, np.log1p(-probability)
+        own = EachRow(self.curves).logarithm(question._replace(points=np.array(probability)), x)
+        # The group's time lies among its rows' own.
+        early, late = own.min(), own.max()
+        if early == late or self._log_ratio(question, x, math.inf) >= level:
+            return late
+
+        def excess(log_time: float) -> float:
+            return np.fmax(self._log_ratio(question, x, unit * np.exp(log_time)) - level, -1e3)
+
+        early, late = early - 1e-9, min(late + 1e-9, 690.0 - math.log(unit))
+        if not excess(early) > 0 > excess(late):
+            return late if excess(late) >= 0 else early
+        return brentq(excess, early, late, xtol=1e-14, disp=False)
+
+    def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
+        at_point = {
+            Form.VALUE: self._log_ratio,
+            Form.INTEGRAL: self._log_integral,
+            Form.INVERSE: self._log_inverse,
+        }[question.quantity.form]
+        return np.array([at_point(question, x, point) for point in question.points])
+
+    def sums(self, question: Question, time: float) -> list[Sum | None]:
+        """Those above and below the ratio. For an integral, the first is the mean up to `time`."""
+        above, below = question.quantity.ratio(time, question.uncured)
+        upper = Sum(self.curves, above, self.weights)
+        if question.quantity.form is Form.INTEGRAL:
+            rows = np.repeat(np.arange(len(self.curves)), _ROUGH_NODES.size)
+            times = np.tile(time * _ROUGH_NODES, len(self.curves))
+            above, _ = question.quantity.ratio(times, question.uncured)
+            weights = np.outer(self.weights, _ROUGH_WEIGHTS).ravel()
+            upper = Sum(self.curves.take(rows), above, weights)
+        return [upper, None if below is None else Sum(self.curves, below, self.weights)]
+
+
+Subjects: TypeAlias = EachRow | Group
