@@ -16,6 +16,8 @@ FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard error
 QUADRATIC = 0.15  # the share by which a half step's fall may differ from a quarter of it
 FURTHEST = 30.0  # times a parameter's size: a direction that is level this far is flat
 WELL_POSED = 1e-4  # the least eigenvalue of a correlation-scaled Hessian that needs no probes
+PLATEAU_STEP = 0.2  # of a coordinate that may have run away
+LARGEST_ERROR = 10.0  # in a run that did not converge, beside the parameter's own size
 DELTA_STEP = 1e-4  # standard errors
 # A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
 # this many along it depends on it.
@@ -190,35 +192,65 @@ def _first_axes(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (vectors.T / scale) @ units, curvatures
 
 
+def _level_coordinates(prober: _Prober, free: np.ndarray) -> np.ndarray:
+    """A mask of the coordinates that have run so far that they no longer matter at all."""
+    level = np.zeros_like(free)
+    for k in np.flatnonzero(free & (np.abs(prober.x) > 1)):
+        changes = []
+        for factor in (1 - PLATEAU_STEP, 1 + PLATEAU_STEP):
+            x = prober.x.copy()
+            x[k] = np.clip(factor * x[k], *prober.objective.bounds[k])
+            with np.errstate(all="ignore"):
+                changes.append(prober.top - prober.objective(x))
+        # Further out, the likelihood may overflow.
+        level[k] = all(abs(c) < prober.target for c in changes if math.isfinite(c))
+        level[k] &= math.isfinite(changes[0])
+    return level
+
+
+def _probed(
+    prober: _Prober, axes: np.ndarray, curvatures: np.ndarray, converged: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The root of the covariance and the flat directions, from probes along the principal axes.
+
+    Those keep their accuracy however correlated the parameters are.
+    """
+    size = prober.x.size
+    lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
+    widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
+    flat = np.array([step for step, fall in widened if fall is None]).reshape(-1, size)
+    steps = np.array([step for step, fall in widened if fall is not None]).reshape(-1, size)
+    falls = [fall for _, fall in widened if fall is not None]
+    doubtful = len(falls)
+    if prober.objective.derivatives is not None:
+        doubtful = int(np.sum(curvatures < 100 * WELL_POSED))
+    curvatures, vectors = np.linalg.eigh(prober.information(steps, falls, doubtful))
+    steps, curved = vectors.T @ steps, curvatures > 1e-3 * prober.target
+    root = steps / np.sqrt(np.where(curved, curvatures, 1.0))[:, None]
+    if not converged:  # far out on an asymptote, the only fall is a direction's own error
+        curved &= np.all(np.abs(root) < np.maximum(prober.sizes, LARGEST_ERROR), axis=1)
+    # Rid of its share of the curved directions, a flat one can be followed much further.
+    cleaned = [prober.widen(step)[0] for step in steps[~curved]]
+    return root[curved], np.vstack([flat, *cleaned])
+
+
 def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertainty:
     """Invert the observed information of the parameters that are clear of their bounds."""
     lower, upper = objective.bounds.T
-    free, nothing = (lower < x) & (x < upper), np.empty((0, x.size))
-    if not free.any():
-        return Uncertainty(x, objective.bounds, nothing, nothing)
+    free, root, flat = (lower < x) & (x < upper), np.empty((0, x.size)), np.empty((0, x.size))
     prober = _Prober(objective, x)
+    if not converged:  # a runaway is held at its limit, or its rounding would spoil the others
+        level = _level_coordinates(prober, free)
+        flat, free = np.diag(PLATEAU_STEP * x)[level], free & ~level
+    if not free.any():
+        return Uncertainty(x, objective.bounds, root, flat)
     axes, curvatures = _first_axes(prober, free)
-    offered = objective.derivatives is not None
-    if offered and converged and curvatures[0] > WELL_POSED:
+    if objective.derivatives is not None and converged and curvatures[0] > WELL_POSED:
         root = axes / np.sqrt(curvatures)[:, None]
         if np.all(np.abs(root) < FURTHEST * np.maximum(np.abs(x), 1)):
-            return Uncertainty(x, objective.bounds, root, nothing)
-
-    # Probes along the principal axes keep their accuracy however correlated the parameters are.
-    lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
-    widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
-    flat = np.array([step for step, fall in widened if fall is None]).reshape(-1, x.size)
-    steps = np.array([step for step, fall in widened if fall is not None]).reshape(-1, x.size)
-    falls = [fall for _, fall in widened if fall is not None]
-    doubtful = int(np.sum(curvatures < 100 * WELL_POSED)) if offered else len(falls)
-    curvatures, vectors = np.linalg.eigh(prober.information(steps, falls, doubtful))
-    steps, curved = vectors.T @ steps, curvatures > 1e-3 * prober.target
-    if not converged:  # far out on an asymptote, the only fall is a direction's own error
-        curved &= np.all(np.abs(steps) < 0.05 * prober.sizes, axis=1)
-    root = steps[curved] / np.sqrt(curvatures[curved])[:, None]
-    # Rid of its share of the curved directions, a flat one can be followed much further.
-    cleaned = [prober.widen(step)[0] for step in steps[~curved]]
-    return Uncertainty(x, objective.bounds, root, np.vstack([flat, *cleaned]))
+            return Uncertainty(x, objective.bounds, root, flat)
+    root, more_flat = _probed(prober, axes, curvatures, converged)
+    return Uncertainty(x, objective.bounds, root, np.vstack([flat, more_flat]))
 
 
 def sandwich(objective: Objective, bread: Uncertainty) -> Uncertainty:

@@ -23,7 +23,9 @@ BRIEF = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=25)
 # Enough to tell whether a run from afar is heading for a higher branch.
 COLD_ITERATIONS = 25
 COLD = Settings(epsilon=0.1, tolerance=1e-3, max_iterations=COLD_ITERATIONS)
-SPARE_VALUES = 15  # of those two: with derivatives, more would only serve the stop check
+# With derivatives, values beyond one an iteration serve only the stop check. Those two runs get
+# too few for it, and a warm one enough unless it is creeping along a ridge.
+SPARE_VALUES, CHECK_VALUES = 15, 400
 
 # The likelihood counts as quadratic if, this many standard errors out along each principal axis,
 # it has fallen by what a parabola would, to within this factor. A curved ridge falls too much.
@@ -34,6 +36,8 @@ RIVAL_DEPTH = 6.0  # a maximum this far down can hold no usual confidence limit
 # A runaway is pulled back into boxes about the start, of these half-widths in units of the start's
 # size, until it has lost no more than this.
 BOXES, PULL_BACK_LOSS = (4.0, 8.0, 16.0, 32.0), 0.02
+PARALLEL = 0.98  # the cosine of an angle
+SAME_HEIGHT = 1e-5
 DISTANT = 100.0  # times the start's size
 
 
@@ -43,16 +47,17 @@ class Place(NamedTuple):
 
 
 @functools.cache
-def _unchecked(settings: Settings) -> Settings:
-    return attrs.evolve(settings, max_evaluations=(settings.max_iterations or 0) + SPARE_VALUES)
+def _with_few_values(settings: Settings) -> Settings:
+    spare = CHECK_VALUES if settings is WARM else SPARE_VALUES
+    return attrs.evolve(settings, max_evaluations=(settings.max_iterations or 0) + spare)
 
 
 def climb(objective: Objective, start: np.ndarray, settings: Settings) -> Result | None:
     """One run from the nearest point of the box; None if the objective is not finite there."""
     lower, upper = objective.bounds.T
     objective = objective.replace(start=np.minimum(np.maximum(start, lower), upper))
-    if objective.derivatives is not None and settings is not WARM:
-        settings = _unchecked(settings)
+    if objective.derivatives is not None:
+        settings = _with_few_values(settings)
     with np.errstate(all="ignore"):
         try:
             return maximize(objective, settings=settings)
@@ -74,12 +79,20 @@ class Landscape:
     ) -> None:
         self.objective, self.uncertainty = objective, uncertainty
         self.top = peaks[0].fun
-        self.peaks = [peak for peak in peaks if self.top - peak.fun < RIVAL_DEPTH]
-        # Runs that stop on one long ridge would each count as a peak.
-        unfinished = [peak for peak in self.peaks[1:] if not peak.status.at_supremum]
-        self.peaks = [peak for peak in self.peaks if peak not in unfinished[1:]][:MOST_PEAKS]
         self.starts = list(starts) or [objective.start]
+        self.peaks: list[Result] = []
+        for peak in peaks:
+            matters = self.top - peak.fun < RIVAL_DEPTH and len(self.peaks) < MOST_PEAKS
+            if matters and not any(self._on_one_ridge(peak, known) for known in self.peaks):
+                self.peaks.append(peak)
         self.highest = Place(peaks[0].x, self.top)
+
+    def _on_one_ridge(self, first: Result, second: Result) -> bool:
+        """Whether two runs have only stopped at different places on their way out."""
+        if first.success or second.success:
+            return False
+        a, b = first.x - self.starts[0], second.x - self.starts[0]
+        return bool(a @ b > PARALLEL * np.linalg.norm(a) * np.linalg.norm(b))
 
     def notice(self, x: np.ndarray, loglik: float) -> None:
         """Keep the highest point that any profile has seen."""
@@ -106,7 +119,17 @@ class Landscape:
         """Whether there is one peak, shaped like its curvature, so one path finds each limit."""
         if len(self.peaks) > 1 or not self.peaks[0].success or len(self.uncertainty.flat):
             return False
-        return all(self.is_parabola(axis, AXIS_REACH) for axis in self.uncertainty.root)
+        root = self.uncertainty.root
+        if any(self.uncertainty.room(axis) < AXIS_REACH / 2 for axis in (*root, *-root)):
+            return False  # along a bound, the likelihood may have any shape
+        return all(self.is_parabola(axis, AXIS_REACH) for axis in root)
+
+    def further_out(self, x: np.ndarray) -> list[np.ndarray]:
+        """The point, and others with its large coordinates multiplied: runaways go together."""
+        large = np.abs(x - self.starts[0]) > BOXES[0] * np.maximum(np.abs(self.starts[0]), 1.0)
+        if not large.any():
+            return [x]
+        return [np.where(large, factor * x, x) for factor in (1, 3, 10)]
 
     def is_at_overflow(self, x: np.ndarray) -> bool:
         """Whether the likelihood has no value a little further out than a very distant point."""
@@ -124,10 +147,11 @@ class Landscape:
         """
         home = self.starts[0]
         size = np.maximum(np.abs(home), 1.0)
-        running = np.isinf(self.uncertainty.propagate(np.asarray)[2])
+        running = self.uncertainty.propagate(np.asarray)[2] > size
         if peak is not self.peaks[0]:
             running[:] = True  # nothing is known of a rival's curvature
         distance = np.max(np.abs(peak.x - home) / size, where=running, initial=0.0)
+        finite = [other for other in self.peaks if other.success and other is not peak]
         places = []
         for half_width in BOXES:
             if distance <= half_width:
@@ -140,11 +164,14 @@ class Landscape:
             start = np.where(running, home + (peak.x - home) * half_width / distance, peak.x)
             start = np.clip(start, *box.T)
             result = climb(self.objective.replace(start=start, bounds=box), start, WARM)
-            if result is not None:
-                places.append(Place(result.x, result.fun))
-                self.notice(result.x, result.fun)
-                if result.fun > peak.fun - PULL_BACK_LOSS:
-                    return places
+            if result is None:
+                continue
+            self.notice(result.x, result.fun)
+            if any(abs(result.fun - other.fun) < SAME_HEIGHT for other in finite):
+                continue  # it has climbed another hill
+            places.append(Place(result.x, result.fun))
+            if result.fun > peak.fun - PULL_BACK_LOSS:
+                return places
         return [*places, Place(peak.x, peak.fun)]
 
     @functools.cached_property

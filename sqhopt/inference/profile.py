@@ -15,22 +15,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..result import Status
-from .constraints import Constraint, Point
+from .constraints import Constraint, Held, Point
 from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
 
 ACCURACY = 2e-6  # of a limit, in the root of the deviance
 ROUGH_ACCURACY = 1e-3  # will do where the solves themselves are no more exact
 WELL_INSIDE = 0.9  # of the cut-off
 MAX_STEPS = 50
+SCOUTING_STEPS = 8  # on each of several branches, to see which reaches furthest
 MAX_BRANCHES = 10
-MAX_ITERATIONS = 2500  # for one limit, which as a rule takes 20 to 200
+MAX_ITERATIONS = 2000  # for one limit, which as a rule takes 20 to 200
 GROWTH = 2.0  # a step is at most this many times the distance already covered
 OVERSHOOT = 1.02  # a step aims a little past the limit, so that the next one can come back to it
 LEAST_STEP = 1e-3  # of the distance covered
 COLLAPSED = 1e-5  # of that distance: in a bracket this narrow, the profile jumps
 FAR_BEYOND = 10.0  # times the cut-off: larger roots, and infinite ones, would spoil a chord
 HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
-CATCHING_UP = 0.5  # a restart that is cut short this close behind may go on
+MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for in each
 # In units of the quantity's size. Beyond `FAR`, and `FAR_AT_LEAST` more, a profile that has levelled
 # off is taken to stay level, and at `ENDLESS` any that is still above the cut-off.
 FAR, FAR_AT_LEAST, ENDLESS = 4.0, 25.0, 1e3
@@ -65,11 +66,11 @@ class Ending(enum.Enum):
     JUMP = "the branch breaks off, or the search gives up"
 
 
-def _is_far(constraint: Constraint, point: Point) -> bool:
+def _is_far(constraint: Constraint, point: Point, sign: float) -> bool:
     size = constraint.size
     if constraint.landscape.peaks[0].status is Status.DIVERGING:
         size = min(size, FAR_AT_LEAST)  # where the run happened to stop is no measure
-    return abs(point.value - constraint.anchor) > FAR * size + FAR_AT_LEAST
+    return sign * (point.value - constraint.anchor) > FAR * size + FAR_AT_LEAST
 
 
 class Branch:
@@ -122,11 +123,16 @@ class _Walk:
 
     def has_hit_overflow(self) -> bool:
         """Whether a level stretch ended only because another parameter could run no further."""
-        distance = abs(self.inside.value - self.origin.value)
+        if not self.constraint.landscape.is_at_overflow(self.inside.x):
+            return False
+        if isinstance(self.constraint, Held):
+            return True
+        # A derived quantity may well have settled long before.
+        distance = abs(self.inside.value - self.origin.value) or math.inf
         for point in self.branch.points:
-            share = abs(point.value - self.origin.value) / (distance or math.inf)
+            share = abs(point.value - self.origin.value) / distance
             if 0.25 < share < 1 and self.miss(point) + self.z < 0.5 * share * self.z:
-                return self.constraint.landscape.is_at_overflow(self.inside.x)
+                return True
         return False
 
     def _ending_inside(self, before: Point) -> Ending | None:
@@ -144,7 +150,9 @@ class _Walk:
         slowing = last_fall < math.inf and fall <= max(SPEEDING * last_fall, NO_FALL)
         levelled = slowing and LEVEL_STEPS * fall < left
         is_open = math.isinf(high if self.sign > 0 else low)
-        if is_open and (reached > ENDLESS * size or (levelled and _is_far(self.constraint, point))):
+        if is_open and (
+            reached > ENDLESS * size or (levelled and _is_far(self.constraint, point, self.sign))
+        ):
             return Ending.RANGE
         return None
 
@@ -167,7 +175,7 @@ class _Walk:
             if high - low < COLLAPSED * reach:
                 return self._cross_jump(outside)
             is_cliff = high - low < CLIFF * reach and self.miss(self.inside) < -2 * CLIFF * self.z
-            if is_cliff and _is_far(self.constraint, self.inside):
+            if is_cliff and _is_far(self.constraint, self.inside, self.sign):
                 return Ending.EDGE
             # A chord through the last two points, unless those have stopped narrowing the bracket.
             asked = 0.5 * (low + high)
@@ -198,9 +206,19 @@ class _Walk:
             return None
         return Ending.EDGE if again.loglik == -math.inf else Ending.JUMP
 
+    def run_towards(self, outside: Point) -> Ending:
+        """As `run`, given a point beyond the cut-off."""
+        self.branch.points.append(outside)
+        return self._narrow(outside) or self.run()
+
     def run(self) -> Ending:
         """Afterwards `inside` is the outermost point found."""
+        if abs(self.miss(self.origin)) < ACCURACY:
+            return Ending.CUT_OFF
         step = max(-self.miss(self.origin), LEAST_STEP) * self.constraint.scale
+        # From a rival far behind the estimate, the estimate's own scale would be a crawl.
+        behind = self.sign * (self.constraint.anchor - self.origin.value)
+        step = max(step, behind / 4 if math.isfinite(behind) else 0.0)
         while self.may_go_on():
             before, point = self.inside, self.at(self.inside.asked + self.sign * step)
             if self.miss(point) < ACCURACY:
@@ -216,17 +234,25 @@ class _Walk:
         return Ending.JUMP
 
 
+def _restart(constraint: Constraint, asked: float, start: np.ndarray, to_beat: float) -> Point:
+    """A short run, and more of them while it is behind but gaining fast enough to catch up."""
+    before = constraint.iterations
+    point = constraint.solve(asked, [start], COLD)
+    gain = CATCHING_UP if constraint.iterations - before >= COLD_ITERATIONS // 2 else 0.0
+    for _ in range(MAX_LAPS):
+        height = constraint.height(point)
+        if point.converged or not HIGHER_BRANCH < to_beat - height < MAX_LAPS * gain:
+            break
+        point = constraint.solve(asked, constraint.landscape.further_out(point.x), BRIEF)
+        gain = constraint.height(point) - height
+    return point
+
+
 def best_restart(constraint: Constraint, asked: float, to_beat: float) -> Point | None:
     """The highest constrained maximum from the other starts, if it is above `to_beat`."""
     best = None
     for start in constraint.landscape.restarts:
-        before = constraint.iterations
-        point = constraint.solve(asked, [start], COLD)
-        was_cut_short = (
-            constraint.iterations - before >= COLD_ITERATIONS // 2 and not point.converged
-        )
-        if was_cut_short and HIGHER_BRANCH < to_beat - constraint.height(point) < CATCHING_UP:
-            point = constraint.solve(asked, [point.x], BRIEF)
+        point = _restart(constraint, asked, start, to_beat)
         if constraint.height(point) > to_beat + HIGHER_BRANCH:
             best, to_beat = point, constraint.height(point)
     return best
@@ -266,29 +292,24 @@ def _enter_range(constraint: Constraint, origin: Point, z: float) -> Point | Non
     return point if constraint.landscape.root_deviance(point.loglik) < z else None
 
 
-def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
-    """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
-    landscape = constraint.landscape
+def _follow(constraint: Constraint, inside: Point, sign: float, z: float) -> Limit:
+    """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
-    known = origins(constraint, z)
-    if not known:
-        return Limit(range_end, landscape.peaks[0].x, verified=False)
-    inside = max(known, key=lambda point: sign * point.value)
-    if sign * inside.value >= sign * range_end:
-        return Limit(range_end, inside.x, verified=True)
-    if constraint.within_range(inside.value) != inside.value or math.isinf(inside.value):
-        entered = _enter_range(constraint, inside, z)
-        if entered is None:
-            return Limit(constraint.within_range(inside.value), inside.x, verified=True)
-        inside = entered
-
     jumps = 0
     for _ in range(MAX_BRANCHES):
         walk = _Walk(constraint, inside, sign, z)
         ending, end = walk.run(), walk.inside
+        if ending is Ending.STUCK:
+            # On a plateau no pull is felt, but from elsewhere the quantity may well move.
+            asked = end.value + sign * z * constraint.scale
+            end = end._replace(asked=asked)
+            other = best_restart(constraint, asked, constraint.height(end))
+            if other is not None and constraint.landscape.root_deviance(other.loglik) > z:
+                walk = _Walk(constraint, end._replace(asked=end.value), sign, z)
+                ending, end = walk.run_towards(other), walk.inside
         if ending is Ending.RANGE:
             return Limit(range_end, end.x, verified=True)
-        broke_off = ending in (Ending.EDGE, Ending.JUMP) and _is_far(constraint, end)
+        broke_off = ending in (Ending.EDGE, Ending.JUMP) and _is_far(constraint, end, sign)
         if broke_off or constraint.iterations >= MAX_ITERATIONS or walk.has_hit_overflow():
             return Limit(range_end, end.x, verified=False)
         if ending is not Ending.STUCK:
@@ -302,6 +323,42 @@ def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
         else:
             return _judge(constraint, end, ending, sign, z)
     return Limit(range_end, inside.x, verified=False)
+
+
+def _outermost(constraint: Constraint, known: list[Point], sign: float, z: float) -> Point:
+    """The point that reaches furthest, on the branch from any of the known ones."""
+    if len(known) == 1:
+        return known[0]
+    ends = list(known)
+    for origin in known:
+        if constraint.within_range(origin.value) == origin.value and math.isfinite(origin.value):
+            walk = _Walk(constraint, origin, sign, z)
+            walk.steps = MAX_STEPS - SCOUTING_STEPS
+            ending = walk.run()
+            ends.append(walk.inside)
+            if ending is Ending.RANGE:
+                break
+    constraint.iterations = 0  # the limit itself has its whole allowance
+    return max(ends, key=lambda point: sign * point.value)
+
+
+def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
+    """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
+    range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
+    known = sorted(origins(constraint, z), key=lambda point: -sign * point.value)
+    if not known:
+        return Limit(range_end, constraint.landscape.peaks[0].x, verified=False)
+    inside = known[0]
+    if sign * inside.value < sign * range_end:
+        inside = _outermost(constraint, known, sign, z)
+    if sign * inside.value >= sign * range_end:
+        return Limit(range_end, inside.x, verified=True)
+    if constraint.within_range(inside.value) != inside.value or math.isinf(inside.value):
+        entered = _enter_range(constraint, inside, z)
+        if entered is None:
+            return Limit(constraint.within_range(inside.value), inside.x, verified=True)
+        inside = entered
+    return _follow(constraint, inside, sign, z)
 
 
 def _judge(constraint: Constraint, end: Point, ending: Ending, sign: float, z: float) -> Limit:

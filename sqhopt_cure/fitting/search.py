@@ -21,7 +21,8 @@ from sqhopt import Result, Settings, Status
 from ..data.subsample import SUBSAMPLE
 from ..model import parts
 from .problem import Problem
-from .starts import FEW_SCATTERED, Starts, can_be_steep, is_ample, steep_start, step_starts
+from .separation import steps
+from .starts import FEW_SCATTERED, Starts, is_ample
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
@@ -29,6 +30,7 @@ SETTINGS = Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
+STEP_DEPTH = 6.0  # a supremum further down than this bears on no interval
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 
 # From this many rows on, the maxima are located on a subsample first.
@@ -111,18 +113,6 @@ def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | No
     return point
 
 
-def _sharpened(problem: Problem, peaks: list[Result]) -> list[np.ndarray]:
-    """The leading maxima, with the cure rate made a step along the best finite one's slopes."""
-    finite = [peak for peak in peaks if peak.success]
-    if not (finite and can_be_steep(problem)):
-        return []
-    slopes = np.append(0.0, finite[0].x[problem.model.cure.span][1:])
-    if not slopes.any():
-        return []
-    near = [peak for peak in peaks[:PROMOTED] if peak.fun > peaks[0].fun - PROMOTED_DEPTH]
-    return [steep_start(problem, peak.x, slopes) for peak in near]
-
-
 class _Search:
     """The maxima of a problem and of those that it contains, each found once."""
 
@@ -151,9 +141,22 @@ class _Search:
             peaks = self.run(problem, self._first_starts(problem))
             if not self._is_settled(problem, peaks):
                 peaks = ranked([*peaks, *self.run(problem, self._further_starts(problem))])
-                peaks = ranked([*peaks, *self.run(problem, _sharpened(problem, peaks))])
             self.known[key] = peaks
         return self.known[key]
+
+    def with_steps(self, problem: Problem, peaks: list[Result]) -> list[Result]:
+        """And the suprema at which the cure rate is a step, if there is room for any."""
+        on_plateau = any(not one.success and peaks[0].fun - one.fun < STEP_DEPTH for one in peaks)
+        if not peaks or (self.ample and not on_plateau):
+            return peaks
+        span, starts = problem.model.cure.span, []
+        for coefficients in steps(problem):
+            # The rest must suit the step first, or the run would leave it.
+            held = problem.holding(dict(zip(span, coefficients, strict=True)))
+            fitted = climb(held, self.starts.plain(held), _first_lap(self.settings))
+            if fitted is not None and fitted.fun > peaks[0].fun - STEP_DEPTH:
+                starts.append(fitted.x)
+        return ranked([*peaks, *self.run(problem, starts)])
 
     def _best_holding(self, problem: Problem, held: dict[int, float]) -> list[np.ndarray]:
         """The maximum with some parameters held, or nothing if none is found."""
@@ -188,9 +191,7 @@ class _Search:
         starts = self.starts.scattered(problem)
         if not (of_others and of_cure):
             starts = starts[:FEW_SCATTERED]
-        starts.append(self.starts.uncured(problem))
-        if not self.ample:
-            starts += step_starts(problem, self.starts.plain(problem))
+        starts += [self.starts.uncured(problem), *self.starts.remote(problem)]
         if of_others and problem.model.distribution.passes_contained:
             starts += self._from_baselines(problem)
         return starts
@@ -225,7 +226,7 @@ def search(problem: Problem, settings: Settings = SETTINGS) -> list[Result]:
         state, peaks = _search_many_rows(problem, settings)
     else:
         state = _Search(problem, settings)
-        peaks = state.peaks(problem)
+        peaks = state.with_steps(problem, state.peaks(problem))
     if not peaks:
         return []
     best = attrs.evolve(_name_divergence(problem, peaks[0]), nfev=state.nfev, njev=state.njev)

@@ -16,7 +16,6 @@ NEXT_TO_NONE = 1e-3
 LEAST_SD = 0.05  # of log time, for a sample whose events all fall together
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 SCARCE = 30
-STEEP_SLOPE, MOST_STEPS = 8.0, 3
 SCATTERED_PAIRS = 5
 FEW_SCATTERED = 4  # where no effect can be traded between two parts
 # Standard deviations of the scattered starts, in the solver's units.
@@ -84,6 +83,15 @@ class Starts:
         """Next to nobody is cured."""
         return self._point(problem, NEXT_TO_NONE, 3 * self.plateau)
 
+    def remote(self, problem: Problem) -> list[np.ndarray]:
+        """With the family's parameter far from its usual values."""
+        index = problem.model.family_index
+        if index is None or not problem.parameters.family_is_free:
+            return []
+        return [
+            self.plain(problem.holding({index: value})) for value in problem.model.family.remote
+        ]
+
     def scattered(self, problem: Problem) -> list[np.ndarray]:
         """Fixed points that share each covariate's effect between the parts in different ways."""
         model = problem.model
@@ -108,34 +116,6 @@ class Starts:
         return starts
 
 
-def steep_start(problem: Problem, base: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """All rows beyond the last event in some direction of the covariates are cured, and no others.
-
-    `slopes` gives that direction, with a 0 for the intercept.
-    """
-    rows, span, x = problem.rows, problem.model.cure.span, base.copy()
-    events, before_intervals, _ = rows.ends
-    slopes = STEEP_SLOPE * slopes / np.linalg.norm(slopes)
-    values = slopes @ rows.columns[COVARIATES:][span]
-    x[span] = slopes
-    x[problem.model.intercept] = 2 - np.append(values[:events], values[before_intervals:]).min()
-    return x
-
-
-def can_be_steep(problem: Problem) -> bool:
-    model = problem.model
-    has_slopes = model.intercept is not None and len(model.cure.span) > 1
-    return has_slopes and bool(problem.parameters.free[model.cure.span].all())
-
-
-def step_starts(problem: Problem, base: np.ndarray) -> list[np.ndarray]:
-    """A steep start each way along each of the first few covariates, as small samples need."""
-    if not can_be_steep(problem):
-        return []
-    axes = np.eye(len(problem.model.cure.span))[1 : 1 + MOST_STEPS]
-    return [steep_start(problem, base, slopes) for slopes in (*axes, *-axes)]
-
-
 def is_ample(problem: Problem) -> bool:
     return problem.sample.n_events >= AMPLE * len(problem.model.names)
 
@@ -145,9 +125,7 @@ def restarts(problem: Problem) -> list[np.ndarray]:
     starts = Starts(problem)
     points = [starts.plain(problem), starts.late(problem), starts.uncured(problem)]
     if problem.sample.n_events < SCARCE * len(problem.model.names):
-        points += starts.scattered(problem)[:FEW_SCATTERED]
-    if not is_ample(problem):
-        points += step_starts(problem, points[0])
+        points += starts.scattered(problem)[:FEW_SCATTERED] + starts.remote(problem)
     return points
 
 

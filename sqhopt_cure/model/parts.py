@@ -112,6 +112,8 @@ class Family:
         The extra parameter's value when it is not estimated, and its start when it is.
     special : tuple of float
         Its values at which the family is a simpler one.
+    remote : tuple of float
+        Values far from those, near which a small sample may have a maximum of another kind.
     ends : mapping
         If the parameter runs from one simpler family to another: their names, with its values.
     within : mapping
@@ -128,6 +130,7 @@ class Family:
     parameter: Parameter | None = None
     constant: float
     special: tuple[float, ...] = ()
+    remote: tuple[float, ...] = ()
     ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)
     is_mixture: bool = False

@@ -58,6 +58,13 @@ class Estimands:
         with np.errstate(all="ignore"):
             return self.scale.inverse(linked) * self.subjects.curves.time_unit**power
 
+    @property
+    def ceiling(self) -> np.ndarray | float:
+        """In the user's units, where the scale does not enforce it: a mean time up to a horizon."""
+        if self.question.quantity.form is Form.INTEGRAL and self.others is None:
+            return self.question.points
+        return math.inf
+
     def target(self, k: int) -> pull.Target | None:
         """Prediction k for compiled code; None if it is no ratio of finite sums."""
         form, time = self.question.quantity.form, float(self.question.points[k])

@@ -23,7 +23,6 @@ METHODS = ("auto", "delta", "profile")
 # At the first, its deviance is about 2.6 where 3.84 is nominal.
 SHORTEST, LONGEST = 0.82, 1.5
 ALL_JUDGED = 12  # predictions: of more, those at the extremes are judged for the rest
-EXTREME = 1e-4  # a probability this near 0 or 1 may have run there
 
 
 class _Judge:
@@ -75,7 +74,8 @@ class _Judge:
         with np.errstate(all="ignore"):
             share = (ours - value) / (profiled - value)
         agrees = (ours == profiled) | ((share > SHORTEST) & (share < LONGEST))
-        self.ends[agrees, k] = ours[agrees]
+        if self.solution.peaks[0].success:  # or else the delta limits vary with where it stopped
+            self.ends[agrees, k] = ours[agrees]
         return bool(agrees.all())
 
     def judge(self, k: int) -> bool:
@@ -172,6 +172,7 @@ def with_limits(
     else:
         value, ends, verified = _unchecked(fitted, estimands, level)
     lower, upper = np.sort(estimands.in_users_units(ends), axis=0)
+    upper = np.minimum(upper, estimands.ceiling)
     columns = {"estimate": estimands.in_users_units(value), "lower": lower, "upper": upper}
     if not verified.all():
         columns["verified"] = verified

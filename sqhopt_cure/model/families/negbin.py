@@ -46,4 +46,5 @@ MODEL = Family(
     parameter=Parameter("dispersion", positive=False),
     constant=0.5,
     special=(0.0, 1.0),
+    remote=(30.0,),  # where survival falls as a power of time from the first event on
 )
