@@ -32,8 +32,8 @@ COLLAPSED = 1e-5  # of that distance: in a bracket this narrow, the profile jump
 FAR_BEYOND = 10.0  # times the cut-off: larger roots, and infinite ones, would spoil a chord
 HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
 MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for in each
-# In units of the quantity's size. Beyond `FAR`, and `FAR_AT_LEAST` more, a profile that has levelled
-# off is taken to stay level, and at `ENDLESS` any that is still above the cut-off.
+# In units of the quantity's size. Beyond `FAR`, and `FAR_AT_LEAST` more, a profile that has
+# levelled off is taken to stay level, and at `ENDLESS` any that is still above the cut-off.
 FAR, FAR_AT_LEAST, ENDLESS = 4.0, 25.0, 1e3
 # It has levelled off if this many more steps like the last, each of which trebles the distance,
 # would not reach the cut-off, and the falls are not growing by this factor, as a parabola's do.

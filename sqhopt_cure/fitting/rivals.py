@@ -15,12 +15,13 @@ import numpy as np
 import sqhopt
 
 from ..data.sample import Sample
+from ..data.subsample import WORTH_A_SUBSAMPLE
 from ..model import parts
 from ..model.parts import Distribution
 from .no_cure import without_cure
 from .problem import Problem
 from .search import climb, ranked
-from .starts import Starts
+from .starts import Starts, is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
 SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
@@ -48,6 +49,8 @@ class Candidate(NamedTuple):
 
 def _best(problem: Problem, starts: list[np.ndarray]) -> list[Candidate]:
     """The highest end of runs from these starts; nothing if none can start."""
+    if len(problem.sample) >= WORTH_A_SUBSAMPLE:
+        starts = [one.x for one in _best(problem.on(problem.sample.thinned()), starts)] or starts
     peaks = ranked(climb(problem, start, SETTINGS) for start in starts)
     return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
 
@@ -104,7 +107,10 @@ class Rivals:
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
                 other = problem.with_baseline(distribution)
-                found += _best(other, [starts.plain(other), starts.late(other)])
+                points = [starts.plain(other)]
+                if not is_ample(problem):
+                    points.append(starts.late(other))
+                found += _best(other, points)
         return found
 
     def on(self, sample: Sample) -> Rivals:

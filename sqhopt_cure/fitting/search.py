@@ -18,7 +18,7 @@ import numpy as np
 import sqhopt
 from sqhopt import Result, Settings, Status
 
-from ..data.subsample import SUBSAMPLE
+from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
 from .problem import Problem
 from .separation import steps
@@ -28,14 +28,13 @@ ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
 SETTINGS = Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
+ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
 STEP_DEPTH = 6.0  # a supremum further down than this bears on no interval
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 
-# From this many rows on, the maxima are located on a subsample first.
-WORTH_A_SUBSAMPLE = 6 * SUBSAMPLE
-ROWS_A_PARAMETER = 100
+ROWS_A_PARAMETER = 100  # of a subsample, at the least
 # The subsample's maxima that the whole gets to try: so many, and so far below the highest.
 PROMOTED, PROMOTED_DEPTH = 3, 10.0
 
@@ -118,7 +117,7 @@ class _Search:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.settings, self.starts = settings, Starts(problem)
-        self.ample = is_ample(problem)
+        self.ample, self.events = is_ample(problem), problem.sample.n_events
         self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
 
@@ -183,7 +182,8 @@ class _Search:
         of_cure, of_others = _free_slopes(problem)
         # A baseline with knots can bend its tail to trade an effect between the parts.
         flexible = bool(of_cure and of_others and problem.model.knots.size)
-        return self.ample and not flexible and len(peaks) == 1 and peaks[0].success
+        enough = self.ample or (not of_others and self.events >= ENOUGH * len(problem.model.names))
+        return enough and not flexible and len(peaks) == 1 and peaks[0].success
 
     def _further_starts(self, problem: Problem) -> list[np.ndarray]:
         """Small samples have several maxima, the more so with covariates in several parts."""

@@ -46,12 +46,16 @@ def steps(problem: Problem) -> list[np.ndarray]:
         return []
     columns, (events, before_intervals, _) = problem.rows.columns, problem.rows.ends
     design = columns[COVARIATES:][problem.model.cure.span][1:]
-    uncured = np.unique(np.hstack([design[:, :events], design[:, before_intervals:]]), axis=1)
+    uncured = np.hstack([design[:, :events], design[:, before_intervals:]])
     censored = events + np.flatnonzero(columns[WEIGHT, events:before_intervals] > 0)
     design, log_times = design[:, censored], columns[LOG_TIME, censored]
 
     found: dict[bytes, tuple[float, np.ndarray]] = {}
+    tried = {point.tobytes() for point in uncured.T}
     for row in np.lexsort((*design, -log_times))[:MOST_ROWS_TRIED]:
+        if design[:, row].tobytes() in tried:
+            continue
+        tried.add(design[:, row].tobytes())
         gap = _gap_to_hull(uncured, design[:, row])
         if np.linalg.norm(gap) < LEAST_GAP:
             continue

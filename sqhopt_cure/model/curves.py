@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -21,15 +22,23 @@ _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
 _JUST_AFTER_0 = 1e-300  # at time 0 the hazard is a limit, which the formulas reach from the right
 
 
-def quadrature(panels: int, ratio: float, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's nodes and weights on (0, 1), in panels that shrink towards 0 by this ratio."""
-    edges = np.append(0.0, ratio ** np.arange(1.0 - panels, 1))
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    widths = np.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
+def shrinking_edges(panels: int, ratio: float) -> np.ndarray:
+    """Of panels on (0, 1) that shrink towards 0 by this ratio."""
+    return np.append(0.0, ratio ** np.arange(1.0 - panels, 1))
 
 
-_NODES, _NODE_WEIGHTS = quadrature(141, 1.2, 6)  # which resolves any scale of time
+_gauss_legendre = functools.cache(np.polynomial.legendre.leggauss)
+
+
+def quadrature(edges: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights for the panels between edges, along the last axis."""
+    nodes, weights = _gauss_legendre(points)
+    begins, widths = edges[..., :-1, None], np.diff(edges)[..., None]
+    shape = (*edges.shape[:-1], -1)
+    return (begins + widths * (nodes + 1) / 2).reshape(shape), (widths * weights / 2).reshape(shape)
+
+
+_EDGES, _POINTS = shrinking_edges(141, 1.2), 6  # which resolve any scale of time
 
 
 class Term(NamedTuple):
@@ -131,6 +140,15 @@ class Curves:
         time[share == 0] = 0.0
         return time
 
+    def _integral(self, x: np.ndarray, horizon: np.ndarray, uncured: bool) -> np.ndarray:
+        """Survival has a kink at each knot, so those are edges of panels too."""
+        knots = np.minimum(self.parameters.model.knots, horizon[:, None])
+        edges = np.sort(np.hstack([np.outer(horizon, _EDGES), knots]), axis=1)
+        times, weights = quadrature(edges, _POINTS)
+        at_nodes = self.take(np.repeat(np.arange(len(self)), times.shape[1]))
+        survival = np.exp(at_nodes.log_survival(x, times.ravel(), uncured))
+        return np.sum(survival.reshape(times.shape) * weights, axis=1)
+
     def restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The integral of survival up to `time`."""
         horizon = np.broadcast_to(time, len(self)).astype(float)
@@ -140,10 +158,7 @@ class Curves:
         mean = np.empty(len(self))
         for first in range(0, len(self), _ROWS_AT_ONCE):
             rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(self)))
-            times = np.outer(horizon[rows], _NODES).ravel()
-            at_nodes = self.take(np.repeat(rows, _NODES.size))
-            survival = np.exp(at_nodes.log_survival(x, times, uncured))
-            mean[rows] = horizon[rows] * (survival.reshape(rows.size, -1) @ _NODE_WEIGHTS)
+            mean[rows] = self.take(rows)._integral(x, horizon[rows], uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.
         if uncured:
             endless &= horizon * (1 - _SURE) > 0.01 * mean

@@ -10,13 +10,13 @@ import sqhopt
 
 from ..data.groups import groups_of
 from ..data.sample import Sample
-from ..data.subsample import MANY_ROWS
+from ..data.subsample import MANY_ROWS, SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..fitting.fitted import FittedModel
 from ..fitting.rivals import can_be_challenged
 from ..fitting.solution import Solution
 from ..model.curves import CURED, Curves
 from . import estimates
-from .cure_evidence import is_beyond_doubt, waiting_share, weigh
+from .cure_evidence import is_reassuring, waiting_share, weigh
 from .data_checks import check_data
 from .follow_up import STILL_WAITING
 from .subjects import Group
@@ -63,10 +63,15 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[s
         if mean_cure < NONE_CURED:
             yield f"{_NO_CURE}: the fitted cure rate is near 0"
         return
-    at_plateau = waiting < STILL_WAITING / 5
-    if at_plateau and mean_cure >= NONE_CURED and is_beyond_doubt(solution.rivals):
+    rivals, sample = solution.rivals, solution.sample
+    unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
+    at_plateau = waiting < STILL_WAITING / 5 and unseen_events < 1 and mean_cure >= NONE_CURED
+    if len(sample) >= WORTH_A_SUBSAMPLE:
+        if is_reassuring(rivals.on(sample.thinned()), at_plateau, caution=10.0):
+            return
+    elif at_plateau and is_reassuring(rivals, at_plateau):
         return
-    evidence = weigh(solution.rivals)
+    evidence = weigh(rivals)
     if evidence.shows_cure:
         yield from evidence.better_baseline()
     else:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..data.subsample import MANY_ROWS, SUBSAMPLE
 from ..fitting.rivals import Candidate, Rivals
 from ..model import parts
 from ..model.curves import UNCURED, Curves, event_after
@@ -18,8 +17,8 @@ from .subjects import Group
 CURE_MARGIN = 1.84
 ABOUT_AS_WELL = 4.0
 MUCH_BETTER = 10.0
-# A fit that beats the two heaviest tails by this much has a plateau that no baseline will move.
-BEYOND_DOUBT = 12.0
+# A fit that beats the heavy tails by this much beats those that they contain by the margin too.
+BEYOND_DOUBT = CURE_MARGIN + 2
 
 
 def group_of(candidate: Candidate) -> Group:
@@ -40,18 +39,19 @@ def mean_cure_rate(candidate: Candidate) -> float:
     return float(np.average(np.exp(group.curves.log_cure(candidate.x)), weights=group.weights))
 
 
-def is_beyond_doubt(rivals: Rivals) -> bool:
-    """A quick look at the heaviest tails alone. Among many rows, a part may show enough."""
-    sample = rivals.problem.sample
-    for size in (SUBSAMPLE, MANY_ROWS):
-        if len(sample) >= 4 * size and _beats_heavy_tails(rivals.on(sample.thinned(size)), 5.0):
-            return True
-    return _beats_heavy_tails(rivals, 1.0)
+def is_reassuring(rivals: Rivals, at_plateau: bool, caution: float = 1.0) -> bool:
+    """Whether a quick look leaves nothing to warn of.
 
-
-def _beats_heavy_tails(rivals: Rivals, caution: float) -> bool:
-    nulls = rivals.without_cure(parts.heavy_tails())
-    return all(null.aic - rivals.own.aic > caution * BEYOND_DOUBT for null in nulls)
+    The fit must beat the heaviest tails clearly. Unless it has reached its plateau, where the
+    baseline hardly matters, no other baseline may beat it either.
+    """
+    tails, own = parts.heavy_tails(), rivals.problem.model.distribution
+    if own not in parts.usual_baselines():
+        tails.append(own)
+    nulls = rivals.without_cure(tails)
+    if any(null.aic - rivals.own.aic < caution * BEYOND_DOUBT for null in nulls):
+        return False
+    return at_plateau or all(other.aic >= rivals.own.aic for other in rivals.with_cure)
 
 
 @attrs.frozen(kw_only=True)

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..model.curves import Curves, Term, quadrature
+from ..model.curves import Curves, Term, quadrature, shrinking_edges
 from ..model.targets import Sum
 from .quantities import Form, Question
 
 # For the search of a profile, which evaluates an integral thousands of times. The limit that is
 # reported comes from the exact rule, at the parameters that the search ends with.
-_ROUGH_NODES, _ROUGH_WEIGHTS = quadrature(16, 1.6, 4)
+_ROUGH_NODES, _ROUGH_WEIGHTS = quadrature(shrinking_edges(16, 1.6), 4)
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
 
 

@@ -19,7 +19,7 @@ from . import bct
 
 # Below, Z needs too many terms. At the top, the family is the mixture model to 15 digits.
 NU_RANGE = (0.05, 50.0)
-# Of the series. Beyond the second times ν or 1/ν, or the first, its asymptotic form is good to 1e-7.
+# Beyond a mode of the first, or of the second times ν or 1/ν, the asymptotic form is good to 1e-7.
 LARGEST_MODE, LARGE_MODE = 1000.0, 100.0
 _LOGS = np.log(np.arange(4096).clip(1))  # of as many terms as the largest mode needs
 NEGLIGIBLE = 1e-17

@@ -17,6 +17,8 @@ from scipy import stats
         ("lognormal", (0.1, 0.2), stats.lognorm(0.2, scale=math.exp(0.1))),
         ("loglogistic", (3, 1.2), stats.fisk(3, scale=1.2)),
         ("gamma", (2.5, 1.8), stats.gamma(2.5, scale=1 / 1.8)),
+        ("burr", (2.5, 1.2, 0.25), stats.burr12(2.5, 4, scale=1.2 * 4**0.4)),
+        ("burr", (2.5, 1.2, 0), stats.weibull_min(2.5, scale=1.2)),
         ("gompertz", (0.04, 0.5), stats.gompertz(0.5 / 0.04, scale=25)),
         ("gengamma", (0.2, 0.6, 0.5), stats.gengamma(4, 0.5 / 0.6, scale=math.exp(0.2) / 4**1.2)),
         ("gengamma", (0.2, 0.6, -0.5), stats.gengamma(4, -0.5 / 0.6, scale=math.exp(0.2) * 4**1.2)),

@@ -83,3 +83,21 @@ def test_a_hazard_with_a_step_is_accepted():
     own = sc.Baseline("step", hazards=step, parameters={"early": 1.0, "late": 2.0})
     expected = sc.fit(trial(), model="mixture", baseline=sc.Baseline("piecewise", knots=[1]))
     assert sc.fit(trial(), model="mixture", baseline=own).loglik == pytest.approx(expected.loglik)
+
+
+def test_a_mistake_that_shows_only_at_the_estimate_is_refused():
+    def wrong_above_1(t, theta):
+        return theta[0] * t ** theta[1], theta[0] * theta[1] * t ** min(theta[1] - 1, 0.0)
+
+    own = sc.Baseline("mine", hazards=wrong_above_1, parameters={"a": 1.0, "k": 0.5})
+    with pytest.raises(ValueError, match="slope of the cumulative hazard"):
+        sc.fit(trial(), model="mixture", baseline=own)
+
+
+def test_a_saved_fit_refuses_another_function_of_the_same_name(tmp_path):
+    def own(hazards):
+        return sc.Baseline("mine", hazards=hazards, parameters={"a": 1.0})
+
+    sc.fit(trial(), baseline=own(lambda t, p: (p[0] * t, p[0]))).save(tmp_path / "fit.json")
+    with pytest.raises(sc.DataError, match="other survivals"):
+        sc.load(tmp_path / "fit.json", baseline=own(lambda t, p: (p[0] * t * t, 2 * p[0] * t)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from cure_helpers import estimates, model_at, trial
+from cure_helpers import BASELINES, estimates, model_at, trial
 from scipy import integrate, stats
 
 import sqhopt_cure as sc
@@ -85,3 +85,38 @@ def test_contrasts_and_averages_are_those_of_the_predictions(fit):
 def test_an_unseen_level_lists_the_known_ones(formula, row):
     with pytest.raises(sc.DataError, match=r"known levels are ('A', 'B', 'C'|0, 1)"):
         sc.fit(trial(), formula=formula).cure_rate(row)
+
+
+def test_durations_are_counted_in_the_fits_unit():
+    data = trial().assign(time=lambda d: pd.to_timedelta(365.25 * d["time"], "D"))
+    year = pd.to_timedelta([365.25], "D")
+    expected = estimates(sc.fit(trial()).survival(1))
+    for unit, number in ((None, 365.25), ("years", 1), ("months", 12)):
+        found = sc.fit(data, unit=unit).survival(year)
+        assert found["time"].tolist() == pytest.approx([number])
+        assert estimates(found) == pytest.approx(expected, rel=1e-5)
+    with pytest.warns(sc.CureWarning, match="counted in days"):
+        assert sc.fit(trial()).survival(year[0])["time"].tolist() == [365.25]
+    with pytest.raises(ValueError, match="needs a time"):
+        sc.fit(trial()).survival(np.datetime64("2020-01-01"))
+
+
+def test_a_row_with_a_missing_covariate_gets_no_prediction_and_a_warning(fit):
+    rows = pd.DataFrame({"x": [0, 1, None], "age": [np.nan, 60, 50]})
+    with pytest.warns(sc.CureWarning, match="'x' is missing in row 2; .*'age' is missing in row 0"):
+        table = fit.survival([1, 2], rows)
+    assert table["lower"].isna().tolist() == [True, True, False, False, True, True]
+    assert estimates(table.loc[1]) == pytest.approx(estimates(fit.survival([1, 2], ROW)))
+    assert fit.quantile(0.2, rows[:1])["estimate"].isna().all()
+    with pytest.raises(sc.DataError, match="is missing"):
+        fit.average("cure_rate", newdata=rows)
+
+
+def test_a_restricted_mean_is_exact_across_knots():
+    known = model_at("mixture", "piecewise", {"Intercept": 1e3, **BASELINES["piecewise"]})
+    pieces = [(0.4, 0.5), (1.1, 1.0), (0.7, 1.5)]
+    survival, expected = 1.0, 0.0
+    for rate, length in pieces:
+        expected += survival * -math.expm1(-rate * length) / rate
+        survival *= math.exp(-rate * length)
+    assert estimates(known.restricted_mean(3)) == pytest.approx(expected, rel=1e-10)

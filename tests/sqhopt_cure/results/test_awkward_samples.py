@@ -1,0 +1,176 @@
+"""Small, tied and separated samples, judged by likelihoods that share no code with ours."""
+
+import ast
+import math
+
+import awkward
+import numpy as np
+import pandas as pd
+import pytest
+from cure_helpers import design, said, solution_of
+from scipy import optimize, stats
+
+import sqhopt_cure as sc
+
+CUT_OFF = stats.chi2.ppf(0.95, 1)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 9, 10, 12, 24, 26, 29, 31, 32, 43, 68, 100])
+def test_the_independent_search_finds_no_fault(seed):
+    record = awkward.judge(seed)
+    assert record.counts["parameter limits"] + record.counts["prediction limits"] > 0
+    assert record.failures == []
+
+
+def test_a_limit_is_found_from_a_coefficient_that_has_run_away():
+    time = [68, 48, 53, 56, 28, 13, 77, 25, 76, 27, 73, 18, 37, 39, 19, 33, 5, 2, 23, 17]
+    event = [0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
+    fit = sc.fit({"time": time, "event": event, "x": [0, 1] * 10}, formula="x", model="mixture")
+    limits = fit.conf_int()
+    assert limits.loc["x"].tolist() == pytest.approx([1.139, math.inf], abs=1e-3)
+    assert limits.attrs["unverified"] == []
+
+
+TWELVE = {
+    "time": [16, 29, 49, 6, 51, 13, 9, 39, 58, 29, 60, 42],
+    "event": [1, 0, 0, 1, 0, 1, 1, 1, 0, 0, 1, 1],
+}
+
+
+def test_a_small_standard_error_does_not_pass_for_a_short_interval():
+    survival = sc.fit(TWELVE, model="mixture").survival(30).iloc[0]
+    assert survival[["lower", "upper"]].tolist() == pytest.approx([0.379, 0.824], abs=1e-3)
+
+
+def test_a_fit_that_cannot_profile_says_that_its_interval_is_doubtful(tmp_path):
+    fit = sc.fit(TWELVE, model="mixture")
+    fit.save(tmp_path / "fit.json")
+    with pytest.warns(sc.CureWarning, match="doubtful.*saved fit cannot profile"):
+        assert not sc.load(tmp_path / "fit.json").survival(30)["verified"].any()
+    with pytest.warns(sc.CureWarning, match="doubtful.*leave method out"):
+        assert not fit.survival(30, method="delta")["verified"].any()
+
+    ample = sc.fit(sc.simulate(design("mixture", n=1000), seed=0), formula="x", model="mixture")
+    ample.save(tmp_path / "fit.json")
+    assert sc.load(tmp_path / "fit.json").survival(1, {"x": 0}).equals(ample.survival(1, {"x": 0}))
+
+
+@pytest.mark.parametrize("model", ["mixture", "promotion", "bct", "negbin", "compoisson"])
+@pytest.mark.parametrize("baseline", ["weibull", "piecewise"])
+def test_with_nobody_cured_the_upper_limit_is_what_the_data_allow(model, baseline):
+    """It is near that of 0 cured among 40 who were all followed to their event."""
+    rng = np.random.default_rng(3)
+    time, limit = rng.weibull(1.5, 40), rng.uniform(0, 4, 40)
+    data = {"time": np.minimum(time, limit), "event": time < limit}
+    upper = sc.fit(data, model=model, baseline=baseline).cure_rate()["upper"][0]
+    assert 0.5 * -math.expm1(-CUT_OFF / 80) < upper < 0.25
+
+
+def test_with_nobody_cured_and_nobody_censored_the_upper_limit_is_the_binomials():
+    data = {"time": np.random.default_rng(0).weibull(1.5, 40), "event": np.ones(40)}
+    upper = sc.fit(data, model="mixture").cure_rate()["upper"][0]
+    assert upper == pytest.approx(-math.expm1(-CUT_OFF / 80), rel=1e-4)
+
+
+def test_any_number_of_rows_gets_profiles():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=40)
+    fit = sc.fit(
+        {"time": rng.weibull(1.5, 40), "event": z < 9, "z": z}, formula="z", model="mixture"
+    )
+    rates = fit.cure_rate()
+    assert rates["upper"].between(0.01, 0.9).all()
+    assert rates["upper"].tolist() == pytest.approx(
+        fit.cure_rate(method="profile")["upper"].tolist()
+    )
+
+
+@pytest.fixture(scope="module")
+def e1684(shared):
+    both = "TRT + SEX + AGE"
+    data = pd.read_csv(shared / "data" / "e1684.csv").dropna()
+    options = {"formula": both, "latency": both, "model": "mixture", "event_value": 1}
+    return lambda **more: sc.fit(data, "FAILTIME", "FAILCENS", **options, **more)
+
+
+def test_the_search_finds_a_supremum_at_which_the_cure_rate_is_a_step(e1684):
+    assert e1684(baseline="spline").loglik == pytest.approx(-361.799, abs=1e-3)
+
+
+def test_an_interval_holds_a_distant_step_that_is_just_inside(e1684):
+    fit = e1684(baseline="piecewise")
+    assert fit.loglik - CUT_OFF / 2 < -371.497
+    assert fit.conf_int().loc["TRT", "upper"] == math.inf
+
+
+def test_a_higher_maximum_comes_with_a_start_that_reaches_it():
+    truth = design("mixture", n=100, end=3, effects={"latency:x": 0.4}, latency="x")
+    data = sc.simulate(truth, seed=92)
+    options = {"formula": "x", "latency": "x", "model": "mixture", "baseline": "loglogistic"}
+    best = sc.fit(data, **options)
+    solution = solution_of(best)
+    start = solution.problem.parameters.to_user(solution.peaks[1].x)
+    lower = sc.fit(data, start=dict(zip(best.params.index, start, strict=True)), **options)
+    assert lower.converged
+    assert lower.loglik < best.loglik - 1
+    with pytest.warns(UserWarning, match="higher log-likelihood") as caught:
+        lower.conf_int()
+    text = [str(one.message) for one in caught if "start=" in str(one.message)][-1]
+    again = sc.fit(data, start=ast.literal_eval(text.partition("start=")[2]), **options)
+    assert again.loglik == pytest.approx(best.loglik, abs=1e-3)
+
+
+def test_a_quantiles_limits_are_where_the_likelihood_loses_the_cut_off():
+    """For the exponential mixture, the quantile and the cure rate give the rate in closed form."""
+    rng = np.random.default_rng(1)
+    time = np.where(rng.random(30) < 0.3, 9.0, np.minimum(rng.exponential(size=30), 9.0))
+    event = time < 9
+
+    def loglik(uncured, quantile):
+        rate = -math.log1p(-0.4 / uncured) / quantile
+        later = uncured * np.exp(-rate * time)
+        return np.log(np.where(event, rate * later, 1 - uncured + later)).sum()
+
+    def profile(quantile):
+        bounds = (0.4 + 1e-9, 1 - 1e-9)
+        return -optimize.minimize_scalar(lambda u: -loglik(u, quantile), bounds=bounds).fun
+
+    fit = sc.fit({"time": time, "event": event}, model="mixture", baseline="exponential")
+    for limit in fit.quantile(0.4, method="profile").iloc[0][["lower", "upper"]]:
+        assert 2 * (fit.loglik - profile(limit)) == pytest.approx(CUT_OFF, abs=1e-3)
+
+
+def test_a_difference_of_cure_rates_has_the_binomials_profile():
+    event = np.r_[np.arange(20) < 14, np.arange(15) < 4]
+    time = np.where(event, np.random.default_rng(0).exponential(size=35), 1e3)
+    data = {"time": time, "event": event, "x": np.repeat([0, 1], [20, 15])}
+    fit = sc.fit(data, formula="x", model="mixture", baseline="exponential")
+
+    def profile(difference):
+        def loss(p):
+            return -stats.binom.logpmf([6, 11], [20, 15], [p, p + difference]).sum()
+
+        return -optimize.minimize_scalar(loss, bounds=(1e-9, 1 - difference - 1e-9)).fun
+
+    found = fit.contrast("cure_rate", {"x": 1}, {"x": 0}, method="profile").iloc[0]
+    for limit in found[["lower", "upper"]]:
+        assert 2 * (profile(found["estimate"]) - profile(limit)) == pytest.approx(CUT_OFF, abs=1e-3)
+
+
+def test_an_underflowing_rate_gives_no_false_likelihood():
+    data = pd.DataFrame({"time": [1.0, 2.0], "event": [1, 1]})
+    options = {"model": "promotion", "baseline": "exponential"}
+    assert sc.fit(data, fixed={"Intercept": 300, "rate": math.exp(-300)}, **options).loglik == (
+        pytest.approx(-3)
+    )
+    with pytest.raises(ValueError, match="not finite"):
+        sc.fit(data, fixed={"Intercept": 590, "rate": 1e-320}, **options)
+
+
+def test_the_released_trials_spline_allows_nobody_to_be_cured(shared):
+    """Its delta interval, [0.37, 0.50], misses a second maximum inside the 95% region."""
+    options = {"formula": "arm + age", "latency": "z", "model": "promotion", "baseline": "spline"}
+    fit = sc.fit(shared / "releases" / "trial.csv", "years", "relapsed", **options)
+    row = {"arm": "control", "age": 45.0, "z": 0.5}
+    assert said(fit, "rival maximum is only 1.64 lower")
+    assert fit.cure_rate(row)["lower"][0] == 0

@@ -1,0 +1,65 @@
+"""Warnings about the rows, and labels that tell the truth."""
+
+import numpy as np
+import pytest
+from cure_helpers import said, trial
+
+import sqhopt_cure as sc
+
+
+def test_entry_that_leaves_the_early_times_unseen_is_warned_of():
+    rng = np.random.default_rng(0)
+    age = np.where(rng.random(900) < 0.35, np.inf, 60 * rng.weibull(4, 900))
+    entry = rng.uniform(35, 70, 900)
+    data = {"time": np.minimum(age, entry + 30), "event": age < entry + 30, "entry": entry}
+    data = {name: values[age > entry] for name, values in data.items()}
+    fit = sc.fit(data, entry="entry", model="mixture", baseline="piecewise")
+    assert said(fit, f"nobody is at risk before {data['entry'].min():g}")
+    some_late = trial().assign(entry=lambda d: d["time"] / 2 * (d.index % 2))
+    assert not said(sc.fit(some_late, entry="entry"), "nobody is at risk")
+
+
+def test_a_background_in_the_wrong_unit_is_warned_of():
+    data = trial().assign(time=lambda d: 12 * d["time"], yearly=0.03, monthly=0.03 / 12)
+    expected = f"implies roughly {0.03 * data['time'].sum():,.0f} deaths"
+    assert said(sc.fit(data, background="yearly", model="mixture"), expected)
+    assert not said(sc.fit(data, background="monthly", model="mixture"), "implies")
+
+
+def test_weights_that_are_not_counts_are_warned_of():
+    data = trial().assign(w=lambda d: 16 + d["z"] ** 2, copies=2)
+    assert said(sc.fit(data, weights="w"), "not whole numbers")
+    assert not said(sc.fit(data, weights="w", robust=True), "not whole numbers")
+    assert not said(sc.fit(data, weights="copies"), "not whole numbers")
+
+
+@pytest.mark.parametrize("formula", ["x + sex", "x + I(sex**2)"])
+def test_a_group_without_events_names_its_own_term_alone(formula):
+    data = trial().assign(sex=lambda d: d["z"], event=lambda d: d["event"] * (1 - d["x"]))
+    assert said(sc.fit(data, formula=formula, model="mixture"), "the data bound x on one side")
+
+
+def test_knots_lie_on_the_visits():
+    data = sc.simulate(sc.BinaryDesign(400, 400), seed=0)
+    upper = np.ceil(data["time"]).where(data["event"] == 1)
+    visits = data.assign(time=np.floor(data["time"]), upper=upper)
+    fit = sc.fit(visits, time2="upper", model="mixture", baseline="piecewise")
+    assert fit.knots.size > 2
+    assert fit.knots.tolist() == fit.knots.round().tolist()
+    assert np.isfinite(fit.stderr).all()
+
+
+def test_relative_survival_is_called_so():
+    fit = sc.fit(trial().assign(other=0.01), background="other", model="mixture")
+    assert (
+        set(fit.survival([1, 2])["scale"]) == set(fit.average("cure_rate")["scale"]) == {"relative"}
+    )
+    assert "relative survival" in fit.summary()
+    assert "scale" not in sc.fit(trial()).survival(1)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "words"), [("weibull", "stretches time"), ("spline", "multiplies the hazard")]
+)
+def test_the_summary_says_what_a_latency_coefficient_does(baseline, words):
+    assert words in sc.fit(trial(), latency="x", model="mixture", baseline=baseline).summary()
