@@ -250,6 +250,15 @@ def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertaint
         if np.all(np.abs(root) < FURTHEST * np.maximum(np.abs(x), 1)):
             return Uncertainty(x, objective.bounds, root, flat)
     root, more_flat = _probed(prober, axes, curvatures, converged)
+    while len(more_flat) and not converged:
+        # Coordinates that run away together tilt every axis towards their direction, until a
+        # curved one looks flat too. Holding one of them changes nothing that is identified.
+        lengths = np.abs(more_flat) / prober.sizes
+        longest, held = np.unravel_index(lengths.argmax(), lengths.shape)
+        flat, free[held] = np.vstack([flat, more_flat[longest]]), False
+        if not free.any():
+            return Uncertainty(x, objective.bounds, root[:0], flat)
+        root, more_flat = _probed(prober, *_first_axes(prober, free), converged)
     return Uncertainty(x, objective.bounds, root, np.vstack([flat, more_flat]))
 
 

@@ -22,7 +22,7 @@ class Sum(NamedTuple):
     weights: np.ndarray
 
 
-def target_of(sums: Sequence[Sum | None], link: int, log_factor: float = 0.0) -> Target:
+def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, float]) -> Target:
     """`sums` are in the order of `pull.NUMERATOR` and those after it; the last may be left out."""
     spans = np.zeros((pull.OTHER_DENOMINATOR + 1, 2), dtype=np.int64)
     columns, weights, ends, count = [], [], [], 0
@@ -40,6 +40,7 @@ def target_of(sums: Sequence[Sum | None], link: int, log_factor: float = 0.0) ->
         kernel=kernel._replace(terms=np.empty(count)),
         spans=spans,
         weights=np.concatenate(weights),
-        log_factor=float(log_factor),
+        log_factor=float(log_factors[0]),
+        other_log_factor=float(log_factors[1]),
         link=link,
     )

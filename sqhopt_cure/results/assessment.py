@@ -17,7 +17,7 @@ from ..fitting.solution import Solution
 from ..model.curves import CURED, Curves
 from . import estimates
 from .cure_evidence import is_reassuring, waiting_share, weigh
-from .data_checks import check_data
+from .data_checks import check_data, collapse
 from .follow_up import STILL_WAITING
 from .subjects import Group
 from .training import solution_of
@@ -103,6 +103,9 @@ def assess(fitted: FittedModel) -> Iterator[str]:
     solution = solution_of(fitted, "an assessment")
     sample, peak = solution.sample, fitted.peak
     yield from check_data(fitted, sample)
+    if collapsed := collapse(fitted, sample):
+        yield f"not converged: {collapsed}"
+        return
     if not peak.status.at_supremum:
         yield f"not converged: {peak.message}"
         return

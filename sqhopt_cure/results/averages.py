@@ -6,6 +6,7 @@ and the rest are those of that curve.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ import pandas as pd
 import sqhopt
 
 from ..data import new_rows
+from ..errors import CureWarning
 from ..fitting.fitted import FittedModel
 from ..io.table import Table
 from ..model.curves import Curves
@@ -92,4 +94,12 @@ def contrast(
         scale = DIFFERENCE_OF_PROBABILITIES
     else:
         scale = DIFFERENCE
-    return _table(fitted, Estimands(question, pair[0], scale, others=pair[1]), level, method)
+    table = _table(fitted, Estimands(question, pair[0], scale, others=pair[1]), level, method)
+    if table["estimate"].isna().any():
+        warnings.warn(
+            "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "
+            "zeros): a quantile beyond the cure rate is never reached, and the cured have no mean",
+            CureWarning,
+            stacklevel=3,
+        )
+    return table

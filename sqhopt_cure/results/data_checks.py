@@ -1,4 +1,4 @@
-"""Warnings about the rows, which do not depend on where the search ended."""
+"""Warnings about the rows, and about what they cannot support."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.groups import groups_of
+from ..data.kinds import EVENT
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
+from ..model.curves import Curves, event_at
 
 EVENTS_PER_PARAMETER = 5
 # Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
 TOO_MANY_EXPECTED = 1.5
+SPIKE = 1e6  # a density of log time this high is that of times which agree to six digits
 
 
 def few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
@@ -87,6 +90,26 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
                 f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
                 "side only; use profile intervals, or merge the group with another"
             )
+
+
+def collapse(fitted: FittedModel, sample: Sample) -> str | None:
+    """Say if the baseline has shrunk onto some event times, where the density has no bound."""
+    if fitted.peak.success:
+        return None
+    some = sample.thinned()
+    events = some.take(some.kind == EVENT)
+    if not len(events):
+        return None
+    curves = Curves.of_sample(fitted.parameters, events)
+    of_log_time = curves.log_of(fitted.x, event_at(events.time))
+    of_log_time += np.log(events.time / curves.time_unit)
+    if not (of_log_time > math.log(SPIKE)).any():
+        return None
+    return (
+        f"the baseline has collapsed onto the event time {events.time[of_log_time.argmax()]:g}, "
+        "where the likelihood grows without bound, so no interval or test holds; give tied times "
+        "as intervals with time2, or use a simpler baseline"
+    )
 
 
 def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:

@@ -76,4 +76,4 @@ class Estimands:
         log_factor = 0.0
         if form is Form.INTEGRAL:
             log_factor = math.log(time / self.subjects.curves.time_unit)
-        return target_of(sums, self.scale.link, log_factor)
+        return target_of(sums, self.scale.link, (log_factor, log_factor))

@@ -10,6 +10,7 @@ from ..fitting.fitted import FittedModel
 from ..fitting.rivals import can_be_challenged
 from .averages import fitted_group
 from .cure_evidence import Evidence, waiting_share, weigh
+from .data_checks import collapse
 from .estimands import Estimands
 from .limits import with_limits
 from .quantities import ask
@@ -91,7 +92,9 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     least, most = min(rates), max(rates)
 
     sufficient = False
-    if evidence is not None and not evidence.shows_cure:
+    if collapse(fitted, solution.sample):
+        opening = "Cure cannot be judged, since the baseline has collapsed onto tied event times."
+    elif evidence is not None and not evidence.shows_cure:
         opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
         if waiting > STILL_WAITING:
             opening += " The cure rate is an extrapolation."

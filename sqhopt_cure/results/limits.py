@@ -70,7 +70,9 @@ class _Judge:
 
     def _keep_agreeing_sides(self, k: int) -> bool:
         """Put back each delta limit that is near the profile's, and say whether both are."""
-        ours, profiled, value = self.delta.ends[:, k], self.ends[:, k], self.delta.value[k]
+        ours, profiled = self.delta.ends[:, k], self.ends[:, k]
+        # From far beyond the scale's range, any two limits would look alike.
+        value = np.clip(self.delta.value[k], *self.estimands.scale.limits)
         with np.errstate(all="ignore"):
             share = (ours - value) / (profiled - value)
         agrees = (ours == profiled) | ((share > SHORTEST) & (share < LONGEST))

@@ -4,23 +4,37 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..fitting.solution import Solution
 from ..model.kernel import pull
+from ..model.targets import target_of
 from .estimands import Estimands
 from .quantities import QUANTITIES, Form
 
 MAX_ROUNDS = 12  # of a quantile's limit, which needs about four
 SETTLED = 1e-5  # in log time
+CONTRAST_SETTLED = 1e-4  # of its size
 
 
 class End(NamedTuple):
     value: float
     params: np.ndarray  # that reach it
     verified: bool
+
+
+def _compiled_limit(
+    solution: Solution, target: pull.Target, side: str, level: float, limits: tuple[float, float]
+) -> Any:
+    return solution.estimate.profile_limit(
+        lambda x: pull.linked(x, target),
+        side,
+        level,
+        limits=limits,
+        pulled=functools.partial(solution.problem.pulled, target),
+    )
 
 
 def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
@@ -30,13 +44,7 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
             lambda x: one.linked(x)[0], side, level, limits=scale.limits
         )
     else:
-        limit = solution.estimate.profile_limit(
-            lambda x: pull.linked(x, target),
-            side,
-            level,
-            limits=scale.limits,
-            pulled=functools.partial(solution.problem.pulled, target),
-        )
+        limit = _compiled_limit(solution, target, side, level, scale.limits)
     lowest, highest = scale.limits
     if side == "lower" and limit.value <= lowest:
         value = -math.inf
@@ -74,8 +82,79 @@ def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -
     return End(sign * math.inf, best.params, verified=False)
 
 
+def _each_group(contrast: Estimands) -> tuple[Estimands, Estimands]:
+    assert contrast.others is not None
+    return (
+        Estimands.of(contrast.question, contrast.subjects),
+        Estimands.of(contrast.question, contrast.others),
+    )
+
+
+def _tangent(contrast: Estimands, x: np.ndarray) -> pull.Target | None:
+    """A difference of two survivals that changes near x as a contrast of quantiles does.
+
+    A quantile moves by the change in survival there, divided by the density.
+    """
+    sums, log_factors = [], []
+    for one in _each_group(contrast):
+        log_time = one.linked(x)
+        time = one.in_users_units(log_time)
+        hazard = one.question._replace(quantity=QUANTITIES["hazard"], points=time)
+        # Both groups have the same survival there, so the hazard will do for the density.
+        log_factor = -Estimands.of(hazard, one.subjects).linked(x)[0]
+        if contrast.scale.link == pull.LOGARITHM:
+            log_factor -= log_time[0]
+        if not math.isfinite(log_factor):
+            return None
+        log_factors.append(log_factor)
+        survival = hazard._replace(quantity=QUANTITIES["survival"])
+        sums += one.subjects.group(0).sums(survival, time[0])
+    first, second = np.array(log_factors) - np.logaddexp(*log_factors)
+    return target_of(sums, pull.DIFFERENCE, (first, second))
+
+
+def _follow_tangents(
+    solution: Solution, contrast: Estimands, best: End, side: str, level: float
+) -> End:
+    """From a point of the interval, where the tangent's own limit is the point of tangency."""
+    sign = 1 if side == "upper" else -1
+    x, begun = best.params, best.value
+    for _ in range(MAX_ROUNDS):
+        target = _tangent(contrast, x)
+        if target is None:
+            break
+        limit = _compiled_limit(solution, target, side, level, limits=(-1.0, 1.0))
+        reached = contrast.linked(limit.params)[0]
+        if not limit.verified or not math.isfinite(reached):
+            break
+        gain = sign * (reached - best.value)
+        if gain > 0:
+            best = End(reached, limit.params, verified=True)
+        if abs(gain) <= CONTRAST_SETTLED * max(abs(best.value - begun), abs(best.value), SETTLED):
+            return best
+        x = limit.params if gain > 0 else (x + limit.params) / 2  # it has overshot
+    return End(sign * math.inf, best.params, verified=False)
+
+
+def _quantile_contrast_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
+    """It is infinite if the quantile that would carry it there may never be reached."""
+    sign = 1 if side == "upper" else -1
+    later, earlier = _each_group(one)[::sign]
+    latest = _quantile_end(solution, later, "upper", level)
+    if latest.value == math.inf:
+        return latest._replace(value=sign * math.inf)
+    earliest = _quantile_end(solution, earlier, "lower", level)
+    if earliest.value == math.inf:  # so the whole interval is at the other end
+        return earliest._replace(value=-sign * math.inf)
+    known = [solution.peaks[0].x, latest.params, earliest.params]
+    ends = [End(one.linked(x)[0], x, verified=True) for x in known]
+    best = max(ends, key=lambda end: np.nan_to_num(sign * end.value, nan=-math.inf))
+    return _follow_tangents(solution, one, best, side, level)
+
+
 def profile_ends(solution: Solution, one: Estimands, level: float) -> tuple[End, End]:
     """The lower and the upper end, for a batch of one. The ends of the range are infinite."""
-    is_quantile = one.question.quantity.form is Form.INVERSE and one.others is None
-    find = _quantile_end if is_quantile else _direct_end
+    find = _direct_end
+    if one.question.quantity.form is Form.INVERSE:
+        find = _quantile_end if one.others is None else _quantile_contrast_end
     return find(solution, one, "lower", level), find(solution, one, "upper", level)

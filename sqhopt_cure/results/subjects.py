@@ -16,7 +16,8 @@ from .quantities import Form, Question
 
 # For the search of a profile, which evaluates an integral thousands of times. The limit that is
 # reported comes from the exact rule, at the parameters that the search ends with.
-_ROUGH_NODES, _ROUGH_WEIGHTS = quadrature(shrinking_edges(16, 1.6), 4)
+_PANELS, _MOST_PANELS, _PANEL_RATIO, _PANEL_POINTS = 16, 60, 1.6, 4
+_NEAR_HORIZON = 10.0  # times the data's unit: beyond, the first panel would hide the whole fall
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
 
 
@@ -53,6 +54,14 @@ def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
     if shortfall > -0.5:
         return top + math.log1p(shortfall)
     return top + np.log(np.average(np.exp(logarithms - top), weights=weights))
+
+
+def _rough_rule(horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on (0, 1), for a horizon in the solver's unit of time."""
+    more = math.log(max(horizon / _NEAR_HORIZON, 1.0), _PANEL_RATIO)
+    wanted = _PANELS + math.ceil(more)
+    panels = min(wanted, _MOST_PANELS)
+    return quadrature(shrinking_edges(panels, _PANEL_RATIO ** (wanted / panels)), _PANEL_POINTS)
 
 
 class Group(NamedTuple):
@@ -132,10 +141,11 @@ class Group(NamedTuple):
         above, below = question.quantity.ratio(time, question.uncured)
         upper = Sum(self.curves, above, self.weights)
         if question.quantity.form is Form.INTEGRAL:
-            rows = np.repeat(np.arange(len(self.curves)), _ROUGH_NODES.size)
-            times = np.tile(time * _ROUGH_NODES, len(self.curves))
+            nodes, shares = _rough_rule(time / self.curves.time_unit)
+            rows = np.repeat(np.arange(len(self.curves)), nodes.size)
+            times = np.tile(time * nodes, len(self.curves))
             above, _ = question.quantity.ratio(times, question.uncured)
-            weights = np.outer(self.weights, _ROUGH_WEIGHTS).ravel()
+            weights = np.outer(self.weights, shares).ravel()
             upper = Sum(self.curves.take(rows), above, weights)
         return [upper, None if below is None else Sum(self.curves, below, self.weights)]
 

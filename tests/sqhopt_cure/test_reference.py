@@ -18,7 +18,7 @@ CASES = (
 pytestmark = pytest.mark.skipif(not CASES, reason="../shared is not distributed with the project")
 
 
-def fit_case(name, baseline=None):
+def fit_case(name, baseline=None, **options):
     case = CASES[name]
     data = pd.read_csv(REFERENCE.parent / case["data"]).rename_axis("row").reset_index()
     for column, expression in case.get("derived", {}).items():
@@ -33,7 +33,7 @@ def fit_case(name, baseline=None):
     return sc.fit(
         data.query(case.get("query", "row >= 0")), case["time"], case["event"],
         formula=case["formula"], model=case["model"], baseline=baseline or case["baseline"],
-        **{ours: case.get(theirs) for ours, theirs in roles.items()},
+        **{ours: case.get(theirs) for ours, theirs in roles.items()}, **options,
     )  # fmt: skip
 
 
@@ -76,9 +76,12 @@ def test_the_profile_of_alpha_is_the_references(name):
 
 @pytest.mark.parametrize("baseline", ["piecewise", "spline"])
 def test_the_shape_free_baselines_are_near_smcure(baseline):
-    fit = fit_case("e1684_smcure_ph", baseline)
+    """At the maximum that smcure stops at. The spline has a higher one, where cure is a step."""
+    fit = fit_case("e1684_smcure_ph", baseline, start={"Intercept": 1.0})
     for row in CASES["e1684_smcure_ph"]["cure"]:
-        assert estimates(fit.cure_rate(row["at"])) == pytest.approx(row["cure"], abs=0.03)
+        assert estimates(fit.cure_rate(row["at"], level=None)) == pytest.approx(
+            row["cure"], abs=0.03
+        )
 
 
 def test_rows_that_leave_as_they_enter_are_counted(shared):

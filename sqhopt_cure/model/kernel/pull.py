@@ -32,7 +32,8 @@ class Target(NamedTuple):
     kernel: Kernel
     spans: np.ndarray  # for each sum, where its rows begin and end
     weights: np.ndarray  # each row's; they add up to 1 within a sum
-    log_factor: float  # of the numerators
+    log_factor: float  # of the first ratio
+    other_log_factor: float
     link: int
 
 
@@ -72,8 +73,8 @@ def linked(x: np.ndarray, target: Target) -> float:
         return first
     second = _log_sum(target, OTHER_NUMERATOR) - _log_sum(target, OTHER_DENOMINATOR)
     if target.link == LOGARITHM:
-        return first - (second + target.log_factor)
-    return np.exp(first) - np.exp(second + target.log_factor)
+        return first - (second + target.other_log_factor)
+    return np.exp(first) - np.exp(second + target.other_log_factor)
 
 
 @cached

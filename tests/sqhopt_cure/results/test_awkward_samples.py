@@ -174,3 +174,74 @@ def test_the_released_trials_spline_allows_nobody_to_be_cured(shared):
     row = {"arm": "control", "age": 45.0, "z": 0.5}
     assert said(fit, "rival maximum is only 1.64 lower")
     assert fit.cure_rate(row)["lower"][0] == 0
+
+
+def two_arms(rows, seed, end):
+    """Weibull times, with cure rates of 0.3 and 0.5, and censoring from 0.4 of `end` to `end`."""
+    rng = np.random.default_rng(seed)
+    x, time = np.arange(rows) % 2, rng.weibull(1.4, rows)
+    time[rng.random(rows) < 0.3 + 0.2 * x] = np.inf
+    limit = rng.uniform(0.4 * end, end, rows)
+    return pd.DataFrame({"time": np.minimum(time, limit), "event": time <= limit, "x": x})
+
+
+@pytest.mark.parametrize("kind", ["difference", "ratio"])
+def test_a_contrast_of_quantiles_has_the_limits_of_its_own_profile(kind):
+    data = two_arms(60, seed=0, end=8)
+    time, event, x = data.to_numpy(dtype=float).T
+
+    def profile(contrast):
+        def loss(free):
+            rate, first = np.exp(free)
+            quantiles = np.array(
+                [first, first + contrast if kind == "difference" else first * contrast]
+            )
+            uncured = 0.25 / -np.expm1(-rate * quantiles[x.astype(int)])
+            if not np.all((uncured > 0) & (uncured < 1)):
+                return math.inf
+            later = uncured * np.exp(-rate * time)
+            return -np.log(np.where(event, rate * later, 1 - uncured + later)).sum()
+
+        return -optimize.minimize(loss, [0.0, 0.2], method="Nelder-Mead", tol=1e-9).fun
+
+    fit = sc.fit(data, formula="x", model="mixture", baseline="exponential")
+    found = fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.25, kind=kind, method="profile")
+    for limit in found.iloc[0][["lower", "upper"]]:
+        assert 2 * (fit.loglik - profile(limit)) == pytest.approx(CUT_OFF, abs=5e-3)
+
+
+def test_a_contrast_is_unbounded_where_a_median_may_never_be_reached():
+    fit = sc.fit(two_arms(60, seed=0, end=8), formula="x", model="mixture")
+    assert fit.cure_rate({"x": 1}, method="profile")["upper"][0] > 0.5
+    assert fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.5)["upper"][0] == math.inf
+    with pytest.warns(sc.CureWarning, match="two infinite values"):
+        fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.95)
+
+
+def test_coefficients_that_run_away_together_leave_the_others_their_errors():
+    """The errors are those of a separate likelihood, with the first arm's cure rate held at 0."""
+    fit = sc.fit(two_arms(40, seed=3, end=0.8), formula="x", model="mixture")
+    assert fit.stderr[["gamma1", "gamma2"]].tolist() == pytest.approx([0.170, 0.288], abs=2e-3)
+    assert fit.diverging == ["Intercept", "x"]
+
+
+def test_a_mean_to_a_far_horizon_has_the_limits_of_a_near_one_that_holds_all_events():
+    data = two_arms(60, seed=0, end=8)
+    fit = sc.fit(data, model="mixture")
+    near, far = fit.restricted_mean([30, 1e6], data[:1], uncured=True, method="profile")[
+        ["lower", "upper"]
+    ].to_numpy()
+    assert far == pytest.approx(near, rel=1e-3)
+
+
+def test_events_that_are_all_tied_have_no_maximum_to_report():
+    data = {"time": np.repeat([1.0, 9.0], 20), "event": np.repeat([1, 0], 20)}
+    fit = sc.fit(data, model="mixture")
+    assert said(fit, "collapsed onto the event time 1,")
+    assert not fit.follow_up().sufficient
+
+
+def test_a_hazard_far_in_the_tail_has_no_huge_upper_limit():
+    fit = sc.fit(two_arms(60, seed=0, end=8), formula="x", latency="x", model="mixture")
+    upper = fit.average("hazard", {}, at=[20, 50, 200])["upper"]
+    assert upper.max() == upper[0] < 1e-3
