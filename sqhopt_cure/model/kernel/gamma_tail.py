@@ -16,6 +16,8 @@ from .normal_tail import scaled_tail
 
 NEARLY_NORMAL = 0.01  # below this |Q|, two terms of Temme's expansion are good to 1e-12
 UNDERFLOWING = 1e-250
+# The power series of the upper tail is good to 1e-15/a, and its last term is under 1e-18.
+LEAST_SERIES_SHAPE, SERIES_REACH, SERIES_TERMS = 1e-3, 1.1, 21
 _EXCESS_SERIES = tuple(1 / math.factorial(k) for k in range(14, 1, -1))
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _gammainc, _gammaincc = scipy_special("gammainc"), scipy_special("gammaincc")
@@ -57,6 +59,19 @@ def _tail_over_density(a: float, x: float, upper: bool) -> float:
 
 
 @internal
+def _upper_tail(a: float, x: float) -> float:
+    """For a small shape, scipy takes microseconds over log Γ(1 + a), to keep digits below 1e-16."""
+    if not (LEAST_SERIES_SHAPE < a < 1 and 0 < x <= SERIES_REACH):
+        return _gammaincc(a, x)
+    term, total = 1.0, 0.0
+    for n in range(1, SERIES_TERMS):
+        term *= -x / n
+        total += term / (a + n)
+    log_first = a * np.log(x) - math.lgamma(1 + a)
+    return -np.expm1(log_first) - a * np.exp(log_first) * total
+
+
+@internal
 def _nearly_normal_tail(w: float, q: float, z: float) -> float:
     """The tail of W beyond w, away from 0, over exp(−z²/2)."""
     eta = q * z
@@ -86,7 +101,7 @@ def log_gamma_hazards(w: float, q: float) -> tuple[float, float]:
         log_tail = np.log(_nearly_normal_tail(w, q, z)) - half_square
     else:
         upper = above == (q > 0)
-        tail = _gammaincc(a, x) if upper else _gammainc(a, x)
+        tail = _upper_tail(a, x) if upper else _gammainc(a, x)
         if tail > UNDERFLOWING and x > UNDERFLOWING:
             log_tail = np.log(tail)
         else:

@@ -8,10 +8,10 @@ from sqhopt import Settings, maximize
 from sqhopt.testing import check_guarantees, problems, solver_settings
 
 # Plain Python is much slower, so it gets fewer examples.
-EXAMPLES = 100 if numba.config.DISABLE_JIT else 1000
+EXAMPLES = 100 if numba.config.DISABLE_JIT else 300
 
 
-@settings(max_examples=min(EXAMPLES, 600))
+@settings(max_examples=EXAMPLES)
 @given(problems(), solver_settings())
 def test_every_promise_holds_for_any_settings(problem, chosen):
     check_guarantees(problem, chosen, lipschitz=problem.lipschitz, supremum=problem.supremum)

@@ -35,7 +35,14 @@ def cases():
             "fixed": fixed | BASELINES[baseline] | FAMILIES[model],
             **rows[k % len(rows)],
         }
-    yield {"formula": "x", "latency": "z", "model": "mixture", "baseline": "weibull"}
+    start = {"Intercept": 0.0}  # one run: plain Python would take a minute over the whole search
+    yield {
+        "formula": "x",
+        "latency": "z",
+        "model": "mixture",
+        "baseline": "weibull",
+        "start": start,
+    }
 
 
 @needs_compiler

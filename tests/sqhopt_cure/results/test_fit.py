@@ -1,11 +1,9 @@
 """The summary, the report, comparisons, and every kind of model with everything."""
 
-import itertools
-
 import matplotlib.figure
 import numpy as np
 import pytest
-from cure_helpers import BASELINES, FAMILIES, trial
+from cure_helpers import trial
 
 import sqhopt_cure as sc
 
@@ -55,13 +53,18 @@ def awkward_trial(kind):
 
 @pytest.mark.parametrize(
     ("baseline", "model", "kind"),
-    list(
-        zip(
-            BASELINES,
-            itertools.cycle(FAMILIES),
-            itertools.cycle(["interval", "entry", "weights", "background"]),
-        )
-    ),
+    [
+        ("weibull", "bct", "interval"),
+        ("exponential", "compoisson", "entry"),
+        ("lognormal", "promotion", "weights"),
+        ("loglogistic", "negbin", "background"),
+        ("gamma", "mixture", "interval"),
+        ("gengamma", "promotion", "entry"),
+        ("gompertz", "mixture", "background"),
+        ("burr", "promotion", "weights"),
+        ("piecewise", "negbin", "interval"),
+        ("spline", "mixture", "entry"),
+    ],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_path):
