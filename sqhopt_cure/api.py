@@ -47,6 +47,11 @@ def fit(
     origin: Hashable | None = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
+    last_contact: Hashable | None = None,
+    zero_time: float | None = None,
+    missing: Any = None,
+    where: Mapping[Any, Any] | None = None,
+    subject: Hashable | None = None,
     robust: bool = False,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | str | None = None,
@@ -70,12 +75,22 @@ def fit(
         The value, or list of values, that means an event, when the coding is not plain.
     time2 : str, optional
         The upper end of an interval, in place of `event`. Blank or infinite is right censoring,
-        equal ends are an exact time, and `time` 0 is left censoring.
+        equal ends are an exact time, and a `time` that is 0 or blank is left censoring.
     entry, weights, background : str, optional
         Columns of delayed entry times, numbers of copies, and the background hazard.
     origin, unit, dayfirst : optional
         For times given as dates: the column of start dates, the unit to count in ("days",
         "years" and so on), and whether 01/02/2020 is in February.
+    last_contact : str, optional
+        The column with the time of each censored row whose `time` is blank.
+    zero_time : float, optional
+        An event that is recorded at time 0 happened by this time.
+    missing : list, optional
+        More spellings of a missing value, such as ``["-9"]``.
+    where : dict, optional
+        Keep the rows that have these values, such as ``{"PARAMCD": "OS"}``. A list allows several.
+    subject : str, optional
+        Merge the rows that share this column's value. They may not differ in a column that is used.
     robust : bool
         Treat `weights` as sampling weights: sandwich Wald intervals, and no AIC or tests.
     fixed, start : dict, optional
@@ -113,6 +128,11 @@ def fit(
         origin=origin,
         unit=unit,
         dayfirst=dayfirst,
+        last_contact=last_contact,
+        zero_time=zero_time,
+        missing=missing,
+        where=where,
+        subject=subject,
     )
     formulas = requests({"formula": formula, "latency": latency, "destructive": destructive})
     sample = to_sample(as_table(data, time), roles, formulas)

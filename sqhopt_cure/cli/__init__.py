@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import os
 import sys
 import warnings
 from typing import Any
@@ -14,7 +16,7 @@ from .fitting import fit_command, select_command
 from .saved import compare_command, predict_command
 from .simulating import simulate_command, study_command
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 class _Compiling(logging.Handler):
@@ -37,7 +39,18 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
+def _discard_output() -> None:
+    """Python would try to flush the closed pipe as it ends, and complain."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # On Windows, click would take the ~ and the * of a formula for paths.
+        options["windows_expand_args"] = False
+        return super().main(*arguments, **options)
+
     def invoke(self, context: click.Context) -> Any:
         logger, handler = logging.getLogger("sqhopt.compile"), _Compiling()
         logger.setLevel(logging.INFO)
@@ -49,7 +62,8 @@ class _Commands(click.Group):
                 warnings.showwarning = _show_warning
                 return super().invoke(context)
         except BrokenPipeError:
-            raise
+            _discard_output()
+            context.exit(PIPE_CLOSED)
         except (ValueError, OSError, ImportError, MemoryError) as error:
             click.echo(f"Error: {error}", err=True)
             context.exit(BAD_INPUT)

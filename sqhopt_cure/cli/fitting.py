@@ -19,7 +19,7 @@ from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
 from ..results.fit import Fit, fitted_model
-from ..results.summary import data_line
+from ..results.summary import data_line, reading_lines
 from . import options
 from .workers import executor_at
 
@@ -30,6 +30,18 @@ _MODELS = click.Choice(parts.family_names(), case_sensitive=False)
 _BASELINES = click.Choice(parts.distribution_names(), case_sensitive=False)
 _RANKING_COLUMNS = ["model", "baseline", "parameters", "loglik", "aic", "delta_aic"]
 _RANKING_COLUMNS += ["cure_rate", "lower", "upper", "converged"]
+
+
+def _conditions(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """The values that are allowed in each column."""
+    allowed: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise click.BadParameter(f"write COLUMN=VALUE, such as PARAMCD=OS, not {text}")
+        allowed.setdefault(name.strip(), []).append(value)
+    return allowed or None
+
 
 _data = options.together(
     click.argument("file"),
@@ -44,12 +56,25 @@ _data = options.together(
     click.option("--origin", help="The column of start dates, when times are dates."),
     click.option("--unit", help="The unit to count dates in: days, weeks, months or years."),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
+    click.option(
+        "--last-contact", help="The column of the censored rows' times, if it is another."
+    ),
+    click.option("--zero-time", type=float, help="An event at time 0 happened by this time."),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        callback=_conditions,
+        help="Keep the rows that have this value. Repeatable.",
+    ),
+    click.option("--subject", help="Merge the rows that share this column's value."),
     options.reading,
 )
 
 
-def _event_value(fit: Fit) -> Any:
-    return fitted_model(fit).about.get("event_value")
+def _reading(fit: Fit) -> dict[str, Any]:
+    fitted = fitted_model(fit)
+    return {"event_value": fitted.about.get("event_value"), "reading": reading_lines(fitted)}
 
 
 def _record(fit: Fit) -> dict[str, Any]:
@@ -67,7 +92,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "diverging": fit.diverging,
         "warnings": fit.warnings,
         "status": fit.result.status.name,
-        "event_value": _event_value(fit),
+        **_reading(fit),
     }
 
 
@@ -194,7 +219,7 @@ def _several(name: str, choice: click.Choice[str], default: tuple[str, ...], wha
 def _print_ranking(table: pd.DataFrame) -> None:
     best, rates = table["fit"][0], table["cure_rate"]
     supported = rates[table["delta_aic"] <= SUPPORTED]
-    click.echo(data_line(fitted_model(best)))
+    click.echo("\n".join([data_line(fitted_model(best)), *reading_lines(fitted_model(best))]))
     click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS], '{:.3f}')}")
     click.echo(
         f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
@@ -216,7 +241,7 @@ def select_command(file: str, as_json: bool, **flags: Any) -> None:
     table = api.select(data, **_stated(flags))
     if as_json:
         best = table["fit"][0]
-        facts = {"n": best.n, "n_events": best.n_events, "event_value": _event_value(best)}
+        facts = {"n": best.n, "n_events": best.n_events, **_reading(best)}
         options.print_json(facts | {"fits": table.drop(columns="fit").to_dict("records")})
     else:
         _print_ranking(table)

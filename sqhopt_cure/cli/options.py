@@ -13,7 +13,7 @@ from ..io.table import Table
 from ..io.writing import to_json
 from ..model.predictors import ROLES
 
-READING = ("sep", "decimal", "encoding", "skip_rows", "sheet")
+READING = ("sep", "decimal", "encoding", "skip_rows", "sheet", "missing")
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -65,6 +65,12 @@ reading = together(
     click.option("--encoding", help="Such as utf-8, utf-16 or cp1252."),
     click.option("--skip-rows", type=click.IntRange(min=0), help="Lines above the header."),
     click.option("--sheet", help="A workbook's sheet, by name or number."),
+    click.option(
+        "--missing",
+        multiple=True,
+        callback=lambda context, option, texts: texts or None,
+        help="One more spelling of missing. Repeatable.",
+    ),
 )
 formulas = together(
     *(click.option(f"--{role.name.replace('_', '-')}", help=role.help) for role in ROLES)

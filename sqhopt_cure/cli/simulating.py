@@ -115,7 +115,7 @@ def simulate_command(
     if output:
         write_text(output, text)
     else:
-        click.echo(text, nl=False)
+        click.echo(text.encode("utf-8"), nl=False)  # a file, whatever the console's encoding
 
 
 @click.command("study")

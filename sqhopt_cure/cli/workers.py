@@ -7,6 +7,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -16,6 +17,7 @@ import numba
 from ..errors import require
 
 CONNECT_SECONDS = 10
+MAX_WINDOWS_PROCESSES = 61  # that one process can wait for
 
 
 def _follow_parent() -> None:
@@ -33,6 +35,8 @@ def _follow_parent() -> None:
 def executor_at(address: str | None, processes: bool = False) -> Iterator[Executor | None]:
     """A Dask cluster; else local processes, if asked for; else None, for threads."""
     workers = numba.config.NUMBA_NUM_THREADS
+    if sys.platform == "win32":
+        workers = min(workers, MAX_WINDOWS_PROCESSES)
     if address is None and processes and workers > 1:
         context = multiprocessing.get_context("spawn")
         with concurrent.futures.ProcessPoolExecutor(workers, context, _follow_parent) as pool:

@@ -13,11 +13,19 @@ import pandas as pd
 
 from ..errors import DataError
 from ..io.table import Table, fold
-from .numbers import distinct, is_missing, refuse_stray, try_numbers
+from .numbers import (
+    TRUTH,
+    blank_labelled,
+    cell_key,
+    distinct,
+    is_missing,
+    refuse_stray,
+    try_numbers,
+    unknown_cells,
+)
 
 Covariate: TypeAlias = Any  # an array of numbers, with NaN where missing; or a pandas Categorical
 _ALMOST_A_NUMBER = re.compile(r"\s*(?:[<>≤≥~]=?\s*[-+]?[\d.,]+|[-+]?\d*[.,]\d+\s*\D{1,8})\s*")
-_TRUTH = {"true": 1.0, "false": 0.0}
 FEW_NUMBERS = 10  # with more distinct numbers than this, a column is not a list of categories
 
 
@@ -46,30 +54,30 @@ def _categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categ
         order = sorted(chosen, key=lambda key: (isinstance(chosen[key], str), chosen[key]))
     position = {key: k for k, key in enumerate(order)}
     recoded = np.array([position.get(fold(cell), -1) for cell in cells], dtype=int)
-    return pd.Categorical.from_codes(
-        recoded[codes], pd.Index([chosen[key] for key in order], dtype=object)
-    )
+    levels = pd.Index([chosen[key] for key in order], dtype=object)
+    ordered = isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered
+    return pd.Categorical.from_codes(recoded[codes], levels, ordered=bool(ordered))
 
 
-def _labelled(table: Table, name: Hashable, values: np.ndarray, notes: list[str]) -> Covariate:
-    """Value labels make a factor if they cover every code."""
-    labels = table.labels.get(name)  # type: ignore[call-overload]
+def _labelled(table: Table, name: Hashable) -> pd.Categorical | None:
+    """Value labels make a factor if they cover every code. Its levels keep the codes' order."""
+    labels = {cell_key(code): label for code, label in table.labels_of(name).items()}
     if not labels:
-        return values
-    codes = np.unique(values[~np.isnan(values)])
-    covered = [code for code in codes if code in labels]
-    if len(covered) == len(codes) == len({labels[code] for code in covered}):
-        positions = np.where(np.isnan(values), -1, np.searchsorted(codes, values))
-        return pd.Categorical.from_codes(
-            positions, pd.Index([labels[code] for code in codes], dtype=object)
-        )
-    if covered:
-        listed = ", ".join(f"{code:g} = {labels[code]!r}" for code in covered[:5])
-        notes.append(
-            f"column {name!r} is used as numbers, although some values have labels ({listed}); "
-            "blank any that mean missing"
-        )
-    return values
+        return None
+    positions, cells = distinct(table.frame[name])
+    keys = [cell_key(cell) for cell in cells]
+    codes = {key for key, cell in zip(keys, cells, strict=True) if not is_missing(cell)}
+    if not codes <= labels.keys():
+        return None
+    in_order = sorted(codes, key=lambda code: (isinstance(code, str), code))
+    levels = [labels[code] for code in in_order if not is_missing(labels[code])]
+    if len(set(levels)) < len(levels):  # a format that groups numbers, such as ages
+        return None
+    values = [labels.get(key) for key in keys]
+    recoded = np.array([levels.index(value) if value in levels else -1 for value in values])
+    return pd.Categorical.from_codes(
+        recoded[positions], pd.Index(levels, dtype=object), ordered=True
+    )
 
 
 def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str]) -> Covariate:
@@ -81,12 +89,17 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
         raise DataError(
             f"column {name!r} has type {series.dtype}; turn it into numbers, such as years"
         )
+    if (labelled := _labelled(table, name)) is not None:
+        return labelled
     values, stray = try_numbers(table, name)
+    if stray.any() and not factor and np.unique(values[~np.isnan(values)]).size > FEW_NUMBERS:
+        stray &= ~unknown_cells(table, name, stray)
     if not stray.any():
-        return _labelled(table, name, values, notes)
+        blank_labelled(table, name, values, notes)
+        return values
     words: list[Any] = list(pd.unique(series.to_numpy(dtype=object)[stray]))
-    if all(fold(word) in _TRUTH for word in words):
-        values[stray] = [_TRUTH[fold(word)] for word in series.to_numpy(dtype=object)[stray]]
+    if all(fold(word) in TRUTH for word in words):
+        values[stray] = [TRUTH[fold(word)] for word in series.to_numpy(dtype=object)[stray]]
         return values
     present = values[~np.isnan(values)]
     numeric = (
@@ -98,6 +111,17 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
     if numeric and not factor:
         refuse_stray(table, name, stray, f"; if it holds categories, write C({name})")
     return _categories(name, series, notes)
+
+
+def read_quantity(table: Table, name: Hashable) -> np.ndarray:
+    """New values of a covariate that was fitted as numbers."""
+    values, stray = try_numbers(table, name)
+    if stray.any():
+        words = table.frame[name][stray]
+        values[stray] = [TRUTH.get(fold(word), np.nan) for word in words]
+        refuse_stray(table, name, stray & np.isnan(values) & ~unknown_cells(table, name, stray))
+    blank_labelled(table, name, values, notes=[])
+    return values
 
 
 def whole_numbers(table: Table, name: Hashable, values: Covariate) -> Covariate:

@@ -6,15 +6,17 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from ..errors import CureWarning, DataError
 from ..io.table import Table, fold
-from .covariates import Covariate, read_covariate, whole_numbers
+from .cells import clean
+from .covariates import Covariate, read_quantity, whole_numbers
+from .formulas.terms import level_codes
 from .layout import Columns, Layout
-from .numbers import distinct, is_missing, parse, read_numbers
-from .terms import level_codes
+from .numbers import cell_key, distinct, is_missing, parse
 
 
 class Rows(NamedTuple):
@@ -30,18 +32,20 @@ def _as_levels(table: Table, column: Any, name: str, levels: list[Any]) -> Covar
     """Match cells to the fitted levels, give or take case, padding and a number's spelling."""
     codes, cells = distinct(table.frame[column])
     known = {fold(level): level for level in levels} | {level: level for level in levels}
-    labels = table.labels.get(column, {})
+    known |= {
+        cell_key(code): known[fold(label)]
+        for code, label in table.labels_of(column).items()
+        if fold(label) in known and cell_key(code) not in known
+    }
     matched = np.empty(len(cells), dtype=object)
+    missing = np.zeros(len(cells), dtype=bool)
     for k, cell in enumerate(cells):
-        spellings = (
-            cell,
-            fold(cell),
-            parse(cell, table.decimal or "."),
-            parse(cell, ","),
-            labels.get(cell),
-        )
-        matched[k] = next((known[one] for one in spellings if one in known), cell)
-    missing = np.array([is_missing(cell) for cell in cells], dtype=bool)
+        spellings = [cell, fold(cell), parse(cell, table.decimal or "."), parse(cell, ",")]
+        if cell in table.labels_of(column):
+            spellings.insert(0, table.labels_of(column)[cell])
+        found = [] if pd.isna(cell) else [known[one] for one in spellings if one in known]
+        matched[k] = found[0] if found else cell
+        missing[k] = not found and is_missing(cell)
     positions = np.full(len(cells), -1)
     positions[~missing] = level_codes(name, levels, matched[~missing])
     return pd.Categorical.from_codes(positions[codes], pd.Index(levels, dtype=object))
@@ -53,9 +57,7 @@ def _read_column(table: Table, name: str, levels: list[Any] | None) -> Covariate
     if levels is not None:
         values = _as_levels(table, column, name, levels)
     else:
-        values = read_covariate(table, column, factor=False, notes=[])
-        if isinstance(values, pd.Categorical):  # of numbers, or else an error that says where
-            values = read_numbers(table, column)
+        values = read_quantity(table, column)
     if levels is not None or np.isnan(values).any():
         return values
     return whole_numbers(table, column, values)
@@ -76,8 +78,20 @@ def _complete_rows(table: Table, covariates: Mapping[str, Covariate], strict: bo
     return complete
 
 
+def as_when_fitted(table: Table, about: Mapping[str, Any]) -> Table:
+    """New rows with the spellings of missing and the value labels of the fit's own table."""
+    labels = dict(table.labels)
+    for name, codes in about.get("labels", {}).items():
+        if (column := table.lookup(name)) is not None:
+            labels.setdefault(column, codes)  # type: ignore[arg-type]
+    missing = (*table.missing, *about.get("missing", ()))
+    return attrs.evolve(table, labels=labels, missing=missing)
+
+
 def read(table: Table, layouts: Mapping[str, Layout], strict: bool = False) -> Rows:
     """The table's rows, under the layouts of a fit. If `strict`, a missing value is an error."""
+    names = [table.find(name) for layout in layouts.values() for name in layout.variables]
+    table = clean(table, names, markers=[])
     covariates = {
         name: _read_column(table, name, levels)
         for layout in layouts.values()

@@ -8,17 +8,30 @@ import math
 import numbers
 import re
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..io.table import Table
+from ..io.table import SHOWN_ROWS, Table, fold
+from ..wording import first_few
 from .subsample import SUBSAMPLE
 
+Key: TypeAlias = float | str
+
 CLEAR_MAJORITY = 10  # times the votes for the other decimal mark
-MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>"})
+MISSING = frozenset(
+    {"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>"}
+    | {"--", "'--", "blank(s)"}  # GDC's and SEER's
+    | {"[not available]", "[not applicable]", "[not evaluated]", "[discrepancy]"}  # cBioPortal's
+)
+# Missing as a time, a status or a measurement, but a level like any other in a category.
+UNKNOWN = frozenset(
+    {"unknown", "[unknown]", "unk", "not known", "not reported", "not available", "missing"}
+)
+TRUTH = {"true": 1.0, "false": 0.0}
+_GLANCE = 1000  # rows in which to look for an example of how numbers are spelt
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _SPACES = " '’\u00a0\u202f\u2009"
 
@@ -41,6 +54,10 @@ def is_missing(cell: Any) -> bool:
     return bool(pd.isna(cell))
 
 
+def is_unknown(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in UNKNOWN
+
+
 def parse(cell: Any, mark: str) -> float | None:
     """A cell's number under this decimal mark: NaN if it is missing, None if it is no number."""
     if isinstance(cell, str):
@@ -52,6 +69,20 @@ def parse(cell: Any, mark: str) -> float | None:
     elif isinstance(cell, (numbers.Real, decimal.Decimal, np.bool_)):
         return float(cell)
     return np.nan if is_missing(cell) else None
+
+
+def cell_key(cell: Any) -> Key:
+    """Equal for all spellings of one value: 1, "1.0", "1,0", True and "TRUE"."""
+    for mark in ".,":
+        number = parse(cell, mark)
+        if number is not None and not math.isnan(number):
+            return number
+    return TRUTH.get(fold(cell), fold(cell))
+
+
+def shown(cell: Any) -> str:
+    """A cell as a message quotes it."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
 def distinct(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
@@ -133,11 +164,49 @@ def refuse_stray(table: Table, name: Hashable, stray: np.ndarray, remedy: str = 
             remedy = "; turn dates and durations into numbers"
         raise DataError(
             f"column {name!r} must hold numbers, but has text in {table.where(stray, cells)}; "
-            f"correct those cells, or leave them empty to drop the rows{remedy}"
+            f"correct those cells, or list the text in missing (--missing) to drop the rows{remedy}"
         )
 
 
-def read_numbers(table: Table, name: Hashable) -> np.ndarray:
+def unknown_cells(table: Table, name: Hashable, stray: np.ndarray) -> np.ndarray:
+    """A mask of the `stray` cells that say that the value is unknown."""
+    unknown = stray.copy()
+    if stray.any():
+        unknown[stray] = [is_unknown(cell) for cell in table.frame[name][stray]]
+    return unknown
+
+
+def blank_labelled(table: Table, name: Hashable, values: np.ndarray, notes: list[str]) -> None:
+    """In a column of numbers, make NaN of each code whose label says that it is missing."""
+    others = []
+    for code, label in table.labels_of(name).items():
+        chosen = values == parse(code, ".")
+        if is_unknown(label) or is_missing(label):
+            values[chosen] = np.nan
+        elif chosen.any():
+            others.append(f"{shown(code)} = {label!r}")
+    if others:
+        notes.append(
+            f"column {name!r} is used as numbers, although some values have labels "
+            f"({first_few(others, SHOWN_ROWS)}); list any that mean missing in missing (--missing)"
+        )
+
+
+def read_numbers(table: Table, name: Hashable, notes: list[str]) -> np.ndarray:
     values, stray = try_numbers(table, name)
-    refuse_stray(table, name, stray)
+    refuse_stray(table, name, stray & ~unknown_cells(table, name, stray))
+    blank_labelled(table, name, values, notes)
     return values
+
+
+def spelling_of(table: Table, name: Hashable, values: np.ndarray) -> str | None:
+    """An example of how the column's text gave these numbers, if its marks took a decision."""
+    if table.frame[name].dtype.kind != "O":
+        return None
+    for cell, value in zip(table.frame[name].head(_GLANCE), values, strict=False):
+        if not isinstance(cell, str) or not ("," in cell or "." in cell):
+            continue
+        is_plain = "," not in cell and parse(cell, ".") == value
+        if not is_plain and value in (parse(cell, "."), parse(cell, ",")):
+            return f"{cell.strip()!r} in {name!r} as {shown(float(value))}"
+    return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import attrs
@@ -10,12 +10,13 @@ import numpy as np
 
 from ..errors import DataError
 from ..io.table import Table
-from .events import read_events
+from .events import Events, read_events
 from .kinds import CENSORED, EVENT, INTERVAL
 from .numbers import read_numbers
 from .times import holds_durations, read_dates, read_durations
 
-_COLUMN_ROLES = ("time", "event", "time2", "entry", "weights", "background", "origin")
+_TIMES = ("time", "time2", "entry", "last_contact")
+_COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin")
 
 
 @attrs.frozen(kw_only=True)
@@ -32,6 +33,11 @@ class Roles:
     origin: Hashable | None = None
     unit: str | None = None
     dayfirst: bool | None = None
+    last_contact: Hashable | None = None
+    zero_time: float | None = None
+    missing: Any = None
+    where: Mapping[Any, Any] | None = None
+    subject: Hashable | None = None
 
 
 @attrs.frozen(eq=False)
@@ -40,41 +46,95 @@ class Outcome:
 
     names: dict[str, Hashable]
     values: dict[str, np.ndarray]  # NaN where missing
-    event_value: str | None  # what was taken for an event
+    events: Events | None  # None for intervals
     unit: str | None  # of the times, unless they were plain numbers
 
 
-def read_outcome(table: Table, roles: Roles, notes: list[str]) -> Outcome:
+def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
+    """The table's name for the column of each role that was given."""
     if (roles.event is None) == (roles.time2 is None):
         raise DataError(
             "name either the event column (event) or the upper end of an interval (time2)"
         )
     if roles.time2 is not None and roles.event_value is not None:
         raise DataError("event_value needs an event column; with time2, leave it out")
+    if roles.time2 is not None and roles.last_contact is not None:
+        raise DataError("last_contact needs an event column; with time2, leave it out")
+    if roles.zero_time is not None and not 0 < roles.zero_time < np.inf:
+        raise ValueError(f"zero_time must be a positive time, not {roles.zero_time!r}")
     given = {role: getattr(roles, role) for role in _COLUMN_ROLES}
     names = {role: table.find(name) for role, name in given.items() if name is not None}
     if names["time"] == names.get("event"):
         raise DataError(f"column {names['time']!r} cannot be both the time and the event")
+    return names
 
-    timed = [role for role in ("time", "time2", "entry") if role in names]
+
+def _fill_from_last_contact(
+    names: dict[str, Hashable], values: dict[str, np.ndarray], guesses: list[str]
+) -> None:
+    contact = values.pop("last_contact")
+    filled = np.isnan(values["time"]) & (values["event"] == 0) & ~np.isnan(contact)
+    values["time"][filled] = contact[filled]
+    guesses.append(f"the times of {filled.sum()} censored rows from {names['last_contact']!r}")
+
+
+def _open_intervals(
+    names: dict[str, Hashable], values: dict[str, np.ndarray], guesses: list[str]
+) -> None:
+    """A blank lower end is left censoring, and a blank upper end right censoring."""
+    lower, upper = values["time"], values["time2"]
+    left = (np.isnan(lower) | (lower == -np.inf)) & np.isfinite(upper)
+    if left.any():
+        lower[left] = values["entry"][left] if "entry" in values else 0.0
+        guesses.append(f"{left.sum()} rows with a blank {names['time']!r} as left-censored")
+    upper[np.isnan(upper)] = np.inf
+
+
+def _widen_zero_times(values: dict[str, np.ndarray], by: float, guesses: list[str]) -> None:
+    """Make each event at time 0 an interval that ends at `by`."""
+    time = values["time"]
+    if "time2" in values:
+        upper = values["time2"]
+    else:
+        upper = np.where(values["event"] == 1, time, np.inf)
+    at_zero = (time == 0) & (upper == 0)
+    if not at_zero.any():
+        return
+    if "background" in values:  # which cannot go with intervals
+        time[at_zero] = upper[at_zero] = by / 2
+        guesses.append(f"{at_zero.sum()} events at time 0 as at {by / 2:g}, half of zero_time")
+    else:
+        upper[at_zero] = by
+        values["time2"] = upper
+        guesses.append(f"{at_zero.sum()} events at time 0 as having happened by {by:g}")
+
+
+def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str]) -> Outcome:
+    names = outcome_columns(table, roles)
+    timed = [role for role in _TIMES if role in names]
     if "origin" in names:
         ends = [names[role] for role in timed]
-        dates = read_dates(table, ends, names["origin"], roles.unit, roles.dayfirst)
+        dates = read_dates(table, ends, names["origin"], roles.unit, roles.dayfirst, guesses)
         values = dict(zip(["origin", *timed], dates, strict=True))
     else:
         values = {role: read_durations(table, names[role], roles.unit, notes) for role in timed}
     for role in ("weights", "background"):
         if role in names:
-            values[role] = read_numbers(table, names[role])
-    event_value = None
+            values[role] = read_numbers(table, names[role], notes)
+    events = None
     if "event" in names:
-        values["event"], event_value = read_events(table, names["event"], roles.event_value, notes)
+        events = read_events(table, names["event"], roles.event_value, notes)
+        values["event"] = events.indicator
     else:
-        values["time2"][np.isnan(values["time2"])] = np.inf  # a blank upper end is censoring
+        _open_intervals(names, values, guesses)
+    if "last_contact" in names:
+        _fill_from_last_contact(names, values, guesses)
+    if roles.zero_time is not None:
+        _widen_zero_times(values, roles.zero_time, guesses)
     unit = roles.unit
     if unit is None and holds_durations(table, names["time"]):
         unit = "days"
-    return Outcome(names, values, event_value, unit)
+    return Outcome(names, values, events, unit)
 
 
 def _kinds(outcome: Outcome) -> np.ndarray:
@@ -100,16 +160,19 @@ def classify(table: Table, outcome: Outcome, keep: np.ndarray, notes: list[str])
 
     for role in ("time", "entry", "weights", "background"):
         if role in values:
-            remedy = "correct those cells, or blank a code for missing"
+            remedy = "correct those cells, or list a code for missing in missing (--missing)"
             refuse(role, values[role] < 0, "is negative", remedy)
             remedy = "give a finite value, such as the last time seen"
             refuse(role, np.isinf(values[role]), "is infinite", remedy)
 
     time, kind = values["time"], _kinds(outcome)
-    if "time2" in values:
+    if "time2" in names:
         remedy = "an interval must end after it begins"
         refuse("time2", values["time2"] < time, f"is before {names['time']!r}", remedy)
-    remedy = "give such rows a small positive time, an interval from 0 (time2), or leave them out"
+    remedy = (
+        "state the time by which such an event happened with zero_time (--zero-time): 1 if times "
+        "count completed months or days"
+    )
     refuse("time", (time == 0) & (kind == EVENT), "has an event at time 0", remedy)
 
     if "entry" in values:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import CureWarning, DataError
 from ..io.table import Table
-from .numbers import distinct, is_missing, read_numbers
+from .numbers import distinct, is_missing, is_unknown, read_numbers
 
 DAYS = {
     "seconds": 1 / 86400,
@@ -48,7 +48,7 @@ def _first_cell(series: pd.Series) -> Any:
     """That is not missing; None for a column of plain numbers."""
     if series.dtype.kind in "biuf":
         return None
-    return next((cell for cell in series if not is_missing(cell)), None)
+    return next((cell for cell in series if not (is_missing(cell) or is_unknown(cell))), None)
 
 
 def in_unit(times: Any, unit: str | None) -> Any:
@@ -72,7 +72,7 @@ def in_unit(times: Any, unit: str | None) -> Any:
     return days.to_numpy(dtype=float) / _days_in(unit or "days")
 
 
-def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
+def _is_day_first(table: Table, names: list[Hashable], guesses: list[str]) -> bool | None:
     """What the dates of all these columns show, if anything."""
     first = second = 0
     example = None
@@ -89,12 +89,15 @@ def _is_day_first(table: Table, names: list[Hashable]) -> bool | None:
             "is ambiguous; state dayfirst (--dayfirst or --monthfirst), or write them as "
             "2020-12-31"
         )
+    if example is not None:
+        order = "day/month" if first > 12 else "month/day"
+        guesses.append(f"dates such as {example[1].strip()!r} as {order}")
     return first > 12
 
 
 def _date(cell: Any, dayfirst: bool | None) -> Any:
     """A timestamp, NaT if missing, or None if the cell is no whole date with a 4-digit year."""
-    if is_missing(cell):
+    if is_missing(cell) or is_unknown(cell):
         return pd.NaT
     if isinstance(cell, str):
         if parts := _DAY_AND_MONTH.fullmatch(cell):
@@ -130,13 +133,18 @@ def _days_since_1970(table: Table, name: Hashable, dayfirst: bool | None) -> np.
 
 
 def read_dates(
-    table: Table, names: list[Hashable], origin: Hashable, unit: str | None, dayfirst: bool | None
+    table: Table,
+    names: list[Hashable],
+    origin: Hashable,
+    unit: str | None,
+    dayfirst: bool | None,
+    guesses: list[str],
 ) -> list[np.ndarray]:
     """Each column's time since the origin."""
     if unit is None:
         raise DataError(f"with dates, state the unit of time (--unit): one of {', '.join(DAYS)}")
     if dayfirst is None:
-        dayfirst = _is_day_first(table, [origin, *names])
+        dayfirst = _is_day_first(table, [origin, *names], guesses)
     start = _days_since_1970(table, origin, dayfirst)
     times = []
     for name in names:
@@ -177,4 +185,4 @@ def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[s
         raise DataError(
             f"column {name!r} holds plain numbers, which unit does not convert; leave it out"
         )
-    return read_numbers(table, name)
+    return read_numbers(table, name, notes)

@@ -5,18 +5,24 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..io.table import Table
-from . import formula
+from ..io.table import Table, as_values
+from . import cells
 from .covariates import Covariate, read_covariate, whole_numbers
-from .formula import Parsed, Request
+from .formulas.parsing import Parsed, Request, parse
 from .kinds import CENSORED
-from .layout import Columns, Layout, is_factor, learn
-from .outcomes import Outcome, Roles, classify, read_outcome
+from .layout import Columns, Layout, learn
+from .numbers import shown, spelling_of
+from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
 from .sample import Sample
+from .selection import keep_where, one_row_each, pooling_notes
+
+LOPSIDED = 0.5  # between the shares of the censored and of the events that were dropped
+SHOWN_SPELLINGS = 3
 
 
 def _read_covariates(
@@ -32,36 +38,63 @@ def _read_covariates(
     }
 
 
-def _complete_rows(table: Table, columns: Mapping[Hashable, Any], notes: list[str]) -> np.ndarray:
+def _missing_cells(columns: Mapping[Hashable, Any]) -> dict[Hashable, np.ndarray]:
+    """A mask for each column that misses a value."""
+    masks = {
+        name: values.isna() if isinstance(values, pd.Categorical) else np.isnan(values)
+        for name, values in columns.items()
+    }
+    return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def _complete_rows(
+    table: Table, missing: Mapping[Hashable, np.ndarray], notes: list[str]
+) -> np.ndarray:
     """A mask of the rows that miss no value. A note counts the others."""
-    keep, counts = np.ones(len(table.frame), dtype=bool), []
-    for name, values in columns.items():
-        missing = values.isna() if isinstance(values, pd.Categorical) else np.isnan(values)
-        if missing.any():
-            keep &= ~missing
-            counts.append(f"{missing.sum()} in {name!r}")
-    if not counts:
-        return keep
+    if not missing:
+        return np.ones(len(table.frame), dtype=bool)
+    keep = ~np.any(list(missing.values()), axis=0)
+    counts = ", ".join(f"{mask.sum()} in {name!r}" for name, mask in missing.items())
     if not keep.any():
-        raise DataError(f"no rows are left, as each has a missing value: {', '.join(counts)}")
+        raise DataError(f"no rows are left, as each has a missing value: {counts}")
     dropped = int(np.sum(~keep))
     subject = "1 row was" if dropped == 1 else f"{dropped} rows were"
-    notes.append(
-        f"{subject} dropped for missing values: {', '.join(counts)} ({table.where(~keep)})"
-    )
+    notes.append(f"{subject} dropped for missing values: {counts} ({table.where(~keep)})")
     return keep
 
 
-def _require_events(outcome: Outcome, kind: np.ndarray, weights: np.ndarray | None) -> None:
+def _lopsided_loss(outcome: Outcome, keep: np.ndarray) -> str | None:
+    """Say if the dropped rows are most of one outcome and few of the other, which biases cure."""
+    if keep.all() or outcome.events is None:
+        return None
+    event = outcome.values["event"]
+    sides = {"censored ones": event == 0, "events": event == 1}
+    if not all(side.any() for side in sides.values()):
+        return None
+    lost = {noun: np.mean(~keep[side]) for noun, side in sides.items()}
+    noun = max(lost, key=lost.__getitem__)
+    if lost[noun] - min(lost.values()) < LOPSIDED:
+        return None
+    share = "all" if lost[noun] == 1 else f"{lost[noun]:.0%} of"
+    text = f"the dropped rows are {share} the {noun}, so the cure rate cannot be trusted"
+    if np.isnan(outcome.values["time"][sides["censored ones"]]).mean() >= LOPSIDED:
+        text += (
+            f"; if their times are in another column than {outcome.names['time']!r}, name it with "
+            "last_contact (--last-contact)"
+        )
+    return text
+
+
+def _require_events(
+    outcome: Outcome, kind: np.ndarray, weights: np.ndarray | None, notes: list[str]
+) -> None:
     counted = kind != CENSORED
     if weights is not None:
         counted &= weights > 0
     if not counted.any():
         column = outcome.names.get("event", outcome.names.get("time2"))
-        raise DataError(
-            f"there are no events among the {kind.size} rows; check column {column!r} and its "
-            "coding"
-        )
+        fault = f"there are no events among the {kind.size} rows"
+        raise DataError("; ".join([fault, f"check column {column!r} and its coding", *notes]))
 
 
 def _refuse_single_levels(
@@ -70,7 +103,7 @@ def _refuse_single_levels(
     """The notes go into the message, since dropped rows or merged levels may be the cause."""
     for use in (use for parsed in formulas for use in parsed.uses):
         values = covariates[use.column]
-        if not is_factor(use, values):
+        if not (use.as_factor or isinstance(values, pd.Categorical)):
             continue
         codes = values.codes if isinstance(values, pd.Categorical) else values
         if codes.min() == codes.max():
@@ -90,29 +123,86 @@ def _refuse_infinite_terms(
             )
 
 
+def _rows_to_read(
+    table: Table, roles: Roles, names: list[Hashable], guesses: list[str], markers: list[str]
+) -> Table:
+    """The chosen rows, one a subject if that was asked for, with these columns cleaned."""
+    if len(table.frame) == 0:
+        raise DataError("the data have a header but no rows")
+    table = keep_where(table, roles.where, guesses)
+    table = attrs.evolve(table, missing=(*table.missing, *as_values(roles.missing)))
+    table = cells.clean(table, names, markers)
+    if roles.subject is not None:
+        table = one_row_each(table, roles.subject, names, guesses)
+    return table
+
+
+def _spellings(table: Table, used: Mapping[Hashable, Any]) -> list[str]:
+    examples = (
+        spelling_of(table, name, values)
+        for name, values in used.items()
+        if not isinstance(values, pd.Categorical)
+    )
+    return [example for example in examples if example is not None]
+
+
+def _about(
+    table: Table, outcome: Outcome, covariates: Iterable[str], guesses: list[str]
+) -> dict[str, Any]:
+    """What a fit remembers of how its table was read."""
+    about: dict[str, Any] = {role: str(name) for role, name in outcome.names.items()}
+    if outcome.events is not None:
+        about["event_value"] = outcome.events.taken
+    labels = {
+        name: {shown(code): label for code, label in table.labels_of(table.find(name)).items()}
+        for name in covariates
+        if table.labels
+    }
+    optional = {
+        "censored_value": outcome.events and outcome.events.censored,
+        "unit": outcome.unit,
+        "reading": guesses,
+        "missing": [shown(value) for value in table.missing],
+        "labels": {name: codes for name, codes in labels.items() if codes},
+    }
+    return about | {key: value for key, value in optional.items() if value}
+
+
 def to_sample(
     table: Table, roles: Roles, requests: Mapping[str, Request], needs_events: bool = True
 ) -> Sample:
     """The complete rows of a table, checked, with the columns of each requested formula."""
-    notes = list(table.notes)
-    for name in (roles.time, roles.event):
-        if name is not None:
-            table.find(name)
-    if len(table.frame) == 0:
-        raise DataError("the data have a header but no rows")
-    outcome = read_outcome(table, roles, notes)
-    formulas = {key: formula.parse(request.text, table) for key, request in requests.items()}
+    notes, guesses = list(table.notes), list(table.guesses)
+    markers: list[str] = []
+    outcome_names = outcome_columns(table, roles)
+    formulas = {key: parse(request.text, table) for key, request in requests.items()}
+    uses = [use for parsed in formulas.values() for use in parsed.uses]
+    true_names = {use.column: table.find(use.column) for use in uses}
+    names = [*outcome_names.values(), *true_names.values()]
+    table = _rows_to_read(table, roles, names, guesses, markers)
+    outcome = read_outcome(table, roles, notes, guesses)
     covariates = _read_covariates(table, formulas.values(), notes)
 
-    true_names = {name: table.find(name) for name in covariates}
-    used = {outcome.names[role]: values for role, values in outcome.values.items()}
+    used = {
+        name: outcome.values[role] for role, name in outcome.names.items() if role in outcome.values
+    }
     used |= {true_names[name]: values for name, values in covariates.items()}
-    keep = _complete_rows(table, used, notes)
+    missing = _missing_cells(used)
+    for name, mask in missing.items():
+        markers += cells.markers_in(table, name, mask)
+    cells.tell_markers(markers, guesses)
+    guesses += _spellings(table, used)[:SHOWN_SPELLINGS]
+    keep = _complete_rows(table, missing, notes)
     rows: Any = slice(None) if keep.all() else keep  # a slice copies nothing
     kind = classify(table, outcome, keep, notes)[rows]
     values = {role: column[rows] for role, column in outcome.values.items()}
+    about = _about(table, outcome, covariates, guesses)
+    if loss := _lopsided_loss(outcome, keep):
+        notes.append(loss)
+        about["lopsided_loss"] = loss
     if needs_events:
-        _require_events(outcome, kind, values.get("weights"))
+        _require_events(outcome, kind, values.get("weights"), notes)
+    notes += pooling_notes(table, keep, values.get("entry"))
 
     for name, column in covariates.items():
         covariates[name] = whole_numbers(table, true_names[name], column[rows])
@@ -122,11 +212,6 @@ def to_sample(
         layouts[key], columns[key] = learn(parsed, covariates, kind.size, requests[key].intercept)
         _refuse_infinite_terms(table, keep, layouts[key], columns[key])
 
-    about = {role: str(name) for role, name in outcome.names.items()}
-    if outcome.event_value is not None:
-        about["event_value"] = outcome.event_value
-    if outcome.unit is not None:
-        about["unit"] = outcome.unit
     return Sample(
         time=values["time"],
         kind=kind,
@@ -146,7 +231,7 @@ def to_sample(
 
 def to_layouts(table: Table, requests: Mapping[str, Request]) -> dict[str, Layout]:
     """The layouts of some formulas, learnt from a table of covariates alone."""
-    formulas = {key: formula.parse(request.text, table) for key, request in requests.items()}
+    formulas = {key: parse(request.text, table) for key, request in requests.items()}
     covariates = {
         name: whole_numbers(table, table.find(name), values)
         for name, values in _read_covariates(table, formulas.values(), notes=[]).items()

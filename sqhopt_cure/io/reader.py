@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gzip
 import json
 import os
 import sys
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,10 +16,10 @@ import pandas as pd
 import sqhopt
 
 from ..errors import DataError
-from . import binary, text
+from . import archives, statistical, text, workbook
 from .frames import from_memory
 from .grid import to_table
-from .table import Table
+from .table import Table, as_values
 
 
 def _content(source: Any) -> tuple[bytes, str | None]:
@@ -51,13 +49,15 @@ def read(
     skip_rows: int | None = None,
     sheet: str | int | None = None,
     expect: str | None = None,
+    missing: Any = None,
 ) -> Table:
     """Read a file for `fit`, which takes a path too. Use this to override a guess.
 
     Parameters
     ----------
     source : path, open file, or "-" for standard input
-        Delimited text, xlsx, SAS, Stata or SPSS, gzipped or not. The content decides the kind.
+        Delimited text, xlsx, SAS, Stata or SPSS, also in gzip, zip or tar. The content decides
+        the kind.
     sep : str, optional
     decimal : {".", ","}, optional
     encoding : str, optional
@@ -67,6 +67,13 @@ def read(
         A sheet's name, or its number from 1.
     expect : str, optional
         The name of one column. It helps to find the header and the sheet.
+    missing : list, optional
+        More spellings of a missing value, such as ``["-9"]``.
+
+    Returns
+    -------
+    Table
+        Its ``frame`` has the cells as the file holds them, and ``guesses`` says how it was read.
 
     Examples
     --------
@@ -78,22 +85,33 @@ def read(
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     content, path = _content(source)
     name = path or "the input"
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error) as error:
-            raise DataError(f"{name} is a damaged gzip file ({error}); copy it again") from error
-    kind = binary.recognise(content, name)
-    if sheet is not None and kind != "xlsx":
-        raise DataError(f"{name} is not an xlsx workbook, so it has no sheets; leave out sheet")
-    if kind == "xlsx":
-        table = to_table(binary.read_sheet(content, name, sheet, expect), name, skip_rows, expect)
-    elif kind is not None:
-        table = binary.read_statistical(content, kind, name, encoding)
-    else:
-        rows, sep = text.read_rows(text.decode(content, name, encoding), name, sep, skip_rows)
+    content, member = archives.unpack(content, name)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{name} is an old or password-protected workbook; save it as xlsx or CSV")
+    guesses = [f"the file {member!r} of the archive"] if member else []
+    if content.startswith(b"PK\x03\x04"):
+        rows, title = workbook.read_sheet(content, name, sheet, expect)
+        guesses.append(f"the sheet {title!r}")
         table = to_table(rows, name, skip_rows, expect)
-    return attrs.evolve(table, delimiter=sep, decimal=decimal, path=path)
+    elif sheet is not None:
+        raise DataError(f"{name} is not an xlsx workbook, so it has no sheets; leave out sheet")
+    elif kind := statistical.recognise(content):
+        table = statistical.read_statistical(content, kind, name, path, encoding)
+    else:
+        decoded, used = text.decode(content, name, encoding)
+        if encoding is None and not used.startswith("utf"):
+            guesses.append("the encoding as Windows-1252")
+        rows, sep = text.read_rows(decoded, name, sep, skip_rows, expect)
+        may_split = sep == "," and decimal != "." and not text.has_quoted_row_numbers(decoded)
+        table = to_table(rows, name, skip_rows, expect, commas_may_split=may_split)
+    return attrs.evolve(
+        table,
+        delimiter=sep,
+        decimal=decimal,
+        path=path,
+        guesses=(*guesses, *table.guesses),
+        missing=as_values(missing),
+    )
 
 
 def as_table(data: Any, expect: Any = None) -> Table:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import difflib
 import functools
+import re
 import unicodedata
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -20,10 +21,31 @@ SHOWN_ROWS = 5
 SHOWN_COLUMNS = 30
 SHOWN_CHARACTERS = 60
 
+UNSTORED_FORMULA = "#FORMULA WITHOUT A VALUE"  # stands in such a cell of a workbook
+_IDENTIFIER = re.compile(
+    r"id|pid|patid|ptid|u?subjid|subject|patient|"
+    r"(bcr)?(patient|subject|cases?|record|participant|person)"
+    r"(case)?(submitter)?(id|identifier|no|nr|number|barcode)"
+)
+
 
 def fold(text: Any) -> str:
     """The same for spellings that differ only in case, padding or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+def as_values(given: Any) -> tuple[Any, ...]:
+    """An argument that may be None, one value or several."""
+    if given is None:
+        return ()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (given,)
+    return tuple(given)
+
+
+def is_identifier(name: Any) -> bool:
+    """Whether a column's name says that it tells subjects apart."""
+    return bool(_IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", str(name).lower())))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -41,7 +63,11 @@ class Table:
     delimiter, decimal : str, optional
     path : str, optional
     notes : tuple of str
-        What the reader passed over.
+        What the reader passed over. A fit warns of these.
+    guesses : tuple of str
+        How the file was read, where that was not plain. A fit's summary tells these.
+    missing : tuple
+        More spellings of a missing value, which apply to the columns that are used.
     """
 
     frame: pd.DataFrame = attrs.field(repr=False)
@@ -51,6 +77,8 @@ class Table:
     decimal: str | None = None
     path: str | None = None
     notes: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()
+    missing: tuple[Any, ...] = ()
 
     @functools.cached_property
     def names(self) -> list[Hashable]:
@@ -93,6 +121,23 @@ class Table:
             frame[name if found is None else found] = value
         return attrs.evolve(self, frame=frame)
 
+    def with_columns(self, columns: Mapping[Any, pd.Series]) -> Table:
+        """A table in which these columns are replaced. It shares the others with this one."""
+        if not columns:
+            return self
+        frame = self.frame.copy(deep=False)
+        for name, values in columns.items():
+            frame.isetitem(self.names.index(name), values.array)
+        return attrs.evolve(self, frame=frame)
+
+    def take(self, positions: np.ndarray) -> Table:
+        """Some of the rows. They keep their index and their lines."""
+        lines = None if self.lines is None else self.lines[positions]
+        return attrs.evolve(self, frame=self.frame.iloc[positions], lines=lines)
+
+    def labels_of(self, name: Any) -> Mapping[Any, str]:
+        return self.labels.get(name, {})
+
     def where(self, chosen: np.ndarray, shown: Sequence[Any] | np.ndarray | None = None) -> str:
         """The first of the chosen rows (a mask, or positions), as the user would look for them.
 
@@ -114,4 +159,4 @@ class Table:
     def _row_name(self, position: int) -> str:
         if self.lines is None:
             return str(self.frame.index[position])
-        return f"{position + 1} (line {self.lines[position]})"
+        return f"{self.frame.index[position] + 1} (line {self.lines[position]})"

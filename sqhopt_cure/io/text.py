@@ -11,13 +11,16 @@ import re
 from typing import Any
 
 from ..errors import DataError
-from .grid import Rows, is_number_like
+from .header import HEADER_SEARCH, Rows, is_number_like
+from .table import fold
 
 DELIMITERS = "\t;|,"  # in order of preference: a comma may be a decimal mark
 SNIFFED_ROWS = 300
 SNIFFED_CHARACTERS = 1_000_000
-# Factors on a delimiter's score. The first outweighs a few ragged rows; the second breaks ties.
-WITHOUT_HEADER, WITH_STRONGER_MARK = 0.4, 0.9
+# Factors on a delimiter's score.
+WITHOUT_HEADER = 0.4  # this outweighs a few ragged rows
+WITH_STRONGER_MARK = 0.9  # this breaks ties
+WITHOUT_EXPECTED = 0.8  # a column's known name counts for more than that
 SPACES_AGREE = 0.9  # prose has spaces too, so nearly every row must split alike
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,7 +40,8 @@ def _encodings(content: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> str:
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and the encoding that gave it."""
     tried = [encoding] if encoding else _encodings(content)
     for candidate in tried:
         try:
@@ -49,7 +53,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
                 f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252"
             ) from None
         if "\x00" not in text:
-            return text
+            return text, candidate
     raise DataError(
         f"{name} is not text in {' or '.join(tried)}; name its encoding with encoding "
         "(--encoding), or save it as CSV in UTF-8"
@@ -66,7 +70,22 @@ def _could_be_header(row: list[str], width: int) -> bool:
     return len(row) >= max(2, width - 1) and sum(map(is_number_like, row)) < len(row) / 2
 
 
-def _agreement(text: str, delimiter: str) -> float:
+def _leaves_a_delimiter_inside(rows: list[list[str]], width: int, delimiter: str) -> bool:
+    """A wrong delimiter leaves the right one inside the cells, and that begins with the header."""
+    stronger = DELIMITERS.partition(delimiter)[0]
+    mixed = [
+        k
+        for k, row in enumerate(rows)
+        if any(mark in cell.strip() for cell in row for mark in stronger)
+    ]
+    if len(mixed) <= len(rows) / 2:
+        return False
+    first = mixed[0]
+    in_data = len(rows[first]) == width and any(map(is_number_like, rows[first]))
+    return not (in_data and any(_could_be_header(row, width) for row in rows[:first]))
+
+
+def _agreement(text: str, delimiter: str, expect: str | None) -> float:
     """The share of rows that split into the usual number of cells, less penalties for doubts."""
     try:
         rows = [row for row in itertools.islice(_reader(text, delimiter), SNIFFED_ROWS) if any(row)]
@@ -79,35 +98,44 @@ def _agreement(text: str, delimiter: str) -> float:
     score = count / len(rows)
     if not any(_could_be_header(row, width) for row in rows):
         score *= WITHOUT_HEADER
-    # A wrong delimiter leaves the right one inside the cells.
-    stronger = DELIMITERS.partition(delimiter)[0]
-    mixed = sum(any(mark in cell.strip() for cell in row for mark in stronger) for row in rows)
-    if mixed > len(rows) / 2:
+    if _leaves_a_delimiter_inside(rows, width, delimiter):
         score *= WITH_STRONGER_MARK
+    if expect is not None and not any(
+        fold(expect) in map(fold, row) for row in rows[:HEADER_SEARCH]
+    ):
+        score *= WITHOUT_EXPECTED
     return score
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, expect: str | None) -> str:
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):  # Excel's own hint
         return declared[1]
     head = text[:SNIFFED_CHARACTERS]
-    scores = {delimiter: _agreement(head, delimiter) for delimiter in DELIMITERS}
+    scores = {delimiter: _agreement(head, delimiter, expect) for delimiter in DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     if scores[best] > 0:
         return best
-    if _agreement(head, " ") > SPACES_AGREE:
+    if _agreement(head, " ", expect=None) > SPACES_AGREE:
         return " "
     return ","
 
 
-def read_rows(text: str, name: str, sep: str | None, skip_rows: int | None) -> tuple[Rows, str]:
+def has_quoted_row_numbers(text: str) -> bool:
+    """R's write.table puts its row numbers in quotes, and no other number."""
+    last = re.split(r"[\r\n]", text[-SNIFFED_CHARACTERS:].rstrip())[-1]
+    return bool(re.match(r'"\d+",', last))
+
+
+def read_rows(
+    text: str, name: str, sep: str | None, skip_rows: int | None, expect: str | None
+) -> tuple[Rows, str]:
     """Each row with the line where it begins, and the delimiter."""
     skipped = skip_rows or 0
     if skipped:
         text = re.split(r"\r\n|\r|\n", text, maxsplit=skipped)[-1]
     if sep in ("tab", "\\t"):
         sep = "\t"
-    sep = sep or _delimiter(text)
+    sep = sep or _delimiter(text, expect)
     if len(sep) != 1:
         raise ValueError(f"sep must be one character, or 'tab', not {sep!r}")
     # Padding after a closing quote is harmless, but the strict reader would refuse it.
@@ -119,7 +147,8 @@ def read_rows(text: str, name: str, sep: str | None, skip_rows: int | None) -> t
         for row in reader:
             if sep == " " and row[-1:] == [""]:
                 row.pop()  # a space that ends the line
-            rows.append((skipped + line + 1, row))
+            if row:
+                rows.append((skipped + line + 1, row))
             line = reader.line_num
     except csv.Error as error:
         raise DataError(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import os
+import stat
 import uuid
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,9 @@ def check_target(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] |
         raise IsADirectoryError(f"{target} is a folder; give a file name")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"the folder {target.parent} does not exist; create it first")
+    is_device = target.exists() and not target.is_file()
+    if not is_device and not os.access(target.resolve().parent, os.W_OK):
+        raise PermissionError(f"cannot write {target}: its folder is read-only; choose another")
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -35,10 +40,20 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        draft.write_text(text, encoding="utf-8", newline="")
+        if target.exists():  # a private file's new content must never be open to others
+            mode = stat.S_IMODE(target.stat().st_mode)
+            draft.touch(mode=stat.S_IRUSR | stat.S_IWUSR)
+            draft.write_text(text, encoding="utf-8", newline="")
+            draft.chmod(mode)
+        else:
+            draft.write_text(text, encoding="utf-8", newline="")
         draft.replace(target)
+    except OSError as error:  # whose own text names the draft
+        reason = error.strerror or "an unknown error"
+        raise type(error)(f"cannot write {path} ({reason}); choose another place") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def _as_text(cell: Any) -> Any:
@@ -63,7 +78,9 @@ def plain(value: Any) -> Any:
     """Python's own types throughout, for JSON. A number that is not finite becomes None."""
     if isinstance(value, (dict, pd.Series)):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple, np.ndarray)):
+    if isinstance(value, np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 
 import attrs
 
-from ..data.formula import Request
+from ..data.formulas.parsing import Request
 from ..data.layout import Layout
 from .kernel import stages
 from .parts import Distribution

@@ -109,6 +109,8 @@ def assess(fitted: FittedModel) -> Iterator[str]:
     if not peak.status.at_supremum:
         yield f"not converged: {peak.message}"
         return
+    if "lopsided_loss" in fitted.about:  # the rest would blame the trial for the dropped rows
+        return
 
     some = sample.thinned(MANY_ROWS)
     curves = Curves.of_sample(fitted.parameters, some)

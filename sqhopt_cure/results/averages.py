@@ -59,7 +59,9 @@ def group_for(fitted: FittedModel, setting: Mapping[str, Any], table: Table | No
         sample = sample_of(fitted, "an average without newdata")
         imposed, weights = Table(pd.DataFrame({**sample.covariates, **setting})), sample.weights
     # Leaving a row out would change the group.
-    rows = new_rows.read(imposed, fitted.model.layouts, strict=True)
+    rows = new_rows.read(
+        new_rows.as_when_fitted(imposed, fitted.about), fitted.model.layouts, strict=True
+    )
     return Group.of(curves_for(fitted, rows), weights)
 
 

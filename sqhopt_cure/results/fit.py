@@ -18,7 +18,7 @@ from ..data.new_rows import Rows
 from ..fitting.fitted import FittedModel
 from ..io.reader import as_rows, read_json
 from ..io.table import Table
-from ..io.writing import check_target, to_json, write_text
+from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
 from . import averages, comparison, diagnostics, estimates, intervals, report, residuals, saving
 from .bootstrap import Bootstrap, bootstrap
@@ -417,15 +417,7 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that `load` reads: enough to predict with intervals, and none of the rows."""
         self._check_target(path)
-        record = saving.to_record(self._fitted, self.warnings)
-        try:
-            text = to_json(record, indent=1)
-        except TypeError as error:
-            raise ValueError(
-                f"cannot save a factor whose levels are not text or numbers ({error}); convert it "
-                "to text"
-            ) from error
-        write_text(path, text + "\n")
+        write_text(path, saving.to_text(self._fitted, self.warnings))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the summary, the checks and the plots as one self-contained HTML page."""

@@ -94,6 +94,8 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     sufficient = False
     if collapse(fitted, solution.sample):
         opening = "Cure cannot be judged, since the baseline has collapsed onto tied event times."
+    elif "lopsided_loss" in fitted.about:
+        opening = f"Cure cannot be judged: {fitted.about['lopsided_loss']}."
     elif evidence is not None and not evidence.shows_cure:
         opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
         if waiting > STILL_WAITING:

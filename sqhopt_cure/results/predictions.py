@@ -30,7 +30,7 @@ def rows_for(fitted: FittedModel, table: Table | None) -> Rows:
         return Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
     if table is None:
         table = Table(pd.DataFrame(index=[0]))
-    return new_rows.read(table, fitted.model.layouts)
+    return new_rows.read(new_rows.as_when_fitted(table, fitted.about), fitted.model.layouts)
 
 
 def typical_rows(fitted: FittedModel) -> Rows:

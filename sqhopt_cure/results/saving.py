@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,17 +12,20 @@ import numpy as np
 
 import sqhopt
 
+from ..data.formulas import terms
+from ..data.formulas.terms import Factor
 from ..data.layout import Layout
-from ..data.terms import Factor
 from ..errors import DataError
 from ..fitting.fitted import FittedModel, Recorded
 from ..fitting.problem import variance_for
+from ..io.writing import plain, to_json
 from ..model import parts
 from ..model.baseline import Baseline, resolve
 from ..model.parameters import Parameters, Units
+from ..model.parts import Distribution
 from ..model.predictors import ROLES
 from ..model.specification import Model, specify
-from . import estimates
+from . import estimates, integrity
 from .follow_up import verdict
 from .limits import delta_holds
 from .predictions import curves_for, for_each_row, typical_rows
@@ -30,22 +34,22 @@ from .training import can_profile, has_rows, sample_of
 
 FORMAT = 1
 _KIND = "sqhopt-cure fit"
+_FAULTS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 _COUNTS = ("nit", "nfev", "njev", "check_nfev")
 
 
 def _layout_record(layout: Layout) -> dict[str, Any]:
-    if layout.terms is None:
+    if layout.has_code:
         raise ValueError(
             f"cannot save the formula {layout.text!r}: a saved fit runs no code, so it holds only "
             "columns, C(), arithmetic, comparisons, log, exp, sqrt, center, scale, poly and "
             "splines; compute the other terms as columns first"
         )
-    terms = [[attrs.asdict(factor, recurse=False) for factor in term] for term in layout.terms]
     return {
         "formula": layout.text,
         "names": layout.names,
         "variables": layout.variables,
-        "terms": terms,
+        "terms": [[attrs.asdict(one, recurse=False) for one in term] for term in layout.terms],
     }
 
 
@@ -75,8 +79,7 @@ def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
     return {"times": times, "survival": _trial_survival(fitted, times)}
 
 
-@sqhopt.progress.task("saving")
-def to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
+def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
     model, peak = fitted.model, fitted.peak
     return {
         "kind": _KIND,
@@ -119,6 +122,12 @@ def _numbers(values: Any, *shape: int) -> np.ndarray:
     return array
 
 
+def _count(value: Any) -> int:
+    if not (math.isfinite(value) and value == int(value) >= 0):
+        raise ValueError(f"a count is {value}")
+    return int(value)
+
+
 def _read_layout(part: dict[str, Any]) -> Layout:
     return Layout(
         text=str(part["formula"]),
@@ -128,13 +137,12 @@ def _read_layout(part: dict[str, Any]) -> Layout:
     )
 
 
-def _read_model(record: dict[str, Any], own: Baseline | None) -> Model:
+def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.ndarray) -> Model:
     # A file that was written before a predictor existed has no layout for it.
     roles = ROLES[: len(record["layouts"])]
     layouts = {
         role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
     }
-    distribution, knots = resolve(own or Baseline(record["baseline"], knots=record["knots"]))
     model = specify(record["model"], distribution, knots, layouts)
     if model.names != list(record["params"]):
         raise ValueError(f"its parameters are not {model.names}")
@@ -146,7 +154,7 @@ def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
     units = Units(
         centres=_numbers(saved["centres"], model.n_coefficients),
         scales=_numbers(saved["scales"], model.n_coefficients),
-        time_unit=float(saved["time_unit"]),
+        time_unit=float(_numbers(saved["time_unit"])),
         logged=bool(saved["logged"]),
     )
     return Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
@@ -154,7 +162,7 @@ def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
 
 def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
     solver = record["solver"]
-    counts: dict[str, Any] = {key: int(solver[key]) for key in _COUNTS}
+    counts: dict[str, Any] = {key: _count(solver[key]) for key in _COUNTS}
     return sqhopt.Result(
         x=_numbers(solver["x"], len(names)),
         fun=float(record["loglik"]),
@@ -183,13 +191,16 @@ def _check_agreement(fitted: FittedModel, record: dict[str, Any]) -> None:
         if not agree:
             raise ValueError("its parameters disagree with the solver's")
     if fitted.evidence.typical:
-        curves = curves_for(fitted, typical_rows(fitted))  # which tries every term
-        if len(curves.design) != fitted.model.n_coefficients:
-            raise ValueError("its terms disagree with its parameters")
+        rows = typical_rows(fitted)  # which tries every term
+        for layout in fitted.model.layouts.values():
+            built = (
+                terms.build([term], rows.covariates, len(rows.labels)) for term in layout.terms
+            )
+            integrity.check_layout(layout, [len(columns) for columns in built])
 
 
-def _rebuild(record: dict[str, Any], own: Baseline | None) -> FittedModel:
-    model = _read_model(record, own)
+def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarray) -> FittedModel:
+    model = _read_model(record, distribution, knots)
     parameters = _read_parameters(record, model)
     peak = _read_peak(record, model.names)
     uncertainty = _read_uncertainty(record, parameters, peak.x)
@@ -200,9 +211,9 @@ def _rebuild(record: dict[str, Any], own: Baseline | None) -> FittedModel:
         peak=peak,
         method=str(record["method"]),
         variance=variance_for(bool(record["robust"])),
-        n=int(record["n"]),
-        n_events=int(record["n_events"]),
-        size=float(record["size"]),
+        n=_count(record["n"]),
+        n_events=_count(record["n_events"]),
+        size=float(_numbers(record["size"])),
         about=dict(record["about"]),
         evidence=Recorded(
             uncertainty=uncertainty,
@@ -226,6 +237,14 @@ def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[Fitt
             f"{name} has format {record.get('format')!r}, and this version reads format {FORMAT}; "
             "upgrade sqhopt"
         )
+    try:
+        changed = "checksum" in record and record["checksum"] != integrity.checksum(record)
+    except _FAULTS:
+        changed = True
+    if changed:
+        raise DataError(
+            f"{name} is damaged (it was changed after it was saved); fit and save again"
+        )
     if record.get("baseline") in parts.distribution_names():
         baseline = None
     elif baseline is None or baseline.name != record.get("baseline"):
@@ -236,10 +255,11 @@ def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[Fitt
     else:
         resolve(baseline)  # a fault in it is not the file's
     try:
-        fitted, texts = _rebuild(record, baseline), list(record["warnings"])
+        baseline = baseline or Baseline(record["baseline"], knots=record["knots"])
+        fitted, texts = _rebuild(record, *resolve(baseline)), list(record["warnings"])
         check = record.get("baseline_check")
         same = not check or np.allclose(_trial_survival(fitted, check["times"]), check["survival"])
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+    except _FAULTS as error:
         raise DataError(
             f"{name} is damaged ({type(error).__name__}: {error}); fit and save again"
         ) from error
@@ -249,3 +269,37 @@ def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[Fitt
             "saved; pass the Baseline that was fitted, or fit again"
         )
     return fitted, texts
+
+
+def _require_same(fitted: FittedModel, loaded: FittedModel) -> None:
+    """The loaded terms must give the fit's own columns."""
+    if not has_rows(fitted):
+        return
+    sample = sample_of(fitted, "saving").thinned()
+    for key, columns in sample.columns.items():
+        if columns:
+            built = loaded.model.layouts[key].build(sample.covariates, len(sample))
+            for ours, theirs in zip(columns, built, strict=True):
+                if not np.allclose(theirs, ours, rtol=1e-9, atol=1e-9 * np.abs(ours).max()):
+                    raise ValueError("its terms would give other values")
+
+
+@sqhopt.progress.task("saving")
+def to_text(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+    """The JSON of a fit, once it has been shown to load as the same fit."""
+    model, record = fitted.model, plain(_to_record(fitted, fit_warnings))
+    try:
+        text = to_json(record | {"checksum": integrity.checksum(record)}, indent=1)
+    except TypeError as error:
+        raise ValueError(
+            f"cannot save a factor whose levels are not text or numbers ({error}); convert it "
+            "to text"
+        ) from error
+    try:
+        _require_same(fitted, _rebuild(json.loads(text), model.distribution, model.knots))
+    except _FAULTS as error:
+        raise ValueError(
+            f"cannot save this fit, since it would not load again ({error}); compute its "
+            "transformed terms as columns first"
+        ) from error
+    return text + "\n"

@@ -36,9 +36,19 @@ def data_line(fitted: FittedModel) -> str:
     return f"{fitted.n} rows, {fitted.n_events} events{coding}; time in {about['time']}"
 
 
+def reading_lines(fitted: FittedModel) -> list[str]:
+    """How the data were read, where that was not plain."""
+    about, lines = fitted.about, []
+    if "censored_value" in about:
+        lines.append(f"censored: {about['event']} = {about['censored_value']}")
+    if "reading" in about:
+        lines.append(f"read: {'; '.join(about['reading'])}")
+    return lines
+
+
 def _overview(fitted: FittedModel) -> list[str]:
     about, model, peak = fitted.about, fitted.model, fitted.peak
-    lines = [data_line(fitted)]
+    lines = [data_line(fitted), *reading_lines(fitted)]
     lines += [f"{label}: {about[role]}" for role, label in _COLUMN_LABELS.items() if role in about]
     if "background" in about:
         lines.append("all survival here is relative survival, and a hazard is the excess hazard")

@@ -1,13 +1,20 @@
+import concurrent.futures
 import json
+import os
+import subprocess
 import sys
+import types
+from contextlib import nullcontext
 
+import click
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from cure_helpers import trial
+from processes import TIME_LIMIT
 
 import sqhopt_cure as sc
-from sqhopt_cure.cli import main, simulating
+from sqhopt_cure.cli import main, simulating, workers
 from sqhopt_cure.simulation import published
 
 
@@ -134,3 +141,46 @@ def test_a_study_on_processes_is_the_study_on_threads(monkeypatch, folder):
     assert (
         len({(folder / name / "table_5.csv").read_text() for name in ("threads", "processes")}) == 1
     )
+
+
+def test_rows_are_chosen_and_markers_named_by_flags():
+    flags = "--where x=0 --where x=1.0 --where event=0 --where event=1 --missing C --formula site"
+    record = json.loads(run(f"fit trial.csv {flags} --json").stdout)
+    assert record["n"] == (trial()["site"] != "C").sum()
+    assert json.loads(run("fit trial.csv --where x=1 --json").stdout)["reading"] == [
+        "read: the 120 of 240 rows where x is '1'"
+    ]
+
+
+def test_a_closed_pipe_is_quiet_and_no_failure_to_converge():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "sqhopt_cure", "simulate"]
+    ended = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=TIME_LIMIT)
+    os.close(writer)
+    assert ended.returncode == 141
+    assert b"Error" not in ended.stderr
+
+
+def test_windows_leaves_a_formula_alone(monkeypatch):
+    monkeypatch.setattr(click.core, "os", types.SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(os.path, "expanduser", lambda path: path.replace("~", "C:/Users/"))
+    monkeypatch.setattr(sys, "argv", ["sqhopt-cure", "fit", "trial.csv", "--formula", "~ x"])
+    assert main(standalone_mode=False) == 0
+
+
+def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch):
+    monkeypatch.setattr(workers, "sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(workers.numba.config, "NUMBA_NUM_THREADS", 64)
+    monkeypatch.setattr(
+        concurrent.futures, "ProcessPoolExecutor", lambda count, *_: nullcontext(count)
+    )
+    with workers.executor_at(None, processes=True) as count:
+        assert count == 61
+
+
+def test_a_simulated_file_is_utf_8_whatever_the_console(folder):
+    trial().replace({"site": {"A": "Łódź"}}).to_csv("towns.csv", index=False)
+    run("fit towns.csv --formula site --save fit.json")
+    command = "simulate --fit fit.json --covariates towns.csv --censor-end 6"
+    assert "Łódź" in CliRunner(charset="cp1252").invoke(main, command).stdout_bytes.decode()

@@ -27,6 +27,8 @@ def fit():
         "center(age) * C(site) + I(z**2)",
         "poly(age, 2) + np.log(age) + C(x, contr.sum)",
         "0 + C(site, contr.treatment('B')):scale(age) + C(age > 50)",
+        "cr(age, df=3, constraints='center')",
+        "bs(age, df=5, include_intercept=True)",
         "cr(age, df=3) - 1 + I(site == 'A')",
     ],
 )
@@ -81,5 +83,12 @@ def test_a_term_that_is_code_predicts_but_is_not_saved(tmp_path):
     fit = sc.fit(trial(), formula="np.tanh(z)", model="mixture")
     assert estimates(fit.cure_rate(trial()[:2])) == pytest.approx(estimates(fit.cure_rate())[:2])
     with pytest.raises(ValueError, match="runs no code"):
+        fit.save(tmp_path / "fit.json")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_what_would_not_load_again_is_not_saved(tmp_path):
+    fit = sc.fit(trial(), formula="pmin(age, 1e999)", model="mixture")  # JSON has no infinity
+    with pytest.raises(ValueError, match="would not load again"):
         fit.save(tmp_path / "fit.json")
     assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,130 @@
+"""Choose the rows of one analysis, and one row for each subject."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..io.table import Table, as_values, fold, is_identifier
+from ..wording import first_few
+from .cells import blanks, matches
+from .numbers import cell_key, distinct, is_missing, shown
+
+SHOWN_VALUES = 12
+_ENDPOINT = "PARAMCD"  # CDISC's column that says which endpoint a row is of
+
+
+def _listed(table: Table, name: Hashable) -> list[str]:
+    labels = table.labels_of(name)
+    cells = [cell for cell in distinct(table.frame[name])[1] if not is_missing(cell)]
+    return sorted({repr(labels.get(cell, shown(cell))) for cell in cells})
+
+
+def keep_where(table: Table, where: Mapping[Any, Any] | None, guesses: list[str]) -> Table:
+    """The rows that have one of the stated values in each stated column."""
+    if not where:
+        return table
+    if not isinstance(where, Mapping):
+        raise TypeError(f"where must be a dict such as {{'PARAMCD': 'OS'}}, not {where!r}")
+    keep, conditions = np.ones(len(table.frame), dtype=bool), []
+    for given, stated in where.items():
+        name, values = table.find(given), as_values(stated) or (None,)
+        chosen = np.zeros_like(keep)
+        for value in values:
+            found = matches(table, name, [value])
+            if is_missing(value):
+                found |= blanks(table.frame[name])
+            if not found.any():
+                raise DataError(
+                    f"column {name!r} has no value {value!r} for where; its values are "
+                    f"{first_few(_listed(table, name), SHOWN_VALUES)}"
+                )
+            chosen |= found
+        keep &= chosen
+        conditions.append(f"{name} is {' or '.join(map(repr, values))}")
+    if not keep.any():
+        raise DataError(f"there is no row where {' and '.join(conditions)}; change where")
+    guesses.append(f"the {keep.sum()} of {keep.size} rows where {' and '.join(conditions)}")
+    return table.take(np.flatnonzero(keep))
+
+
+def _value_codes(series: pd.Series) -> np.ndarray:
+    """A number for each cell's value, however it is spelt; NaN where it is missing."""
+    codes, cells = distinct(series)
+    numbering: dict[Any, int] = {}
+    numbers = [
+        np.nan if is_missing(cell) else numbering.setdefault(cell_key(cell), len(numbering))
+        for cell in cells
+    ]
+    return np.array(numbers, dtype=float)[codes]
+
+
+def one_row_each(
+    table: Table, subject: Hashable, names: Iterable[Hashable], guesses: list[str]
+) -> Table:
+    """Merge each subject's rows: in each named column, they may hold one value and blanks."""
+    subject = table.find(subject)
+    unnamed = blanks(table.frame[subject])
+    if unnamed.any():
+        raise DataError(f"column {subject!r} is blank in {table.where(unnamed)}; fill it in")
+    owner, _ = distinct(table.frame[subject])
+    firsts = np.unique(owner, return_index=True)[1]
+    merged = {}
+    for name in names:
+        values = pd.Series(_value_codes(table.frame[name]))
+        differ = values.groupby(owner).nunique().to_numpy() > 1
+        if differ.any():
+            rows = (owner == differ.argmax()) & values.notna().to_numpy()
+            raise DataError(
+                f"{differ.sum()} subjects of {subject!r} have several values of {name!r}, as in "
+                f"{table.where(rows, table.frame[name].to_numpy(dtype=object))}; choose their "
+                "rows with where (--where)"
+            )
+        sources, filled = firsts.copy(), np.flatnonzero(values.notna())
+        sources[owner[filled]] = filled
+        merged[name] = table.frame[name].iloc[sources]
+    if firsts.size < owner.size:
+        guesses.append(f"{owner.size} rows merged into {firsts.size}, one for each {subject!r}")
+    return table.take(firsts).with_columns(merged)
+
+
+def _repeats(table: Table, name: Hashable, entry: np.ndarray | None) -> np.ndarray:
+    """A mask of the rows whose subject came before. Pieces that begin apart are no repeats."""
+    series = table.frame[name]
+    repeated = series.duplicated().to_numpy()
+    if not repeated.any():
+        return repeated
+    if entry is not None:
+        repeated = pd.DataFrame({"subject": series.array, "entry": entry}).duplicated().to_numpy()
+    return repeated & ~blanks(series)
+
+
+def pooling_notes(table: Table, keep: np.ndarray, entry: np.ndarray | None) -> list[str]:
+    """Warn if the rows to `keep` seem to be of several endpoints, or several of one subject."""
+    single = [name for name in table.names if table.names.count(name) == 1]
+    endpoints = [name for name in single if fold(name) == fold(_ENDPOINT)]
+    identifiers = [name for name in single if is_identifier(name)]
+    if not (endpoints or identifiers):
+        return []
+    if not keep.all():
+        table = table.take(np.flatnonzero(keep))
+    for name in endpoints:
+        values = _listed(table, name)
+        if len(values) > 1:
+            return [
+                f"column {name!r} has the values {first_few(values, SHOWN_VALUES)}, so several "
+                f"endpoints were pooled; choose one with where={{{name!r}: {values[0]}}} (--where)"
+            ]
+    repeats = {name: _repeats(table, name, entry) for name in identifiers}
+    if not repeats or not all(mask.any() for mask in repeats.values()):
+        return []
+    name = min(repeats, key=lambda name: repeats[name].sum())
+    return [
+        f"column {name!r} repeats a subject in {table.where(repeats[name])}, but each row was "
+        "taken for an independent subject; choose rows with where (--where), or merge each "
+        "subject's rows with subject (--subject)"
+    ]
