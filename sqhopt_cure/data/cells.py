@@ -45,9 +45,12 @@ def _refuse_errors(table: Table, name: Hashable) -> None:
 def matches(table: Table, name: Hashable, values: Iterable[Any]) -> np.ndarray:
     """A mask of the rows that hold one of these values, in any spelling or by its label."""
     wanted, labels = {cell_key(value) for value in values}, table.labels_of(name)
+    numbers = [key for key in wanted if isinstance(key, float)]
+    # Stata keeps 99.9 in single precision. A whole number could round to its neighbour.
+    numbers += [float(np.float32(number)) for number in numbers if number % 1 > 0]
+    wanted.update(numbers)
     series = table.frame[name]
     if series.dtype.kind in "biuf" and not labels:
-        numbers = [key for key in wanted if isinstance(key, float)]
         return np.isin(series.to_numpy(dtype=float, na_value=math.nan), numbers)
     codes, cells = distinct(series)
     found = [

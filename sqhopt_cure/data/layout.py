@@ -13,7 +13,8 @@ from ..errors import DataError
 from .covariates import Covariate
 from .formulas import terms
 from .formulas.expressions import columns_in, has_code
-from .formulas.learning import learn_terms, levels_of
+from .formulas.learning import learn_terms
+from .formulas.levels import levels_of
 from .formulas.parsing import Parsed
 from .formulas.terms import Factor
 

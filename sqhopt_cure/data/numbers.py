@@ -77,7 +77,8 @@ def cell_key(cell: Any) -> Key:
         number = parse(cell, mark)
         if number is not None and not math.isnan(number):
             return number
-    return TRUTH.get(fold(cell), fold(cell))
+    text = fold(cell).removesuffix(" 00:00:00")  # a date is its own midnight
+    return TRUTH.get(text, text)
 
 
 def shown(cell: Any) -> str:
@@ -88,7 +89,7 @@ def shown(cell: Any) -> str:
 def distinct(series: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each row's position in a list of the distinct cells."""
     try:
-        codes, cells = pd.factorize(series.to_numpy(dtype=object), use_na_sentinel=False)
+        codes, cells = pd.factorize(series.astype(object).to_numpy(), use_na_sentinel=False)
     except TypeError as error:
         raise DataError(
             f"column {series.name!r} holds lists or the like; give one value a row"
@@ -203,10 +204,13 @@ def spelling_of(table: Table, name: Hashable, values: np.ndarray) -> str | None:
     """An example of how the column's text gave these numbers, if its marks took a decision."""
     if table.frame[name].dtype.kind != "O":
         return None
-    for cell, value in zip(table.frame[name].head(_GLANCE), values, strict=False):
+    head = table.frame[name].head(_GLANCE)
+    marked = [cell for cell in head if isinstance(cell, str) and "." in cell]
+    could_be_thousands = all(parse(cell, ",") is not None for cell in marked) and not table.decimal
+    for cell, value in zip(head, values, strict=False):
         if not isinstance(cell, str) or not ("," in cell or "." in cell):
             continue
-        is_plain = "," not in cell and parse(cell, ".") == value
+        is_plain = "," not in cell and parse(cell, ".") == value and not could_be_thousands
         if not is_plain and value in (parse(cell, "."), parse(cell, ",")):
             return f"{cell.strip()!r} in {name!r} as {shown(float(value))}"
     return None

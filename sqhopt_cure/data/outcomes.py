@@ -13,7 +13,7 @@ from ..io.table import Table
 from .events import Events, read_events
 from .kinds import CENSORED, EVENT, INTERVAL
 from .numbers import read_numbers
-from .times import holds_durations, read_dates, read_durations
+from .times import holds_durations, in_unit, read_dates, read_durations
 
 _TIMES = ("time", "time2", "entry", "last_contact")
 _COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin")
@@ -60,8 +60,6 @@ def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
         raise DataError("event_value needs an event column; with time2, leave it out")
     if roles.time2 is not None and roles.last_contact is not None:
         raise DataError("last_contact needs an event column; with time2, leave it out")
-    if roles.zero_time is not None and not 0 < roles.zero_time < np.inf:
-        raise ValueError(f"zero_time must be a positive time, not {roles.zero_time!r}")
     given = {role: getattr(roles, role) for role in _COLUMN_ROLES}
     names = {role: table.find(name) for role, name in given.items() if name is not None}
     if names["time"] == names.get("event"):
@@ -86,8 +84,18 @@ def _open_intervals(
     left = (np.isnan(lower) | (lower == -np.inf)) & np.isfinite(upper)
     if left.any():
         lower[left] = values["entry"][left] if "entry" in values else 0.0
-        guesses.append(f"{left.sum()} rows with a blank {names['time']!r} as left-censored")
-    upper[np.isnan(upper)] = np.inf
+        guesses.append(f"{left.sum()} rows with no {names['time']!r} as left-censored")
+    right = np.isnan(upper)
+    if counted := np.sum(right & ~np.isnan(lower)):
+        guesses.append(f"{counted} rows with no {names['time2']!r} as right-censored")
+    upper[right] = np.inf
+
+
+def _read_zero_time(given: Any, unit: str | None) -> float:
+    times = np.ravel(in_unit(given, unit))
+    if not (times.size == 1 and times.dtype.kind in "iuf" and 0 < times[0] < np.inf):
+        raise ValueError(f"zero_time must be a positive number or a duration, not {given!r}")
+    return float(times[0])
 
 
 def _widen_zero_times(values: dict[str, np.ndarray], by: float, guesses: list[str]) -> None:
@@ -129,11 +137,11 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
         _open_intervals(names, values, guesses)
     if "last_contact" in names:
         _fill_from_last_contact(names, values, guesses)
-    if roles.zero_time is not None:
-        _widen_zero_times(values, roles.zero_time, guesses)
     unit = roles.unit
     if unit is None and holds_durations(table, names["time"]):
         unit = "days"
+    if roles.zero_time is not None:
+        _widen_zero_times(values, _read_zero_time(roles.zero_time, unit), guesses)
     return Outcome(names, values, events, unit)
 
 

@@ -13,6 +13,7 @@ from ..errors import DataError
 from ..io.table import Table, as_values
 from . import cells
 from .covariates import Covariate, read_covariate, whole_numbers
+from .formulas.levels import absent_levels
 from .formulas.parsing import Parsed, Request, parse
 from .kinds import CENSORED
 from .layout import Columns, Layout, learn
@@ -48,7 +49,7 @@ def _missing_cells(columns: Mapping[Hashable, Any]) -> dict[Hashable, np.ndarray
 
 
 def _complete_rows(
-    table: Table, missing: Mapping[Hashable, np.ndarray], notes: list[str]
+    table: Table, missing: Mapping[Hashable, np.ndarray], notes: list[str], guesses: list[str]
 ) -> np.ndarray:
     """A mask of the rows that miss no value. A note counts the others."""
     if not missing:
@@ -56,7 +57,8 @@ def _complete_rows(
     keep = ~np.any(list(missing.values()), axis=0)
     counts = ", ".join(f"{mask.sum()} in {name!r}" for name, mask in missing.items())
     if not keep.any():
-        raise DataError(f"no rows are left, as each has a missing value: {counts}")
+        fault = f"no rows are left, as each has a missing value: {counts}"
+        raise DataError("; ".join([fault, *(f"read: {guess}" for guess in guesses)]))
     dropped = int(np.sum(~keep))
     subject = "1 row was" if dropped == 1 else f"{dropped} rows were"
     notes.append(f"{subject} dropped for missing values: {counts} ({table.where(~keep)})")
@@ -192,7 +194,7 @@ def to_sample(
         markers += cells.markers_in(table, name, mask)
     cells.tell_markers(markers, guesses)
     guesses += _spellings(table, used)[:SHOWN_SPELLINGS]
-    keep = _complete_rows(table, missing, notes)
+    keep = _complete_rows(table, missing, notes, guesses)
     rows: Any = slice(None) if keep.all() else keep  # a slice copies nothing
     kind = classify(table, outcome, keep, notes)[rows]
     values = {role: column[rows] for role, column in outcome.values.items()}
@@ -209,6 +211,7 @@ def to_sample(
     _refuse_single_levels(formulas.values(), covariates, notes)
     layouts, columns = {}, {}
     for key, parsed in formulas.items():
+        notes += absent_levels(parsed, covariates)
         layouts[key], columns[key] = learn(parsed, covariates, kind.size, requests[key].intercept)
         _refuse_infinite_terms(table, keep, layouts[key], columns[key])
 

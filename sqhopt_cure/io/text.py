@@ -113,11 +113,9 @@ def _delimiter(text: str, expect: str | None) -> str:
     head = text[:SNIFFED_CHARACTERS]
     scores = {delimiter: _agreement(head, delimiter, expect) for delimiter in DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] > 0:
-        return best
-    if _agreement(head, " ", expect=None) > SPACES_AGREE:
+    if scores[best] <= WITHOUT_HEADER and _agreement(head, " ", expect=None) > SPACES_AGREE:
         return " "
-    return ","
+    return best if scores[best] > 0 else ","
 
 
 def has_quoted_row_numbers(text: str) -> bool:

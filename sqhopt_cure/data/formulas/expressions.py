@@ -6,6 +6,7 @@ no file can hold, runs text.
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -45,8 +46,8 @@ _OF_NUMBERS: dict[str, Callable[..., Any]] = {
     "number": operator.pos,
     "exp10": lambda power: 10.0**power,
     "round": lambda values, digits=0: np.round(values, int(digits)),
-    "minimum": lambda a, b: np.minimum(a, b),
-    "maximum": lambda a, b: np.maximum(a, b),
+    "minimum": lambda *values: functools.reduce(np.minimum, values),
+    "maximum": lambda *values: functools.reduce(np.maximum, values),
     "and_": np.logical_and,
     "or_": np.logical_or,
     "invert": np.logical_not,

@@ -12,10 +12,10 @@ import pandas as pd
 from ...errors import DataError
 from ...io.writing import plain
 from ..covariates import Covariate
-from ..numbers import cell_key
 from . import expressions, transforms
-from .expressions import ORDERS, Tree
+from .expressions import Tree
 from .factors import Written
+from .levels import level_named, levels_of, with_levels
 from .parsing import Parsed
 from .terms import Factor
 
@@ -32,55 +32,6 @@ class _Learnt(NamedTuple):
     tree: Tree
     levels: list[Any] | None  # None for numbers
     width: int  # its levels, or its columns
-
-
-def levels_of(values: Covariate) -> list[Any]:
-    if isinstance(values, pd.Categorical):
-        return list(values.categories)
-    return np.unique(values).tolist()
-
-
-def _level(name: str, levels: list[Any], stated: Any) -> Any:
-    """The level that a user means, give or take case and a number's spelling."""
-    for level in levels:
-        if cell_key(level) == cell_key(stated):
-            return level
-    raise DataError(
-        f"{name!r} has no level {stated!r}; its levels are {', '.join(map(repr, levels))}"
-    )
-
-
-def _levels_in_order(tree: Tree, data: Mapping[str, Covariate]) -> Tree | None:
-    """A comparison such as grade > 'low' as the list of the levels that pass it."""
-    left, right = tree["args"]
-    column, bound = (left, right) if "column" in left else (right, left)
-    values = data.get(column.get("column"))
-    if not (isinstance(values, pd.Categorical) and isinstance(bound.get("constant"), str)):
-        return None
-    name, levels = column["column"], levels_of(values)
-    if not values.ordered:
-        raise DataError(
-            f"the levels of {name!r} have no order, so they cannot be compared with "
-            f"{bound['constant']!r}; list those that you mean, as in I({name} %in% "
-            f"c({', '.join(map(repr, levels[:2]))})), or make it an ordered category"
-        )
-    position = levels.index(_level(name, levels, bound["constant"]))
-    passing = []
-    for k, level in enumerate(levels):
-        sides = (k, position) if column is left else (position, k)
-        if ORDERS[tree["call"]](*sides):
-            passing.append({"constant": level})
-    return {"call": "isin", "args": [column, {"call": "list", "args": passing}]}
-
-
-def _for_these_rows(tree: Tree, data: Mapping[str, Covariate]) -> Tree:
-    """A copy that may learn, in which ordered categories are compared by their order."""
-    if tree.get("call") in ORDERS and (listed := _levels_in_order(tree, data)):
-        return listed
-    copy = dict(tree)
-    if "args" in tree:
-        copy["args"] = [_for_these_rows(argument, data) for argument in tree["args"]]
-    return copy
 
 
 def _refuse_column_statistics(
@@ -116,7 +67,7 @@ def _computed_levels(tree: Tree, data: Mapping[str, Covariate], values: np.ndarr
 
 
 def _learn_factor(written: Written, data: Mapping[str, Covariate], rows: int) -> _Learnt:
-    tree = _for_these_rows(written.tree, data)
+    tree = with_levels(written.tree, data)
     if "column" in tree:
         values = data[tree["column"]]
         if not (written.as_factor or isinstance(values, pd.Categorical)):
@@ -169,7 +120,7 @@ def _main_effect(written: Written, learnt: _Learnt) -> Term:
 
 def _reference(written: Written, levels: list[Any]) -> Any:
     if isinstance(written.reference, str):
-        return _level(written.name, levels, written.reference)
+        return level_named(written.name, levels, written.reference)
     if not 1 <= written.reference <= len(levels):
         raise ValueError("a number is a level's position from 1; put its name in quotes")
     return levels[written.reference - 1]
@@ -182,10 +133,13 @@ def _categories(written: Written, levels: list[Any]) -> Any:
     def collect(contrasts: Any = None, **options: Any) -> dict[str, Any]:
         return options | {"contrasts": contrasts}
 
-    options = eval(f"collect({written.arguments})", {**TRANSFORMS, "collect": collect})
+    try:
+        options = eval(f"collect({written.arguments})", {**TRANSFORMS, "collect": collect})
+    except TypeError as error:
+        raise ValueError(f"{error}; set a reference level with relevel(x, ref='b')") from error
     stated = options.pop("levels", None)
     if stated is not None:
-        in_order = [_level(written.name, levels, level) for level in stated]
+        in_order = [level_named(written.name, levels, level) for level in stated]
         if left_out := [level for level in levels if level not in in_order]:
             raise ValueError(f"its levels leave out {left_out[0]!r}; list it, or use where")
         levels = in_order

@@ -10,6 +10,7 @@ from typing import NamedTuple
 QUOTED = r"""`[^`]*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
     rf"(?P<quoted>{QUOTED})"
+    r"|(?<!\[)(?P<first>\d{1,4}):(?P<last>\d{1,4})(?![\w.])"
     r"|(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?(?![\w.])"
     r"|(?P<method>\.[\w.]+)"
     r"|(?:\w+::)?(?P<name>\w[\w.]*)(?=(?P<next>\s*(?:\(|=(?!=)))?)"
@@ -97,6 +98,10 @@ class _Respelling:
     def __call__(self, token: re.Match[str]) -> str:
         if token["operator"]:
             return _OPERATORS[token["operator"]]
+        if token["first"]:  # R's 2:4
+            first, last = int(token["first"]), int(token["last"])
+            step = 1 if first <= last else -1
+            return str(list(range(first, last + step, step)))
         if token[0].startswith("`"):
             return self.stand_in(token[0][1:-1])
         name = token["name"]

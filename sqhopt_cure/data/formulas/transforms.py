@@ -56,6 +56,8 @@ def _checked_sizes(name: str, others: list[Any], options: dict[str, Any], rows: 
 def _natural_spline(values: np.ndarray, options: dict[str, Any], learning: bool) -> dict[str, Any]:
     """The options under which formulaic's cr spans the same curves as R's ns."""
     df = options.pop("df", None) or 1
+    if df == 1 and not options.get("knots"):
+        raise ValueError("with df=1 it is a straight line; give df of 2 or more, or write x alone")
     if learning and options.get("knots") is None:
         lower, upper = options.get("lower_bound", -np.inf), options.get("upper_bound", np.inf)
         inside = values[(lower <= values) & (values <= upper)]

@@ -152,4 +152,38 @@ def test_a_blank_lower_end_is_left_censoring():
     expected = fit(CLEAN.assign(time=CLEAN["time"].mask(early, 0), upper=upper), time2="upper")
     result = fit(CLEAN.assign(time=CLEAN["time"].mask(early), upper=upper), time2="upper")
     assert (result.n, result.loglik) == (240, pytest.approx(expected.loglik))
-    assert f"{early.sum()} rows with a blank 'time' as left-censored" in result.summary()
+    assert f"{early.sum()} rows with no 'time' as left-censored" in result.summary()
+
+
+def test_missing_matches_dates_single_precision_and_categories():
+    start = pd.Timestamp("2001-01-01")
+    rows = CLEAN.assign(start=start, time=start + pd.to_timedelta(CLEAN["time"], "D"))
+    rows["site"] = pd.factorize(rows["site"])[0]
+    more = rows[:3].assign(
+        time=[pd.Timestamp("2099-01-01"), *rows["time"][1:3]], age=[50, 99.9, 50], site=[0, 0, -9]
+    )
+    rows = pd.concat([rows, more]).astype({"age": "float32", "site": "category"})
+    result = fit(rows, origin="start", unit="days", missing=["2099-01-01", "99.9", -9])
+    assert (result.n, result.loglik) == (240, pytest.approx(fit(CLEAN).loglik, abs=1e-4))
+
+
+def test_an_unknown_upper_end_and_the_order_of_dates_are_told():
+    text = "start,seen,found\n" + "".join(
+        f"01/01/2001,{day}/02/2001,{'Unknown' if day % 3 else f'{day}/0{3 + day % 5}/2001'}\n"
+        for day in range(10, 28)
+    )
+    result = sc.fit(
+        io.StringIO(text), "seen", time2="found", origin="start", unit="days", model="mixture"
+    )
+    summary = " ".join(result.summary(method="wald").split())
+    assert "12 rows with no 'found' as right-censored" in summary
+    assert "as day/month" in summary
+
+
+def test_zero_time_may_be_a_duration():
+    days = CLEAN["time"].mask(CLEAN.index == CLEAN["event"].idxmax(), 0)
+    spans = CLEAN.assign(time=pd.to_timedelta(days, "D"))
+    expected = fit(CLEAN.assign(time=days), zero_time=2).loglik
+    assert fit(spans, zero_time=pd.Timedelta(days=2)).loglik == pytest.approx(expected)
+    with pytest.raises(ValueError, match="positive number or a duration"):
+        fit(spans, zero_time="1")

@@ -111,6 +111,8 @@ WAYS = {name: of_a_number(name) for name in ["wbc", "years", "age", *AWKWARD]} |
     "stage": exactly(
         ("factor(stage)", dummies("stage", 1)),
         ("as.factor(stage)", dummies("stage", 1)),
+        ("I(stage %in% 2:3)", [1.0 * (ROWS["stage"] > 1)]),
+        ("I(stage == '3')", [1.0 * (ROWS["stage"] == 3)]),
         ("relevel(factor(stage), ref='3')", dummies("stage", 3)),
         ("relevel(factor(stage + 10), ref=2)", dummies("stage", 2)),
     ),
@@ -204,6 +206,9 @@ def test_python_that_is_not_on_the_list_follows_the_same_arithmetic():
         ("relevel(site, ref='Z')", "no level 'Z'; its levels are 'A', 'B', 'C'"),
         ("C(site, ref='B')", "relevel"),
         ("factor(site, levels=c('A', 'B'))", "leave out 'C'"),
+        ("I(grade == 3 | age > 60)", "no level 3; its levels are 'low'"),
+        ("I(stage == 'late' | age > 60)", "holds numbers"),
+        ("ns(age, df=1)", "straight line"),
         ("C(ph.ecg)", "did you mean 'ph.ecog'"),
         ("poly(age, 10**6)", "limit of 100"),
         ("bs(age, 10^9)", "limit of 100"),
@@ -217,3 +222,10 @@ def test_python_that_is_not_on_the_list_follows_the_same_arithmetic():
 def test_what_is_not_ours_gets_our_spelling_or_a_limit(formula, message):
     with pytest.raises(sc.DataError, match=message):
         design(formula)
+
+
+def test_a_test_for_a_level_that_no_row_has_is_warned_of():
+    fit = sc.fit(ROWS, formula="I(site %in% c('a', 'typo'))", model="mixture")
+    assert "'site' has no level 'typo'; its levels are 'A', 'B', 'C'" in fit.warnings
+    expected = sc.fit(ROWS, formula="I(site == 'A')", model="mixture")
+    assert fit.loglik == pytest.approx(expected.loglik)

@@ -47,6 +47,9 @@ FILES = {
     "blank rows": CSV.replace("\n", "\n\n,,,\n"),
     "index": CLEAN.to_csv(),
     "r row names": CLEAN.to_csv(index_label=False, sep=" ", quoting=2),
+    "r with decimal commas": CLEAN.rename(index=str)
+    .to_csv(index_label=False, sep=" ", decimal=",")
+    .replace("time event age site", '"time" "event" "age" "site"'),
     "padding": CSV.replace(",", " ,  "),
     "padded quotes": CLEAN.to_csv(index=False, quoting=1).replace(",", " , "),
     "trailing delimiter": CSV.replace("\n", ",\n"),
