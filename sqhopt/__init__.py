@@ -1,6 +1,6 @@
 """Derivative-free maximisation over a box by the sequential quadratic Hamiltonian scheme."""
 
-from . import native, progress, registry
+from . import multistart, native, progress, registry
 from .conjugate_gradient import ncg
 from .inference.curvature import Uncertainty
 from .inference.estimate import Estimate
@@ -9,7 +9,7 @@ from .inference.ratio_test import lr_test
 from .inference.resampling import Bootstrap, bootstrap
 from .objective import Objective
 from .parallel import parallel_map
-from .result import Result, Status, Trace
+from .result import Obstacle, Result, Status, Trace
 from .scipy_method import sqh
 from .settings import Settings
 from .solve import maximize, maximize_many, minimize
@@ -19,6 +19,7 @@ __all__ = [
     "Bootstrap",
     "Estimate",
     "Objective",
+    "Obstacle",
     "Result",
     "Settings",
     "Status",
@@ -30,6 +31,7 @@ __all__ = [
     "maximize_many",
     "minimize",
     "mle",
+    "multistart",
     "native",
     "ncg",
     "parallel_map",

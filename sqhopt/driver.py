@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from ._jit.adapters import WrongSizeError, python_adapter
 from ._jit.binding import bind
 from ._jit.layout import SIZE_WORD
 from .engine import codes, output
+from .engine.divergence import SUSPECT
 from .engine.state import Run
 from .objective import Objective, as_derivatives, as_number
 from .parallel import raise_if_cancelled
@@ -21,11 +23,18 @@ from .settings import SCHEMES, Settings
 _LAYOUT = Run.layout
 _STATUSES = tuple(Status)
 _UNLIMITED = 2**62  # more than any run counts to, and still an int64
+MAX_SLIDING = 30  # coordinates: the evaluations that sliding needs grow with their square
 _GO_ON, _STOP = 0.0, 1.0  # the hook's answers
 
+_PLAIN = _LAYOUT.offset("check", "plain", size=0)
+_FENCES = _LAYOUT.offset("fences", "count", size=0)
 _read_output = _LAYOUT.reader("output")
 _read_host = _LAYOUT.reader("host")
 _read_trace = _LAYOUT.reader("trace")
+
+
+class BadStartError(ValueError):
+    """The objective is not finite at the start."""
 
 
 def _limit(limit: int | None) -> int:
@@ -35,7 +44,7 @@ def _limit(limit: int | None) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def _header(settings: Settings, sign: float, reporting: bool) -> np.ndarray:
+def _header(settings: Settings, sign: float, reporting: bool, slides: bool) -> np.ndarray:
     return _LAYOUT.header(
         "settings",
         sign=sign,
@@ -51,6 +60,7 @@ def _header(settings: Settings, sign: float, reporting: bool) -> np.ndarray:
         max_evaluations=_limit(settings.max_evaluations),
         tracing=settings.trace,
         reporting=reporting,
+        slides=slides,
     )
 
 
@@ -82,8 +92,6 @@ def _places(size: int) -> _Places:
 class Driver:
     """One run of a compiled loop on one objective."""
 
-    __slots__ = ("callback", "integers", "objective", "places", "recorded", "work")
-
     def __init__(
         self,
         objective: Objective,
@@ -91,8 +99,23 @@ class Driver:
         sign: float = 1.0,
         callback: Callable[[Result], Any] | None = None,
     ) -> None:
-        self.objective = objective
-        self.callback = callback
+        self.objective, self.settings, self.sign, self.callback = (
+            objective,
+            settings,
+            sign,
+            callback,
+        )
+        # Offered derivatives vouch for smoothness, and a run that only checks must not move.
+        goes_on = settings.stop == "checked" and settings.max_iterations != 0
+        self.explores = settings.explore and goes_on and objective.derivatives is None
+        self.slides = self.explores and objective.start.size <= MAX_SLIDING
+        self.reported = 0  # the last iteration that the callback has seen
+        self.in_hook = False
+        self.in_python = False  # a jitted objective has raised where it may
+        self._prepare()
+
+    def _prepare(self) -> None:
+        objective, settings = self.objective, self.settings
         size = objective.start.size
         self.places = places = _places(size)
         self.recorded: list[np.ndarray] | None = None  # blocks of the trace's rows
@@ -103,7 +126,7 @@ class Driver:
 
         self.work = work = np.zeros(length)
         self.integers = work.view(np.int64)
-        work[: _LAYOUT.words] = _header(settings, sign, callback is not None)
+        work[: _LAYOUT.words] = _header(settings, self.sign, self.callback is not None, self.slides)
         self.integers[SIZE_WORD] = size
         work[places.start] = objective.start
         work[places.bounds] = objective.bounds.ravel("F")
@@ -112,20 +135,56 @@ class Driver:
         """Run one of the engine's entry points to its end."""
         objective = self.objective
         hook = self._hook  # compiled code has only its id, so this name must keep it alive
+        self.loop = loop
         binding = bind(objective.function, objective.derivatives, objective.args)
-        if binding is None:
+        if binding is None or self.in_python:
             ending = self._run_through_python(loop, id(hook))
         else:
             try:
                 ending = binding.run(loop, self.work, objective.args, id(hook))
             except WrongSizeError as error:
                 raise self._explained(error) from None
+            except Exception as error:
+                if self.in_hook or not objective.excuses(error, self._field("objective", "point")):
+                    raise
+                # Compiled code cannot catch it, so the same run is made again from Python.
+                self.in_python = True
+                self._prepare()
+                return self.run(loop)
         if ending == codes.BAD_START:
-            raise ValueError(
+            raise BadStartError(
                 f"the objective is not finite at the start, {objective.start.tolist()}; "
                 "start from a point where it has a finite value"
             )
         return self._result(_STATUSES[int(ending)], self._trace())
+
+    def _field(self, part: str, name: str) -> np.ndarray:
+        return _LAYOUT.view(self.work, part, name)
+
+    def resume(self, x: np.ndarray, value: float, noise: float, spent: int) -> Result:
+        """Go on after a second look, with its point, its noise and the evaluations that it took."""
+        least_noise = max(noise, self._field("offer", "noise")[0])
+        offer = {"made": True, "x": x, "value": value, "noise": least_noise, "nfev": spent}
+        for name, content in offer.items():
+            self._field("offer", name)[:] = content
+        return self.run(self.loop)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the last stop check found a plain peak."""
+        return bool(self.integers[_PLAIN])
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether the run has met an infinite value, or grown past any that could be meant."""
+        rise = self.sign * _read_output(self.work).fun - self.start_value
+        endless = rise > SUSPECT * max(1.0, abs(self.start_value))
+        return bool(self._field("objective", "unbounded")[0]) or endless
+
+    @property
+    def start_value(self) -> float:
+        """In the engine's sign."""
+        return float(self._field("iterate", "start_value")[0])
 
     def _explained(self, error: WrongSizeError) -> ValueError:
         """Compiled code cannot say what the derivatives returned, so ask them again from Python."""
@@ -142,7 +201,7 @@ class Driver:
             return loop(self.work, code, 0, id(value), hook)
 
         derivatives = self._derivatives_function()
-        wants_derivatives = _LAYOUT.view(self.work, "objective", "wants_derivatives")
+        wants_derivatives = self._field("objective", "wants_derivatives")
 
         def value_or_derivatives() -> float:
             if wants_derivatives[0]:
@@ -154,10 +213,16 @@ class Driver:
     def _value_function(self) -> Callable[[], float]:
         """A function that gives the value at the workspace's point."""
         function, args = self.objective.function, self.objective.args
-        copy_point = _LAYOUT.view(self.work, "objective", "point").copy
+        point = self._field("objective", "point")
+        copy_point, excuses = point.copy, self.objective.excuses
 
         def value() -> float:
-            number = function(copy_point(), *args)
+            try:
+                number = function(copy_point(), *args)
+            except Exception as error:
+                if excuses(error, point):
+                    return math.nan
+                raise
             if isinstance(number, float):
                 return number
             return as_number(number)
@@ -168,9 +233,9 @@ class Driver:
         """A function that writes the derivatives at the workspace's point into the workspace."""
         function: Any = self.objective.derivatives
         args = self.objective.args
-        point = _LAYOUT.view(self.work, "objective", "point")
-        slope = _LAYOUT.view(self.work, "objective", "slope")
-        curvature = _LAYOUT.view(self.work, "objective", "curvature")
+        point = self._field("objective", "point")
+        slope = self._field("objective", "slope")
+        curvature = self._field("objective", "curvature")
 
         def derivatives() -> float:
             slope[:], curvature[:] = as_derivatives(function(point.copy(), *args), point.size)
@@ -180,8 +245,16 @@ class Driver:
 
     def _hook(self) -> float:
         """Called from compiled code. Running any Python at all lets Ctrl-C through."""
-        event = _read_host(self.work).event
+        self.in_hook = True  # it stays so after an exception, which is then not the objective's
+        answer = self._answer(_read_host(self.work).event)
+        self.in_hook = False
+        return answer
+
+    def _answer(self, event: int) -> float:
         if event == codes.ACCEPTED and self.callback is not None:
+            if _read_output(self.work).nit <= self.reported:
+                return _GO_ON
+            self.reported += 1
             try:
                 answer = self.callback(self._result(Status.STOPPED, trace=None))
             except StopIteration:
@@ -195,7 +268,7 @@ class Driver:
         return _GO_ON
 
     def _pending_rows(self) -> np.ndarray:
-        rows = _LAYOUT.view(self.work, "trace", "rows").reshape(output.TRACE_ROWS, -1)
+        rows = self._field("trace", "rows").reshape(output.TRACE_ROWS, -1)
         return rows[: _read_trace(self.work).count].copy()
 
     def _trace(self) -> Trace | None:
@@ -211,6 +284,13 @@ class Driver:
             accepted=extra[:, output.WAS_ACCEPTED] == 1,
         )
 
+    def _fences(self) -> np.ndarray:
+        box = self.objective.bounds.copy()
+        free = np.flatnonzero(box[:, 0] < box[:, 1])
+        for column, side in enumerate(("lower", "upper")):
+            box[free, column] = self._field("box", side)[: free.size]
+        return box
+
     def _result(self, status: Status, trace: Trace | None) -> Result:
         scalars = _read_output(self.work)
         return Result(
@@ -224,4 +304,6 @@ class Driver:
             njev=scalars.njev,
             check_nfev=scalars.check_nfev,
             names=self.objective.names,
+            noise=scalars.noise,
+            fences=self._fences() if self.integers[_FENCES] else None,
         )

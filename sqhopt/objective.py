@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+DOMAIN_ERRORS = (ValueError, ArithmeticError)  # of math.log(0) and of 1/0
 _NOT_REAL = "cUS"  # numpy's kinds for complex numbers and text
 
 
@@ -74,6 +75,13 @@ def _read_args(args: Any) -> tuple[Any, ...]:
     if isinstance(args, tuple):
         return tuple(args)
     return (args,)
+
+
+def _read_invalid(invalid: Any) -> tuple[type[Exception], ...]:
+    kinds = tuple(invalid) if isinstance(invalid, (tuple, list, set)) else (invalid,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"invalid must be exception types, such as ValueError, not {invalid!r}")
+    return kinds
 
 
 def _bound_pairs(bounds: Any, size: int) -> list[Any]:
@@ -157,6 +165,8 @@ class Objective:
         ``derivatives(x, *args)`` returns the gradient and the Hessian, which replace the probes.
     rows : callable, optional
         ``rows(x, *args)`` returns each observation's contribution, for a sandwich covariance.
+    invalid : exception type, or a tuple of them
+        These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
 
     Examples
     --------
@@ -172,6 +182,7 @@ class Objective:
     names: tuple[str, ...] | None
     derivatives: Callable[..., Any] | None
     rows: Callable[..., Any] | None
+    invalid: tuple[type[Exception], ...]
 
     def __init__(
         self,
@@ -183,6 +194,7 @@ class Objective:
         names: Sequence[str] | None = None,
         derivatives: Callable[..., Any] | None = None,
         rows: Callable[..., Any] | None = None,
+        invalid: Any = (),
     ) -> None:
         if not callable(function):
             raise TypeError(f"the objective must be a function of x, not {type(function).__name__}")
@@ -203,23 +215,49 @@ class Objective:
             names=names,
             derivatives=derivatives,
             rows=rows,
+            invalid=invalid if invalid == () else _read_invalid(invalid),
         )
 
     def __call__(self, x: ArrayLike) -> float:
-        """The function's value at `x`."""
-        return as_number(self.function(np.array(x, dtype=float, ndmin=1), *self.args))
+        """The function's value at `x`; NaN where it has none."""
+        try:
+            value = self.function(np.array(x, dtype=float, ndmin=1), *self.args)
+        except Exception as error:
+            if self.excuses(error, np.array(x, dtype=float, ndmin=1)):
+                return math.nan
+            raise
+        return as_number(value)
+
+    def excuses(self, error: Exception, x: np.ndarray) -> bool:
+        """Whether an exception at x means that there is no value. If not, a note says where."""
+        lower, upper = self.bounds.T
+        on_bound = np.any(((x == lower) | (x == upper)) & (lower < upper))
+        if isinstance(error, self.invalid) or (on_bound and isinstance(error, DOMAIN_ERRORS)):
+            return True
+        note = (
+            f"the objective raised this at x = {x.tolist()}; if it means that there is no value "
+            f"there, pass invalid={type(error).__name__}, or bound x"
+        )
+        error.__notes__ = [*getattr(error, "__notes__", ()), note]  # type: ignore[attr-defined]
+        return False
+
+    def tolerant(self) -> Objective:
+        """A copy for probes that go where no user expects them, and may meet a domain error."""
+        return self.replace(invalid=self.invalid + DOMAIN_ERRORS)
 
     def replace(self, **changes: Any) -> Objective:
         """A copy with other values for some arguments, such as ``start`` or ``bounds``."""
         return attrs.evolve(self, **changes)
 
 
-def as_objective(f: Any, x0: ArrayLike | None, bounds: Any, args: Any) -> Objective:
-    """The objective that a solver's first four arguments describe."""
+def as_objective(
+    f: Any, x0: ArrayLike | None, bounds: Any, args: Any, invalid: Any = ()
+) -> Objective:
+    """The objective that a solver's arguments describe."""
     if not isinstance(f, Objective):
         if x0 is None:
             raise ValueError("no start was given; pass one, or pass an Objective")
-        return Objective(f, x0, bounds, args)
+        return Objective(f, x0, bounds, args, invalid=invalid)
     changes: dict[str, Any] = {}
     if x0 is not None:
         changes["start"] = x0
@@ -227,6 +265,8 @@ def as_objective(f: Any, x0: ArrayLike | None, bounds: Any, args: Any) -> Object
         changes["bounds"] = bounds
     if not isinstance(args, tuple) or args:
         changes["args"] = args
+    if invalid != ():
+        changes["invalid"] = invalid
     if changes:
         return f.replace(**changes)
     return f

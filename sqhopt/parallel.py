@@ -6,6 +6,7 @@ import contextlib
 import math
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from typing import Any, TypeVar
@@ -40,7 +41,8 @@ def raise_if_cancelled() -> None:
         raise CancelledError
 
 
-def _run_chunk(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+def _run_chunk(task: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:
+    """The label is unique, or Dask would run equal chunks once and share the result."""
     return [task(item) for item in items if not _is_cancelled()]
 
 
@@ -73,7 +75,8 @@ def _shared(executor: Executor, task: Any) -> Any:
         return task
     import cloudpickle
 
-    return client.submit(cloudpickle.loads, cloudpickle.dumps(task), pure=False)
+    options = getattr(executor, "_kwargs", {}) | {"pure": False}  # such as the workers to use
+    return client.submit(cloudpickle.loads, cloudpickle.dumps(task), **options)
 
 
 def _show(done: int, total: int) -> None:
@@ -122,7 +125,7 @@ def parallel_map(
     with _executor_or_threads(executor) as pool:
         shared = _shared(pool, task)
         futures = [
-            pool.submit(_run_chunk, shared, items[first : first + size])
+            pool.submit(_run_chunk, shared, items[first : first + size], uuid.uuid4().hex)
             for first in range(0, len(items), size)
         ]
         try:

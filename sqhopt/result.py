@@ -7,6 +7,7 @@ import enum
 import attrs
 import numpy as np
 
+NOTABLE_NOISE = 1e-12  # of the value: more than the rounding of a long sum
 _BOUND_NOTES = {-1: "  (on its lower bound)", 0: "", 1: "  (on its upper bound)"}
 
 
@@ -23,8 +24,8 @@ class Status(enum.Enum):
         "objective may have a kink, an edge or noise here; smooth it, or try another start"
     )
     DIVERGING = (
-        "the objective is unbounded, or does not get worse as coordinates run to infinity; "
-        "bound or fix those coordinates"
+        "the objective is unbounded, or does not get worse as coordinates run to infinity, or to "
+        "where it loses its digits; bound or fix those coordinates"
     )
     MAX_ITERATIONS = "the limit on iterations was reached; raise max_iterations, or go on from x"
     MAX_EVALUATIONS = "the limit on evaluations was reached; raise max_evaluations, or go on from x"
@@ -41,6 +42,28 @@ class Status(enum.Enum):
 
     def __repr__(self) -> str:
         return f"Status.{self.name}"
+
+
+class Obstacle(enum.Enum):
+    """What a second look found at the end of a run. Its value says more than the status does."""
+
+    KINK = (
+        "this is a local optimum on a kink: an independent search came back to the same value, "
+        "and found none better"
+    )
+    WALL = (
+        "the best point found lies against a wall, beyond which the objective has no value or a "
+        "huge penalty; reparametrise so that the wall becomes a bound, as the sum of two "
+        "parameters and the share of one in it do"
+    )
+    PLATEAU = (
+        "the objective has the same value all around the start, as a penalty or an underflow "
+        "has, and no way off that plateau was found; start where it changes"
+    )
+    UNBOUNDED = (
+        "the objective is unbounded: it grows without limit as a coordinate runs to infinity or to "
+        "a bound, as a likelihood does when a spread falls to 0; bound or fix that coordinate"
+    )
 
 
 @attrs.frozen(eq=False)
@@ -88,6 +111,14 @@ class Result:
     check_nfev : int
         The part of `nfev` that stop checks and scans of the box took.
     names : tuple of str, or None
+    noise : float
+        The objective's noise near x, as far as it showed. No smaller gain can be told.
+    fences : ndarray or None
+        Narrower bounds that the run set itself, if the objective loses its digits beyond them.
+    obstacle : Obstacle or None
+        A kink, a wall, a plateau or an unbounded rise that the run ended at.
+    rivals : tuple of Result
+        With ``starts``, the other maxima, the best first.
     """
 
     x: np.ndarray
@@ -100,6 +131,10 @@ class Result:
     njev: int = 0
     check_nfev: int = 0
     names: tuple[str, ...] | None = None
+    noise: float = 0.0
+    fences: np.ndarray | None = None
+    obstacle: Obstacle | None = None
+    rivals: tuple[Result, ...] = ()
 
     @property
     def success(self) -> bool:
@@ -108,6 +143,10 @@ class Result:
 
     @property
     def message(self) -> str:
+        if self.obstacle is not None:
+            return self.obstacle.value
+        if self.noise > NOTABLE_NOISE * max(1.0, abs(self.fun)):
+            return f"{self.status.message}; the objective's noise here is about {self.noise:.1g}"
         return self.status.message
 
     def __repr__(self) -> str:
@@ -122,4 +161,6 @@ class Result:
             lines.append(f"  {name!s:<{width}} = {value:.8g}{_BOUND_NOTES[side]}")
         if self.x.size > shown:
             lines.append(f"  ... and {self.x.size - shown} more coordinates")
+        if self.rivals:
+            lines.append(f"  other optima: {', '.join(f'{one.fun:.8g}' for one in self.rivals)}")
         return "\n".join(lines)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import inspect
+import math
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .driver import BadStartError
 from .result import Result, Status
 from .settings import Settings
 from .solve import minimize
@@ -91,8 +95,9 @@ def sqh(
     if any(given is not None for given in (jac, hess, hessp)):
         warnings.warn("sqh does not use jac, hess or hessp", RuntimeWarning, stacklevel=3)
     changes = {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    changes |= {name: None for name in _SCIPY_NAMES.values() if changes.get(name) == math.inf}
     if tol is not None:
-        changes.setdefault("tolerance", tol)
+        changes.setdefault("tolerance", tol or sys.float_info.min)  # 0 leaves only the noise
     unknown = sorted(changes.keys() - attrs.fields_dict(Settings).keys())
     if unknown:
         warnings.warn(
@@ -101,7 +106,15 @@ def sqh(
     changes = {name: value for name, value in changes.items() if name not in unknown}
     settings = Settings(**changes) if settings is None else attrs.evolve(settings, **changes)
     adapted = None if callback is None else _adapt(callback)
-    result = minimize(fun, x0, bounds, args, settings=settings, callback=adapted)
+    if isinstance(bounds, (list, tuple, np.ndarray)) and len(bounds) == 1:  # one pair for all
+        bounds = [bounds[0]] * np.size(x0)
+    try:
+        result = minimize(fun, x0, bounds, args, settings=settings, callback=adapted)
+    except BadStartError as error:  # basinhopping may land anywhere, and expects a failure
+        x = np.array(x0, dtype=float, ndmin=1)
+        failed = _for_scipy(Result(x, math.inf, Status.STALLED, 0, 1, np.zeros(x.size, dtype=int)))
+        failed.message = str(error)
+        return failed
     if disp:
         print(result)
     return _for_scipy(result)

@@ -80,6 +80,9 @@ class Settings:
     max_evaluations : int, optional
     trace : bool
         Record every proposal in ``Result.trace``.
+    explore : bool
+        Take a second look at a run that does not end on a plain peak: measure its noise, slide
+        along walls and kinks, and try to come back from a plateau.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class Settings:
     max_iterations: int | None = attrs.field(default=20_000, validator=_count(0))
     max_evaluations: int | None = attrs.field(default=None, validator=_count(1))
     trace: bool = attrs.field(default=False, converter=bool)
+    explore: bool = attrs.field(default=True, converter=bool)
 
     @classmethod
     def published(cls, **changes: Any) -> Settings:

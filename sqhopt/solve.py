@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
+import numbers
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .driver import Driver
-from .engine.loop import solve
+from .multistart import best_of_many, run_once
 from .objective import Objective, as_objective
 from .parallel import parallel_map
 from .result import Result
@@ -19,12 +19,23 @@ from .settings import Settings
 _DEFAULT = Settings()
 
 
-def _run(objective: Objective, sign: float, settings: Settings | None, callback: Any) -> Result:
+def _run(
+    objective: Objective,
+    sign: float,
+    settings: Settings | None,
+    callback: Any,
+    starts: int = 1,
+    seed: int = 0,
+) -> Result:
     if settings is None:
         settings = _DEFAULT
     elif not isinstance(settings, Settings):
         raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
-    return Driver(objective, settings, sign, callback).run(solve)
+    if starts == 1:
+        return run_once(objective, settings, sign, callback)
+    if not (isinstance(starts, numbers.Integral) and starts > 1):
+        raise ValueError(f"starts must be a whole number from 1 up, not {starts!r}")
+    return best_of_many(objective, settings, sign, callback, starts, seed)
 
 
 def maximize(
@@ -35,6 +46,9 @@ def maximize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    invalid: Any = (),
+    starts: int = 1,
+    seed: int = 0,
 ) -> Result:
     """Find a local maximum of a function over a box, without derivatives.
 
@@ -49,6 +63,13 @@ def maximize(
     callback : callable, optional
         Gets a `Result` after each acceptance. It stops the run by returning True or by raising
         StopIteration.
+    invalid : exception type, or a tuple of them
+        These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
+    starts : int
+        The given start, and seeded ones up to this number. The best run is returned, with the
+        other maxima as its ``rivals``.
+    seed : int
+        Of those starts.
 
     Returns
     -------
@@ -60,7 +81,7 @@ def maximize(
     >>> result.success, result.x.round(6).tolist(), result.at_bound.tolist()
     (True, [1.0, 3.0], [0, 1])
     """
-    return _run(as_objective(f, x0, bounds, args), 1.0, settings, callback)
+    return _run(as_objective(f, x0, bounds, args, invalid), 1.0, settings, callback, starts, seed)
 
 
 def minimize(
@@ -71,6 +92,9 @@ def minimize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    invalid: Any = (),
+    starts: int = 1,
+    seed: int = 0,
 ) -> Result:
     """Find a local minimum. As `maximize`; the result and its trace hold `f`'s own values.
 
@@ -81,7 +105,7 @@ def minimize(
     """
     if isinstance(f, Objective):
         raise TypeError("an Objective is always maximised; pass it to maximize")
-    return _run(as_objective(f, x0, bounds, args), -1.0, settings, callback)
+    return _run(as_objective(f, x0, bounds, args, invalid), -1.0, settings, callback, starts, seed)
 
 
 def _maximize_with(settings: Settings | None, objective: Objective) -> Result:

@@ -42,6 +42,21 @@ def bound_towards(run: Run, i: int, sign: float) -> float:
 
 
 @compiled
+def move_bound(run: Run, i: int, sign: float, position: float) -> None:
+    """Narrow the box on the side that `sign` names."""
+    if sign > 0:
+        run.box.upper[i] = position
+    else:
+        run.box.lower[i] = position
+
+
+@compiled
+def restore_bounds(run: Run, i: int) -> None:
+    run.box.lower[i] = run.given.lower[run.box.free[i]]
+    run.box.upper[i] = run.given.upper[run.box.free[i]]
+
+
+@compiled
 def room(run: Run, direction: Vector, sign: float) -> float:
     """The multiple of sign·direction that leads from x to the edge of the box."""
     t = math.inf

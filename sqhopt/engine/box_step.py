@@ -19,6 +19,9 @@ from .vectors import clear, copy, dot
 CHANGES_A_COORDINATE = 3
 EXTRA_CHANGES = 10
 
+LONGEST_APPROACH = 0.6  # of the way to a bound, in one step
+ARRIVED = 0.1  # of the start's distance from a bound: from there, one step may reach it
+
 # The search for a penalty that makes the model concave.
 MAX_PENALTIES = 200  # fourfold steps then span 120 powers of ten
 PENALTY_GROWTH = 4.0  # so it overshoots by no more than this
@@ -133,6 +136,51 @@ def _set_target(run: Run) -> None:
             own.target[i] = bound_towards(run, i, float(own.side[i]))
         else:
             own.target[i] = run.iterate.x[i] + own.step[i]
+
+
+@compiled
+def _is_leap(run: Run, i: int, step: float) -> bool:
+    """Whether the step takes a coordinate most of the way to a bound that is still far off."""
+    bound = bound_towards(run, i, step)
+    left = abs(bound - run.iterate.x[i])
+    is_far = left > ARRIVED * abs(bound - run.iterate.start[i])
+    return is_far and abs(step) > LONGEST_APPROACH * left
+
+
+@compiled
+def leaps(run: Run, multiple: float) -> bool:
+    """Whether this multiple of the step would."""
+    for i in range(run.n):  # noqa: SIM110
+        if _is_leap(run, i, multiple * run.box_step.step[i]):
+            return True
+    return False
+
+
+@compiled
+def approach_bounds(run: Run, promised: float) -> float:
+    """Cut each leap towards a bound short, and return the model's gain for what is left.
+
+    On a bound, other coordinates may lose their effect, as a mixture's do at a weight of 0. They
+    must have had their chance before that.
+    """
+    own = run.box_step
+    copy(own.step, own.clipped, run.n)
+    share = 1.0
+    for i in range(run.n):
+        if _is_leap(run, i, own.step[i]):
+            own.clipped[i] = LONGEST_APPROACH * (
+                bound_towards(run, i, own.step[i]) - run.iterate.x[i]
+            )
+            share = min(share, own.clipped[i] / own.step[i])
+    if share == 1:
+        return promised
+    for i in range(run.n):
+        own.step[i] *= share
+    if predict(run, own.clipped) > predict(run, own.step):
+        copy(own.clipped, own.step, run.n)
+    for i in range(run.n):
+        own.target[i] = run.iterate.x[i] + own.step[i]
+    return predict(run, own.step)
 
 
 @compiled

@@ -6,7 +6,7 @@ import math
 
 from .._jit.compiler import compiled
 from .box_step import concave_step
-from .codes import CONVERGED, IMPROVABLE, STALLED
+from .codes import CONVERGED, DIVERGING, IMPROVABLE, STALLED
 from .doubts import examine
 from .evaluation import forget_best, rise_along
 from .iterate import extent
@@ -18,7 +18,8 @@ from .trials import is_plain_peak
 from .vectors import subtract
 
 OBVIOUS = 1e6  # thresholds: a gain that no noise explains
-TOO_NOISY = 1e-6  # of the value: with more noise, no point is vouched for
+TOO_NOISY = 1e-6  # of the value: with more noise, no point is vouched for unconfirmed
+CONFIRMED = 10.0  # times the noise that a second look has measured
 # A model that is nearly singular overshoots, so its step is tried down to a hundredth.
 STEP_TRIES = 4
 STEP_SHRINK = 0.2
@@ -46,7 +47,8 @@ def _judge(run: Run) -> int:
         hold_kinks(run)
     if not (run.model.current and run.model.complete):
         build_model(run, True)
-    if is_plain_peak(run):
+    run.check.plain = is_plain_peak(run)
+    if run.check.plain:
         return CONVERGED
     promised = _try_model_step(run)
     if run.best.value - run.iterate.value > OBVIOUS * threshold(run):
@@ -57,7 +59,8 @@ def _judge(run: Run) -> int:
         return IMPROVABLE
     if not run.objective.has_derivatives:
         build_model(run, True)  # with probes that suit the noise
-        if is_plain_peak(run):
+        run.check.plain = is_plain_peak(run)
+        if run.check.plain:
             return CONVERGED
         promised = _try_model_step(run)
         if is_beaten(run):
@@ -74,6 +77,7 @@ def _judge(run: Run) -> int:
 def check(run: Run) -> int:
     """CONVERGED, DIVERGING, STALLED (it cannot tell) or IMPROVABLE (`best` is better)."""
     if run.n == 0:
+        run.check.plain = True
         return CONVERGED
     before = run.objective.nfev
     if not run.model.current:
@@ -81,6 +85,9 @@ def check(run: Run) -> int:
     verdict = _judge(run)
     run.check.nfev += run.objective.nfev - before
     too_noisy = run.noise.level > TOO_NOISY * max(1.0, abs(run.iterate.value))
-    if verdict == CONVERGED and too_noisy:
+    # A wall or a spike can pass for much noise, so that needs a second look's word.
+    is_claim = verdict == CONVERGED or (verdict == DIVERGING and run.settings.slides)
+    if is_claim and too_noisy and run.noise.level > CONFIRMED * run.offer.noise:
+        run.check.plain = False
         return STALLED
     return verdict

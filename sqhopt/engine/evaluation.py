@@ -90,6 +90,15 @@ def drop_derivatives(run: Run) -> None:
 
 
 @compiled
+def take_offer(run: Run) -> None:
+    """Count a second look's evaluations, and make what it found the best point."""
+    run.objective.nfev += run.offer.nfev
+    run.best.value = run.offer.value
+    for i in range(run.n):
+        run.best.x[i] = run.offer.x[run.box.free[i]]
+
+
+@compiled
 def forget_best(run: Run) -> None:
     """Begin a new look for points that beat the iterate."""
     run.best.value = run.iterate.value

@@ -23,6 +23,7 @@ ZOOM = 8.0  # between two widths that are compared
 KINK_GROWTH = 14.0
 BOLDEST_NARROWING = 1e-3  # an infinite fall says nothing of the right width
 MAX_NARROWINGS = 40  # each is at least eightfold
+FORGOTTEN = 3  # finds, at each new beginning
 SEPARABLE = 0.01  # the share by which two kinks' falls may fail to add up
 SEPARABLE_NOISE = 8.0  # and the noises, since three differences of two values are compared
 
@@ -125,6 +126,13 @@ def holds_any(run: Run) -> bool:
     for i in range(run.n):
         total += run.kinks.held[i]
     return total > 0
+
+
+@compiled
+def forget_kinks(run: Run) -> None:
+    """And make room for a few more finds."""
+    clear(run.kinks.held, run.n)
+    run.kinks.found = max(0, run.kinks.found - FORGOTTEN)
 
 
 @compiled

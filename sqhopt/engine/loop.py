@@ -19,6 +19,7 @@ from .codes import (
     END,
     IMPROVABLE,
     JACOBI,
+    JUDGE,
     MAX_EVALUATIONS,
     METRIC,
     RUNNING,
@@ -28,16 +29,18 @@ from .codes import (
     SWEEP,
 )
 from .divergence import stuck_far_out
-from .evaluation import connect_objective
+from .evaluation import connect_objective, take_offer
+from .fences import begin_fences, gain_is_rounding, is_level_to_a_fence, lift_fence_in_the_way
 from .host import connect_host
 from .iterate import begin, move_to
+from .kinks import forget_kinks
 from .line_search import set_first_strides
-from .metric import learn, propose_step, reset_trust
-from .model import outdate_model
-from .noise import update_noise
+from .metric import begin_trust, learn, propose_step, reset_trust
+from .model import discard_model, forget_metric, outdate_model
+from .noise import record_noise, update_noise
 from .output import callback_stops, publish, record_proposal
 from .proposal import adapt_epsilon, set_epsilon
-from .rescue import propose_rescue, rescues_are_spent
+from .rescue import begin_rescues, propose_rescue, rescues_are_spent
 from .scan import scan_box, scan_is_wanted
 from .state import Run, open_run
 from .stopping import act_on_verdict, begin_stopping, check_is_due, status_after_proposal
@@ -106,17 +109,52 @@ def _accept_or_reject(run: Run) -> bool:
 
 
 @compiled
-def _iterate(run: Run) -> int:
-    """Make one proposal and judge it. Returns RUNNING, or why the run ends."""
-    status = _make_proposal(run)
-    if status != RUNNING:
-        return status
+def _judge_proposal(run: Run) -> int:
+    """Returns RUNNING, or why the run ends."""
+    if gain_is_rounding(run):
+        return RUNNING
     if run.objective.exhausted and not run.proposal.gain > 0:
         return MAX_EVALUATIONS
     accepted = _accept_or_reject(run)
     if accepted and run.settings.reporting and callback_stops(run):
         return STOPPED
     return status_after_proposal(run, accepted)
+
+
+@compiled
+def _iterate(run: Run) -> int:
+    """Make one proposal and judge it. Returns RUNNING, or why the run ends."""
+    status = _make_proposal(run)
+    if status != RUNNING:
+        return status
+    return _judge_proposal(run)
+
+
+@compiled
+def _set_out(run: Run) -> None:
+    """Forget all that the run has learnt of its surroundings."""
+    set_epsilon(run, run.settings.first_epsilon)
+    set_first_strides(run)
+    begin_trust(run)
+    begin_rescues(run)
+    begin_stopping(run)
+    forget_kinks(run)
+    discard_model(run)
+    outdate_model(run)
+    update_noise(run)
+
+
+@compiled
+def _resume(run: Run) -> int:
+    """Go on after a second look, whose point is proposed like any other."""
+    record_noise(run, 0.0)
+    _set_out(run)
+    take_offer(run)
+    forget_metric(run)
+    is_better = run.best.value > run.iterate.value and run.stopping.ending == RUNNING
+    if is_better and act_on_verdict(run, IMPROVABLE) == JUDGE:
+        return _judge_proposal(run)
+    return RUNNING
 
 
 @compiled
@@ -136,22 +174,25 @@ def solve(
     run: Run = open_run(work)
     connect_host(run, hook)
     connect_objective(run, value_code, derivative_code, payload)
-    if not begin(run):
-        return float(BAD_START)
-    set_epsilon(run, run.settings.first_epsilon)
-    set_first_strides(run)
-    reset_trust(run)
-    begin_stopping(run)
-    update_noise(run)
-
     status = RUNNING
+    if run.offer.made:
+        status = _resume(run)
+    elif begin(run):
+        begin_fences(run)
+        _set_out(run)
+    else:
+        return float(BAD_START)
+
     while status == RUNNING:
         status = _iterate(run) if run.stopping.ending == RUNNING else _last_check(run)
+        if status in (CONVERGED, STALLED) and lift_fence_in_the_way(run):
+            _set_out(run)
+            status = RUNNING
         if run.objective.unbounded:
             status = DIVERGING
         elif run.objective.exhausted and status != STOPPED:
             status = MAX_EVALUATIONS
-    if stuck_far_out(run, status):
+    if stuck_far_out(run, status) or (status in (CONVERGED, STALLED) and is_level_to_a_fence(run)):
         status = DIVERGING
     publish(run)
     return float(status)

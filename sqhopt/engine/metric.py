@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._jit.compiler import compiled
-from .box_step import concave_step
+from .box_step import approach_bounds, concave_step, leaps
 from .codes import CHECK, JUDGE, SWEEP
 from .evaluation import drop_derivatives, evaluate_along, forget_best
 from .iterate import total_gain
@@ -53,6 +53,13 @@ def reset_trust(run: Run) -> None:
 
 
 @compiled
+def begin_trust(run: Run) -> None:
+    reset_trust(run)
+    run.trust.rejections = 0
+    run.trust.promised = 0.0
+
+
+@compiled
 def _within_probes(run: Run) -> bool:
     """Whether the step is shorter than the probes, where a smooth objective's model is right."""
     longest = 0.0
@@ -75,6 +82,8 @@ def _lengthen(run: Run) -> None:
     multiple = 1.0
     for _ in range(MAX_DOUBLINGS):
         multiple *= 2
+        if run.objective.derivative_code == 0 and leaps(run, multiple):
+            break
         value = evaluate_along(run, run.iterate.x, run.box_step.step, multiple)
         if not value > run.proposal.value + threshold(run):
             break
@@ -101,6 +110,8 @@ def propose_step(run: Run) -> int:
     if promised <= run.stopping.strictness * threshold(run):
         return CHECK
 
+    if run.objective.derivative_code == 0:
+        promised = approach_bounds(run, promised)
     run.trust.promised = promised
     evaluate_and_propose(run, run.box_step.target)
     if run.proposal.gain > SURPASSED * promised:

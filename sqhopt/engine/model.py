@@ -59,6 +59,13 @@ def discard_model(run: Run) -> None:
 
 
 @compiled
+def forget_metric(run: Run) -> None:
+    """Measure steps in the coordinates' magnitudes: beside a wall, the curvatures were huge."""
+    for i in range(run.n):
+        run.model.metric[i] = max(run.noise.level / magnitude(run, i) ** 2, TINY)
+
+
+@compiled
 def distrust_model(run: Run) -> None:
     """Keep the next stop check from using this model."""
     run.model.complete = False

@@ -64,7 +64,7 @@ def update_noise(run: Run) -> None:
     if iterate.start_value != 0:
         first_size = min(1.0, abs(iterate.start_value))
     floor = max(VANISHED * first_size / NOISE_MARGIN, TINY)
-    noise.level = max(max(rounding, measured), floor)
+    noise.level = max(max(rounding, measured), max(floor, run.offer.noise))
 
 
 @compiled

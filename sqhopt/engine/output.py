@@ -20,6 +20,7 @@ def publish(run: Run) -> None:
     """Write the iterate and the counts where Python reads them."""
     output = run.output
     output.fun = run.settings.sign * run.iterate.value
+    output.noise = run.noise.level
     output.nit = run.iterate.nit
     output.nfev = run.objective.nfev
     output.njev = run.objective.njev

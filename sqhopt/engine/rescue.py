@@ -16,13 +16,22 @@ MAX_RESCUES = 1000  # a run that needs more is zigzagging, and stalls
 # Rescues that end on a kink. Each coordinate may meet its own a few times; more is an oblique one.
 MAX_KINKS = 60
 KINKS_A_COORDINATE = 5
+FEW_KINKS, FEW_RESCUES = 10, 40  # where a second look will slide better than more sweeps could
 FORGIVEN_RESCUES = 2  # a hard start explains so many; after more, offered derivatives are blamed
 
 
 @compiled
 def rescues_are_spent(run: Run) -> bool:
-    too_many_kinks = run.kinks.found > MAX_KINKS + KINKS_A_COORDINATE * run.n
-    return run.rescue.count > MAX_RESCUES or too_many_kinks
+    most_kinks, most_rescues = MAX_KINKS + KINKS_A_COORDINATE * run.n, MAX_RESCUES
+    if run.settings.slides:
+        most_kinks, most_rescues = FEW_KINKS + run.n, FEW_RESCUES + KINKS_A_COORDINATE * run.n
+    return run.rescue.count > most_rescues or run.kinks.found > most_kinks
+
+
+@compiled
+def begin_rescues(run: Run) -> None:
+    run.rescue.wanted = run.rescue.swept = run.rescue.settled = False
+    run.rescue.count = 0
 
 
 @compiled

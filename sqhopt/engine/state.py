@@ -27,6 +27,7 @@ class Settings:
     max_evaluations: int  # the budget
     tracing: bool  # record every proposal
     reporting: bool  # there is a callback
+    slides: bool  # if the run stalls, a second look will slide along its kink or wall
 
 
 class Given:
@@ -37,10 +38,21 @@ class Given:
     upper: Vector  # inf where open, and equal to `lower` where fixed
 
 
+class Offer:
+    """What a second look has found, for the run to go on with. Owner: Python."""
+
+    made: bool  # the run is being resumed
+    value: float  # the objective at x
+    noise: float  # the least noise to assume from now on
+    nfev: int  # the evaluations that the look took
+    x: Vector  # full; the iterate itself if nothing better was found
+
+
 class Output:
     """What Python reads to make a `Result`. Owner: output."""
 
     fun: float  # in the user's sign
+    noise: float  # of the objective, near x
     nit: int  # acceptances
     nfev: int  # calls of the objective
     njev: int  # calls of its derivatives
@@ -298,6 +310,7 @@ class Check:
     """The stop check. Owner: check."""
 
     nfev: int  # the evaluations that it has taken
+    plain: bool  # the last one found a plain peak
     direction: Vector  # scratch: the model's step
 
 
@@ -305,6 +318,20 @@ class Scan:
     """The scan across the box. Owner: scan."""
 
     nfev: int  # the evaluations that it has taken
+    point: Vector  # scratch: a probe
+
+
+class Fences:
+    """Bounds of the run's own, against places without digits. Owner: fences."""
+
+    count: int  # of those that were put up
+    lifts: int  # and taken away again
+    least_noise: float  # that has been met
+    measured_start: bool  # the start's is among those
+    side: Indices  # -1 if the coordinate's lower bound is a fence, 1 if its upper is, else 0
+    known_low: Vector  # the ground on which gains are believed untested reaches from here
+    known_high: Vector  # to here
+    step: Vector  # scratch: that of a measurement of the noise
     point: Vector  # scratch: a probe
 
 
@@ -346,6 +373,7 @@ class Run(Workspace):
 
     settings: Settings
     given: Given
+    offer: Offer
     output: Output
     host: Host
     box: Box
@@ -371,6 +399,7 @@ class Run(Workspace):
     ridge: Ridge
     check: Check
     scan: Scan
+    fences: Fences
     stopping: Stopping
     conjugate: Conjugate
     trace: Trace

@@ -39,6 +39,7 @@ MAX_MISLED = 5  # failed checks: after more, offered derivatives are blamed
 # Checks that find a better point. A run that needs more is creeping along a kink.
 MAX_CHECKS = 150
 CHECKS_A_COORDINATE = 10
+FEW_CHECKS = 10  # and one a coordinate, where a second look will slide along the kink
 DENSE_AFTER_CHECK = 50  # coordinates: up to so many, cross terms cost less than more failed checks
 TIGHTENING = 0.1  # of the strictness, when ρ forbids the step to a better point
 LEAST_STRICTNESS = 1e-8  # of the threshold: smaller gains are all rounding
@@ -48,9 +49,11 @@ LEAST_STRICTNESS = 1e-8  # of the threshold: smaller gains are all rounding
 def begin_stopping(run: Run) -> None:
     stopping = run.stopping
     stopping.strictness = 1.0
+    stopping.finishing = False
+    stopping.failed_checks = 0
     stopping.recent_gain = math.inf
     stopping.ending = RUNNING
-    if run.settings.max_iterations == 0 or run.n == 0:
+    if run.iterate.nit >= run.settings.max_iterations or run.n == 0:
         stopping.ending = MAX_ITERATIONS
 
 
@@ -89,7 +92,10 @@ def _after_better_point(run: Run) -> int:
     stopping.failed_checks += 1
     if stopping.failed_checks > MAX_MISLED and run.settings.scheme == METRIC:
         drop_derivatives(run)
-    if stopping.failed_checks > MAX_CHECKS + CHECKS_A_COORDINATE * run.n:
+    most = MAX_CHECKS + CHECKS_A_COORDINATE * run.n
+    if run.settings.slides and run.kinks.found > 0:
+        most = FEW_CHECKS + run.n
+    if stopping.failed_checks > most:
         return END
 
     rate = (best.value - run.iterate.value) / squared_distance(run, best.x)

@@ -90,7 +90,7 @@ class Constraint:
 
     def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> Point:
         """From the best of the guesses. The log-likelihood is -inf if none has a value."""
-        objective, start = self.objective(asked), guesses[0]
+        objective, start = self.landscape.fenced(self.objective(asked)), guesses[0]
         if len(guesses) > 1:
             with np.errstate(all="ignore"):
                 heights = [objective(np.clip(guess, *objective.bounds.T)) for guess in guesses]
@@ -99,6 +99,7 @@ class Constraint:
         if result is None:
             return Point(asked, asked, -math.inf, start, converged=True)
         self.iterations += result.nit
+        self.landscape.keep_fences(result)
         point = self._point(asked, result.x, result.fun, result.status.at_supremum)
         self.landscape.notice(point.x, point.loglik)
         return point
@@ -112,7 +113,7 @@ class Held(Constraint):
     """A parameter, held by its bounds."""
 
     def __init__(self, landscape: Landscape, index: int) -> None:
-        low, high = landscape.objective.bounds[index].tolist()
+        low, high = landscape.box[index].tolist()
         super().__init__(landscape, lambda x: float(x[index]), (low, high))
         self.index = index
 
@@ -123,6 +124,8 @@ class Held(Constraint):
         whole = self.landscape.objective
         start, bounds = whole.start.copy(), whole.bounds.copy()
         start[self.index] = bounds[self.index] = asked
+        if asked in self.limits:  # held there, it would no longer count as on a bound
+            return whole.replace(start=start, bounds=bounds).tolerant()
         return whole.replace(start=start, bounds=bounds)
 
     def _point(self, asked: float, x: np.ndarray, height: float, converged: bool) -> Point:

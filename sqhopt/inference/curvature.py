@@ -10,15 +10,20 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .. import noise
 from ..objective import Objective
 
 FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard errors
+OVER_NOISE = 1e4  # the fall is at least this many times the noise,
+SPACINGS = 1e3  # the step this many spacings of the floats at the estimate,
+LARGEST_FALL = 0.5  # but it is never longer than one standard error
+REFINEMENTS = 6  # of the axes; each gains about six digits of conditioning
 QUADRATIC = 0.15  # the share by which a half step's fall may differ from a quarter of it
 FURTHEST = 30.0  # times a parameter's size: a direction that is level this far is flat
 WELL_POSED = 1e-4  # the least eigenvalue of a correlation-scaled Hessian that needs no probes
 PLATEAU_STEP = 0.2  # of a coordinate that may have run away
 LARGEST_ERROR = 10.0  # in a run that did not converge, beside the parameter's own size
-DELTA_STEP = 1e-4  # standard errors
+DELTA_STEP, LONGEST_DELTA_STEP = 1e-4, 0.3  # standard errors
 # A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
 # this many along it depends on it.
 DEPENDS = 0.05
@@ -57,9 +62,14 @@ class Uncertainty:
     @functools.cached_property
     def _probes(self) -> list[tuple[np.ndarray, np.ndarray, float]]:
         """For each of `root`, a point on each side, and their distance in standard errors."""
-        probes = []
+        probes, errors = [], np.sqrt(np.sum(self.root**2, axis=0))
         for row in self.root:
-            ahead, behind = min(DELTA_STEP, self.room(row)), min(DELTA_STEP, self.room(-row))
+            # A huge offset would round a short step away.
+            step = DELTA_STEP
+            if row.any():
+                spacings = np.spacing(np.abs(self.params)) / np.where(errors > 0, errors, math.inf)
+                step = min(max(step, 10 * SPACINGS * spacings.max()), LONGEST_DELTA_STEP)
+            ahead, behind = min(step, self.room(row)), min(step, self.room(-row))
             probes.append((self.moved(ahead * row), self.moved(-behind * row), ahead + behind))
         return probes
 
@@ -109,16 +119,30 @@ class Uncertainty:
 class _Prober:
     """Second differences of an objective about its maximum, inside the box."""
 
-    def __init__(self, objective: Objective, x: np.ndarray) -> None:
+    def __init__(self, objective: Objective, x: np.ndarray, known_noise: float) -> None:
         self.objective, self.x, self.top = objective, x, objective(x)
         self.target = max(FALL, 1e-11 * abs(self.top))
         self.sizes = np.maximum(np.abs(x), np.maximum(np.abs(objective.start), 1.0))
+        if objective.derivatives is None:
+            lower, upper = objective.bounds.T
+            sizes = np.where((lower < x) & (x < upper), np.abs(x), 0.0)
+            least = self.target / OVER_NOISE
+            with np.errstate(all="ignore"):
+                found = noise.measure(objective.tolerant(), x, sizes, objective.bounds, least)
+            self.aim_at(OVER_NOISE * max(known_noise, found))
+
+    def aim_at(self, fall: float) -> None:
+        self.target = max(self.target, min(fall, LARGEST_FALL))
 
     def widen_coordinate(self, k: int) -> tuple[np.ndarray, float | None]:
         """As `widen`, but a parameter's size grows if its units are large beside its value."""
         unit = np.eye(self.x.size)[k]
         for _ in range(4):
             step, fall = self.widen(1e-4 * (abs(self.x[k]) or 1.0) * unit)
+            shortest = SPACINGS * np.spacing(abs(self.x[k]))
+            if step[k] < shortest and self.target < LARGEST_FALL:
+                self.aim_at(self.target * (shortest / step[k]) ** 2)
+                step, fall = self.widen(shortest * unit)
             if step[k] < self.sizes[k] or (fall is None and self.fall(step) > self.target / 3):
                 break
             self.sizes[k] *= 1e3 if self.fall(step) > 0 else 1
@@ -234,11 +258,32 @@ def _probed(
     return root[curved], np.vstack([flat, *cleaned])
 
 
-def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertainty:
+def _refined(
+    prober: _Prober, axes: np.ndarray, curvatures: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Better axes, where one round of probes cannot tell a long ridge from a level one."""
+    for _ in range(REFINEMENTS):
+        if curvatures[0] > WELL_POSED:
+            break
+        lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
+        widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
+        if any(fall is None for _, fall in widened):
+            break
+        steps, falls = (np.array(part) for part in zip(*widened, strict=True))
+        matrix = prober.information(steps, falls.tolist(), len(falls))
+        scale = np.sqrt(np.diag(matrix))
+        curvatures, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+        axes = (vectors.T / scale) @ steps
+    return axes, curvatures
+
+
+def observed(
+    objective: Objective, x: np.ndarray, converged: bool, known_noise: float
+) -> Uncertainty:
     """Invert the observed information of the parameters that are clear of their bounds."""
     lower, upper = objective.bounds.T
     free, root, flat = (lower < x) & (x < upper), np.empty((0, x.size)), np.empty((0, x.size))
-    prober = _Prober(objective, x)
+    prober = _Prober(objective, x, known_noise)
     if not converged:  # a runaway is held at its limit, or its rounding would spoil the others
         level = _level_coordinates(prober, free)
         flat, free = np.diag(PLATEAU_STEP * x)[level], free & ~level
@@ -249,11 +294,13 @@ def observed(objective: Objective, x: np.ndarray, converged: bool) -> Uncertaint
         root = axes / np.sqrt(curvatures)[:, None]
         if np.all(np.abs(root) < FURTHEST * np.maximum(np.abs(x), 1)):
             return Uncertainty(x, objective.bounds, root, flat)
+    if objective.derivatives is None and converged:
+        axes, curvatures = _refined(prober, axes, curvatures)
     root, more_flat = _probed(prober, axes, curvatures, converged)
     while len(more_flat) and not converged:
         # Coordinates that run away together tilt every axis towards their direction, until a
         # curved one looks flat too. Holding one of them changes nothing that is identified.
-        lengths = np.abs(more_flat) / prober.sizes
+        lengths = np.where(free, np.nan_to_num(np.abs(more_flat) / prober.sizes), -1.0)
         longest, held = np.unravel_index(lengths.argmax(), lengths.shape)
         flat, free[held] = np.vstack([flat, more_flat[longest]]), False
         if not free.any():

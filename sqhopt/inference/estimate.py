@@ -17,8 +17,10 @@ from ..objective import Objective, as_number
 from ..result import Result
 from .constraints import Held, Penalised, Pulled
 from .curvature import Uncertainty, observed, sandwich
+from .curves import look_inside, trace_profile
+from .doubts import doubts, is_level
 from .landscape import WARM, Landscape, climb
-from .profile import Limit, find_limit, trace_profile
+from .profile import Limit, find_limit
 from .records import Derived, HigherMaximumWarning, Limits, Profile
 
 HIGHER = 1e-4  # a profile point this far above the estimate is another maximum
@@ -98,7 +100,7 @@ class Estimate:
 
     @functools.cached_property
     def uncertainty(self) -> Uncertainty:
-        bread = observed(self.objective, self.params, self.result.success)
+        bread = observed(self.objective, self.params, self.result.success, self.result.noise)
         return sandwich(self.objective, bread) if self.robust else bread
 
     @property
@@ -109,6 +111,20 @@ class Estimate:
     @property
     def n_free(self) -> int:
         return int(np.count_nonzero(np.diff(self.objective.bounds)))
+
+    @functools.cached_property
+    def n_identified(self) -> int:
+        """The free parameters, less one for each direction along which they are aliased."""
+        if not self.result.success or np.isnan(self.stderr).any():
+            return self.n_free  # one that is idle only on a bound, or far out, is a parameter still
+        steps = self.uncertainty.flat
+        return self.n_free - sum(is_level(self.objective, self.uncertainty, step) for step in steps)
+
+    @functools.cached_property
+    def _doubts(self) -> list[str]:
+        return (
+            [] if self.robust else doubts(self.objective, self.result, self.uncertainty, self.names)
+        )
 
     @property
     def aic(self) -> float:
@@ -141,7 +157,7 @@ class Estimate:
                 "the information matrix is singular or undefined (a flat direction, a kink or an "
                 f"edge), so its curvatures do not identify {', '.join(unknown)}"
             )
-        return notes + self._higher
+        return notes + self._doubts + self._higher
 
     def _require_likelihood(self, what: str) -> None:
         if self.robust:
@@ -168,7 +184,7 @@ class Estimate:
         landscape = self._landscape
         if landscape.highest.loglik <= self._reported + HIGHER:
             return
-        peak = climb(self.objective, landscape.highest.x, WARM)
+        peak = climb(landscape.fenced(self.objective), landscape.highest.x, WARM)
         if peak is not None:
             landscape.notice(peak.x, peak.fun)
         x, self._reported = landscape.highest
@@ -218,7 +234,13 @@ class Estimate:
         else:
             k = self._index(quantity)
             if (k, side, level) not in self._parameter_limits:
-                found = find_limit(Held(self._landscape, k), SIDES[side], z)
+                held = Held(self._landscape, k)
+                found = find_limit(held, SIDES[side], z)
+                if found.value in held.limits:  # which may be a fence, and stands for the bound
+                    bound = self.objective.bounds[k, held.limits.index(found.value)]
+                    found = found._replace(value=float(bound))
+                if len(self._starts) <= 1:  # or else other starts have looked for other hills
+                    look_inside(held, found.value)
                 self._parameter_limits[k, side, level] = found
             limit = self._parameter_limits[k, side, level]
         self._tell_of_higher()

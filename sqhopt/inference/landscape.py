@@ -17,12 +17,12 @@ from ..solve import maximize
 from .curvature import Uncertainty
 
 # Starts are warm, and a limit needs its log-likelihood to far less than a fit does.
-WARM = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=150)
+WARM = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=150, explore=False)
 # Any point above the cut-off is a proof, so most runs need not reach or check their maximum.
-BRIEF = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=25)
+BRIEF = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=25, explore=False)
 # Enough to tell whether a run from afar is heading for a higher branch.
 COLD_ITERATIONS = 25
-COLD = Settings(epsilon=0.1, tolerance=1e-3, max_iterations=COLD_ITERATIONS)
+COLD = Settings(epsilon=0.1, tolerance=1e-3, max_iterations=COLD_ITERATIONS, explore=False)
 # With derivatives, values beyond one an iteration serve only the stop check. Those two runs get
 # too few for it, and a warm one enough unless it is creeping along a ridge.
 SPARE_VALUES, CHECK_VALUES = 15, 400
@@ -86,6 +86,23 @@ class Landscape:
             if matters and not any(self._on_one_ridge(peak, known) for known in self.peaks):
                 self.peaks.append(peak)
         self.highest = Place(peaks[0].x, self.top)
+        self.box = objective.bounds  # within which the likelihood has its digits
+        self.keep_fences(peaks[0])
+
+    def keep_fences(self, result: Result) -> None:
+        """A run that starts from another's end would otherwise go further into the noise."""
+        if result.fences is not None and result.status is Status.DIVERGING:
+            moving = result.fences[:, :1] < result.fences[:, 1:]
+            self.box = np.where(
+                moving, np.clip(result.fences, self.box[:, :1], self.box[:, 1:]), self.box
+            )
+
+    def fenced(self, objective: Objective) -> Objective:
+        if self.box is self.objective.bounds:
+            return objective
+        box = np.clip(objective.bounds, self.box[:, :1], self.box[:, 1:])
+        box = np.where(objective.bounds[:, :1] < objective.bounds[:, 1:], box, objective.bounds)
+        return objective.replace(start=np.clip(objective.start, *box.T), bounds=box)
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
         """Whether two runs have only stopped at different places on their way out."""

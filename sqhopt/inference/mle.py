@@ -23,12 +23,15 @@ def mle(
     names: Sequence[str] | None = None,
     settings: Settings | None = None,
     robust: bool = False,
+    invalid: Any = (),
+    starts: int = 1,
+    seed: int = 0,
 ) -> Estimate:
     """Maximise a log-likelihood. A warning says so if that fails, or if standard errors mislead.
 
     Parameters
     ----------
-    loglik, start, bounds, args, settings
+    loglik, start, bounds, args, settings, invalid, starts, seed
         As for `maximize`.
     names : sequence of str, optional
     robust : bool
@@ -41,10 +44,12 @@ def mle(
     >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(2)
     (array([3.]), array([0.866]), array([[1.61, 5.03]]))
     """
-    objective = as_objective(loglik, start, bounds, args)
+    objective = as_objective(loglik, start, bounds, args, invalid)
     if names is not None:
         objective = objective.replace(names=names)
-    estimate = Estimate(objective, maximize(objective, settings=settings), robust=robust)
+    result = maximize(objective, settings=settings, starts=starts, seed=seed)
+    rivals = [rival for rival in result.rivals if rival.fun < result.fun]
+    estimate = Estimate(objective, result, robust=robust, rivals=rivals)
     for note in estimate.notes:
         warnings.warn(note, stacklevel=2)
     return estimate

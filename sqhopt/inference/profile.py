@@ -374,23 +374,3 @@ def _judge(constraint: Constraint, end: Point, ending: Ending, sign: float, z: f
     if ending is Ending.JUMP or (ending is Ending.EDGE and diverging):
         return Limit(range_end, end.x, verified=False)
     return Limit(constraint.within_range(end.value), end.x, verified=True)
-
-
-def trace_profile(constraint: Constraint, values: np.ndarray) -> list[Point]:
-    """The highest point found at each value, on any branch."""
-    best: dict[float, Point] = {}
-
-    def follow(origin: Point) -> None:
-        branch = Branch(constraint, origin)
-        for value in sorted(set(values.tolist()), key=lambda value: abs(value - origin.asked)):
-            point = branch.at(value)
-            if value not in best or point.loglik > best[value].loglik:
-                best[value] = point
-
-    for origin in origins(constraint, math.inf):
-        follow(origin)
-    for value in list(best):
-        better = best_restart(constraint, value, best[value].loglik)
-        if better is not None:
-            follow(better)
-    return [best[value] for value in values.tolist()]

@@ -56,11 +56,12 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
         )
     if getattr(restricted, "fingerprint", None) != getattr(full, "fingerprint", None):
         raise ValueError("the two fits are of different rows; fit both to the same data")
-    df, gain = full.n_free - restricted.n_free, full.loglik - restricted.loglik
+    counts = [getattr(fit, "n_identified", fit.n_free) for fit in (restricted, full)]
+    df, gain = counts[1] - counts[0], full.loglik - restricted.loglik
     if df < 1:
         raise ValueError(
-            f"the restricted model has {restricted.n_free} free parameters and the full one "
-            f"{full.n_free}; pass the smaller model first"
+            f"the restricted model has {counts[0]} free parameters and the full one "
+            f"{counts[1]}; pass the smaller model first"
         )
     if hasattr(full, "require_nested"):  # a model that knows its own structure
         full.require_nested(restricted)

@@ -12,6 +12,7 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
+from ..driver import BadStartError
 from ..objective import Objective
 from ..parallel import parallel_map
 from ..progress import task
@@ -21,6 +22,7 @@ from ..solve import maximize
 from .estimate import normal_quantile
 
 MAX_REPLICATES = 1_000_000
+LEAST_SHARE = 0.5  # of the replicates, for any summary
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -33,7 +35,7 @@ class Bootstrap:
     Attributes
     ----------
     params : ndarray
-        One row a replicate.
+        One row a replicate. One that has no finite value at its start is NaN, and STALLED.
     status : tuple of Status
     seed : int
         It repeats the run.
@@ -53,8 +55,12 @@ class Bootstrap:
         return sum(status is not Status.CONVERGED for status in self.status)
 
     def _kept(self) -> np.ndarray:
-        if self.usable.sum() < 2:
-            raise ValueError(f"too few replicates reached their maximum: {self!r}")
+        kept, count = int(self.usable.sum()), len(self.status)
+        if kept < max(2, LEAST_SHARE * count):
+            raise ValueError(
+                f"too few replicates reached their maximum: only {kept} of {count} replicates did "
+                f"({self!r}), and those are no fair sample; see why the others end as they do"
+            )
         return np.asarray(self.params)[self.usable]
 
     @property
@@ -77,7 +83,11 @@ def _replicate(
     seed: int,
     k: int,
 ) -> tuple[np.ndarray, Status]:
-    result = maximize(resample(np.random.default_rng([seed, k])), settings=settings)
+    objective = resample(np.random.default_rng([seed, k]))
+    try:
+        result = maximize(objective, settings=settings)
+    except BadStartError:
+        return np.full_like(objective.start, np.nan), Status.STALLED
     return result.x, result.status
 
 

@@ -1,6 +1,17 @@
-"""Test the scheme's guarantees, on generated objectives or on your own."""
+"""Test the scheme's guarantees, or any solver, on generated objectives or on your own."""
 
+from .generation import KINDS, Problem, problems
 from .guarantees import check_guarantees
-from .strategies import Problem, boxes, problems, solver_settings, starts
+from .strategies import boxes, solver_settings, starts
+from .verdicts import check_solver
 
-__all__ = ["Problem", "boxes", "check_guarantees", "problems", "solver_settings", "starts"]
+__all__ = [
+    "KINDS",
+    "Problem",
+    "boxes",
+    "check_guarantees",
+    "check_solver",
+    "problems",
+    "solver_settings",
+    "starts",
+]

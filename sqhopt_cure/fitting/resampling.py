@@ -12,7 +12,7 @@ import sqhopt
 from ..model.parameters import Parameters
 from .nested import fit_at_end, has_ends
 from .problem import Problem
-from .search import SETTINGS, climb, ranked, search
+from .search import SETTINGS, climb, search
 from .solution import Solution
 from .starts import plain_start
 
@@ -39,8 +39,8 @@ class _Resampler:
         problem = self.problem.reweighted(self._factors(rng))
         if len(self.starts) == 1:
             return problem.objective(self.starts[0])
-        peaks = ranked(climb(problem, start, _WARM) for start in self.starts)
-        return problem.objective(peaks[0].x)
+        peaks = sqhopt.multistart.ranked(climb(problem, self.starts, _WARM))
+        return problem.objective(peaks[0].x if peaks else self.starts[0])
 
 
 def _starts(problem: Problem, peaks: list[sqhopt.Result]) -> list[np.ndarray]:

@@ -20,7 +20,7 @@ from ..model import parts
 from ..model.parts import Distribution
 from .no_cure import without_cure
 from .problem import Problem
-from .search import climb, ranked
+from .search import climb
 from .starts import Starts, is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
@@ -51,7 +51,7 @@ def _best(problem: Problem, starts: list[np.ndarray]) -> list[Candidate]:
     """The highest end of runs from these starts; nothing if none can start."""
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
         starts = [one.x for one in _best(problem.on(problem.sample.thinned()), starts)] or starts
-    peaks = ranked(climb(problem, start, SETTINGS) for start in starts)
+    peaks = sqhopt.multistart.ranked(climb(problem, starts, SETTINGS))
     return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
 
 
@@ -116,5 +116,5 @@ class Rivals:
     def on(self, sample: Sample) -> Rivals:
         """Those of the same model on a part of the rows."""
         problem = self.problem.on(sample)
-        peak = climb(problem, self.own.x, SETTINGS)
-        return self if peak is None else Rivals(problem, peak)
+        peaks = climb(problem, [self.own.x], SETTINGS)
+        return Rivals(problem, peaks[0]) if peaks else self

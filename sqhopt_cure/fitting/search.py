@@ -8,15 +8,13 @@ where covariates in several parts leave the maximum in doubt.
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
 import sqhopt
-from sqhopt import Result, Settings, Status
+from sqhopt import Result, Settings, Status, multistart
 
 from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
@@ -32,36 +30,19 @@ ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
 STEP_DEPTH = 6.0  # a supremum further down than this bears on no interval
-SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 
 ROWS_A_PARAMETER = 100  # of a subsample, at the least
 # The subsample's maxima that the whole gets to try: so many, and so far below the highest.
 PROMOTED, PROMOTED_DEPTH = 3, 10.0
 
-_TELLING = {Status.DIVERGING: 2, Status.CONVERGED: 1}
 
-
-def climb(problem: Problem, start: np.ndarray, settings: Settings = SETTINGS) -> Result | None:
-    """One run; None if the likelihood is not finite at the start."""
-    objective = problem.objective(start)
-    try:
-        return sqhopt.maximize(objective, settings=settings)
-    except ValueError:
-        if objective(objective.start) > -math.inf:
-            raise
-        return None
-
-
-def ranked(results: Iterable[Result | None]) -> list[Result]:
-    """The distinct maxima, highest first. Among equals, the more telling verdict stays."""
-    peaks: list[Result] = []
-    for result in sorted(filter(None, results), key=lambda result: -result.fun):
-        tolerance = SAME_HEIGHT * max(1.0, 1e-4 * abs(result.fun))
-        if not peaks or peaks[-1].fun - result.fun > tolerance:
-            peaks.append(result)
-        elif _TELLING.get(result.status, 0) > _TELLING.get(peaks[-1].status, 0):
-            peaks[-1] = result
-    return peaks
+def climb(
+    problem: Problem, starts: list[np.ndarray], settings: Settings = SETTINGS
+) -> list[Result]:
+    """A run from each start at which the likelihood is finite."""
+    if not starts:
+        return []
+    return multistart.runs(problem.objective(starts[0]), starts, settings)
 
 
 @functools.lru_cache(maxsize=16)
@@ -123,23 +104,24 @@ class _Search:
 
     def run(self, problem: Problem, starts: list[np.ndarray]) -> list[Result]:
         """The maxima from these starts, highest first."""
-        runs = (climb(problem, start, _first_lap(self.settings)) for start in starts)
-        results = [result for result in runs if result is not None]
+        results = climb(problem, starts, _first_lap(self.settings))
         if not results:
             return []
-        leader = ranked(results)[0]
+        leader = multistart.ranked(results)[0]
         if leader.status is Status.MAX_ITERATIONS:
             results[results.index(leader)] = _finish(problem, leader, self.settings)
         self.nfev += sum(result.nfev for result in results)
         self.njev += sum(result.njev for result in results)
-        return ranked(results)
+        return multistart.ranked(results)
 
     def peaks(self, problem: Problem) -> list[Result]:
         key = (problem.model.distribution, problem.parameters.box.tobytes())
         if key not in self.known:
             peaks = self.run(problem, self._first_starts(problem))
             if not self._is_settled(problem, peaks):
-                peaks = ranked([*peaks, *self.run(problem, self._further_starts(problem))])
+                peaks = multistart.ranked(
+                    [*peaks, *self.run(problem, self._further_starts(problem))]
+                )
             self.known[key] = peaks
         return self.known[key]
 
@@ -152,10 +134,9 @@ class _Search:
         for coefficients in steps(problem):
             # The rest must suit the step first, or the run would leave it.
             held = problem.holding(dict(zip(span, coefficients, strict=True)))
-            fitted = climb(held, self.starts.plain(held), _first_lap(self.settings))
-            if fitted is not None and fitted.fun > peaks[0].fun - STEP_DEPTH:
-                starts.append(fitted.x)
-        return ranked([*peaks, *self.run(problem, starts)])
+            ends = climb(held, [self.starts.plain(held)], _first_lap(self.settings))
+            starts += [end.x for end in ends if end.fun > peaks[0].fun - STEP_DEPTH]
+        return multistart.ranked([*peaks, *self.run(problem, starts)])
 
     def _best_holding(self, problem: Problem, held: dict[int, float]) -> list[np.ndarray]:
         """The maximum with some parameters held, or nothing if none is found."""

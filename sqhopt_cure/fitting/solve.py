@@ -18,7 +18,7 @@ from . import identification
 from .em import em
 from .problem import INFORMATION, Problem, Variance
 from .published_start import published_start
-from .search import ITERATIONS, SETTINGS, ranked, search
+from .search import ITERATIONS, SETTINGS, search
 from .solution import Solution
 from .starts import plain_start
 
@@ -118,7 +118,8 @@ def solve(problem: Problem, solver: Solver, start: Any = None) -> Solution:
         peaks = solver.run(problem, only_start)
         if solver.may_search and peaks and not peaks[0].success:
             # A poor start can end on a low plateau.
-            peaks, only_start = ranked([*peaks, *search(problem, solver.settings)]), None
+            peaks = sqhopt.multistart.ranked([*peaks, *search(problem, solver.settings)])
+            only_start = None
     if not peaks:
         raise ValueError(
             "the log-likelihood is not finite at the start; check that the values in start and "

@@ -2,6 +2,7 @@
 
 import operator
 import threading
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -33,3 +34,16 @@ def test_a_map_inside_a_task_stays_on_that_tasks_thread():
 def test_the_progress_bar_ends_full(capsys):
     parallel_map(abs, [1, 2, 3], progress=True)
     assert capsys.readouterr().err.endswith("#] 3/3\n")
+
+
+def test_dask_runs_equal_items_each_and_only_on_the_named_workers():
+    from distributed import Client, get_worker
+
+    def where_and_when(item):
+        return get_worker().name, uuid.uuid4()
+
+    options = {"processes": False, "n_workers": 2, "dashboard_address": None}
+    with Client(protocol="inproc://", **options) as client:
+        executor = client.get_executor(workers=[1])
+        names, labels = zip(*parallel_map(where_and_when, [0] * 8, executor=executor), strict=True)
+    assert (set(names), len(set(labels))) == ({1}, 8)

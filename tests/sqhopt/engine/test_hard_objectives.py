@@ -137,7 +137,6 @@ def test_every_scheme_reports_divergence(settings):
 @pytest.mark.parametrize(
     "f",
     [
-        lambda x: 7.0,
         lambda x: 2 - (x[0] - 1) ** 2,
         lambda x: 2 - (x[0] + 3 * x[1] - 1) ** 2,
         lambda x: 2 - (x[0] * x[1] - 1) ** 2,
@@ -175,7 +174,7 @@ def test_an_l1_penalty_reaches_its_optimum_and_its_zeros(seed):
 @pytest.mark.parametrize(
     ("scheme", "seed"), [*(("metric", k) for k in range(15)), ("sequential", 1), ("jacobi", 5)]
 )
-def test_least_absolute_deviations_are_solved_or_said_to_stall(scheme, seed):
+def test_least_absolute_deviations_are_solved(scheme, seed):
     settings = Settings(scheme=scheme)
     rng = np.random.default_rng(seed)
     size = 2 + seed % 4
@@ -183,7 +182,8 @@ def test_least_absolute_deviations_are_solved_or_said_to_stall(scheme, seed):
     y = design.sum(axis=1) + rng.standard_t(2, 30)
     dual = scipy.optimize.linprog(-y, A_eq=design.T, b_eq=np.zeros(size), bounds=(-1, 1))
     result = minimize(lambda b: np.abs(y - design @ b).sum(), np.zeros(size), settings=settings)
-    assert result.status is Status.STALLED or (result.success and result.fun < 1e-7 - dual.fun)
+    assert result.success
+    assert result.fun == pytest.approx(-dual.fun, abs=1e-7)
 
 
 @schemes

@@ -1,0 +1,202 @@
+"""Keep a run out of places where the objective has lost its digits.
+
+Noise depends on the place: gammaln(k + 1e16) has none of k left. So the noise is measured
+wherever a gain is found on new ground. If it has grown until it matters, the
+coordinate to blame is fenced in, as if by a bound.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .._jit.compiler import compiled
+from .._jit.layout import Vector
+from .._jit.primitives import sqrt
+from .box import bound_towards, move_bound, restore_bounds
+from .codes import METRIC
+from .evaluation import evaluate, evaluate_along, forget_best
+from .iterate import EPS, magnitude
+from .model import outdate_model
+from .noise import LEAST_NOISE_STEP, record_noise, scatter, threshold
+from .state import Run
+from .vectors import copy
+
+# Known ground reaches this far beyond a point that has been tested.
+KNOWN_MAGNITUDE = 0.25  # of a coordinate's magnitude
+KNOWN_ROOM = 0.9  # and of its distance to a bound
+KNOWN_IF_NOISY = 0.1  # of those, where digits are being lost
+LOSING_DIGITS, LOST_DIGITS = 1e-12, 1e-8  # noise, as a share of the value
+PROBES = 6  # give four third differences, in which slope and curvature cancel
+NOISE_SHARE = 0.25  # of the largest of those, each of which adds up eight roundings
+ROUNDINGS = 4.0  # of the value itself: the least noise, even if none shows
+CLIFF = 1e3  # times the value: a larger change over so short a step is a penalty
+BELIEVED = 20.0  # noises: a proposal is the best of many probes, so its luck can be large
+GROWN = 30.0  # times the least noise so far: two measurements of the same can differ tenfold
+MANY_TIMES = 4.0  # a move by a larger factor is halved on the logarithmic scale
+STEP_BACK = 0.1  # of the way from a fence to the start, to see whether the fence is in the way
+STEEP = 1e3  # thresholds: a fall that no asymptote explains
+MAX_LIFTS = 5
+
+
+@compiled
+def _know_ground(run: Run, x: Vector, share: float) -> None:
+    low, high = run.fences.known_low, run.fences.known_high
+    for i in range(run.n):
+        reach = KNOWN_MAGNITUDE * max(abs(x[i]), run.iterate.reach[i])
+        low[i] = min(low[i], x[i] - share * min(reach, KNOWN_ROOM * (x[i] - run.box.lower[i])))
+        high[i] = max(high[i], x[i] + share * min(reach, KNOWN_ROOM * (run.box.upper[i] - x[i])))
+
+
+@compiled
+def begin_fences(run: Run) -> None:
+    copy(run.iterate.x, run.fences.known_low, run.n)
+    copy(run.iterate.x, run.fences.known_high, run.n)
+    _know_ground(run, run.iterate.x, KNOWN_IF_NOISY)
+    run.fences.least_noise = math.inf
+
+
+@compiled
+def _is_new(run: Run, i: int) -> bool:
+    return not run.fences.known_low[i] <= run.proposal.x[i] <= run.fences.known_high[i]
+
+
+@compiled
+def _noise_at(run: Run, x: Vector, value: float) -> float:
+    """From steps that change only the last bits of each coordinate."""
+    step, least = run.fences.step, ROUNDINGS * EPS * abs(value)
+    for i in range(run.n):
+        size = abs(x[i]) if x[i] != 0 else run.iterate.reach[i]
+        move = LEAST_NOISE_STEP * size * scatter(i, 1)
+        if not run.box.lower[i] <= x[i] + PROBES * move <= run.box.upper[i]:
+            move = -move
+        step[i] = (x[i] + move) - x[i]  # exact, so that its multiples are too
+    first = second = largest = 0.0
+    largest_change = next_change = 0.0
+    for k in range(1, PROBES + 1):
+        found = evaluate_along(run, x, step, float(k))
+        change = found - value
+        if not abs(change) < CLIFF * max(1.0, abs(value)):
+            break
+        if k >= 3:
+            largest = max(largest, abs((change - first) - second))
+        next_change = max(next_change, min(largest_change, abs(change)))
+        largest_change = max(largest_change, abs(change))
+        second = change - first
+        first = change
+        value = found
+    # One large change is the edge of a penalty. Noise has several.
+    return max(min(NOISE_SHARE * largest, next_change), least)
+
+
+@compiled
+def _noisiest_move(run: Run) -> int:
+    """The coordinate on new ground whose return from the proposal leaves the least noise."""
+    point = run.fences.point
+    blamed, least = -1, math.inf
+    for i in range(run.n):
+        if _is_new(run, i) and run.proposal.x[i] != run.iterate.x[i]:
+            copy(run.proposal.x, point, run.n)
+            point[i] = run.iterate.x[i]
+            value = evaluate(run, point)
+            noise = _noise_at(run, point, value) if value > -math.inf else math.inf
+            if blamed < 0 or noise < least:
+                blamed, least = i, noise
+    return blamed
+
+
+@compiled
+def _halfway(run: Run, i: int) -> float:
+    """Between the iterate and the proposal."""
+    x, y = run.iterate.x[i], run.proposal.x[i]
+    if x * y > 0 and not 1 / MANY_TIMES < y / x < MANY_TIMES:
+        return math.copysign(sqrt(abs(x)) * sqrt(abs(y)), x)
+    return 0.5 * (x + y)
+
+
+@compiled
+def _needs_testing(run: Run) -> bool:
+    """Offered derivatives vouch for smoothness, and the sweeps' promises allow no refusal."""
+    if run.settings.scheme != METRIC or run.objective.derivative_code != 0:
+        return False
+    count = 0
+    for i in range(run.n):
+        if _is_new(run, i):
+            count += 1
+    return count > 0 and run.proposal.gain > 0
+
+
+@compiled
+def _has_grown(run: Run, noise: float) -> bool:
+    """Beside the least noise that the run has met. The start's is measured only when needed."""
+    fences = run.fences
+    if not fences.measured_start:
+        start, value = run.iterate.start, run.iterate.start_value
+        fences.least_noise = min(fences.least_noise, _noise_at(run, start, value))
+        fences.measured_start = True
+    return noise > GROWN * fences.least_noise
+
+
+@compiled
+def gain_is_rounding(run: Run) -> bool:
+    """Whether the proposal must be withdrawn. A fence then keeps the next one nearer."""
+    if not _needs_testing(run):
+        return False
+    fences, proposal = run.fences, run.proposal
+    noise = _noise_at(run, proposal.x, proposal.value)
+    size = abs(proposal.value)
+    # Even a true gain must not lead to where the next ones could not be told.
+    matters = proposal.gain < BELIEVED * noise or noise > LOST_DIGITS * size
+    blamed = -1
+    if matters and _has_grown(run, noise):
+        blamed = _noisiest_move(run)
+    if blamed < 0:
+        fences.least_noise = min(fences.least_noise, noise)
+        _know_ground(run, proposal.x, KNOWN_IF_NOISY if noise > LOSING_DIGITS * size else 1.0)
+        return False
+    side = 1 if proposal.x[blamed] > run.iterate.x[blamed] else -1
+    move_bound(run, blamed, float(side), _halfway(run, blamed))
+    fences.side[blamed] = side
+    fences.count += 1
+    record_noise(run, _noise_at(run, run.iterate.x, run.iterate.value))
+    forget_best(run)
+    outdate_model(run)
+    return True
+
+
+@compiled
+def _rise_at(run: Run, i: int, position: float) -> float:
+    point = run.fences.point
+    copy(run.iterate.x, point, run.n)
+    point[i] = position
+    return evaluate(run, point) - run.iterate.value
+
+
+@compiled
+def lift_fence_in_the_way(run: Run) -> bool:
+    """Take away a fence at which the objective still climbs steeply, and say if there was one."""
+    fences = run.fences
+    if fences.count == 0 or fences.lifts >= MAX_LIFTS:
+        return False
+    for i in range(run.n):
+        x, side = run.iterate.x[i], float(fences.side[i])
+        if side != 0 and x == bound_towards(run, i, side):
+            record_noise(run, _noise_at(run, run.iterate.x, run.iterate.value))
+            back = STEP_BACK * min(abs(x - run.iterate.start[i]), abs(x), magnitude(run, i))
+            if _rise_at(run, i, x - side * back) < -STEEP * threshold(run):
+                restore_bounds(run, i)
+                fences.side[i] = 0
+                fences.lifts += 1
+                fences.least_noise = GROWN * max(fences.least_noise, run.noise.level)
+                outdate_model(run)
+                return True
+    return False
+
+
+@compiled
+def is_level_to_a_fence(run: Run) -> bool:
+    """Whether the run would have gone on, had the objective kept its digits."""
+    for i in range(run.n):
+        side = float(run.fences.side[i])
+        if side != 0 and _rise_at(run, i, bound_towards(run, i, side)) > -STEEP * threshold(run):
+            return True
+    return False

@@ -1,0 +1,68 @@
+"""Reasons not to believe a standard error that has been computed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..objective import Objective
+from ..result import Obstacle, Result
+from .curvature import FALL, Uncertainty
+
+TOO_NOISY = 2e-3  # beside a fall of ½ at one standard error, this moves an error by over 1%
+TOO_GENTLE = (
+    0.1  # of that fall: on such a side, the error is less than a third of what it should be
+)
+SHARE_OF_ERROR = 0.3  # a parameter is named if this much of its error lies along a doubtful axis
+
+
+def is_level(objective: Objective, uncertainty: Uncertainty, step: np.ndarray) -> bool:
+    """Whether a flat direction is truly so, and no kink or edge."""
+    top = objective(uncertainty.params)
+    with np.errstate(all="ignore"):
+        falls = [top - objective(uncertainty.moved(sign * step / 4)) for sign in (-1, 1)]
+    return all(abs(fall) < FALL / 10 for fall in falls)
+
+
+def _understated(objective: Objective, result: Result, uncertainty: Uncertainty) -> np.ndarray:
+    """A mask of the parameters that move along an axis on one side of which little is lost."""
+    errors = np.sqrt(np.sum(uncertainty.root**2, axis=0))
+    understated = np.zeros(errors.size, dtype=bool)
+    for step in (*uncertainty.root, *-uncertainty.root):
+        if uncertainty.room(step) > 1:
+            with np.errstate(all="ignore"):
+                fall = result.fun - objective(uncertainty.moved(step))
+            if fall < TOO_GENTLE / 2:
+                understated |= np.abs(step) > SHARE_OF_ERROR * errors
+    return understated
+
+
+def doubts(
+    objective: Objective, result: Result, uncertainty: Uncertainty, names: Sequence[str]
+) -> list[str]:
+    """Notes on a converged estimate."""
+    if not result.success:
+        return []
+    notes = []
+    if result.noise > TOO_NOISY:
+        notes.append(
+            f"the log-likelihood has noise of about {result.noise:.1g}, so the standard errors are "
+            "rough; compute it more exactly"
+        )
+    if result.obstacle is Obstacle.KINK:
+        notes.append("the maximum is on a kink, where curvature says little; use the bootstrap")
+    understated = _understated(objective.tolerant(), result, uncertainty)
+    if understated.any():
+        listed = ", ".join(name for name, marked in zip(names, understated, strict=True) if marked)
+        notes.append(
+            "on one side, the log-likelihood falls far more slowly than its curvature says, so the "
+            f"standard errors of {listed} are too small; use profile intervals"
+        )
+    for rival in result.rivals:
+        if rival.obstacle is Obstacle.UNBOUNDED:
+            notes.append(
+                "from another start the log-likelihood is unbounded; this is a local maximum"
+            )
+            break
+    return notes

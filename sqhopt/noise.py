@@ -1,0 +1,61 @@
+"""Measure an objective's noise at every scale, from tables of differences (after Moré and Wild).
+
+A smooth function's fourth differences shrink ten thousand times with each tenth of the step, and
+a kink's ten times. Only those of noise stay the same. Steps that change just the last bits would
+miss single precision, and the jumps of an adaptive solver.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+SCALES = 10.0 ** np.arange(-9, -1.9, 0.5)  # of the direction
+GLANCED = (1e-8, 1e-6, 1e-4)
+POINTS = 9
+ORDER = 4
+_SPREAD = math.sqrt(math.comb(2 * ORDER, ORDER))  # of such a difference of independent errors
+STEADY_SCALES, STEADY_RATIO = 4, 4.0
+LEAST_SIGN_CHANGES = 2  # a smooth curve's differences keep their sign
+
+
+def _level(values: np.ndarray) -> float:
+    """The noise that equally spaced values suggest; 0 if they do not look like noise."""
+    if not np.isfinite(values).all():
+        return 0.0
+    differences = np.diff(values, ORDER)
+    if np.sum(differences[1:] * differences[:-1] < 0) < LEAST_SIGN_CHANGES:
+        return 0.0
+    return float(np.sqrt(np.mean(differences**2))) / _SPREAD
+
+
+def measure(
+    f: Callable[[np.ndarray], float],
+    x: np.ndarray,
+    sizes: np.ndarray,
+    bounds: np.ndarray,
+    least: float,
+) -> float:
+    """The standard deviation of f's noise near x; 0 if none shows.
+
+    `sizes` is a large move for each coordinate, and 0 for one that must stay. If a glance at
+    three scales shows less than `least`, that is all.
+    """
+    lower, upper = bounds.T
+    room = np.where(upper - x >= x - lower, upper - x, lower - x)
+    direction = np.sign(room) * np.minimum(sizes, np.abs(room))
+    direction *= np.random.default_rng(0).uniform(0.5, 1, x.size)
+
+    def level_at(scale: float) -> float:
+        step = (x + scale * direction) - x  # exact, so that its multiples are too
+        # Not from x itself, which may sit on a kink, or have been chosen for its luck.
+        return _level(np.array([f(x + k * step) for k in range(1, POINTS + 1)]))
+
+    if max(map(level_at, GLANCED)) < least:
+        return 0.0
+    levels = [level_at(scale) for scale in SCALES]
+    windows = np.lib.stride_tricks.sliding_window_view(levels, STEADY_SCALES)
+    steady = windows[windows.max(axis=1) < STEADY_RATIO * windows.min(axis=1)]
+    return float(np.median(steady, axis=1).max(initial=0.0))
