@@ -16,7 +16,7 @@ from .recovery.course import second_look
 from .result import Obstacle, Result, Status
 from .settings import Settings
 
-__all__ = ["ranked", "runs"]
+__all__ = ["SAME_HEIGHT", "ranked", "runs"]
 
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 SAME_SHARE = 1e-11  # or within this share of a large value

@@ -8,6 +8,8 @@ hypothesis.settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
+    # Shrinking would catch a test's time limit, and go on.
+    phases=[hypothesis.Phase.explicit, hypothesis.Phase.generate],
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
 )
 hypothesis.settings.load_profile("seeded")

@@ -16,7 +16,7 @@ from .box import bound_towards, move_bound, restore_bounds
 from .codes import METRIC
 from .evaluation import evaluate, evaluate_along, forget_best
 from .iterate import EPS, magnitude
-from .model import outdate_model
+from .model import discard_model, outdate_model
 from .noise import LEAST_NOISE_STEP, record_noise, scatter, threshold
 from .state import Run
 from .vectors import copy
@@ -35,6 +35,8 @@ GROWN = 30.0  # times the least noise so far: two measurements of the same can d
 MANY_TIMES = 4.0  # a move by a larger factor is halved on the logarithmic scale
 STEP_BACK = 0.1  # of the way from a fence to the start, to see whether the fence is in the way
 STEEP = 1e3  # thresholds: a fall that no asymptote explains
+NOISE_EVERY = 20  # iterations, beside which one measurement costs little
+UNSUSPECTED = 1e4  # times the noise that the probes allow for: they then have no digit left
 MAX_LIFTS = 5
 
 
@@ -161,6 +163,17 @@ def gain_is_rounding(run: Run) -> bool:
     forget_best(run)
     outdate_model(run)
     return True
+
+
+@compiled
+def watch_noise(run: Run) -> None:
+    """After an acceptance. Noise can pass for curvature, and keep every step tiny yet gainful."""
+    is_due = run.iterate.nit % NOISE_EVERY == 0 and run.settings.scheme == METRIC
+    if is_due and run.objective.derivative_code == 0:
+        noise = _noise_at(run, run.iterate.x, run.iterate.value)
+        if noise > UNSUSPECTED * run.noise.level:
+            record_noise(run, noise)
+            discard_model(run)
 
 
 @compiled

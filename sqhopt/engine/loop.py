@@ -30,7 +30,13 @@ from .codes import (
 )
 from .divergence import stuck_far_out
 from .evaluation import connect_objective, take_offer
-from .fences import begin_fences, gain_is_rounding, is_level_to_a_fence, lift_fence_in_the_way
+from .fences import (
+    begin_fences,
+    gain_is_rounding,
+    is_level_to_a_fence,
+    lift_fence_in_the_way,
+    watch_noise,
+)
 from .host import connect_host
 from .iterate import begin, move_to
 from .kinks import forget_kinks
@@ -103,6 +109,7 @@ def _accept_or_reject(run: Run) -> bool:
     if accepted:
         move_to(run, proposal.x, proposal.value)
         outdate_model(run)
+        watch_noise(run)
     adapt_epsilon(run, accepted)
     update_noise(run)
     return accepted

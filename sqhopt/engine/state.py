@@ -343,6 +343,7 @@ class Stopping:
     strictness: float  # the next check waits for a gain under this share of the threshold
     failed_checks: int  # those that found a better point
     checked_at: int  # the iteration of the last check
+    earlier_size: float  # of the value, at the last look for creeping
     recent_gain: float  # of the last acceptance since that check; inf if there is none
 
 

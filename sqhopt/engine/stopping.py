@@ -41,6 +41,7 @@ MAX_CHECKS = 150
 CHECKS_A_COORDINATE = 10
 FEW_CHECKS = 10  # and one a coordinate, where a second look will slide along the kink
 DENSE_AFTER_CHECK = 50  # coordinates: up to so many, cross terms cost less than more failed checks
+ALL_BUT_GONE = 1e-14  # of the gain so far: a value this small is 0 on the scale of the climb
 TIGHTENING = 0.1  # of the strictness, when ρ forbids the step to a better point
 LEAST_STRICTNESS = 1e-8  # of the threshold: smaller gains are all rounding
 
@@ -131,6 +132,16 @@ def act_on_verdict(run: Run, verdict: int) -> int:
 
 
 @compiled
+def _creeps_towards_zero(run: Run) -> bool:
+    """A value that tends to 0 offers a relative gain for ever, however slowly it comes."""
+    stopping, size = run.stopping, abs(run.iterate.value)
+    if run.iterate.nit % CHECK_EVERY != 0:
+        return False
+    earlier, stopping.earlier_size = stopping.earlier_size, size
+    return 0.5 * earlier < size < ALL_BUT_GONE * total_gain(run) and earlier > 0
+
+
+@compiled
 def status_after_proposal(run: Run, accepted: bool) -> int:
     """RUNNING, or why the run ends. A short step or a huge ε leaves it one last check."""
     stopping, settings = run.stopping, run.settings
@@ -138,6 +149,8 @@ def status_after_proposal(run: Run, accepted: bool) -> int:
         stopping.recent_gain = run.proposal.gain
         if not settings.checked and run.proposal.tau < settings.kappa:
             stopping.ending = SMALL_STEP
+        elif settings.slides and _creeps_towards_zero(run):
+            stopping.ending = STALLED
     elif epsilon_is_too_large(run):
         stopping.ending = STALLED
 

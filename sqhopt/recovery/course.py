@@ -13,6 +13,7 @@ from ..engine.check import TOO_NOISY
 from ..engine.iterate import EPS
 from ..engine.kinks import KINK_GROWTH, ZOOM
 from ..engine.noise import NOISE_MARGIN, VANISHED
+from ..engine.stopping import ALL_BUT_GONE
 from ..result import Obstacle, Result, Status
 from . import evolution, plateaus
 from .terrain import BudgetSpentError, Terrain
@@ -98,6 +99,14 @@ class _Course:
         self.noise = max(self.noise, found)
         return matters and self._resume(None, found)
 
+    def _take_for_zero(self) -> bool:
+        """A run that stalls on its way to 0 is judged again, on the scale of its whole climb."""
+        least = ALL_BUT_GONE * self.gain
+        if self.result.obstacle is not None or not max(abs(self.value), self.noise) < least:
+            return False
+        self.noise = least
+        return self._resume(None, least)
+
     def _is_at_wall(self, steps: np.ndarray, change: float) -> bool:
         moves = WALL_STEP * steps * np.vstack([np.eye(steps.size), -np.eye(steps.size)])
         lowest = min(self.terrain(self.terrain.reflect(self.x + move)) for move in moves)
@@ -139,7 +148,8 @@ class _Course:
         scale = min(self.gain, abs(self.value))
         least = max(ANOTHER_HILL * self.threshold, ANOTHER_HILL_SHARE * scale, EPS * self.gain)
         effort = max(EFFORT * self.first_nfev, LEAST_EFFORT * self.x.size)
-        for x, value in plateaus.ways_back(self.terrain, self.x, self.value, least, effort):
+        limits = attrs.evolve(self.driver.settings, max_evaluations=effort)
+        for x, value in plateaus.ways_back(self.terrain, self.x, self.value, least, limits):
             if value > self.value + least:
                 return self._resume((x, value))
         return False
@@ -168,7 +178,7 @@ class _Course:
             self.terrain.lower, self.terrain.upper = result.fences[self.terrain.free].T
         if self._allow_for_noise():
             return True
-        if result.status is Status.STALLED and self._slide():
+        if result.status is Status.STALLED and (self._slide() or self._take_for_zero()):
             return True
         return self.result.obstacle is None and self._come_back()
 

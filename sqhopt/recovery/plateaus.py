@@ -78,10 +78,12 @@ def _inert(terrain: Terrain, x: np.ndarray, value: float, least: float) -> np.nd
 
 
 def ways_back(
-    terrain: Terrain, x: np.ndarray, value: float, least: float, evaluations: int
+    terrain: Terrain, x: np.ndarray, value: float, least: float, limits: Settings
 ) -> Iterator[tuple[np.ndarray, float]]:
     """The ends of other climbs, kept off the plateau at first. `least` is a gain that counts."""
-    settings = attrs.evolve(_CAUTIOUS, max_evaluations=evaluations)
+    settings = attrs.evolve(
+        _CAUTIOUS, tolerance=limits.tolerance, max_evaluations=limits.max_evaluations
+    )
     whole, inner = np.column_stack([terrain.lower, terrain.upper]), _inner_box(terrain)
     inert = _inert(terrain, x, value, least)
     pressed = (x == terrain.lower) | (x == terrain.upper)
@@ -94,6 +96,8 @@ def ways_back(
     if inert.any():
         yield released(np.where(inert, terrain.start, x), inert | pressed)
         yield released(terrain.start, inert | pressed)
+    if x.size == 1:  # which has nothing to merge with
+        return
     sizes = _SHAKE * np.minimum(terrain.magnitudes(x), np.abs(x - terrain.start))
     shaken = terrain.reflect(x + sizes * terrain.rng.normal(size=x.size))
     yield released(shaken, pressed)

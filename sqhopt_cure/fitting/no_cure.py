@@ -7,6 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+import sqhopt
+
 from ..data.kinds import CENSORED, EVENT
 from ..data.layout import INTERCEPT, Layout
 from ..data.nonparametric import kaplan_meier
@@ -18,7 +20,7 @@ from ..model.predictors import CURE, LATENCY
 from ..model.specification import Model
 from .identification import dependence
 from .problem import Problem
-from .search import SAME_HEIGHT, search
+from .search import search
 
 CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
@@ -57,7 +59,7 @@ def cure_ratio(sample: Sample, model: Model) -> CureRatio:
     columns = {**null.sample.columns, CURE.name: sample.columns[CURE.name]}
     full = search(Problem.of(attrs.evolve(sample, columns=columns), mixture))[0]
     gain = full.fun - base.fun
-    return CureRatio(2 * gain if gain > SAME_HEIGHT else 0.0, null, base.x)
+    return CureRatio(2 * gain if gain > sqhopt.multistart.SAME_HEIGHT else 0.0, null, base.x)
 
 
 def _censoring_times(sample: Sample, rng: np.random.Generator) -> np.ndarray:

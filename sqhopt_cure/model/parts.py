@@ -114,6 +114,8 @@ class Family:
         Its values at which the family is a simpler one.
     remote : tuple of float
         Values far from those, near which a small sample may have a maximum of another kind.
+    caution : str, optional
+        What a small sample's fit is warned of, if the parameter is free.
     ends : mapping
         If the parameter runs from one simpler family to another: their names, with its values.
     within : mapping
@@ -131,6 +133,7 @@ class Family:
     constant: float
     special: tuple[float, ...] = ()
     remote: tuple[float, ...] = ()
+    caution: str | None = None
     ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)
     is_mixture: bool = False

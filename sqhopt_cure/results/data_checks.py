@@ -14,6 +14,7 @@ from ..fitting.fitted import FittedModel
 from ..model.curves import Curves, event_at
 
 EVENTS_PER_PARAMETER = 5
+FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
 TOO_MANY_EXPECTED = 1.5
@@ -92,6 +93,12 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
             )
 
 
+def family_caution(fitted: FittedModel) -> Iterator[str]:
+    caution = fitted.model.family.caution
+    if caution and fitted.parameters.family_is_free and fitted.n_events < FEW_EVENTS:
+        yield f"with only {fitted.n_events} events, {caution}"
+
+
 def collapse(fitted: FittedModel, sample: Sample) -> str | None:
     """Say if the baseline has shrunk onto some event times, where the density has no bound."""
     if fitted.peak.success:
@@ -118,4 +125,5 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     yield from excessive_background(fitted, sample)
     yield from late_entry(fitted, sample)
     yield from few_events(fitted, sample)
+    yield from family_caution(fitted)
     yield from one_sided_groups(fitted, sample)

@@ -47,4 +47,9 @@ MODEL = Family(
     constant=0.5,
     special=(0.0, 1.0),
     remote=(30.0,),  # where survival falls as a power of time from the first event on
+    caution=(
+        "the negative binomial's likelihood can be highest where the dispersion runs to infinity "
+        "and no event is possible before the first; the search may miss that, and limits are then "
+        "too short, so fix the dispersion, or compare with another family"
+    ),
 )

@@ -244,3 +244,13 @@ def test_noise_does_not_hold_a_start_at_zero():
     rng = np.random.default_rng(0)
     result = maximize(lambda x: 1e-4 * rng.normal() - (x[0] - 3) ** 2, [0])
     assert result.x == pytest.approx([3], abs=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_an_oblique_asymptote_at_zero_is_not_crept_along_for_ever(seed):
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(4, 4)))[0]
+    result = maximize(
+        lambda x: -np.logaddexp(0, -turn[0] @ x) - np.sum((turn[1:] @ x) ** 2), [1] * 4
+    )
+    assert result.status is Status.DIVERGING
+    assert result.nit < 1000

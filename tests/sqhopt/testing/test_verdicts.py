@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import attrs
 import numpy as np
 import pytest
-from hypothesis import find
+from hypothesis import Phase, find, settings
 
 from sqhopt import Objective, Settings, Status, Trace, maximize
 from sqhopt.testing import check_guarantees, check_solver, problems
@@ -46,7 +46,7 @@ def test_a_solver_that_admits_its_failure_passes():
 
 
 def test_a_saddle_is_no_maximum():
-    problem = find(problems(["saddle"]), lambda _: True)
+    problem = find(problems(["saddle"]), lambda _: True, settings=settings(phases=list(Phase)))
     with pytest.raises(AssertionError, match="only at a local maximum"):
         check_solver(idle, problem)
     assert repr(problem).startswith("Problem('saddle', Twins(centre=[0.0, 0.0], top=0.0")

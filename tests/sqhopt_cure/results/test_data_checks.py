@@ -63,3 +63,11 @@ def test_relative_survival_is_called_so():
 )
 def test_the_summary_says_what_a_latency_coefficient_does(baseline, words):
     assert words in sc.fit(trial(), latency="x", model="mixture", baseline=baseline).summary()
+
+
+def test_a_small_negative_binomial_fit_is_warned_of_its_remote_supremum():
+    assert said(sc.fit(trial()[:40], model="negbin"), "dispersion runs to infinity")
+    assert not said(
+        sc.fit(trial()[:40], model="negbin", fixed={"dispersion": 1}), "runs to infinity"
+    )
+    assert not said(sc.fit(trial(), model="negbin"), "runs to infinity")
