@@ -99,19 +99,15 @@ class Driver:
         sign: float = 1.0,
         callback: Callable[[Result], Any] | None = None,
     ) -> None:
-        self.objective, self.settings, self.sign, self.callback = (
-            objective,
-            settings,
-            sign,
-            callback,
-        )
+        self.objective, self.settings = objective, settings
+        self.sign, self.callback = sign, callback
         # Offered derivatives vouch for smoothness, and a run that only checks must not move.
         goes_on = settings.stop == "checked" and settings.max_iterations != 0
         self.explores = settings.explore and goes_on and objective.derivatives is None
         self.slides = self.explores and objective.start.size <= MAX_SLIDING
         self.reported = 0  # the last iteration that the callback has seen
         self.in_hook = False
-        self.in_python = False  # a jitted objective has raised where it may
+        self.in_python = False  # even if the objective is jitted
         self._prepare()
 
     def _prepare(self) -> None:
@@ -167,6 +163,7 @@ class Driver:
         offer = {"made": True, "x": x, "value": value, "noise": least_noise, "nfev": spent}
         for name, content in offer.items():
             self._field("offer", name)[:] = content
+        self.in_python = True  # an exception in compiled code could not be excused from here on
         return self.run(self.loop)
 
     @property

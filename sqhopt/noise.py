@@ -12,12 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-SCALES = 10.0 ** np.arange(-9, -1.9, 0.5)  # of the direction
-GLANCED = (1e-8, 1e-6, 1e-4)
+SCALES = 10.0 ** np.arange(-9, -1.4, 0.5)  # of the direction
+GLANCED = (1e-8, 1e-5, 1e-3)
 POINTS = 9
 ORDER = 4
 _SPREAD = math.sqrt(math.comb(2 * ORDER, ORDER))  # of such a difference of independent errors
-STEADY_SCALES, STEADY_RATIO = 4, 4.0
+STEADY_SCALES, STEADY_RATIO = 3, 3.0
+VISIBLE = 300.0  # noises: where values change by far more, many kinks can look like noise
 LEAST_SIGN_CHANGES = 2  # a smooth curve's differences keep their sign
 
 
@@ -48,14 +49,19 @@ def measure(
     direction = np.sign(room) * np.minimum(sizes, np.abs(room))
     direction *= np.random.default_rng(0).uniform(0.5, 1, x.size)
 
-    def level_at(scale: float) -> float:
+    def table(scale: float) -> np.ndarray:
         step = (x + scale * direction) - x  # exact, so that its multiples are too
         # Not from x itself, which may sit on a kink, or have been chosen for its luck.
-        return _level(np.array([f(x + k * step) for k in range(1, POINTS + 1)]))
+        return np.array([f(x + k * step) for k in range(1, POINTS + 1)])
 
-    if max(map(level_at, GLANCED)) < least:
+    if max(_level(table(scale)) for scale in GLANCED) < least:
         return 0.0
-    levels = [level_at(scale) for scale in SCALES]
-    windows = np.lib.stride_tricks.sliding_window_view(levels, STEADY_SCALES)
-    steady = windows[windows.max(axis=1) < STEADY_RATIO * windows.min(axis=1)]
-    return float(np.median(steady, axis=1).max(initial=0.0))
+    tables = [table(scale) for scale in SCALES]
+    levels = np.array([_level(values) for values in tables])
+    found = 0.0
+    for first in range(len(SCALES) - STEADY_SCALES + 1):
+        window = levels[first : first + STEADY_SCALES]
+        is_steady = window.max() < STEADY_RATIO * window.min()
+        if is_steady and np.ptp(tables[first]) < VISIBLE * window[0]:
+            found = max(found, float(np.median(window)))
+    return found

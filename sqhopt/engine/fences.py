@@ -13,10 +13,11 @@ from .._jit.compiler import compiled
 from .._jit.layout import Vector
 from .._jit.primitives import sqrt
 from .box import bound_towards, move_bound, restore_bounds
-from .codes import METRIC
+from .box_step import concave_step
+from .codes import CONVERGED, DIVERGING, METRIC, RUNNING, STALLED
 from .evaluation import evaluate, evaluate_along, forget_best
 from .iterate import EPS, magnitude
-from .model import discard_model, outdate_model
+from .model import build_model, discard_model, outdate_model
 from .noise import LEAST_NOISE_STEP, record_noise, scatter, threshold
 from .state import Run
 from .vectors import copy
@@ -33,11 +34,12 @@ CLIFF = 1e3  # times the value: a larger change over so short a step is a penalt
 BELIEVED = 20.0  # noises: a proposal is the best of many probes, so its luck can be large
 GROWN = 30.0  # times the least noise so far: two measurements of the same can differ tenfold
 MANY_TIMES = 4.0  # a move by a larger factor is halved on the logarithmic scale
-STEP_BACK = 0.1  # of the way from a fence to the start, to see whether the fence is in the way
-STEEP = 1e3  # thresholds: a fall that no asymptote explains
+CAUTION = 0.01  # a penalty that keeps the noise in a level direction from promising much
+NEAR_FENCE = 0.5  # of the magnitude: coordinates that run away together may stop this far short
+STEEP = 1e3  # thresholds: a change that no asymptote explains
 NOISE_EVERY = 20  # iterations, beside which one measurement costs little
 UNSUSPECTED = 1e4  # times the noise that the probes allow for: they then have no digit left
-MAX_LIFTS = 5
+MAX_LIFTS = 8
 
 
 @compiled
@@ -153,7 +155,8 @@ def gain_is_rounding(run: Run) -> bool:
         blamed = _noisiest_move(run)
     if blamed < 0:
         fences.least_noise = min(fences.least_noise, noise)
-        _know_ground(run, proposal.x, KNOWN_IF_NOISY if noise > LOSING_DIGITS * size else 1.0)
+        fences.losing_digits = noise > LOSING_DIGITS * size
+        _know_ground(run, proposal.x, KNOWN_IF_NOISY if fences.losing_digits else 1.0)
         return False
     side = 1 if proposal.x[blamed] > run.iterate.x[blamed] else -1
     move_bound(run, blamed, float(side), _halfway(run, blamed))
@@ -168,12 +171,14 @@ def gain_is_rounding(run: Run) -> bool:
 @compiled
 def watch_noise(run: Run) -> None:
     """After an acceptance. Noise can pass for curvature, and keep every step tiny yet gainful."""
-    is_due = run.iterate.nit % NOISE_EVERY == 0 and run.settings.scheme == METRIC
-    if is_due and run.objective.derivative_code == 0:
+    is_due = run.iterate.nit % NOISE_EVERY == 0 or run.fences.losing_digits
+    run.fences.losing_digits = False
+    if is_due and run.settings.scheme == METRIC and run.objective.derivative_code == 0:
         noise = _noise_at(run, run.iterate.x, run.iterate.value)
         if noise > UNSUSPECTED * run.noise.level:
-            record_noise(run, noise)
             discard_model(run)
+        if noise > GROWN * run.noise.level:
+            record_noise(run, noise)
 
 
 @compiled
@@ -185,31 +190,44 @@ def _rise_at(run: Run, i: int, position: float) -> float:
 
 
 @compiled
-def lift_fence_in_the_way(run: Run) -> bool:
-    """Take away a fence at which the objective still climbs steeply, and say if there was one."""
-    fences = run.fences
-    if fences.count == 0 or fences.lifts >= MAX_LIFTS:
+def _is_in_the_way(run: Run, i: int) -> bool:
+    """Whether the iterate presses on a fence, beyond which the model promises a large gain."""
+    side = float(run.fences.side[i])
+    fence = bound_towards(run, i, side)
+    if side == 0 or run.iterate.x[i] != fence:
         return False
-    for i in range(run.n):
-        x, side = run.iterate.x[i], float(fences.side[i])
-        if side != 0 and x == bound_towards(run, i, side):
-            record_noise(run, _noise_at(run, run.iterate.x, run.iterate.value))
-            back = STEP_BACK * min(abs(x - run.iterate.start[i]), abs(x), magnitude(run, i))
-            if _rise_at(run, i, x - side * back) < -STEEP * threshold(run):
-                restore_bounds(run, i)
-                fences.side[i] = 0
-                fences.lifts += 1
-                fences.least_noise = GROWN * max(fences.least_noise, run.noise.level)
-                outdate_model(run)
-                return True
-    return False
+    record_noise(run, _noise_at(run, run.iterate.x, run.iterate.value))
+    restore_bounds(run, i)
+    build_model(run, True)
+    promised = concave_step(run, CAUTION, math.inf)
+    move_bound(run, i, side, fence)
+    outdate_model(run)
+    return promised > STEEP * threshold(run)
 
 
 @compiled
-def is_level_to_a_fence(run: Run) -> bool:
-    """Whether the run would have gone on, had the objective kept its digits."""
+def judge_fences(run: Run, status: int) -> int:
+    """The status of a run that would end so. It is RUNNING again if a fence was taken away."""
+    fences = run.fences
+    if fences.count == 0 or not (status == CONVERGED or status == STALLED):
+        return status
     for i in range(run.n):
-        side = float(run.fences.side[i])
-        if side != 0 and _rise_at(run, i, bound_towards(run, i, side)) > -STEEP * threshold(run):
-            return True
-    return False
+        if _is_in_the_way(run, i):
+            if fences.lifts == MAX_LIFTS:
+                return STALLED
+            restore_bounds(run, i)
+            fences.side[i] = 0
+            fences.lifts += 1
+            fences.least_noise = GROWN * max(fences.least_noise, run.noise.level)
+            return RUNNING
+    # Would it have gone on, had the objective kept its digits?
+    for i in range(run.n):
+        side = float(fences.side[i])
+        if side != 0:
+            fence = bound_towards(run, i, side)
+            is_near = abs(fence - run.iterate.x[i]) < NEAR_FENCE * magnitude(run, i)
+            if (is_near and not run.check.plain) or _rise_at(run, i, fence) > -STEEP * threshold(
+                run
+            ):
+                return DIVERGING
+    return status

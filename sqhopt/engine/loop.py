@@ -30,13 +30,7 @@ from .codes import (
 )
 from .divergence import stuck_far_out
 from .evaluation import connect_objective, take_offer
-from .fences import (
-    begin_fences,
-    gain_is_rounding,
-    is_level_to_a_fence,
-    lift_fence_in_the_way,
-    watch_noise,
-)
+from .fences import begin_fences, gain_is_rounding, judge_fences, watch_noise
 from .host import connect_host
 from .iterate import begin, move_to
 from .kinks import forget_kinks
@@ -192,14 +186,15 @@ def solve(
 
     while status == RUNNING:
         status = _iterate(run) if run.stopping.ending == RUNNING else _last_check(run)
-        if status in (CONVERGED, STALLED) and lift_fence_in_the_way(run):
-            _set_out(run)
-            status = RUNNING
+        if status != RUNNING:
+            status = judge_fences(run, status)
+            if status == RUNNING:
+                _set_out(run)
         if run.objective.unbounded:
             status = DIVERGING
         elif run.objective.exhausted and status != STOPPED:
             status = MAX_EVALUATIONS
-    if stuck_far_out(run, status) or (status in (CONVERGED, STALLED) and is_level_to_a_fence(run)):
+    if stuck_far_out(run, status):
         status = DIVERGING
     publish(run)
     return float(status)

@@ -41,7 +41,9 @@ MAX_CHECKS = 150
 CHECKS_A_COORDINATE = 10
 FEW_CHECKS = 10  # and one a coordinate, where a second look will slide along the kink
 DENSE_AFTER_CHECK = 50  # coordinates: up to so many, cross terms cost less than more failed checks
-ALL_BUT_GONE = 1e-14  # of the gain so far: a value this small is 0 on the scale of the climb
+ALL_BUT_GONE = (
+    1e-14  # of the gain so far, or of 1: a value this small is 0 on the scale of the climb
+)
 TIGHTENING = 0.1  # of the strictness, when ρ forbids the step to a better point
 LEAST_STRICTNESS = 1e-8  # of the threshold: smaller gains are all rounding
 
@@ -138,7 +140,7 @@ def _creeps_towards_zero(run: Run) -> bool:
     if run.iterate.nit % CHECK_EVERY != 0:
         return False
     earlier, stopping.earlier_size = stopping.earlier_size, size
-    return 0.5 * earlier < size < ALL_BUT_GONE * total_gain(run) and earlier > 0
+    return 0.5 * earlier < size < ALL_BUT_GONE * min(1.0, total_gain(run)) and earlier > 0
 
 
 @compiled

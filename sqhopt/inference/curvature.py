@@ -16,7 +16,8 @@ from ..objective import Objective
 FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard errors
 OVER_NOISE = 1e4  # the fall is at least this many times the noise,
 SPACINGS = 1e3  # the step this many spacings of the floats at the estimate,
-LARGEST_FALL = 0.5  # but it is never longer than one standard error
+LARGEST_FALL = 2.0  # but it is never longer than two standard errors
+CLEAR_OF_NOISE = 3e3  # times the noise's share of a fall: an eigenvalue that is no artefact of it
 REFINEMENTS = 6  # of the axes; each gains about six digits of conditioning
 QUADRATIC = 0.15  # the share by which a half step's fall may differ from a quarter of it
 FURTHEST = 30.0  # times a parameter's size: a direction that is level this far is flat
@@ -121,15 +122,17 @@ class _Prober:
 
     def __init__(self, objective: Objective, x: np.ndarray, known_noise: float) -> None:
         self.objective, self.x, self.top = objective, x, objective(x)
-        self.target = max(FALL, 1e-11 * abs(self.top))
+        self.target = min(max(FALL, 1e-11 * abs(self.top)), LARGEST_FALL)
+        self.noise = np.spacing(abs(self.top))
         self.sizes = np.maximum(np.abs(x), np.maximum(np.abs(objective.start), 1.0))
         if objective.derivatives is None:
             lower, upper = objective.bounds.T
             sizes = np.where((lower < x) & (x < upper), np.abs(x), 0.0)
-            least = self.target / OVER_NOISE
+            least = 100 * self.noise  # the rounding of a long sum
             with np.errstate(all="ignore"):
                 found = noise.measure(objective.tolerant(), x, sizes, objective.bounds, least)
-            self.aim_at(OVER_NOISE * max(known_noise, found))
+            self.noise = max(self.noise, known_noise, found)
+            self.aim_at(OVER_NOISE * self.noise)
 
     def aim_at(self, fall: float) -> None:
         self.target = max(self.target, min(fall, LARGEST_FALL))
@@ -262,8 +265,9 @@ def _refined(
     prober: _Prober, axes: np.ndarray, curvatures: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Better axes, where one round of probes cannot tell a long ridge from a level one."""
+    enough = min(max(WELL_POSED, CLEAR_OF_NOISE * prober.noise / prober.target), 0.3)
     for _ in range(REFINEMENTS):
-        if curvatures[0] > WELL_POSED:
+        if curvatures[0] > enough:
             break
         lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
         widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]

@@ -10,7 +10,7 @@ from ..objective import Objective
 from ..result import Obstacle, Result
 from .curvature import FALL, Uncertainty
 
-TOO_NOISY = 2e-3  # beside a fall of ½ at one standard error, this moves an error by over 1%
+TOO_NOISY = 2e-3  # beside the probes' fall, more moves an error by about 1%
 TOO_GENTLE = (
     0.1  # of that fall: on such a side, the error is less than a third of what it should be
 )

@@ -22,15 +22,18 @@ MAX_ROUNDS = 12
 MORE_NOISE = 3.0  # than the engine knew of: worth going on with
 MAX_NOISE_LOOKS = 2
 # A search begins with steps that change the objective by this much.
-FIRST_THRESHOLDS, FIRST_SHARE = 1e7, 1e-6  # or this share of the gain so far, if that is more
+FIRST_THRESHOLDS, FIRST_SHARE = 1e7, 1e-6  # or this share of the climb, if that is more
 FINEST = 1e-9  # of that change: the tolerance of an objective that tends to 0
 BETTER, AGREEING = 10.0, 100.0  # tolerances, above and below the engine's point
 MAX_DISAGREEMENTS = 3  # each doubles the next search's population
-WALL_STEP = 1e-3  # of those first steps: only a wall then loses as much as a whole one does
+WALL_STEP = 1e-3  # of those first steps
+WALL_FALL = 1e4  # times their change: over so short a step, only a wall loses that
 KINK_STEP = 0.01  # and a smooth peak is a parabola over this much of them
-ANOTHER_HILL, ANOTHER_HILL_SHARE = 1e3, 1e-9  # thresholds, and of the gain so far
+ANOTHER_HILL, ANOTHER_HILL_SHARE = 1e3, 1e-9  # thresholds, and of the value
+ROUGH = 1e-5  # under a looser tolerance, any gentle peak would pass for a plateau
 EFFORT, LEAST_EFFORT = 2, 300  # of a way back: times the run's own, and a coordinate
-SINGULAR = 1e-8  # of the start's distance to a bound
+SINGULAR, SINGULAR_END = 1e-8, 1e-13  # of the start's distance to a bound
+LOG_FALL = 0.1  # −log σ loses more when σ is trebled, however small σ is
 
 _OPEN_QUESTIONS = (Status.CONVERGED, Status.STALLED, Status.DIVERGING)
 
@@ -63,6 +66,11 @@ class _Course:
     @property
     def gain(self) -> float:
         return self.value - self.driver.start_value
+
+    @property
+    def scale(self) -> float:
+        """Of the climb. The gain from a terrible start, or from a penalty, says nothing."""
+        return min(self.gain, max(1.0, abs(self.value)))
 
     @property
     def threshold(self) -> float:
@@ -101,7 +109,7 @@ class _Course:
 
     def _take_for_zero(self) -> bool:
         """A run that stalls on its way to 0 is judged again, on the scale of its whole climb."""
-        least = ALL_BUT_GONE * self.gain
+        least = ALL_BUT_GONE * self.scale
         if self.result.obstacle is not None or not max(abs(self.value), self.noise) < least:
             return False
         self.noise = least
@@ -110,7 +118,7 @@ class _Course:
     def _is_at_wall(self, steps: np.ndarray, change: float) -> bool:
         moves = WALL_STEP * steps * np.vstack([np.eye(steps.size), -np.eye(steps.size)])
         lowest = min(self.terrain(self.terrain.reflect(self.x + move)) for move in moves)
-        return lowest < self.value - FIRST_THRESHOLDS * WALL_STEP * change
+        return lowest < self.value - WALL_FALL * change
 
     def _is_at_kink(self, steps: np.ndarray) -> bool:
         """Whether the fall on both sides shrinks with the step, and not with its square."""
@@ -125,7 +133,7 @@ class _Course:
 
     def _slide(self) -> bool:
         """A kink is a maximum once a search that has no model comes back to the same height."""
-        change = max(FIRST_THRESHOLDS * self.threshold, FIRST_SHARE * self.gain)
+        change = max(FIRST_THRESHOLDS * self.threshold, FIRST_SHARE * self.scale)
         tolerance = max(self.threshold, FINEST * change)
         steps = evolution.widths(self.terrain, self.x, self.value, change)
         at_wall = self._is_at_wall(steps, change)
@@ -145,8 +153,8 @@ class _Course:
         return False
 
     def _come_back(self) -> bool:
-        scale = min(self.gain, abs(self.value))
-        least = max(ANOTHER_HILL * self.threshold, ANOTHER_HILL_SHARE * scale, EPS * self.gain)
+        size = min(self.gain, abs(self.value))
+        least = max(ANOTHER_HILL * self.threshold, ANOTHER_HILL_SHARE * size, EPS * self.scale)
         effort = max(EFFORT * self.first_nfev, LEAST_EFFORT * self.x.size)
         limits = attrs.evolve(self.driver.settings, max_evaluations=effort)
         for x, value in plateaus.ways_back(self.terrain, self.x, self.value, least, limits):
@@ -160,9 +168,14 @@ class _Course:
         for bound in (terrain.lower, terrain.upper):
             left = np.abs(x - bound)
             for i in np.flatnonzero((left > 0) & (left < SINGULAR * np.abs(terrain.start - bound))):
-                back = x.copy()
+                back, ahead = x.copy(), x.copy()
                 back[i] += math.e * (x[i] - bound[i])
-                if terrain(back) < self.value - 0.1:  # as −log σ does, however small σ is
+                ahead[i] = (x[i] + bound[i]) / 2
+                # At the very end of a spike, the other coordinates' rounding makes a false peak.
+                at_end = left[i] < SINGULAR_END * abs(terrain.start[i] - bound[i])
+                if terrain(back) < self.value - LOG_FALL and (
+                    at_end or terrain(ahead) > self.value
+                ):
                     return True
         return False
 
@@ -170,17 +183,19 @@ class _Course:
         result = self.result
         if result.status not in _OPEN_QUESTIONS or (result.success and self.driver.is_plain):
             return False
-        if not result.success and (self.driver.is_unbounded or self._is_at_singularity()):
+        box = self.driver.objective.bounds if result.fences is None else result.fences
+        self.terrain.lower, self.terrain.upper = box[self.terrain.free].T
+        ran_away = result.status is Status.DIVERGING and self.driver.is_unbounded
+        if ran_away or (not result.success and self._is_at_singularity()):
             return self._end(Status.DIVERGING, Obstacle.UNBOUNDED)
         if self.gain <= self.threshold and plateaus.is_level(self.terrain, self.x, self.value):
             return self._leave_plateau()
-        if result.fences is not None and result.status is Status.DIVERGING:
-            self.terrain.lower, self.terrain.upper = result.fences[self.terrain.free].T
         if self._allow_for_noise():
             return True
         if result.status is Status.STALLED and (self._slide() or self._take_for_zero()):
             return True
-        return self.result.obstacle is None and self._come_back()
+        is_rough = self.driver.settings.tolerance > ROUGH
+        return self.result.obstacle is None and not is_rough and self._come_back()
 
     def finished(self) -> Result:
         spent, result = self.terrain.calls - self.counted, self.result

@@ -14,7 +14,7 @@ from ..objective import Objective
 from ..settings import Settings
 from .terrain import Terrain
 
-_NEARBY = 1e-3  # of the magnitudes: a plateau is level at least this far
+_NEARBY = 1e-2  # of the magnitudes: a plateau is level at least this far
 _RADII = 2.0 ** np.arange(-4, 11)  # in magnitudes, at which to look for its edge
 _SAMPLES, _SAMPLES_A_COORDINATE = 8, 4  # at each radius
 
@@ -28,7 +28,7 @@ _CAUTIOUS = Settings(epsilon=3.0, step_down=0.5, explore=False)
 def is_level(terrain: Terrain, x: np.ndarray, value: float) -> bool:
     """Whether the objective is exactly the same at points on both sides of x."""
     step = _NEARBY * terrain.magnitudes(x) * terrain.rng.uniform(0.5, 1, x.size)
-    return any(terrain(terrain.reflect(x + sign * step)) == value for sign in (-1, 1))
+    return all(terrain(terrain.reflect(x + sign * step)) == value for sign in (-1, 1))
 
 
 def find_edge(terrain: Terrain, x: np.ndarray, value: float) -> tuple[np.ndarray, float] | None:

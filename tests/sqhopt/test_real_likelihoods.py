@@ -8,7 +8,7 @@ import pytest
 import scipy.optimize
 from likelihood_set import CASES
 from scipy import signal, stats
-from scipy.special import gammaln
+from scipy.special import betaln, gammaln
 
 import sqhopt
 from sqhopt import Obstacle, Status, maximize, minimize, mle
@@ -269,3 +269,37 @@ def test_a_bootstrap_counts_a_replicate_without_a_start_and_refuses_if_most_fail
     assert some.stderr == pytest.approx([1], abs=0.3)
     with pytest.raises(ValueError, match=r"only \d+ of 40 replicates"):
         sqhopt.bootstrap(resampler(0.8), 40, seed=0).conf_int()
+
+
+@pytest.mark.parametrize("penalty", [-1e10, -1e300])
+def test_the_gain_from_a_penalty_does_not_blunt_what_follows(penalty):
+    result = maximize(lambda x: penalty if x.sum() > 1 else -np.sum((x - 1) ** 2), [1, 1])
+    assert (result.obstacle, result.fun) == (Obstacle.WALL, pytest.approx(-0.5, abs=1e-6))
+
+
+def test_a_spike_is_said_to_be_unbounded():
+    spike = maximize(lambda p: normal(p, np.full(3, 3.0)), [1, 1], NORMAL)
+    assert (spike.status, spike.obstacle) == (Status.DIVERGING, Obstacle.UNBOUNDED)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_two_coordinates_that_lose_their_digits_together_are_fenced_in(seed):
+    k = np.random.default_rng(seed).binomial(4, 0.5, 100) + 2  # less spread than a binomial of 10
+
+    def loglik(p):
+        a, b = np.exp(p)
+        return np.sum(betaln(k + a, 10 - k + b) - betaln(a, b))
+
+    share, result = k.mean() / 10, maximize(loglik, [0, 0])
+    assert result.status is Status.DIVERGING
+    assert result.fun == pytest.approx(
+        np.sum(k * np.log(share) + (10 - k) * np.log1p(-share)), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda v: round(v, 4), lambda v: v + 1e13], ids=["rounded", "offset"]
+)
+def test_coarse_values_leave_the_errors_right(spoil):
+    estimate = mle(lambda p: spoil(normal(p)), [1, 1], NORMAL)
+    assert estimate.stderr == pytest.approx(normal_errors(Y), rel=0.02)
