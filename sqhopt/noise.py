@@ -17,7 +17,8 @@ GLANCED = (1e-8, 1e-5, 1e-3)
 POINTS = 9
 ORDER = 4
 _SPREAD = math.sqrt(math.comb(2 * ORDER, ORDER))  # of such a difference of independent errors
-STEADY_SCALES, STEADY_RATIO = 3, 3.0
+STEADY_SCALES, STEADY_RATIO = 4, 4.0
+LEAST_RUNGS, MOST_RUNGS = 6, 1e4  # of a grid: those that must be seen, and how far it is followed
 VISIBLE = 300.0  # noises: where values change by far more, many kinks can look like noise
 LEAST_SIGN_CHANGES = 2  # a smooth curve's differences keep their sign
 
@@ -30,6 +31,20 @@ def _level(values: np.ndarray) -> float:
     if np.sum(differences[1:] * differences[:-1] < 0) < LEAST_SIGN_CHANGES:
         return 0.0
     return float(np.sqrt(np.mean(differences**2))) / _SPREAD
+
+
+def _grid(values: np.ndarray) -> float:
+    """The spacing to which all these values have been rounded; 0 if there is none."""
+    rungs = np.unique(values[np.isfinite(values)])
+    if rungs.size < LEAST_RUNGS:
+        return 0.0
+    gaps = np.diff(rungs)
+    multiples = gaps[gaps < MOST_RUNGS * gaps.min()] / gaps.min()
+    on_grid = multiples.size >= LEAST_RUNGS - 1 and np.allclose(
+        multiples, multiples.round(), 0, 1e-3
+    )
+    # Equal steps up a straight slope make a grid too, but no values that repeat.
+    return float(gaps.min()) if on_grid and 2 * rungs.size < values.size else 0.0
 
 
 def measure(
@@ -58,7 +73,7 @@ def measure(
         return 0.0
     tables = [table(scale) for scale in SCALES]
     levels = np.array([_level(values) for values in tables])
-    found = 0.0
+    found = _grid(np.concatenate(tables)) / math.sqrt(12)
     for first in range(len(SCALES) - STEADY_SCALES + 1):
         window = levels[first : first + STEADY_SCALES]
         is_steady = window.max() < STEADY_RATIO * window.min()

@@ -18,7 +18,7 @@ from .codes import CONVERGED, DIVERGING, METRIC, RUNNING, STALLED
 from .evaluation import evaluate, evaluate_along, forget_best
 from .iterate import EPS, magnitude
 from .model import build_model, discard_model, outdate_model
-from .noise import LEAST_NOISE_STEP, record_noise, scatter, threshold
+from .noise import LEAST_NOISE_STEP, NOISE_MARGIN, record_noise, scatter, threshold
 from .state import Run
 from .vectors import copy
 
@@ -172,12 +172,12 @@ def gain_is_rounding(run: Run) -> bool:
 def watch_noise(run: Run) -> None:
     """After an acceptance. Noise can pass for curvature, and keep every step tiny yet gainful."""
     is_due = run.iterate.nit % NOISE_EVERY == 0 or run.fences.losing_digits
-    run.fences.losing_digits = False
     if is_due and run.settings.scheme == METRIC and run.objective.derivative_code == 0:
         noise = _noise_at(run, run.iterate.x, run.iterate.value)
+        run.fences.losing_digits = noise > LOSING_DIGITS * abs(run.iterate.value)
         if noise > UNSUSPECTED * run.noise.level:
             discard_model(run)
-        if noise > GROWN * run.noise.level:
+        if noise > NOISE_MARGIN * run.noise.level:
             record_noise(run, noise)
 
 
@@ -209,7 +209,7 @@ def _is_in_the_way(run: Run, i: int) -> bool:
 def judge_fences(run: Run, status: int) -> int:
     """The status of a run that would end so. It is RUNNING again if a fence was taken away."""
     fences = run.fences
-    if fences.count == 0 or not (status == CONVERGED or status == STALLED):
+    if fences.count == 0 or status not in (CONVERGED, STALLED):
         return status
     for i in range(run.n):
         if _is_in_the_way(run, i):

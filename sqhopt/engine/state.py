@@ -327,7 +327,7 @@ class Fences:
     count: int  # of those that were put up
     lifts: int  # and taken away again
     least_noise: float  # that has been met
-    losing_digits: bool  # the proposal that was last tested is noisy
+    losing_digits: bool  # so the last measurement said
     measured_start: bool  # the start's is among those
     side: Indices  # -1 if the coordinate's lower bound is a fence, 1 if its upper is, else 0
     known_low: Vector  # the ground on which gains are believed untested reaches from here
