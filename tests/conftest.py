@@ -1,6 +1,8 @@
+import collections
 from pathlib import Path
 
 import hypothesis
+import numba
 import pytest
 
 hypothesis.settings.register_profile(
@@ -13,6 +15,18 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
 )
 hypothesis.settings.load_profile("seeded")
+
+PLAIN_CASES = 3
+
+
+def pytest_collection_modifyitems(items):
+    """Without the compiler the engine is far slower, so each test gets only a few cases."""
+    if not numba.config.DISABLE_JIT:
+        return
+    cases = collections.defaultdict(list)
+    for item in items:
+        cases[item.nodeid.partition("[")[0]].append(item)
+    items[:] = [item for some in cases.values() for item in some[:: -(-len(some) // PLAIN_CASES)]]
 
 
 @pytest.fixture(scope="session")

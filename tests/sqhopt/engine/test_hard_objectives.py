@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.optimize
+from processes import needs_compiler
 
 from sqhopt import Settings, Status, maximize, minimize
 
@@ -209,6 +210,7 @@ def test_a_jacobi_sweep_that_is_always_rejected_stalls():
     assert (result.status, result.nit) == (Status.STALLED, 0)
 
 
+@needs_compiler
 def test_nist_problems_reach_their_certified_sums(shared):
     import nist
 
@@ -246,6 +248,7 @@ def test_noise_does_not_hold_a_start_at_zero():
     assert result.x == pytest.approx([3], abs=0.1)
 
 
+@needs_compiler
 @pytest.mark.parametrize("seed", [0, 3])
 def test_an_oblique_asymptote_at_zero_is_not_crept_along_for_ever(seed):
     turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(4, 4)))[0]

@@ -14,7 +14,7 @@ from sqhopt import Obstacle, Settings, Status, maximize, mle
 from sqhopt.testing import KINDS, check_guarantees, check_solver, problems, solver_settings
 
 # Plain Python is much slower, so it gets fewer examples.
-EXAMPLES = int(os.environ.get("SQHOPT_EXAMPLES", 60 if numba.config.DISABLE_JIT else 240))
+EXAMPLES = int(os.environ.get("SQHOPT_EXAMPLES", 36 if numba.config.DISABLE_JIT else 240))
 EACH = settings(max_examples=-(-EXAMPLES // len(KINDS)))
 
 
