@@ -85,7 +85,9 @@ def check_maximum(objective: Objective, x: np.ndarray, tolerance: float, noise: 
     """A claim of success must survive an independent local search."""
     value = height(objective, x)
     found, higher = better_point(objective, x)
-    allowed = tolerance + NOISES * noise + ROUNDING * abs(value)
+    # Where the value is 0, the last bit of x still counts, on the scale of the start's value.
+    size = max(abs(value), min(1.0, abs(height(objective, objective.start))))
+    allowed = tolerance + NOISES * noise + ROUNDING * size
     require(
         math.isfinite(value) and higher - value <= allowed,
         f"success is claimed only at a local maximum, but {found.tolist()} is "
