@@ -9,6 +9,7 @@ from .inference.ratio_test import lr_test
 from .inference.resampling import Bootstrap, bootstrap
 from .objective import Objective
 from .parallel import parallel_map
+from .parameters import Between, Covariance, Ordered, Positive, Simplex
 from .result import Obstacle, Result, Status, Trace
 from .scipy_method import sqh
 from .settings import Settings
@@ -16,12 +17,17 @@ from .solve import maximize, maximize_many, minimize
 
 __version__ = "0.1.0"
 __all__ = [
+    "Between",
     "Bootstrap",
+    "Covariance",
     "Estimate",
     "Objective",
     "Obstacle",
+    "Ordered",
+    "Positive",
     "Result",
     "Settings",
+    "Simplex",
     "Status",
     "Trace",
     "Uncertainty",

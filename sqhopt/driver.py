@@ -12,6 +12,7 @@ import numpy as np
 from ._jit.adapters import WrongSizeError, python_adapter
 from ._jit.binding import bind
 from ._jit.layout import SIZE_WORD
+from .batches import Batch, has_workers
 from .engine import codes, output
 from .engine.divergence import SUSPECT
 from .engine.state import Run
@@ -24,7 +25,7 @@ _LAYOUT = Run.layout
 _STATUSES = tuple(Status)
 _UNLIMITED = 2**62  # more than any run counts to, and still an int64
 MAX_SLIDING = 30  # coordinates: the evaluations that sliding needs grow with their square
-_GO_ON, _STOP = 0.0, 1.0  # the hook's answers
+_GO_ON, _STOP, _REPEAT = 0.0, 1.0, 2.0  # the hook's answers
 
 _PLAIN = _LAYOUT.offset("check", "plain", size=0)
 _FENCES = _LAYOUT.offset("fences", "count", size=0)
@@ -44,7 +45,9 @@ def _limit(limit: int | None) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def _header(settings: Settings, sign: float, reporting: bool, slides: bool) -> np.ndarray:
+def _header(
+    settings: Settings, sign: float, reporting: bool, slides: bool, slope_only: bool, batches: bool
+) -> np.ndarray:
     return _LAYOUT.header(
         "settings",
         sign=sign,
@@ -61,6 +64,8 @@ def _header(settings: Settings, sign: float, reporting: bool, slides: bool) -> n
         tracing=settings.trace,
         reporting=reporting,
         slides=slides,
+        slope_only=slope_only,
+        batches=batches,
     )
 
 
@@ -107,7 +112,10 @@ class Driver:
         self.slides = self.explores and objective.start.size <= MAX_SLIDING
         self.reported = 0  # the last iteration that the callback has seen
         self.in_hook = False
-        self.in_python = False  # even if the objective is jitted
+        self.slope_only = objective.gradient is not None and objective.derivatives is None
+        self.batches = has_workers(objective)
+        self.in_python = self.slope_only  # even if the objective is jitted
+        self.batch: Batch | None = None
         self._prepare()
 
     def _prepare(self) -> None:
@@ -122,7 +130,14 @@ class Driver:
 
         self.work = work = np.zeros(length)
         self.integers = work.view(np.int64)
-        work[: _LAYOUT.words] = _header(settings, self.sign, self.callback is not None, self.slides)
+        work[: _LAYOUT.words] = _header(
+            settings,
+            self.sign,
+            self.callback is not None,
+            self.slides,
+            self.slope_only,
+            self.batches,
+        )
         self.integers[SIZE_WORD] = size
         work[places.start] = objective.start
         work[places.bounds] = objective.bounds.ravel("F")
@@ -179,6 +194,30 @@ class Driver:
         return bool(self._field("objective", "unbounded")[0]) or endless
 
     @property
+    def has_dropped_gradient(self) -> bool:
+        return self.slope_only and not self._field("objective", "has_gradient")[0]
+
+    def best_so_far(self) -> Result | None:
+        """The highest point that an interrupted run has seen; None if it has seen none."""
+        nfev = int(self._field("objective", "nfev")[0])
+        if nfev < 2 or not math.isfinite(self.start_value):  # the first call may be under way
+            return None
+        is_beaten = self._field("best", "value")[0] > self._field("iterate", "value")[0]
+        part = "best" if is_beaten else "iterate"
+        lower, upper = self.objective.bounds.T
+        x, free = lower.copy(), lower < upper
+        x[free] = self._field(part, "x")[: free.sum()]
+        return Result(
+            x=x,
+            fun=self.sign * float(self._field(part, "value")[0]),
+            status=Status.STOPPED,
+            nit=int(self._field("iterate", "nit")[0]),
+            nfev=nfev,
+            at_bound=np.where(x == lower, -1, (x == upper).astype(int)),
+            names=self.objective.names,
+        )
+
+    @property
     def start_value(self) -> float:
         """In the engine's sign."""
         return float(self._field("iterate", "start_value")[0])
@@ -193,11 +232,18 @@ class Driver:
 
     def _run_through_python(self, loop: Any, hook: int) -> float:
         code = python_adapter()
-        value = self._value_function()
-        if self.objective.derivatives is None:
+        objective = self.objective
+        if self.batches:
+            self.batch = Batch(objective, self.work, self._field("host", "lacking"))
+            objective = self.batch.deferred_objective()
+        value = self._value_function(objective)
+        if self.slope_only:
+            derivatives = self._gradient_function(objective)
+        elif objective.derivatives is not None:
+            derivatives = self._derivatives_function()
+        else:
             return loop(self.work, code, 0, id(value), hook)
 
-        derivatives = self._derivatives_function()
         wants_derivatives = self._field("objective", "wants_derivatives")
 
         def value_or_derivatives() -> float:
@@ -207,11 +253,11 @@ class Driver:
 
         return loop(self.work, code, code, id(value_or_derivatives), hook)
 
-    def _value_function(self) -> Callable[[], float]:
+    def _value_function(self, objective: Objective) -> Callable[[], float]:
         """A function that gives the value at the workspace's point."""
-        function, args = self.objective.function, self.objective.args
+        function, args = objective.function, objective.args
         point = self._field("objective", "point")
-        copy_point, excuses = point.copy, self.objective.excuses
+        copy_point, excuses = point.copy, objective.excuses
 
         def value() -> float:
             try:
@@ -225,6 +271,16 @@ class Driver:
             return as_number(number)
 
         return value
+
+    def _gradient_function(self, objective: Objective) -> Callable[[], float]:
+        """A function that writes the gradient at the workspace's point into the workspace."""
+        point, slope = self._field("objective", "point"), self._field("objective", "slope")
+
+        def gradient() -> float:
+            slope[:] = objective.slope(point)
+            return 0.0
+
+        return gradient
 
     def _derivatives_function(self) -> Callable[[], float]:
         """A function that writes the derivatives at the workspace's point into the workspace."""
@@ -262,6 +318,10 @@ class Driver:
         if event == codes.TRACE_FULL and self.recorded is not None:
             self.recorded.append(self._pending_rows())
         raise_if_cancelled()
+        if event == codes.BATCH_BEGINS and self.batch is not None:
+            self.batch.begin()
+        if event == codes.BATCH_ENDS and self.batch is not None and self.batch.must_repeat():
+            return _REPEAT
         return _GO_ON
 
     def _pending_rows(self) -> np.ndarray:

@@ -9,6 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .bars import CountBar
+from .batches import each
 from .driver import BadStartError, Driver
 from .engine.loop import solve
 from .objective import Objective
@@ -28,10 +30,19 @@ _TELLING = {Status.DIVERGING: 2, Status.CONVERGED: 1}
 
 
 def run_once(
-    objective: Objective, settings: Settings, sign: float = 1.0, callback: Any = None
+    objective: Objective,
+    settings: Settings,
+    sign: float = 1.0,
+    callback: Any = None,
+    drivers: list[Driver] | None = None,
 ) -> Result:
-    """One run from the objective's start, with a second look if that is called for."""
+    """One run from the objective's start, with a second look if that is called for.
+
+    Its driver joins `drivers`, where the caller can see how far it has come.
+    """
     driver = Driver(objective, settings, sign, callback)
+    if drivers is not None:
+        drivers.append(driver)
     result = driver.run(solve)
     if driver.explores and not (result.success and driver.is_plain):
         return second_look(driver, result)
@@ -83,67 +94,85 @@ def _scattered(
     return np.clip(2 * inside - point, *objective.bounds.T)
 
 
-class _Runs:
-    """The runs so far, within one budget."""
-
-    def __init__(
-        self, objective: Objective, settings: Settings, sign: float, callback: Any
-    ) -> None:
-        self.objective, self.settings, self.sign, self.callback = (
-            objective,
-            settings,
-            sign,
-            callback,
-        )
-        self.results = [run_once(objective, settings, sign, callback)]
-        self.nfev = self.results[0].nfev
-
-    def may_go_on(self) -> bool:
-        has_budget = self.nfev < (self.settings.max_evaluations or math.inf)
-        return has_budget and self.results[-1].status is not Status.STOPPED
-
-    def add(self, start: np.ndarray) -> None:
-        settings = self.settings
-        for _ in range(MAX_RETREATS):
-            if not self.may_go_on():
-                return
-            if self.settings.max_evaluations is not None:
-                left = self.settings.max_evaluations - self.nfev
-                settings = attrs.evolve(settings, max_evaluations=left)
-            try:
-                moved = self.objective.replace(start=start)
-                self.results.append(run_once(moved, settings, self.sign, self.callback))
-            except BadStartError:
-                self.nfev += 1
-                start = (start + self.objective.start) / 2
-            else:
-                self.nfev += self.results[-1].nfev
-                return
-
-
-def best_of_many(
-    objective: Objective,
-    settings: Settings,
-    sign: float,
-    callback: Callable[[Result], Any] | None,
-    count: int,
-    seed: int,
-) -> Result:
-    """The best of the given start and `count` − 1 seeded ones, with the other maxima as rivals."""
-    made = _Runs(objective, settings, sign, callback)
-    first = made.results[0]
+def _seeded_starts(objective: Objective, first: Result, count: int, seed: int) -> list[np.ndarray]:
     # The first maximum knows the units, but a plateau is no place to start from.
     centres = [objective.start, first.x] if first.success else [objective.start]
-    for k in range(count - 1):
+    starts = []
+    for k in range(count):
         spread = SPREADS[k // len(centres) % len(SPREADS)]
         rng = np.random.default_rng([seed, k])
-        made.add(_scattered(objective, centres[k % len(centres)], spread, rng))
+        starts.append(_scattered(objective, centres[k % len(centres)], spread, rng))
+    return starts
+
+
+@attrs.define
+class Search:
+    """The runs of one call, within one budget."""
+
+    objective: Objective
+    settings: Settings
+    sign: float
+    callback: Callable[[Result], Any] | None
+    drivers: list[Driver] = attrs.Factory(list)
+
+    def run(self, objective: Objective, spent: int = 0) -> Result:
+        settings = self.settings
+        if settings.max_evaluations is not None:
+            settings = attrs.evolve(settings, max_evaluations=settings.max_evaluations - spent)
+        return run_once(objective, settings, self.sign, self.callback, self.drivers)
+
+    def run_near(self, start: np.ndarray, spent: int) -> tuple[Result | None, int]:
+        """A run from the start, or from nearer the given one, and the evaluations that it took."""
+        left = (self.settings.max_evaluations or math.inf) - spent
+        retreats = 0
+        while retreats < min(MAX_RETREATS, left):
+            try:
+                result = self.run(self.objective.replace(start=start), spent + retreats)
+            except BadStartError:
+                retreats += 1
+                start = (start + self.objective.start) / 2
+            else:
+                return result, result.nfev + retreats
+        return None, retreats
+
+    def best_so_far(self) -> Result | None:
+        seen = [result for driver in self.drivers if (result := driver.best_so_far())]
+        return max(seen, key=lambda result: self.sign * result.fun, default=None)
+
+
+def _all_runs(search: Search, count: int, seed: int, bar: CountBar) -> tuple[list[Result], int]:
+    """And their evaluations. With a budget or a callback, each run depends on those before."""
+
+    def attempt(start: np.ndarray, spent: int = 0) -> tuple[Result | None, int]:
+        outcome = search.run_near(start, spent)
+        bar.advance()
+        return outcome
+
+    first = search.run(search.objective)
+    bar.advance()
+    starts = _seeded_starts(search.objective, first, count - 1, seed)
+    outcomes: list[tuple[Result | None, int]] = [(first, first.nfev)]
+    if search.settings.max_evaluations is None and search.callback is None:
+        outcomes += each(search.objective, attempt, starts)
+    else:
+        for start in starts:
+            last = outcomes[-1][0]
+            if last is not None and last.status is Status.STOPPED:
+                break
+            outcomes.append(attempt(start, sum(nfev for _, nfev in outcomes)))
+    results = [result for result, _ in outcomes if result is not None]
+    return results, sum(nfev for _, nfev in outcomes)
+
+
+def best_of_many(search: Search, count: int, seed: int, progress: bool) -> Result:
+    """The best of the given start and `count` − 1 seeded ones, with the other maxima as rivals."""
+    results, nfev = _all_runs(search, count, seed, CountBar(count, "starts", progress))
 
     # A mixture's likelihood is infinite wherever a spread falls to 0, and that is no estimate.
-    ends = ranked(made.results, sign)
+    ends = ranked(results, search.sign)
     bounded = [end for end in ends if end.obstacle is not Obstacle.UNBOUNDED]
     best = bounded[0] if any(end.success for end in bounded) else ends[0]
     rivals = tuple(end for end in ends if end is not best and end.status.at_supremum)
-    njev = sum(result.njev for result in made.results)
-    check_nfev = sum(result.check_nfev for result in made.results)
-    return attrs.evolve(best, nfev=made.nfev, njev=njev, check_nfev=check_nfev, rivals=rivals)
+    njev = sum(result.njev for result in results)
+    check_nfev = sum(result.check_nfev for result in results)
+    return attrs.evolve(best, nfev=nfev, njev=njev, check_nfev=check_nfev, rivals=rivals)

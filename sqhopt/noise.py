@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -48,32 +49,33 @@ def _grid(values: np.ndarray) -> float:
 
 
 def measure(
-    f: Callable[[np.ndarray], float],
+    f: Callable[[list[np.ndarray]], Any],
     x: np.ndarray,
     sizes: np.ndarray,
     bounds: np.ndarray,
     least: float,
 ) -> float:
-    """The standard deviation of f's noise near x; 0 if none shows.
+    """The standard deviation of the noise near x; 0 if none shows.
 
-    `sizes` is a large move for each coordinate, and 0 for one that must stay. If a glance at
-    three scales shows less than `least`, that is all.
+    `f` gives the values at a list of points. `sizes` is a large move for each coordinate, and 0 for
+    one that must stay. If a glance at three scales shows less than `least`, that is all.
     """
     lower, upper = bounds.T
     room = np.where(upper - x >= x - lower, upper - x, lower - x)
     direction = np.sign(room) * np.minimum(sizes, np.abs(room))
     direction *= np.random.default_rng(0).uniform(0.5, 1, x.size)
 
-    def table(scale: float) -> np.ndarray:
-        step = (x + scale * direction) - x  # exact, so that its multiples are too
+    def tables_at(scales: Any) -> np.ndarray:
+        steps = [(x + scale * direction) - x for scale in scales]  # exact, as their multiples are
         # Not from x itself, which may sit on a kink, or have been chosen for its luck.
-        return np.array([f(x + k * step) for k in range(1, POINTS + 1)])
+        points = [x + k * step for step in steps for k in range(1, POINTS + 1)]
+        return np.reshape(f(points), (len(steps), POINTS))
 
-    if max(_level(table(scale)) for scale in GLANCED) < least:
+    if max(_level(values) for values in tables_at(GLANCED)) < least:
         return 0.0
-    tables = [table(scale) for scale in SCALES]
+    tables = tables_at(SCALES)
     levels = np.array([_level(values) for values in tables])
-    found = _grid(np.concatenate(tables)) / math.sqrt(12)
+    found = _grid(tables.ravel()) / math.sqrt(12)
     for first in range(len(SCALES) - STEADY_SCALES + 1):
         window = levels[first : first + STEADY_SCALES]
         is_steady = window.max() < STEADY_RATIO * window.min()

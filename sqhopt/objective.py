@@ -15,6 +15,10 @@ DOMAIN_ERRORS = (ValueError, ArithmeticError)  # of math.log(0) and of 1/0
 _NOT_REAL = "cUS"  # numpy's kinds for complex numbers and text
 
 
+class MalformedError(ValueError):
+    """A function has returned something of the wrong form. No ``invalid`` excuses that."""
+
+
 def as_number(value: Any) -> float:
     """What an objective returned, as a float."""
     array = np.asarray(value)
@@ -43,6 +47,20 @@ def as_derivatives(returned: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
     return slope.reshape(size), curvature.reshape(size, size)
 
 
+def as_slope(returned: Any, size: int) -> np.ndarray:
+    """What ``gradient`` returned, as an array of its own."""
+    wanted = f"the gradient must be {size} real numbers, one for each coordinate"
+    try:
+        slope = np.asarray(returned)
+    except ValueError:
+        raise MalformedError(f"{wanted}, not {returned!r}") from None
+    if slope.dtype.kind not in "fiub":
+        raise MalformedError(f"{wanted}, not {returned!r}")
+    if slope.size != size:
+        raise MalformedError(f"{wanted}, not an array of shape {slope.shape}")
+    return slope.astype(float).reshape(size)
+
+
 def _label(index: int, names: Sequence[str] | None) -> str:
     if names:
         return f"coordinate {index} ({names[index]!r})"
@@ -50,6 +68,8 @@ def _label(index: int, names: Sequence[str] | None) -> str:
 
 
 def _read_start(start: ArrayLike) -> np.ndarray:
+    if isinstance(start, dict):
+        raise TypeError("the start must be a flat list of numbers here; sqhopt.mle takes a dict")
     try:
         if np.iscomplexobj(start):
             raise TypeError("complex values")
@@ -59,6 +79,17 @@ def _read_start(start: ArrayLike) -> np.ndarray:
     if x.ndim != 1 or x.size == 0:
         raise ValueError(f"the start must be a flat list of numbers, not of shape {x.shape}")
     return x
+
+
+def series_names(start: Any) -> list[str] | None:
+    """The labels of a pandas Series, unless they only count its rows."""
+    if isinstance(start, (np.ndarray, list, tuple)) or not hasattr(start, "to_frame"):
+        return None
+    labels = list(getattr(start, "index", ()))
+    names = [str(label) for label in labels]
+    if labels == list(range(len(labels))) or len(set(names)) < len(names):
+        return None
+    return names
 
 
 def _read_names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
@@ -160,13 +191,18 @@ class Objective:
         None or an infinity leaves a side open. Equal bounds fix a coordinate.
     args : tuple
     names : sequence of str, optional
-        One for each coordinate.
+        One for each coordinate. By default, those of a start that is a pandas Series.
+    gradient : callable, optional
+        ``gradient(x, *args)`` returns the slope, which replaces most probes. It is tested against
+        values, and dropped with a warning if it is wrong.
     derivatives : callable, optional
         ``derivatives(x, *args)`` returns the gradient and the Hessian, which replace the probes.
     rows : callable, optional
         ``rows(x, *args)`` returns each observation's contribution, for a sandwich covariance.
     invalid : exception type, or a tuple of them
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
+    workers : optional
+        Leave it out: a solver sets it from its ``executor``.
 
     Examples
     --------
@@ -183,6 +219,8 @@ class Objective:
     derivatives: Callable[..., Any] | None
     rows: Callable[..., Any] | None
     invalid: tuple[type[Exception], ...]
+    gradient: Callable[..., Any] | None
+    workers: Any = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -195,11 +233,15 @@ class Objective:
         derivatives: Callable[..., Any] | None = None,
         rows: Callable[..., Any] | None = None,
         invalid: Any = (),
+        gradient: Callable[..., Any] | None = None,
+        workers: Any = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"the objective must be a function of x, not {type(function).__name__}")
+        if not (gradient is None or callable(gradient)):
+            raise TypeError(f"gradient must be a function of x, not {gradient!r}")
         x = _read_start(start)
-        names = _read_names(names, x.size)
+        names = _read_names(series_names(start) if names is None else names, x.size)
         box = np.empty((3, x.size))
         box[0] = x
         box[1:] = _read_bounds(bounds, x.size)
@@ -216,6 +258,8 @@ class Objective:
             derivatives=derivatives,
             rows=rows,
             invalid=invalid if invalid == () else _read_invalid(invalid),
+            gradient=gradient,
+            workers=workers,
         )
 
     def __call__(self, x: ArrayLike) -> float:
@@ -228,8 +272,21 @@ class Objective:
             raise
         return as_number(value)
 
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        """The offered gradient at `x`; NaN where it has none."""
+        gradient: Any = self.gradient
+        try:
+            returned = gradient(x.copy(), *self.args)
+        except Exception as error:
+            if self.excuses(error, x):
+                return np.full(x.size, math.nan)
+            raise
+        return as_slope(returned, x.size)
+
     def excuses(self, error: Exception, x: np.ndarray) -> bool:
         """Whether an exception at x means that there is no value. If not, a note says where."""
+        if isinstance(error, MalformedError):
+            return False
         lower, upper = self.bounds.T
         on_bound = np.any(((x == lower) | (x == upper)) & (lower < upper))
         if isinstance(error, self.invalid) or (on_bound and isinstance(error, DOMAIN_ERRORS)):
@@ -251,13 +308,13 @@ class Objective:
 
 
 def as_objective(
-    f: Any, x0: ArrayLike | None, bounds: Any, args: Any, invalid: Any = ()
+    f: Any, x0: ArrayLike | None, bounds: Any, args: Any, invalid: Any = (), gradient: Any = None
 ) -> Objective:
     """The objective that a solver's arguments describe."""
     if not isinstance(f, Objective):
         if x0 is None:
             raise ValueError("no start was given; pass one, or pass an Objective")
-        return Objective(f, x0, bounds, args, invalid=invalid)
+        return Objective(f, x0, bounds, args, invalid=invalid, gradient=gradient)
     changes: dict[str, Any] = {}
     if x0 is not None:
         changes["start"] = x0
@@ -267,6 +324,8 @@ def as_objective(
         changes["args"] = args
     if invalid != ():
         changes["invalid"] = invalid
+    if gradient is not None:
+        changes["gradient"] = gradient
     if changes:
         return f.replace(**changes)
     return f

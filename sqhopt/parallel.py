@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 
+from .bars import draw
 from .progress import make_way, report
 
 _Item = TypeVar("_Item")
@@ -20,19 +20,19 @@ _Answer = TypeVar("_Answer")
 
 CHUNKS = 32  # enough to balance the load and move a progress bar
 CHUNKS_A_THREAD = 4  # at the least, so that no thread waits long for the last one
-_BAR_WIDTH = 30
 
 
 class _ThreadState(threading.local):
-    # Threads do not receive Ctrl-C, so those of our own pool get this event instead.
-    cancelled: threading.Event | None = None
+    # Threads do not receive Ctrl-C, so those of our own pools get an event instead: one for each
+    # pool that they work within.
+    cancellations: tuple[threading.Event, ...] = ()
 
 
 _this_thread = _ThreadState()
 
 
 def _is_cancelled() -> bool:
-    return _this_thread.cancelled is not None and _this_thread.cancelled.is_set()
+    return any(event.is_set() for event in _this_thread.cancellations)
 
 
 def raise_if_cancelled() -> None:
@@ -47,25 +47,28 @@ def _run_chunk(task: Callable[[Any], Any], items: Sequence[Any], label: str) -> 
 
 
 @contextlib.contextmanager
-def _executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
-    """The caller's executor, or a pool of our own whose tasks are cancelled when it is left."""
-    if executor is not None:
-        yield executor
-        return
+def own_threads(count: int) -> Iterator[Executor]:
+    """A pool whose tasks are cancelled when it is left."""
     cancelled = threading.Event()
+    cancellations = (*_this_thread.cancellations, cancelled)
 
     def prepare_thread() -> None:
-        _this_thread.cancelled = cancelled
+        _this_thread.cancellations = cancellations
 
-    threads = numba.config.NUMBA_NUM_THREADS
-    with ThreadPoolExecutor(threads, "sqhopt", initializer=prepare_thread) as pool:
+    with ThreadPoolExecutor(count, "sqhopt", initializer=prepare_thread) as pool:
         try:
             yield pool
         finally:
             cancelled.set()
 
 
-def _shared(executor: Executor, task: Any) -> Any:
+def _executor_or_threads(executor: Executor | None) -> contextlib.AbstractContextManager[Executor]:
+    if executor is None:
+        return own_threads(numba.config.NUMBA_NUM_THREADS)
+    return contextlib.nullcontext(executor)
+
+
+def share(executor: Executor, task: Any) -> Any:
     """On Dask, put the task and its data on the scheduler once, for all chunks to refer to.
 
     Scattered data would be lost with its worker. The result of a task is computed again.
@@ -77,13 +80,6 @@ def _shared(executor: Executor, task: Any) -> Any:
 
     options = getattr(executor, "_kwargs", {}) | {"pure": False}  # such as the workers to use
     return client.submit(cloudpickle.loads, cloudpickle.dumps(task), **options)
-
-
-def _show(done: int, total: int) -> None:
-    bar = "#" * (_BAR_WIDTH * done // total)
-    print(f"\r[{bar:<{_BAR_WIDTH}}] {done}/{total}", end="", file=sys.stderr, flush=True)
-    if done == total:
-        print(file=sys.stderr, flush=True)
 
 
 def parallel_map(
@@ -116,14 +112,14 @@ def parallel_map(
     """
     if len(items) == 0:
         return []
-    if executor is None and _this_thread.cancelled is not None:
+    if executor is None and _this_thread.cancellations:
         return [task(item) for item in items]  # the cores are already busy with the outer tasks
     if progress:
         make_way()
     chunks = max(CHUNKS, CHUNKS_A_THREAD * numba.config.NUMBA_NUM_THREADS)
     size = math.ceil(len(items) / chunks)
     with _executor_or_threads(executor) as pool:
-        shared = _shared(pool, task)
+        shared = share(pool, task)
         futures = [
             pool.submit(_run_chunk, shared, items[first : first + size], uuid.uuid4().hex)
             for first in range(0, len(items), size)
@@ -133,7 +129,7 @@ def parallel_map(
             for future in as_completed(futures):
                 done += len(future.result())
                 if progress:
-                    _show(done, len(items))
+                    draw(done / len(items), f"{done}/{len(items)}", last=done == len(items))
                 else:
                     report(done, len(items), "done")
         finally:

@@ -53,8 +53,9 @@ class Obstacle(enum.Enum):
     )
     WALL = (
         "the best point found lies against a wall, beyond which the objective has no value or a "
-        "huge penalty; reparametrise so that the wall becomes a bound, as the sum of two "
-        "parameters and the share of one in it do"
+        "huge penalty; reparametrise so that the wall becomes a bound: in a dict start for "
+        "sqhopt.mle, Simplex does that for shares whose sum is at most 1, and so do Ordered and "
+        "Covariance"
     )
     PLATEAU = (
         "the objective has the same value all around the start, as a penalty or an underflow "
@@ -107,7 +108,7 @@ class Result:
     trace : Trace or None
         With ``Settings(trace=True)``.
     njev : int
-        Calls of the objective's ``derivatives``.
+        Calls of the objective's ``gradient`` or ``derivatives``.
     check_nfev : int
         The part of `nfev` that stop checks and scans of the box took.
     names : tuple of str, or None
@@ -119,6 +120,8 @@ class Result:
         A kink, a wall, a plateau or an unbounded rise that the run ended at.
     rivals : tuple of Result
         With ``starts``, the other maxima, the best first.
+    gradient_fault : str or None
+        What was wrong with a gradient that had to be dropped.
     """
 
     x: np.ndarray
@@ -135,6 +138,7 @@ class Result:
     fences: np.ndarray | None = None
     obstacle: Obstacle | None = None
     rivals: tuple[Result, ...] = ()
+    gradient_fault: str | None = None
 
     @property
     def success(self) -> bool:
@@ -163,4 +167,6 @@ class Result:
             lines.append(f"  ... and {self.x.size - shown} more coordinates")
         if self.rivals:
             lines.append(f"  other optima: {', '.join(f'{one.fun:.8g}' for one in self.rivals)}")
+        if self.gradient_fault:
+            lines.append(f"  {self.gradient_fault}")
         return "\n".join(lines)

@@ -36,6 +36,7 @@ def _for_scipy(result: Result) -> Any:
         message=result.message,
         nit=result.nit,
         nfev=result.nfev,
+        njev=result.njev,
         at_bound=result.at_bound,
     )
     if result.trace is not None:
@@ -58,6 +59,25 @@ def _adapt(callback: Callable[..., Any]) -> Callable[[Result], Any]:
     return adapted
 
 
+class _ValueAndSlope:
+    """A function that returns both, as two that share its last call."""
+
+    def __init__(self, fun: Callable[..., Any]) -> None:
+        self.fun = fun
+        self.point = b""
+
+    def value(self, x: np.ndarray, *args: Any) -> Any:
+        point = x.tobytes()
+        if point != self.point:
+            self.last_value, self.last_slope = self.fun(x, *args)
+            self.point = point
+        return self.last_value
+
+    def slope(self, x: np.ndarray, *args: Any) -> Any:
+        self.value(x, *args)
+        return self.last_slope
+
+
 def sqh(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -77,7 +97,8 @@ def sqh(
     """Pass this as ``method`` to ``scipy.optimize.minimize``.
 
     ``tol`` is the ``tolerance``. ``options`` takes any field of `Settings`, a whole ``settings``,
-    and scipy's ``maxiter``, ``maxfev`` and ``disp``. ``status`` is 0 for convergence.
+    and scipy's ``maxiter``, ``maxfev`` and ``disp``. ``jac`` is a function, or True if ``fun``
+    returns its gradient too. ``status`` is 0 for convergence.
 
     Examples
     --------
@@ -92,8 +113,12 @@ def sqh(
         raise ValueError(
             "sqh takes bounds but no constraints; reparametrise, or use SLSQP or COBYQA"
         )
-    if any(given is not None for given in (jac, hess, hessp)):
-        warnings.warn("sqh does not use jac, hess or hessp", RuntimeWarning, stacklevel=3)
+    if hess is not None or hessp is not None:
+        warnings.warn("sqh does not use hess or hessp", RuntimeWarning, stacklevel=3)
+    if jac is True:  # scipy splits such a function itself, but this may be a direct call
+        both = _ValueAndSlope(fun)
+        fun, jac = both.value, both.slope
+    gradient = jac if callable(jac) else None
     changes = {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
     changes |= {name: None for name in _SCIPY_NAMES.values() if changes.get(name) == math.inf}
     if tol is not None:
@@ -109,7 +134,9 @@ def sqh(
     if isinstance(bounds, (list, tuple, np.ndarray)) and len(bounds) == 1:  # one pair for all
         bounds = [bounds[0]] * np.size(x0)
     try:
-        result = minimize(fun, x0, bounds, args, settings=settings, callback=adapted)
+        result = minimize(
+            fun, x0, bounds, args, settings=settings, callback=adapted, gradient=gradient
+        )
     except BadStartError as error:  # basinhopping may land anywhere, and expects a failure
         x = np.array(x0, dtype=float, ndmin=1)
         failed = _for_scipy(Result(x, math.inf, Status.STALLED, 0, 1, np.zeros(x.size, dtype=int)))

@@ -3,39 +3,18 @@
 from __future__ import annotations
 
 import functools
-import numbers
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .multistart import best_of_many, run_once
+from .batches import on_executor
+from .conduct import conduct
 from .objective import Objective, as_objective
 from .parallel import parallel_map
 from .result import Result
 from .settings import Settings
-
-_DEFAULT = Settings()
-
-
-def _run(
-    objective: Objective,
-    sign: float,
-    settings: Settings | None,
-    callback: Any,
-    starts: int = 1,
-    seed: int = 0,
-) -> Result:
-    if settings is None:
-        settings = _DEFAULT
-    elif not isinstance(settings, Settings):
-        raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
-    if starts == 1:
-        return run_once(objective, settings, sign, callback)
-    if not (isinstance(starts, numbers.Integral) and starts > 1):
-        raise ValueError(f"starts must be a whole number from 1 up, not {starts!r}")
-    return best_of_many(objective, settings, sign, callback, starts, seed)
 
 
 def maximize(
@@ -46,9 +25,12 @@ def maximize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
     starts: int = 1,
     seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> Result:
     """Find a local maximum of a function over a box, without derivatives.
 
@@ -63,6 +45,8 @@ def maximize(
     callback : callable, optional
         Gets a `Result` after each acceptance. It stops the run by returning True or by raising
         StopIteration.
+    gradient : callable, optional
+        ``gradient(x, *args)`` returns f's slope. A wrong one is dropped, with a warning.
     invalid : exception type, or a tuple of them
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
     starts : int
@@ -70,10 +54,16 @@ def maximize(
         other maxima as its ``rivals``.
     seed : int
         Of those starts.
+    executor : concurrent.futures.Executor, optional
+        For an `f` that takes milliseconds or more: its independent calls are made there, side by
+        side. The numbers do not depend on it.
+    progress : bool
+        Show a bar on standard error.
 
     Returns
     -------
     Result
+        After Ctrl-C, the KeyboardInterrupt's ``result`` is the best point so far.
 
     Examples
     --------
@@ -81,7 +71,8 @@ def maximize(
     >>> result.success, result.x.round(6).tolist(), result.at_bound.tolist()
     (True, [1.0, 3.0], [0, 1])
     """
-    return _run(as_objective(f, x0, bounds, args, invalid), 1.0, settings, callback, starts, seed)
+    objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
+    return conduct(objective, 1.0, settings, callback, starts, seed, progress)
 
 
 def minimize(
@@ -92,9 +83,12 @@ def minimize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
     starts: int = 1,
     seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> Result:
     """Find a local minimum. As `maximize`; the result and its trace hold `f`'s own values.
 
@@ -105,11 +99,12 @@ def minimize(
     """
     if isinstance(f, Objective):
         raise TypeError("an Objective is always maximised; pass it to maximize")
-    return _run(as_objective(f, x0, bounds, args, invalid), -1.0, settings, callback, starts, seed)
+    objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
+    return conduct(objective, -1.0, settings, callback, starts, seed, progress)
 
 
 def _maximize_with(settings: Settings | None, objective: Objective) -> Result:
-    return _run(objective, 1.0, settings, None)
+    return conduct(objective, 1.0, settings)
 
 
 def maximize_many(

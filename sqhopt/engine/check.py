@@ -11,8 +11,9 @@ from .doubts import examine
 from .evaluation import forget_best, rise_along
 from .iterate import extent
 from .kinks import hold_kinks, holds_any
-from .model import build_model, distrust_model
+from .model import build_model, distrust_model, give_up_derivatives
 from .noise import BEATING, is_beaten, measure_noise, threshold
+from .products import is_peak_by_products
 from .state import Run
 from .trials import is_plain_peak
 from .vectors import subtract
@@ -45,6 +46,10 @@ def _judge(run: Run) -> int:
     """Try the cheap explanations first: a plain peak, a better point nearby, then noise."""
     if run.rescue.swept or holds_any(run):
         hold_kinks(run)
+    if run.objective.has_gradient and run.model.current and not run.model.complete:
+        run.check.plain = is_peak_by_products(run)
+        if run.check.plain:
+            return CONVERGED
     if not (run.model.current and run.model.complete):
         build_model(run, True)
     run.check.plain = is_plain_peak(run)
@@ -57,6 +62,11 @@ def _judge(run: Run) -> int:
     measure_noise(run)
     if is_beaten(run):
         return IMPROVABLE
+    if run.objective.has_gradient:
+        run.check.plain = is_plain_peak(run)  # to within the noise
+        if run.check.plain:
+            return CONVERGED
+        give_up_derivatives(run)
     if not run.objective.has_derivatives:
         build_model(run, True)  # with probes that suit the noise
         run.check.plain = is_plain_peak(run)

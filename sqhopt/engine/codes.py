@@ -26,3 +26,5 @@ END = 3  # end the run with the check's verdict
 POLL = 0  # to let signals through
 ACCEPTED = 1  # for the user's callback
 TRACE_FULL = 2  # to have the recorded proposals taken away
+BATCH_BEGINS = 3  # to have the workspace remembered
+BATCH_ENDS = 4  # to have the evaluations made that were put off, and the workspace put back

@@ -20,7 +20,9 @@ def connect_objective(run: Run, value_code: int, derivative_code: int, payload: 
     objective.value_code = value_code
     objective.derivative_code = derivative_code
     objective.payload = payload
-    objective.has_derivatives = derivative_code != 0
+    objective.is_smooth = derivative_code != 0 and not run.settings.slope_only
+    objective.has_derivatives = objective.is_smooth
+    objective.has_gradient = run.settings.slope_only and not run.offer.made
 
 
 @compiled
@@ -74,19 +76,38 @@ def rise_along(run: Run, direction: Vector, t: float) -> float:
 
 
 @compiled
-def ask_for_derivatives(run: Run) -> None:
-    """Have the objective write its `slope` and `curvature` at the iterate."""
+def ask_for_derivatives(run: Run, x: Vector) -> None:
+    """Have the objective write its `slope` at x, and its `curvature` if it has one."""
     objective = run.objective
     objective.njev += 1
     objective.wants_derivatives = True
-    _ask(run, objective.derivative_code, run.iterate.x)
+    _ask(run, objective.derivative_code, x)
     objective.wants_derivatives = False
+
+
+@compiled
+def ask_for_slope(run: Run, x: Vector, slope: Vector) -> bool:
+    """Clip `x` to the box, fill `slope` with the offered gradient, and say if that is finite."""
+    for i in range(run.n):
+        x[i] = min(max(x[i], run.box.lower[i]), run.box.upper[i])
+    ask_for_derivatives(run, x)
+    total = 0.0
+    for i in range(run.n):
+        slope[i] = run.settings.sign * run.objective.slope[run.box.free[i]]
+        total += slope[i]
+    return math.isfinite(total)
 
 
 @compiled
 def drop_derivatives(run: Run) -> None:
     """Rely on values alone for the rest of the run."""
-    run.objective.has_derivatives = False
+    run.objective.has_derivatives = run.objective.has_gradient = False
+
+
+@compiled
+def has_slope(run: Run) -> bool:
+    """Whether the model's slope is offered, and not probed."""
+    return run.objective.has_derivatives or run.objective.has_gradient
 
 
 @compiled

@@ -16,6 +16,7 @@ from .box import bound_towards, move_bound, restore_bounds
 from .box_step import concave_step
 from .codes import CONVERGED, DIVERGING, METRIC, RUNNING, STALLED
 from .evaluation import evaluate, evaluate_along, forget_best
+from .host import batching, lacked_value
 from .iterate import EPS, magnitude
 from .model import build_model, discard_model, outdate_model
 from .noise import LEAST_NOISE_STEP, NOISE_MARGIN, record_noise, scatter, threshold
@@ -32,6 +33,7 @@ NOISE_SHARE = 0.25  # of the largest of those, each of which adds up eight round
 ROUNDINGS = 4.0  # of the value itself: the least noise, even if none shows
 CLIFF = 1e3  # times the value: a larger change over so short a step is a penalty
 BELIEVED = 20.0  # noises: a proposal is the best of many probes, so its luck can be large
+FORESEEN = 3.0  # times the promise: a gain that an offered gradient explains is no luck
 GROWN = 30.0  # times the least noise so far: two measurements of the same can differ tenfold
 MANY_TIMES = 4.0  # a move by a larger factor is halved on the logarithmic scale
 CAUTION = 0.01  # a penalty that keeps the noise in a level direction from promising much
@@ -67,17 +69,26 @@ def _is_new(run: Run, i: int) -> bool:
 @compiled
 def _noise_at(run: Run, x: Vector, value: float) -> float:
     """From steps that change only the last bits of each coordinate."""
-    step, least = run.fences.step, ROUNDINGS * EPS * abs(value)
+    step, noise = run.fences.step, 0.0
     for i in range(run.n):
         size = abs(x[i]) if x[i] != 0 else run.iterate.reach[i]
         move = LEAST_NOISE_STEP * size * scatter(i, 1)
         if not run.box.lower[i] <= x[i] + PROBES * move <= run.box.upper[i]:
             move = -move
         step[i] = (x[i] + move) - x[i]  # exact, so that its multiples are too
+    while batching(run):
+        noise = _noise_along(run, x, step, value)
+    return max(noise, ROUNDINGS * EPS * abs(value))
+
+
+@compiled
+def _noise_along(run: Run, x: Vector, step: Vector, value: float) -> float:
     first = second = largest = 0.0
     largest_change = next_change = 0.0
     for k in range(1, PROBES + 1):
         found = evaluate_along(run, x, step, float(k))
+        if lacked_value(run):
+            continue
         change = found - value
         if not abs(change) < CLIFF * max(1.0, abs(value)):
             break
@@ -89,7 +100,7 @@ def _noise_at(run: Run, x: Vector, value: float) -> float:
         first = change
         value = found
     # One large change is the edge of a penalty. Noise has several.
-    return max(min(NOISE_SHARE * largest, next_change), least)
+    return min(NOISE_SHARE * largest, next_change)
 
 
 @compiled
@@ -120,7 +131,9 @@ def _halfway(run: Run, i: int) -> float:
 @compiled
 def _needs_testing(run: Run) -> bool:
     """Offered derivatives vouch for smoothness, and the sweeps' promises allow no refusal."""
-    if run.settings.scheme != METRIC or run.objective.derivative_code != 0:
+    if run.settings.scheme != METRIC or run.objective.is_smooth:
+        return False
+    if run.objective.has_gradient and run.proposal.gain < FORESEEN * run.trust.promised:
         return False
     count = 0
     for i in range(run.n):
@@ -172,7 +185,8 @@ def gain_is_rounding(run: Run) -> bool:
 def watch_noise(run: Run) -> None:
     """After an acceptance. Noise can pass for curvature, and keep every step tiny yet gainful."""
     is_due = run.iterate.nit % NOISE_EVERY == 0 or run.fences.losing_digits
-    if is_due and run.settings.scheme == METRIC and run.objective.derivative_code == 0:
+    is_probed = not (run.objective.is_smooth or run.objective.has_gradient)
+    if is_due and run.settings.scheme == METRIC and is_probed:
         noise = _noise_at(run, run.iterate.x, run.iterate.value)
         run.fences.losing_digits = noise > LOSING_DIGITS * abs(run.iterate.value)
         if noise > UNSUSPECTED * run.noise.level:

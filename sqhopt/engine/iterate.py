@@ -7,7 +7,7 @@ import math
 from .._jit.compiler import compiled
 from .._jit.layout import Vector
 from .box import find_free_coordinates
-from .evaluation import evaluate
+from .evaluation import evaluate, forget_best
 from .state import Run
 from .vectors import copy
 
@@ -32,6 +32,7 @@ def begin(run: Run) -> bool:
         iterate.reach[i] = min(reach, box.upper[i] - box.lower[i])
     iterate.value = evaluate(run, iterate.x)
     iterate.start_value = iterate.value
+    forget_best(run)
     return iterate.value > -math.inf
 
 

@@ -9,9 +9,9 @@ from .box_step import approach_bounds, concave_step, leaps
 from .codes import CHECK, JUDGE, SWEEP
 from .evaluation import drop_derivatives, evaluate_along, forget_best
 from .iterate import total_gain
-from .model import build_model, end_secant_updates, outdate_model
+from .model import build_model, end_secant_updates, give_up_derivatives, outdate_model
 from .noise import threshold
-from .proposal import evaluate_and_propose, propose
+from .proposal import evaluate_and_propose, propose, set_epsilon
 from .rescue import note_acceptance, return_to_model
 from .state import Run
 
@@ -28,6 +28,7 @@ MISS = 2  # what a poor prediction adds to that score; a good one takes off only
 POOR = 0.25
 GOOD = 0.75
 SURPASSED = 1.1  # the objective bends less than the model, so a longer step may pay
+FAR_SURPASSED = 1.6  # with a gradient, whose next model costs no more than that longer step
 HOPELESS = -1e6  # the step left the domain or met a wall, and a parabola says nothing
 
 MAX_DOUBLINGS = 2  # of a step: further out, a new model is the better guide
@@ -38,6 +39,11 @@ HOPELESS_SHRINK = 0.1
 # Factors of τ, the squared length, after an acceptance.
 POOR_RADIUS = 0.5  # the step did gain, so shorten it only a little
 GOOD_RADIUS = 6.0  # a little more than doubles its length
+
+# With a gradient and an estimated bend, in thresholds. The stop check can allow for a bend that is
+# five times too large, and a rejected step that promised little was probably lost in the noise.
+MARGIN_FOR_ESTIMATES = 0.2
+LOST_IN_NOISE = 30.0
 
 ENDGAME = 1e-4  # of the gain so far: a step that promises less is near the top
 # Far more steps than Newton's method needs from there.
@@ -77,17 +83,53 @@ def _model_has_failed(run: Run, promised: float) -> bool:
 
 
 @compiled
+def _bend_is_estimated(run: Run) -> bool:
+    return run.objective.has_gradient and not run.model.complete
+
+
+@compiled
+def _promises_nothing(run: Run, promised: float) -> bool:
+    least = run.stopping.strictness * threshold(run)
+    if not _bend_is_estimated(run):
+        return promised <= least
+    if run.trust.rejections > 0:
+        return promised <= LOST_IN_NOISE * least
+    return promised <= MARGIN_FOR_ESTIMATES * least
+
+
+@compiled
+def _best_step(run: Run) -> float:
+    """As `concave_step`. If a gradient's model has failed, measure its bend, and then drop it."""
+    promised = concave_step(run, run.proposal.epsilon, run.trust.radius)
+    while run.objective.has_gradient and _model_has_failed(run, promised):
+        if run.model.complete:
+            give_up_derivatives(run)
+        build_model(run, run.objective.has_gradient)
+        begin_trust(run)
+        set_epsilon(run, min(run.proposal.epsilon, run.settings.first_epsilon))
+        promised = concave_step(run, run.proposal.epsilon, run.trust.radius)
+    return promised
+
+
+@compiled
 def _lengthen(run: Run) -> None:
     """Double a step that did better than promised: a probe is cheaper than another model."""
     multiple = 1.0
     for _ in range(MAX_DOUBLINGS):
         multiple *= 2
-        if run.objective.derivative_code == 0 and leaps(run, multiple):
+        if not run.objective.is_smooth and leaps(run, multiple):
             break
         value = evaluate_along(run, run.iterate.x, run.box_step.step, multiple)
         if not value > run.proposal.value + threshold(run):
             break
         propose(run, run.objective.trial, value)
+
+
+@compiled
+def _surpassing(run: Run) -> float:
+    if run.objective.has_gradient:
+        return FAR_SURPASSED
+    return SURPASSED
 
 
 @compiled
@@ -104,17 +146,17 @@ def propose_step(run: Run) -> int:
             end_secant_updates(run)
         build_model(run, False)
 
-    promised = concave_step(run, run.proposal.epsilon, run.trust.radius)
+    promised = _best_step(run)
     if _model_has_failed(run, promised):
         return CHECK if run.rescue.settled else SWEEP
-    if promised <= run.stopping.strictness * threshold(run):
+    if _promises_nothing(run, promised):
         return CHECK
 
-    if run.objective.derivative_code == 0:
+    if not run.objective.is_smooth:
         promised = approach_bounds(run, promised)
     run.trust.promised = promised
     evaluate_and_propose(run, run.box_step.target)
-    if run.proposal.gain > SURPASSED * promised:
+    if run.proposal.gain > _surpassing(run) * promised:
         _lengthen(run)
     return JUDGE
 
@@ -163,7 +205,7 @@ def learn(run: Run, accepted: bool) -> None:
     share = run.proposal.gain / trust.promised
     _adapt_radius(run, share, accepted)
     _watch_endgame(run)
-    if accepted:
+    if accepted and not _bend_is_estimated(run):
         well_predicted = GOOD < share < 2 - GOOD
         if _within_probes(run) and not well_predicted:
             trust.misses += MISS

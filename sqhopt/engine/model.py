@@ -8,13 +8,15 @@ from .._jit.compiler import compiled
 from .._jit.layout import Vector
 from .._jit.primitives import sqrt
 from .axes import find_axes
-from .evaluation import ask_for_derivatives, drop_derivatives
+from .evaluation import ask_for_derivatives, ask_for_slope, drop_derivatives, has_slope
+from .gradients import estimate_bend, measure_bend
 from .iterate import extend_reach, magnitude
 from .noise import TINY, update_noise
 from .pairs import probe_pairs
 from .probes import FIRST_WIDTH, RESOLVED, probe_axes
 from .secant import (
     curvatures_are_due,
+    forget_steps,
     keep_curvatures,
     one_sided_slopes,
     remember_model,
@@ -59,6 +61,15 @@ def discard_model(run: Run) -> None:
 
 
 @compiled
+def give_up_derivatives(run: Run) -> None:
+    """Go on by values alone, without what the derivatives have taught."""
+    drop_derivatives(run)
+    forget_steps(run)
+    discard_model(run)
+    outdate_model(run)
+
+
+@compiled
 def forget_metric(run: Run) -> None:
     """Measure steps in the coordinates' magnitudes: beside a wall, the curvatures were huge."""
     for i in range(run.n):
@@ -80,7 +91,7 @@ def end_secant_updates(run: Run) -> None:
 @compiled
 def _from_derivatives(run: Run) -> bool:
     """Take the offered derivatives, made symmetric, and say whether they are finite."""
-    ask_for_derivatives(run)
+    ask_for_derivatives(run, run.iterate.x)
     model, free = run.model, run.box.free
     sign, hessian = run.settings.sign, run.objective.curvature
     total = 0.0
@@ -95,6 +106,18 @@ def _from_derivatives(run: Run) -> bool:
             row[j] = -0.5 * sign * (hessian[p][q] + hessian[q][p])
             total += slope + row[j]
     return math.isfinite(total)
+
+
+@compiled
+def _from_gradient(run: Run, thorough: bool) -> bool:
+    """Take the offered gradient and a bend to go with it, and say whether they are finite."""
+    model = run.model
+    if not ask_for_slope(run, run.iterate.x, model.slope):
+        return False
+    for i in range(run.n):
+        model.width[i] = FIRST_WIDTH * magnitude(run, i)
+    model.complete = thorough or not estimate_bend(run, model.bend)
+    return not model.complete or measure_bend(run, model.bend)
 
 
 @compiled
@@ -143,12 +166,34 @@ def _from_secant_updates(run: Run) -> None:
 
 
 @compiled
+def _from_offer(run: Run, thorough: bool) -> bool:
+    """Take what the objective offers, and say whether it is finite."""
+    if run.objective.has_gradient:
+        return _from_gradient(run, thorough)
+    run.model.complete = True
+    return _from_derivatives(run)
+
+
+@compiled
+def _from_values(run: Run, thorough: bool) -> bool:
+    """Probe, and say whether that included the pairs of axes."""
+    model = run.model
+    if thorough or model.always_dense or run.n <= DENSE_LIMIT:
+        _probe_slopes(run, model.exists, thorough)
+        model.complete = probe_pairs(run, thorough, model.bend)
+        return True
+    _from_secant_updates(run)
+    model.complete = False
+    return False
+
+
+@compiled
 def _update_metric(run: Run) -> None:
     """D ← each coordinate's curvature, floored, and never shrinking abruptly."""
     model = run.model
     for i in range(run.n):
         curvature = abs(model.bend[i][i])
-        if run.objective.has_derivatives:
+        if has_slope(run):
             floor = LINEAR_FLOOR * abs(model.slope[i]) / max(abs(run.iterate.x[i]), 1.0)
             # No probe will correct a start that is all but 0, and says nothing of the units.
             extend_reach(run, i, 1 / sqrt(max(curvature, 1.0)))
@@ -166,20 +211,9 @@ def build_model(run: Run, thorough: bool) -> None:
     """Model the objective at the iterate. If `thorough`, measure every term."""
     model = run.model
     update_noise(run)
-    if run.objective.has_derivatives and not _from_derivatives(run):
-        drop_derivatives(run)
-        model.exists = False
-
-    probed_pairs = False
-    if run.objective.has_derivatives:
-        model.complete = True
-    elif thorough or model.always_dense or run.n <= DENSE_LIMIT:
-        _probe_slopes(run, model.exists, thorough)
-        model.complete = probe_pairs(run, thorough, model.bend)
-        probed_pairs = True
-    else:
-        _from_secant_updates(run)
-        model.complete = False
+    if has_slope(run) and not _from_offer(run, thorough):
+        give_up_derivatives(run)
+    probed_pairs = not has_slope(run) and _from_values(run, thorough)
 
     _update_metric(run)
     remember_model(run, probed_pairs)

@@ -7,6 +7,7 @@ import math
 from .._jit.compiler import compiled
 from .._jit.layout import Matrix
 from .evaluation import evaluate
+from .host import batching
 from .state import Run
 from .vectors import dot
 
@@ -52,11 +53,7 @@ def _turn_to_coordinates(run: Run, bend: Matrix) -> None:
 
 
 @compiled
-def probe_pairs(run: Run, thorough: bool, bend: Matrix) -> bool:
-    """Fill `bend`, after `probe_axes`, and say whether every pair was probed.
-
-    Unless `thorough`, pairs with a pressed coordinate are left out: it is unlikely to move.
-    """
+def _probe_along_axes(run: Run, thorough: bool) -> bool:
     along_axes, offset = run.pairs.bend, run.probes.offset
     complete = True
     for k in range(run.n):
@@ -69,5 +66,17 @@ def probe_pairs(run: Run, thorough: bool, bend: Matrix) -> bool:
                 else:
                     complete = False
             along_axes[k][j] = along_axes[j][k] = term
+    return complete
+
+
+@compiled
+def probe_pairs(run: Run, thorough: bool, bend: Matrix) -> bool:
+    """Fill `bend`, after `probe_axes`, and say whether every pair was probed.
+
+    Unless `thorough`, pairs with a pressed coordinate are left out: it is unlikely to move.
+    """
+    complete = True
+    while batching(run):
+        complete = _probe_along_axes(run, thorough)
     _turn_to_coordinates(run, bend)
     return complete

@@ -12,6 +12,7 @@ from .._jit.compiler import compiled
 from .._jit.primitives import sqrt
 from .box import room
 from .evaluation import rise_along
+from .host import batching, lacked_value
 from .iterate import EPS, extend_reach, extent, finest, total_gain
 from .noise import WELL_MEASURED, record_noise
 from .state import Run
@@ -203,6 +204,8 @@ def _probe_axis(run: Run, k: int, target: float, patience: int) -> None:
         a, b = _probe_steps(run)
         rise_a = rise_along(run, axis, a)
         rise_b = rise_along(run, axis, b)
+        if lacked_value(run):
+            return
         if math.isfinite(rise_a) and math.isfinite(rise_b):
             previous_bend = probes.bend[k]
             _fit_parabola(run, k, a, b, rise_a, rise_b)
@@ -224,7 +227,8 @@ def probe_axes(run: Run, patience: int) -> None:
     """Probe along every axis but the held ones. A width may grow `patience` times."""
     probes = run.probes
     target = target_difference(run)
-    for k in range(run.n):
-        probes.slope[k] = probes.bend[k] = probes.offset[k] = probes.rise[k] = 0.0
-        if run.kinks.held[k] == 0:
-            _probe_axis(run, k, target, patience)
+    while batching(run):
+        for k in range(run.n):
+            probes.slope[k] = probes.bend[k] = probes.offset[k] = probes.rise[k] = 0.0
+            if run.kinks.held[k] == 0:
+                _probe_axis(run, k, target, patience)

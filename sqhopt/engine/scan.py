@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from .._jit.compiler import compiled
-from .evaluation import evaluate
+from .evaluation import evaluate, has_slope
+from .host import batching
 from .iterate import magnitude
 from .noise import is_beaten
 from .state import Run
@@ -20,7 +21,7 @@ def scan_is_wanted(run: Run) -> bool:
     """Not if the run is only a check, follows the step rule, or saves values by derivatives."""
     settings = run.settings
     may_go_on = settings.checked and settings.max_iterations > 0 and run.n > 0
-    return may_go_on and not run.objective.has_derivatives
+    return may_go_on and not has_slope(run)
 
 
 @compiled
@@ -34,9 +35,10 @@ def _scan_coordinate(run: Run, i: int) -> None:
         copy(run.best.x, point, run.n)
     else:
         copy(x, point, run.n)
-    for k in range(SCAN_POINTS):
-        point[i] = low + (high - low) * (k + 0.5) / SCAN_POINTS
-        evaluate(run, point)
+    while batching(run):
+        for k in range(SCAN_POINTS):
+            point[i] = low + (high - low) * (k + 0.5) / SCAN_POINTS
+            evaluate(run, point)
 
 
 @compiled

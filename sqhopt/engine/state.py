@@ -27,6 +27,8 @@ class Settings:
     max_evaluations: int  # the budget
     tracing: bool  # record every proposal
     reporting: bool  # there is a callback
+    slope_only: bool  # the derivatives on offer are a gradient without a Hessian
+    batches: bool  # Python makes independent evaluations side by side
     slides: bool  # if the run stalls, a second look will slide along its kink or wall
 
 
@@ -67,6 +69,8 @@ class Host:
     hook: int  # the id of the Python function to call
     event: int  # why it is being called
     next_poll: int  # the clock's reading, in nanoseconds, at which to call it again
+    in_batch: bool  # a stage of independent evaluations is under way
+    lacking: bool  # Python sets it when it has put an evaluation off, and answered NaN
 
 
 class Box:
@@ -83,7 +87,9 @@ class Objective:
     value_code: int  # the address of the routine that gives a value
     derivative_code: int  # and of the one that gives derivatives
     payload: int  # what those routines need to find the user's function
-    has_derivatives: bool  # they are offered, and still trusted
+    is_smooth: bool  # a Hessian is offered, which vouches for that
+    has_derivatives: bool  # and it is still trusted
+    has_gradient: bool  # a gradient alone is offered, and still trusted
     wants_derivatives: bool  # the call under way is for them
     nfev: int  # values asked for
     njev: int  # derivatives asked for
@@ -204,6 +210,26 @@ class Secant:
     change: Vector  # scratch: its change
     expected: Vector  # scratch: the change that the bend so far predicts
     direction: Vector  # scratch: one coordinate's unit vector
+
+
+class Gradients:
+    """The bend that offered gradients give. Owner: gradients."""
+
+    measured: bool  # the model's bend goes back to a measurement
+    age: int  # models since that, or since the first
+    point: Vector  # scratch: where a gradient is asked for
+
+
+class Products:
+    """Scratch for conjugate gradients, over the members of `trials`. Owner: products."""
+
+    residual: Vector  # what is left of the first vector
+    direction: Vector  # the next conjugate one
+    bent: Vector  # its product with the bend
+    member_move: Vector  # a direction, in the members' own units
+    move: Vector  # and among all coordinates
+    point: Vector  # a short way along that move
+    slope: Vector  # the gradient there
 
 
 class BoxStep:
@@ -390,6 +416,8 @@ class Run(Workspace):
     width_search: WidthSearch
     pairs: Pairs
     secant: Secant
+    gradients: Gradients
+    products: Products
     box_step: BoxStep
     trust: Trust
     rescue: Rescue

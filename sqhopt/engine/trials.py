@@ -7,7 +7,8 @@ from .._jit.layout import Vector
 from .._jit.primitives import sqrt
 from .algebra import solve_upper
 from .box_step import find_step
-from .evaluation import rise_along
+from .evaluation import has_slope, rise_along
+from .host import batching, lacked_value
 from .iterate import extent
 from .model import predict
 from .noise import is_beaten, scatter, threshold
@@ -38,7 +39,7 @@ PATTERNS_FOR_PROBES = 3
 def trial_fall(run: Run) -> float:
     """How far trials should fall: measurably, and unlike the probes that built the model."""
     least = LEAST_FALL * threshold(run)
-    if run.objective.has_derivatives:
+    if has_slope(run):
         return least
     built = target_difference(run)
     if built > ROOM_TO_NARROW * least:
@@ -49,6 +50,8 @@ def trial_fall(run: Run) -> float:
 @compiled
 def _predicts(run: Run, direction: Vector, t: float, fall: float) -> bool:
     rise = rise_along(run, direction, t)
+    if lacked_value(run):
+        return True
     subtract(run.objective.trial, run.iterate.x, run.trials.move, run.n)
     expected = predict(run, run.trials.move)
     return abs(rise - expected) <= AGREEMENT * fall + ACCURACY * abs(expected)
@@ -99,6 +102,19 @@ def _aim_off_axes(run: Run, m: int, pattern: int, fall: float) -> None:
 
 
 @compiled
+def _holds_off_axes(run: Run, m: int) -> bool:
+    fall, direction = trial_fall(run), run.trials.direction
+    patterns = PATTERNS_FOR_DERIVATIVES if has_slope(run) else PATTERNS_FOR_PROBES
+    for pattern in range(patterns):
+        _aim_off_axes(run, m, pattern, fall)
+        if m > 0 and extent(run, direction) < WIDEST:
+            return False  # so flat that it needs a closer look
+        if not model_holds(run, direction, 1.0, fall):
+            return False
+    return True
+
+
+@compiled
 def is_plain_peak(run: Run) -> bool:
     """The usual case: the model is concave, promises nothing, and holds off the axes."""
     trials = run.trials
@@ -108,15 +124,10 @@ def is_plain_peak(run: Run) -> bool:
     m = list_free(trials.side, trials.members, run.n)
     if not factorise(run, trials.members, m, 0.0, trials.factor):
         return False
-    fall = trial_fall(run)
-    patterns = PATTERNS_FOR_DERIVATIVES if run.objective.has_derivatives else PATTERNS_FOR_PROBES
-    for pattern in range(patterns):
-        _aim_off_axes(run, m, pattern, fall)
-        if m > 0 and extent(run, trials.direction) < WIDEST:
-            return False  # so flat that it needs a closer look
-        if not model_holds(run, trials.direction, 1.0, fall):
-            return False
-    return not is_beaten(run)
+    holds = False
+    while batching(run):
+        holds = _holds_off_axes(run, m)
+    return holds and not is_beaten(run)
 
 
 @compiled

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..objective import Objective
 from ..settings import Settings
-from .landscape import Landscape, climb
+from .landscape import Landscape, climb, fenced, within_fences
 
 # From a value and a stiffness K, the log-likelihood less K/2·(g(x) − value)².
 Pulled: TypeAlias = Callable[[float, float], Objective]
@@ -48,13 +48,19 @@ class Constraint:
         past all that matters.
     drift : ndarray
         How the parameters follow it, at the estimate.
+    box : ndarray
+        The landscape's, less what its own runs have fenced off.
+    side : callable, optional
+        A second function of the parameters, which it keeps at 0.
     """
+
+    side: Callable[[np.ndarray], float] | None = None
 
     def __init__(
         self, landscape: Landscape, g: Callable[[np.ndarray], float], limits: tuple[float, float]
     ) -> None:
         self.landscape, self.g, self.limits = landscape, g, limits
-        self.iterations = 0
+        self.iterations, self.box = 0, landscape.box
         self.anchor = self.within_range(g(landscape.origins[0].x))
         self.size = abs(self.anchor) if 1 < abs(self.anchor) < math.inf else 1.0
         self.scale = self.size / 2
@@ -78,6 +84,14 @@ class Constraint:
         """The nearest value that may be asked for."""
         return asked
 
+    def reaches(self, x: np.ndarray) -> float:
+        """Its value at x; NaN if x is no point of this profile."""
+        return self.g(x)
+
+    def to_ask(self, value: float, force: float) -> float:
+        """What to ask for, to get this value against the likelihood's pull towards its peak."""
+        return value
+
     def objective(self, asked: float) -> Objective:
         raise NotImplementedError
 
@@ -90,7 +104,9 @@ class Constraint:
 
     def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> Point:
         """From the best of the guesses. The log-likelihood is -inf if none has a value."""
-        objective, start = self.landscape.fenced(self.objective(asked)), guesses[0]
+        objective, start = self.objective(asked), guesses[0]
+        if self.box is not self.landscape.objective.bounds:
+            objective = fenced(objective, self.box)
         if len(guesses) > 1:
             with np.errstate(all="ignore"):
                 heights = [objective(np.clip(guess, *objective.bounds.T)) for guess in guesses]
@@ -99,7 +115,7 @@ class Constraint:
         if result is None:
             return Point(asked, asked, -math.inf, start, converged=True)
         self.iterations += result.nit
-        self.landscape.keep_fences(result)
+        self.box = within_fences(self.box, result)
         point = self._point(asked, result.x, result.fun, result.status.at_supremum)
         self.landscape.notice(point.x, point.loglik)
         return point
@@ -154,6 +170,9 @@ class Penalised(Constraint):
     def objective(self, asked: float) -> Objective:
         return self.pulled(asked, self.stiffness)
 
+    def to_ask(self, value: float, force: float) -> float:
+        return value + force / self.stiffness
+
     def _point(self, asked: float, x: np.ndarray, height: float, converged: bool) -> Point:
         return Point(asked, self.g(x), self.landscape.objective(x), x, converged)
 
@@ -181,7 +200,7 @@ class Penalised(Constraint):
             return slope - force * first, curvature - bending
 
         if whole_derivatives is None:
-            return Objective(function, whole.start, whole.bounds)
+            return Objective(function, whole.start, whole.bounds, workers=whole.workers)
         return Objective(function, whole.start, whole.bounds, derivatives=derivatives)
 
     def _probe_steps(self, x: np.ndarray) -> np.ndarray:

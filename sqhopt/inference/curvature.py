@@ -5,13 +5,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from .. import noise
+from ..batches import each, values_at
 from ..objective import Objective
+from .likelihood import NO_ROWS
+from .offered import root_from_gradient
 
 FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard errors
 OVER_NOISE = 1e4  # the fall is at least this many times the noise,
@@ -28,6 +31,8 @@ DELTA_STEP, LONGEST_DELTA_STEP = 1e-4, 0.3  # standard errors
 # A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
 # this many along it depends on it.
 DEPENDS = 0.05
+
+_Widened: TypeAlias = tuple[np.ndarray, float | None]  # a step, and the fall over it
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -125,42 +130,50 @@ class _Prober:
         self.target = min(max(FALL, 1e-11 * abs(self.top)), LARGEST_FALL)
         self.noise = np.spacing(abs(self.top))
         self.sizes = np.maximum(np.abs(x), np.maximum(np.abs(objective.start), 1.0))
+        self.shortest = SPACINGS * np.spacing(np.abs(x))
         if objective.derivatives is None:
             lower, upper = objective.bounds.T
             sizes = np.where((lower < x) & (x < upper), np.abs(x), 0.0)
             least = 100 * self.noise  # the rounding of a long sum
+            values = functools.partial(values_at, objective.tolerant())
             with np.errstate(all="ignore"):
-                found = noise.measure(objective.tolerant(), x, sizes, objective.bounds, least)
+                found = noise.measure(values, x, sizes, objective.bounds, least)
             self.noise = max(self.noise, known_noise, found)
             self.aim_at(OVER_NOISE * self.noise)
 
     def aim_at(self, fall: float) -> None:
         self.target = max(self.target, min(fall, LARGEST_FALL))
 
-    def widen_coordinate(self, k: int) -> tuple[np.ndarray, float | None]:
+    def _widen_coordinate(self, k: int) -> _Widened:
         """As `widen`, but a parameter's size grows if its units are large beside its value."""
         unit = np.eye(self.x.size)[k]
         for _ in range(4):
             step, fall = self.widen(1e-4 * (abs(self.x[k]) or 1.0) * unit)
-            shortest = SPACINGS * np.spacing(abs(self.x[k]))
-            if step[k] < shortest and self.target < LARGEST_FALL:
-                self.aim_at(self.target * (shortest / step[k]) ** 2)
-                step, fall = self.widen(shortest * unit)
             if step[k] < self.sizes[k] or (fall is None and self.fall(step) > self.target / 3):
                 break
             self.sizes[k] *= 1e3 if self.fall(step) > 0 else 1
         return step, fall
+
+    def widen_coordinates(self, indices: np.ndarray) -> list[_Widened]:
+        """If one of those steps is too short for the floats, all aim at a larger fall."""
+        widened = each(self.objective, self._widen_coordinate, indices)
+        lengths = np.array([step.sum() for step, _ in widened])
+        shortfall = np.max(self.shortest[indices] / lengths)
+        if shortfall > 1 and self.target < LARGEST_FALL:
+            self.aim_at(self.target * shortfall**2)
+            widened = each(self.objective, self._widen_coordinate, indices)
+        return widened
 
     def fall(self, step: np.ndarray) -> float:
         """Half the second difference; it is taken further inside if a bound is in the way."""
         lower, upper = self.objective.bounds.T
         centre = np.clip(self.x, lower + np.abs(step), upper - np.abs(step))
         middle = self.top if np.array_equal(centre, self.x) else self.objective(centre)
-        with np.errstate(all="ignore"):
-            sides = sum(self.objective(np.clip(centre + s, lower, upper)) for s in (step, -step))
+        points = [np.clip(centre + s, lower, upper) for s in (step, -step)]
+        sides = sum(values_at(self.objective, points).tolist())
         return middle - sides / 2 if math.isfinite(sides) else math.inf
 
-    def widen(self, direction: np.ndarray) -> tuple[np.ndarray, float | None]:
+    def widen(self, direction: np.ndarray) -> _Widened:
         """Scale a direction to fall by about the target. The fall is None if it is no parabola."""
         widths = np.diff(self.objective.bounds).ravel()
         moving = direction != 0
@@ -185,15 +198,20 @@ class _Prober:
             return step, (16 * quarter - fall) / 3  # Richardson's extrapolation
         return step, None
 
+    def widen_axes(self, axes: np.ndarray, curvatures: np.ndarray) -> list[_Widened]:
+        lengths = np.sqrt(2 * self.target / np.maximum(curvatures, 1e-6))
+        return each(self.objective, self.widen, lengths[:, None] * axes)
+
     def information(self, steps: np.ndarray, falls: list[float], doubtful: int) -> np.ndarray:
         """Minus the Hessian, in the basis of these steps, with the first few's cross terms."""
         matrix = np.diag(2.0 * np.array(falls))
-        for a, b in zip(*np.tril_indices(len(steps), -1), strict=True):
-            if b >= doubtful:
-                continue
-            cross = 2 * (
-                self.fall((steps[a] + steps[b]) / 2) - self.fall((steps[a] - steps[b]) / 2)
-            )
+        pairs = [(a, b) for a in range(len(steps)) for b in range(min(a, doubtful))]
+
+        def cross_term(pair: tuple[int, int]) -> float:
+            first, second = steps[pair[0]], steps[pair[1]]
+            return 2 * (self.fall((first + second) / 2) - self.fall((first - second) / 2))
+
+        for (a, b), cross in zip(pairs, each(self.objective, cross_term, pairs), strict=True):
             matrix[a, b] = matrix[b, a] = cross if math.isfinite(cross) else 0.0
         return matrix
 
@@ -207,7 +225,7 @@ def _first_axes(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
             np.ix_(free, free)
         ]
     if objective.derivatives is None or not np.isfinite(matrix).all():
-        widened = [prober.widen_coordinate(int(k)) for k in np.flatnonzero(free)]
+        widened = prober.widen_coordinates(np.flatnonzero(free))
         units = np.array([step for step, _ in widened])
         curved = [k for k, (_, fall) in enumerate(widened) if fall is not None]
         matrix = np.zeros((len(units), len(units)))
@@ -243,8 +261,7 @@ def _probed(
     Those keep their accuracy however correlated the parameters are.
     """
     size = prober.x.size
-    lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
-    widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
+    widened = prober.widen_axes(axes, curvatures)
     flat = np.array([step for step, fall in widened if fall is None]).reshape(-1, size)
     steps = np.array([step for step, fall in widened if fall is not None]).reshape(-1, size)
     falls = [fall for _, fall in widened if fall is not None]
@@ -269,8 +286,7 @@ def _refined(
     for _ in range(REFINEMENTS):
         if curvatures[0] > enough:
             break
-        lengths = np.sqrt(2 * prober.target / np.maximum(curvatures, 1e-6))
-        widened = [prober.widen(length * axis) for length, axis in zip(lengths, axes, strict=True)]
+        widened = prober.widen_axes(axes, curvatures)
         if any(fall is None for _, fall in widened):
             break
         steps, falls = (np.array(part) for part in zip(*widened, strict=True))
@@ -287,6 +303,11 @@ def observed(
     """Invert the observed information of the parameters that are clear of their bounds."""
     lower, upper = objective.bounds.T
     free, root, flat = (lower < x) & (x < upper), np.empty((0, x.size)), np.empty((0, x.size))
+    is_offered = objective.gradient is not None and objective.derivatives is None
+    if is_offered and converged and free.any():
+        offered = root_from_gradient(objective, x, free)
+        if offered is not None:
+            return Uncertainty(x, objective.bounds, offered, flat)
     prober = _Prober(objective, x, known_noise)
     if not converged:  # a runaway is held at its limit, or its rounding would spoil the others
         level = _level_coordinates(prober, free)
@@ -317,9 +338,7 @@ def sandwich(objective: Objective, bread: Uncertainty) -> Uncertainty:
     """The robust covariance, from the scatter of the rows' scores."""
     rows = objective.rows
     if rows is None:
-        raise ValueError(
-            "a robust covariance needs each observation's contribution: pass an Objective with rows"
-        )
+        raise ValueError(NO_ROWS)
     regular = attrs.evolve(bread, flat=bread.flat[:0])
     _, scores, _ = regular.propagate(lambda x: np.ravel(rows(x, *objective.args)))
     variances, vectors = np.linalg.eigh(scores @ scores.T)

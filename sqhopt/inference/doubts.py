@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from ..batches import values_at
+from ..maps.chart import Chart
 from ..objective import Objective
 from ..result import Obstacle, Result
 from .curvature import FALL, Uncertainty
@@ -25,21 +25,23 @@ def is_level(objective: Objective, uncertainty: Uncertainty, step: np.ndarray) -
     return all(abs(fall) < FALL / 10 for fall in falls)
 
 
-def _understated(objective: Objective, result: Result, uncertainty: Uncertainty) -> np.ndarray:
-    """A mask of the parameters that move along an axis on one side of which little is lost."""
-    errors = np.sqrt(np.sum(uncertainty.root**2, axis=0))
-    understated = np.zeros(errors.size, dtype=bool)
-    for step in (*uncertainty.root, *-uncertainty.root):
-        if uncertainty.room(step) > 1:
-            with np.errstate(all="ignore"):
-                fall = result.fun - objective(uncertainty.moved(step))
-            if fall < TOO_GENTLE / 2:
-                understated |= np.abs(step) > SHARE_OF_ERROR * errors
-    return understated
+def _understated(
+    objective: Objective, result: Result, uncertainty: Uncertainty, chart: Chart
+) -> np.ndarray:
+    """A mask of the entries that move along an axis on one side of which little is lost."""
+    root = uncertainty.root
+    sides = [(k, sign) for k in range(len(root)) for sign in (1, -1)]
+    sides = [(k, sign) for k, sign in sides if uncertainty.room(sign * root[k]) > 1]
+    values = values_at(objective, [uncertainty.moved(sign * root[k]) for k, sign in sides])
+    gentle = [k for (k, _), v in zip(sides, values, strict=True) if result.fun - v < TOO_GENTLE / 2]
+    if not chart.is_elementwise:
+        root = uncertainty.propagate(chart.entries)[1]
+    errors = np.sqrt(np.sum(root**2, axis=0))
+    return np.any(np.abs(root[gentle]) > SHARE_OF_ERROR * errors, axis=0)
 
 
 def doubts(
-    objective: Objective, result: Result, uncertainty: Uncertainty, names: Sequence[str]
+    objective: Objective, result: Result, uncertainty: Uncertainty, chart: Chart
 ) -> list[str]:
     """Notes on a converged estimate."""
     if not result.success:
@@ -52,9 +54,9 @@ def doubts(
         )
     if result.obstacle is Obstacle.KINK:
         notes.append("the maximum is on a kink, where curvature says little; use the bootstrap")
-    understated = _understated(objective.tolerant(), result, uncertainty)
+    understated = _understated(objective.tolerant(), result, uncertainty, chart)
     if understated.any():
-        listed = ", ".join(name for name, marked in zip(names, understated, strict=True) if marked)
+        listed = ", ".join(str(chart.names[k]) for k in np.flatnonzero(understated))
         notes.append(
             "on one side, the log-likelihood falls far more slowly than its curvature says, so the "
             f"standard errors of {listed} are too small; use profile intervals"

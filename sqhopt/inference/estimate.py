@@ -2,42 +2,41 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from statistics import NormalDist
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import progress
-from ..objective import Objective, as_number
+from ..batches import off_executor
+from ..maps.chart import Chart
+from ..objective import Objective
 from ..result import Result
-from .constraints import Held, Penalised, Pulled
+from ..settings import Settings
+from . import assessment, derived, plots, tables
+from .ascent import Ascent, ascend_holding
+from .budget import BudgetSpent, metered
+from .constraints import Pulled
 from .curvature import Uncertainty, observed, sandwich
-from .curves import look_inside, trace_profile
 from .doubts import doubts, is_level
-from .landscape import WARM, Landscape, climb
-from .profile import Limit, find_limit
-from .records import Derived, HigherMaximumWarning, Limits, Profile
+from .landscape import Landscape
+from .levels import joint_quantile, normal_quantile
+from .likelihood import NO_ROWS
+from .profile import Limit
+from .profiler import Profiler
+from .ratio_test import LikelihoodRatioTest, lr_test
+from .records import Derived, Limits, Profile
 
-HIGHER = 1e-4  # a profile point this far above the estimate is another maximum
-CURVE_POINTS = 21
 SIDES = {"lower": -1.0, "upper": 1.0}
-
-
-def _as_list(x: np.ndarray) -> str:
-    return repr(x.tolist())
-
-
-def _numeric(g: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], float]:
-    def number(x: np.ndarray) -> float:
-        with np.errstate(all="ignore"):
-            return as_number(g(x.copy()))
-
-    return number
+# Evaluations that `summary` may spend on profiles unasked. Where the likelihood is near quadratic,
+# Wald intervals are nearly the same, so they are worth less.
+DEAR_IF_QUADRATIC, DEAR = 10_000, 200_000
+_DEFAULT = Settings()
 
 
 def _warn_unverified(side: str, what: str) -> None:
@@ -47,14 +46,8 @@ def _warn_unverified(side: str, what: str) -> None:
     )
 
 
-def normal_quantile(level: float) -> float:
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
-    return NormalDist().inv_cdf((1 + level) / 2)
-
-
 class Estimate:
-    """What `mle` returns. Arrays are in the order of the parameters.
+    """What `mle` returns. Arrays are in the order of `names`, and in the user's terms.
 
     Parameters
     ----------
@@ -68,12 +61,16 @@ class Estimate:
     starts : sequence of array_like
         Plausible points, the plainest first; by default the objective's start. Unless the
         likelihood is near quadratic, each profile limit is challenged from each of them.
-    spell_start : callable
+    spell_start : callable, optional
         Writes a point as the user would give it for a start, for the note on a higher maximum.
+    ascent : optional
+        Leave it out: `mle` sets it.
 
     Attributes
     ----------
     params, loglik, names, result
+    objective, uncertainty
+        With `Simplex`, `Ordered` or `Covariance`, these two are in the solver's coordinates.
     notes : list of str
         What a reader must know: no convergence, a bound, singular information, a higher maximum.
     """
@@ -86,50 +83,123 @@ class Estimate:
         robust: bool = False,
         rivals: Sequence[Result] = (),
         starts: Sequence[ArrayLike] = (),
-        spell_start: Callable[[np.ndarray], str] = _as_list,
+        spell_start: Callable[[np.ndarray], str] | None = None,
+        ascent: Ascent | None = None,
     ) -> None:
-        self.objective, self.result, self.robust = objective, result, robust
-        self.params, self.loglik = result.x, result.fun
-        self.names = objective.names or tuple(f"x{k}" for k in range(result.x.size))
+        if result.gradient_fault:
+            objective = objective.replace(gradient=None)
+        self.objective, self.robust = objective, robust
+        self._working = objective  # the same, but on the executor if there is one
         self._peaks = (result, *rivals)
         self._starts = [np.clip(start, *objective.bounds.T) for start in np.array(starts, float)]
         self._spell_start = spell_start
-        self._parameter_limits: dict[tuple[int, str, float], Limit] = {}
-        self._reported = self.loglik  # the highest log-likelihood that a note tells of
-        self._higher: list[str] = []
+        self._fixed: dict[tuple[Any, ...], Estimate] = {}
+        self._profiles: Profiler | None = None
+        self._is_put_off = False  # the errors were left until someone asks for them
+        self.result = result
+        self.names = objective.names or tuple(f"x{k}" for k in range(result.x.size))
+        if ascent is not None:
+            self._ascent, self._working = ascent, ascent.chart.objective()
+            self.result, self.names = ascent.chart.in_entries(result), ascent.chart.names
+            self._assess_within(ascent.spare)
+        self.params, self.loglik = self.result.x, result.fun
+
+    @functools.cached_property
+    def _ascent(self) -> Ascent:
+        objective = self.objective
+        return Ascent(Chart.flat(objective), self.result, objective.start, _DEFAULT, progress=False)
+
+    @property
+    def _chart(self) -> Chart:
+        return self._ascent.chart
+
+    def _on_workers(self) -> Objective:
+        if self._working.workers is not None:
+            self._working.workers.forget_if_closed()
+        return self._working
+
+    def _measure(self, objective: Objective) -> Uncertainty:
+        peak = self._peaks[0]
+        bread = observed(objective, peak.x, peak.success, peak.noise)
+        return sandwich(objective, bread) if self.robust else bread
+
+    def _doubt(self, objective: Objective, uncertainty: Uncertainty) -> list[str]:
+        return [] if self.robust else doubts(objective, self._peaks[0], uncertainty, self._chart)
+
+    def _assess_within(self, evaluations: float) -> None:
+        objective = metered(self._working, evaluations)
+        self._is_put_off = True
+        with contextlib.suppress(BudgetSpent):
+            uncertainty = self._measure(objective)
+            self._doubts, self.uncertainty = self._doubt(objective, uncertainty), uncertainty
+            self._is_put_off = False
 
     @functools.cached_property
     def uncertainty(self) -> Uncertainty:
-        bread = observed(self.objective, self.params, self.result.success, self.result.noise)
-        return sandwich(self.objective, bread) if self.robust else bread
+        uncertainty = self._measure(self._on_workers())
+        self._is_put_off = False
+        return uncertainty
+
+    @functools.cached_property
+    def _doubts(self) -> list[str]:
+        return self._doubt(self._on_workers(), self.uncertainty)
+
+    @property
+    def _profiler(self) -> Profiler:
+        objective, ascent = self._on_workers(), self._ascent
+        if self._profiles is None:
+            starts = self._starts or [ascent.chart.coordinates(ascent.start)]
+            landscape = Landscape(objective, self._peaks, starts, self.uncertainty)
+            self._profiles = Profiler(landscape, ascent.chart, self._spell_start, ascent.progress)
+        return self._profiles
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The estimates by name, in the shapes of a dict start."""
+        return self._chart.as_dict(self.params)
+
+    @property
+    def errors(self) -> dict[str, Any]:
+        """Their standard errors, likewise."""
+        return self._chart.as_dict(self.stderr)
 
     @property
     def limits(self) -> dict[str, tuple[float, float]]:
         """Each parameter's bounds, by name."""
-        return dict(zip(self.names, map(tuple, self.objective.bounds.tolist()), strict=True))
+        return dict(zip(self.names, map(tuple, self._chart.ranges.tolist()), strict=True))
 
     @property
     def n_free(self) -> int:
+        """The number of free parameters: a `Simplex` of three has two."""
         return int(np.count_nonzero(np.diff(self.objective.bounds)))
 
     @functools.cached_property
     def n_identified(self) -> int:
         """The free parameters, less one for each direction along which they are aliased."""
-        if not self.result.success or np.isnan(self.stderr).any():
+        if not self.result.success or self._is_on_edge:
             return self.n_free  # one that is idle only on a bound, or far out, is a parameter still
         steps = self.uncertainty.flat
         return self.n_free - sum(is_level(self.objective, self.uncertainty, step) for step in steps)
 
-    @functools.cached_property
-    def _doubts(self) -> list[str]:
-        return (
-            [] if self.robust else doubts(self.objective, self.result, self.uncertainty, self.names)
-        )
+    @property
+    def _is_on_edge(self) -> bool:
+        (lower, upper), x = self.objective.bounds.T, self._peaks[0].x
+        return bool(np.any((lower < upper) & ((x == lower) | (x == upper))))
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; smaller is better."""
         self._require_likelihood("the AIC")
         return 2 * self.n_free - 2 * self.loglik
+
+    @functools.cached_property
+    def bic(self) -> float:
+        """Schwarz's criterion. It needs a log-likelihood that returns a term an observation."""
+        self._require_likelihood("the BIC")
+        if self.objective.rows is None:
+            raise ValueError(NO_ROWS)
+        rows = self.objective.rows(self._peaks[0].x.copy(), *self.objective.args)
+        return math.log(np.size(rows)) * self.n_free - 2 * self.loglik
 
     @functools.cached_property
     def stderr(self) -> np.ndarray:
@@ -139,64 +209,36 @@ class Estimate:
     @property
     def cov(self) -> np.ndarray:
         """With the parameters on a bound held there. Theirs, and unidentified ones', are NaN."""
-        return self.uncertainty.covariance()
+        return assessment.covariance(self.uncertainty, self._chart)
+
+    @property
+    def corr(self) -> np.ndarray:
+        """The correlations. They are NaN for a parameter without a positive, finite error."""
+        with np.errstate(all="ignore"):
+            return np.clip(self.cov / np.outer(self.stderr, self.stderr), -1, 1)
 
     @property
     def notes(self) -> list[str]:
-        notes = [] if self.result.success else [f"not converged: {self.result.message}"]
-        for name, side, stderr in zip(self.names, self.result.at_bound, self.stderr, strict=True):
-            if math.isnan(stderr):
-                notes.append(
-                    f"{name} is on its {'upper' if side > 0 else 'lower'} bound: it has no "
-                    "standard error, and the other errors treat it as known; use profile intervals"
-                )
-        if unknown := [
-            n for n, stderr in zip(self.names, self.stderr, strict=True) if stderr == math.inf
-        ]:
-            notes.append(
-                "the information matrix is singular or undefined (a flat direction, a kink or an "
-                f"edge), so its curvatures do not identify {', '.join(unknown)}"
-            )
-        return notes + self._doubts + self._higher
+        notes = assessment.run_notes(self.result)
+        if self._is_put_off:
+            return [*notes, assessment.UNASSESSED]
+        notes += assessment.error_notes(self._chart, self._peaks[0].x, self.stderr) + self._doubts
+        if self._profiles is not None:
+            notes += self._profiles.higher
+        return notes
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the likelihood has one peak, and falls from it about as its curvature says."""
+        return self._profiler.landscape.is_quadratic
 
     def _require_likelihood(self, what: str) -> None:
         if self.robust:
             raise ValueError(f"{what} needs a true likelihood; with robust=True use Wald intervals")
 
-    def _index(self, name: str | int) -> int:
-        if name in self.names:
-            return self.names.index(name)
-        if isinstance(name, (int, np.integer)) and 0 <= name < len(self.names):
-            return int(name)
-        raise KeyError(f"no parameter is named {name!r}; the names are {', '.join(self.names)}")
-
-    @functools.cached_property
-    def _landscape(self) -> Landscape:
-        return Landscape(self.objective, self._peaks, self._starts, self.uncertainty)
-
-    @property
-    def is_quadratic(self) -> bool:
-        """Whether the likelihood has one peak, and falls from it about as its curvature says."""
-        return self._landscape.is_quadratic
-
-    def _tell_of_higher(self) -> None:
-        """Climb from the highest point that profiles have seen, if that beats the estimate."""
-        landscape = self._landscape
-        if landscape.highest.loglik <= self._reported + HIGHER:
-            return
-        peak = climb(landscape.fenced(self.objective), landscape.highest.x, WARM)
-        if peak is not None:
-            landscape.notice(peak.x, peak.fun)
-        x, self._reported = landscape.highest
-        self._higher = [
-            f"profiling found a higher log-likelihood, {self._reported:.6f}, than the estimate's "
-            f"{self.loglik:.6f}; fit again with start={self._spell_start(x)}"
-        ]
-        warnings.warn(HigherMaximumWarning(self._higher[0], self._reported), stacklevel=4)
-
     def profile_limit(
         self,
-        quantity: str | int | Callable[[np.ndarray], float],
+        quantity: str | int | Callable[[Any], float],
         side: str,
         level: float = 0.95,
         *,
@@ -227,28 +269,17 @@ class Estimate:
         self._require_likelihood("a profile")
         if side not in SIDES:
             raise ValueError(f"side must be 'lower' or 'upper', not {side!r}")
-        z = normal_quantile(level)
+        z, chart = normal_quantile(level), self._chart
         if callable(quantity):
-            constraint = Penalised(self._landscape, _numeric(quantity), limits, pulled)
-            limit = find_limit(constraint, SIDES[side], z)
+            g = derived.as_scalar(quantity, chart)
+            limit = self._profiler.function_limit(g, SIDES[side], z, limits, pulled)
         else:
-            k = self._index(quantity)
-            if (k, side, level) not in self._parameter_limits:
-                held = Held(self._landscape, k)
-                found = find_limit(held, SIDES[side], z)
-                if found.value in held.limits:  # which may be a fence, and stands for the bound
-                    bound = self.objective.bounds[k, held.limits.index(found.value)]
-                    found = found._replace(value=float(bound))
-                if len(self._starts) <= 1:  # or else other starts have looked for other hills
-                    look_inside(held, found.value)
-                self._parameter_limits[k, side, level] = found
-            limit = self._parameter_limits[k, side, level]
-        self._tell_of_higher()
-        return limit
+            (limit,) = self._profiler.limits([(chart.index(quantity), SIDES[side], z)])
+        return limit._replace(params=chart.entries(limit.params))
 
     def _wald_limits(self, level: float) -> np.ndarray:
         half = normal_quantile(level) * np.where(np.isnan(self.stderr), np.inf, self.stderr)
-        lower, upper = self.objective.bounds.T
+        lower, upper = self._chart.ranges.T
         return np.clip([self.params - half, self.params + half], lower, upper).T
 
     @progress.task("profile intervals")
@@ -264,7 +295,7 @@ class Estimate:
             "profile" by default, or "wald" for a robust estimate. Wald limits are cut to the
             bounds, and are the bounds where there is no standard error.
         names : sequence, optional
-            Only these parameters.
+            Only these parameters. A key of a dict start stands for all its entries.
 
         Returns
         -------
@@ -273,32 +304,20 @@ class Estimate:
             be settled and was moved to the bound.
         """
         method = method or ("wald" if self.robust else "profile")
-        indices = [self._index(name) for name in (self.names if names is None else names)]
-        verified = np.ones((len(indices), 2), dtype=bool)
+        indices = list(range(len(self.names)))
+        if names is not None:
+            names = [names] if isinstance(names, str) else names
+            indices = [k for name in names for k in self._chart.indices(name)]
         if method == "wald":
-            return Limits.of(self._wald_limits(level)[indices], verified)
+            return Limits.of(self._wald_limits(level)[indices], np.ones((len(indices), 2), bool))
         if method != "profile":
             raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
-        limits = self.objective.bounds[indices].copy()
-        for row, k in enumerate(progress.steps(indices, "parameters")):
-            if limits[row, 0] == limits[row, 1]:
-                continue
-            for column, side in enumerate(SIDES):
-                limits[row, column], _, verified[row, column] = self.profile_limit(k, side, level)
-                if not verified[row, column]:
-                    _warn_unverified(side, self.names[k])
-        return Limits.of(limits, verified)
-
-    def _default_values(self, k: int, scale: float) -> np.ndarray:
-        first, last = (self.profile_limit(k, side, 0.99).value for side in SIDES)
-        if math.isinf(first):
-            first = min(self.params[k], last) - 10 * scale
-        if math.isinf(last):
-            last = max(self.params[k], first) + 10 * scale
-        low, high = self.objective.bounds[k]
-        if high - low < 20 * (last - first):
-            first, last = low, high
-        return np.linspace(first, last, CURVE_POINTS)
+        self._require_likelihood("a profile")
+        found = self._profiler.intervals(indices, normal_quantile(level))
+        verified = np.array([limit.verified for limit in found], dtype=bool).reshape(-1, 2)
+        for row, column in np.argwhere(~verified):
+            _warn_unverified(list(SIDES)[column], self.names[indices[row]])
+        return Limits.of(np.array([limit.value for limit in found]).reshape(-1, 2), verified)
 
     @progress.task("profile")
     def profile(self, name: str | int, values: ArrayLike | None = None) -> Profile:
@@ -307,77 +326,156 @@ class Estimate:
         By default it spans the 99% interval, or the whole range if that is not much longer.
         """
         self._require_likelihood("a profile")
-        k = self._index(name)
-        low, high = self.objective.bounds[k]
-        if low == high:
-            raise ValueError(f"{self.names[k]} is fixed, so it has no profile")
-        held = Held(self._landscape, k)
-        if values is None:
-            values = self._default_values(k, held.scale)
-        values = np.array(values, dtype=float, ndmin=1)
-        if not np.all((low <= values) & (values <= high) & np.isfinite(values)):
-            raise ValueError(f"the values of {self.names[k]} must be finite, in [{low}, {high}]")
-        points = trace_profile(held, values)
-        self._tell_of_higher()
-        loglik = np.array([point.loglik for point in points])
-        converged = np.array([point.converged for point in points])
-        return Profile(self.names[k], values, loglik, converged)
+        return self._profiler.curve(self._chart.index(name), values)
+
+    @progress.task("contour")
+    def contour(self, first: str | int, second: str | int, level: float = 0.95) -> np.ndarray:
+        """The outline of two parameters' joint confidence region, with the others profiled out.
+
+        Returns
+        -------
+        ndarray, shape (m, 2)
+            Points in order around the estimate, where the deviance is χ²(2)'s quantile or a
+            parameter meets its bound.
+        """
+        self._require_likelihood("a contour")
+        a, b = self._chart.index(first), self._chart.index(second)
+        if a == b:
+            raise ValueError(f"a contour needs two parameters, not {self.names[a]} twice")
+        points, verified = self._profiler.contour([a, b], joint_quantile(level), self.corr[a, b])
+        if not verified:
+            warnings.warn("parts of the contour could not be verified", stacklevel=3)
+        return points
 
     @progress.task("interval")
     def derived(
         self,
-        g: Callable[[np.ndarray], float],
+        g: Callable[[Any], Any],
         level: float = 0.95,
         method: str = "delta",
         *,
-        limits: tuple[float, float] = (-math.inf, math.inf),
+        limits: tuple[Any, Any] = (-math.inf, math.inf),
     ) -> Derived:
-        """The value and the interval of ``g(params)``, by the "delta" method or by "profile".
+        """The value and the interval of g, by the "delta" method or by "profile".
 
-        `limits` is the range of `g`, such as (0, 1) for a probability. The interval stays in it.
+        g takes what the log-likelihood takes, an array or a dict, and returns a number or an array.
+        `limits` is the range of g, such as (0, 1) for a probability. The interval stays in it.
         """
-        value = _numeric(g)(self.params)
+        function, z = derived.in_coordinates(g, self._chart), normal_quantile(level)
         if method == "profile":
-            limits = min(limits[0], value), max(limits[1], value)
-            lower, upper = (self.profile_limit(g, side, level, limits=limits) for side in SIDES)
-            found = Derived(value, lower.value, upper.value)
-            found.verified = (lower.verified, upper.verified)
+            self._require_likelihood("a profile")
+            found = derived.by_profile(function, g, self._profiler, z, limits)
             for side, verified in zip(SIDES, found.verified, strict=True):
-                if not verified:
+                if not np.all(verified):
                     _warn_unverified(side, "a derived quantity")
             return found
         if method != "delta":
             raise ValueError(f"method must be 'delta' or 'profile', not {method!r}")
-        half = normal_quantile(level) * float(self.uncertainty.propagate(_numeric(g))[2])
-        if np.isnan(self.stderr).any():
+        if self._is_on_edge:
             warnings.warn(
                 "the delta method holds parameters on their bounds; use method='profile'",
                 stacklevel=3,
             )
-        return Derived(value, max(value - half, limits[0]), min(value + half, limits[1]))
+        return derived.by_delta(function, self.uncertainty, z, limits)
+
+    def _holding(self, values: Mapping[str, Any]) -> Estimate:
+        held = self._chart.to_hold(values)
+        if not held:
+            raise ValueError(f"name a parameter and its value, such as {{{self.names[0]!r}: 0}}")
+        key = tuple(sorted(held.items()))
+        if key not in self._fixed:
+            self._on_workers()
+            nears = [self._chart.entries(peak.x) for peak in self._peaks] + [self._ascent.start]
+            self._fixed[key] = estimate_of(ascend_holding(self._ascent, held, nears), self.robust)
+        return self._fixed[key]
+
+    def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Estimate:
+        """Fit again with some parameters fixed: ``fix(mu=0)``, or ``fix({"beta[1]": 0})``.
+
+        The new fit starts from this estimate, from its rivals and from the first start.
+        """
+        restricted = self._holding({**(values or {}), **more})
+        warn_of_notes(restricted)
+        return restricted
+
+    def test(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> LikelihoodRatioTest:
+        """The likelihood-ratio test that parameters have these values, given as for `fix`."""
+        self._require_likelihood("a likelihood-ratio test")
+        return lr_test(self._holding({**(values or {}), **more}), self)
+
+    def plot_profile(self, name: str | int, level: float = 0.95, *, ax: Any = None) -> Any:
+        """Draw a parameter's profile with its interval, and return the matplotlib axes."""
+        k = self._chart.index(name)
+        curve, limits = self.profile(k), self.conf_int(level, names=[k])[0]
+        depth, peak = normal_quantile(level) ** 2 / 2, (self.params[k], self.loglik)
+        return plots.draw_profile(plots.axes_for(ax), curve, peak, limits, depth, level)
+
+    def plot_contour(
+        self, first: str | int, second: str | int, level: float = 0.95, *, ax: Any = None
+    ) -> Any:
+        """Draw two parameters' joint confidence region, and return the matplotlib axes."""
+        indices = [self._chart.index(first), self._chart.index(second)]
+        points, names = self.contour(first, second, level), [self.names[k] for k in indices]
+        return plots.draw_contour(plots.axes_for(ax), points, self.params[indices], names, level)
+
+    def table(self, level: float = 0.95, method: str | None = None) -> Any:
+        """A DataFrame of estimate, stderr, lower and upper. The limits are those of `conf_int`."""
+        return tables.as_frame(self.names, self.params, self.stderr, self.conf_int(level, method))
+
+    def _cost_if_dear(self, level: float) -> int:
+        """The evaluations that profiles would take, if those are too many to spend unasked."""
+        cost = self._profiler.cost(normal_quantile(level))
+        most = min(DEAR_IF_QUADRATIC if self.is_quadratic else DEAR, self._ascent.spare)
+        return cost if cost > most else 0
 
     def summary(self, level: float = 0.95, method: str | None = None) -> str:
-        """A table of the estimates with their intervals, followed by the notes."""
-        return self._table(self.conf_int(level, method), f"{level:.0%} interval")
+        """A table of the estimates with their intervals, followed by the notes.
 
-    def _table(self, limits: Limits | None, title: str = "") -> str:
-        width = max(9, *map(len, self.names))
-        lines = [
-            f"log-likelihood {self.loglik:.6f}",
-            f"{'':{width}} {'estimate':>12} {'std. error':>12}  {title}".rstrip(),
-        ]
-        for k, name in enumerate(self.names):
-            low, high = self.objective.bounds[k]
-            error = "on a bound" if math.isnan(self.stderr[k]) else f"{self.stderr[k]:.5g}"
-            line = f"{name:{width}} {self.params[k]:12.6g} {'fixed' if low == high else error:>12}"
-            if limits is not None and low < high:
-                line += f"  [{limits[k, 0]:.5g}, {limits[k, 1]:.5g}]"
-                if not limits.verified[k].all():
-                    line += "  not verified, and so widened"
-                elif np.any(limits[k] == (low, high)):
-                    line += "  reaches " + ("infinity" if np.isinf(limits[k]).any() else "a bound")
-            lines.append(line)
-        return "\n".join(lines + [f"Note: {note}." for note in self.notes])
+        The intervals are profile intervals, unless those would be dear: it then says so.
+        """
+        if method is None and self._is_put_off:
+            return repr(self)
+        title, advice = f"{100 * level:g}% interval", []
+        if method is None and not self.robust and (cost := self._cost_if_dear(level)):
+            method, title = "wald", f"{100 * level:g}% Wald interval"
+            advice = [assessment.wald_advice(cost, self.is_quadratic)]
+        limits = self.conf_int(level, method)
+        sheet = self._sheet()
+        return tables.as_text(
+            sheet._replace(limits=limits, title=title, notes=sheet.notes + advice)
+        )
+
+    def _sheet(self) -> tables.Sheet:
+        return tables.Sheet(
+            names=self.names,
+            params=self.params,
+            ranges=self._chart.ranges,
+            loglik=self.loglik,
+            converged=self.result.success,
+            stderr=None if self._is_put_off else self.stderr,
+            notes=self.notes,
+        )
 
     def __repr__(self) -> str:
-        return self._table(None)
+        return tables.as_text(self._sheet())
+
+    def _repr_html_(self) -> str:
+        """With the 95% profile intervals, once those have been computed."""
+        sheet = self._sheet()
+        if self._profiles is not None and not self._profiles.count_unknown(normal_quantile(0.95)):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the table flags the same
+                sheet = sheet._replace(limits=self.conf_int(), title="95% interval")
+        return tables.as_html(sheet)
+
+
+def estimate_of(ascent: Ascent, robust: bool) -> Estimate:
+    objective = ascent.chart.over(off_executor(ascent.chart.base)).objective()
+    return Estimate(objective, ascent.result, robust=robust, rivals=ascent.rivals, ascent=ascent)
+
+
+def warn_of_notes(estimate: Estimate) -> None:
+    """A wrong gradient has been warned of where it was found."""
+    for note in estimate.notes:
+        if note != estimate.result.gradient_fault:
+            warnings.warn(note, stacklevel=3)

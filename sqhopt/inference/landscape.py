@@ -10,10 +10,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from ..batches import each, has_workers
+from ..multistart import run_once
 from ..objective import Objective
 from ..result import Result, Status
 from ..settings import Settings
-from ..solve import maximize
 from .curvature import Uncertainty
 
 # Starts are warm, and a limit needs its log-likelihood to far less than a fit does.
@@ -60,11 +61,26 @@ def climb(objective: Objective, start: np.ndarray, settings: Settings) -> Result
         settings = _with_few_values(settings)
     with np.errstate(all="ignore"):
         try:
-            return maximize(objective, settings=settings)
+            return run_once(objective, settings)
         except ValueError:
             if math.isfinite(objective(objective.start)):
                 raise
             return None
+
+
+def within_fences(box: np.ndarray, result: Result) -> np.ndarray:
+    """A run that starts from another's end would otherwise go further into the noise."""
+    if result.fences is None or result.status is not Status.DIVERGING:
+        return box
+    moving = result.fences[:, :1] < result.fences[:, 1:]
+    return np.where(moving, np.clip(result.fences, box[:, :1], box[:, 1:]), box)
+
+
+def fenced(objective: Objective, box: np.ndarray) -> Objective:
+    """The objective, with its free coordinates kept in the box too."""
+    bounds = objective.bounds
+    box = np.where(bounds[:, :1] < bounds[:, 1:], np.clip(bounds, box[:, :1], box[:, 1:]), bounds)
+    return objective.replace(start=np.clip(objective.start, *box.T), bounds=box)
 
 
 class Landscape:
@@ -85,24 +101,8 @@ class Landscape:
             matters = self.top - peak.fun < RIVAL_DEPTH and len(self.peaks) < MOST_PEAKS
             if matters and not any(self._on_one_ridge(peak, known) for known in self.peaks):
                 self.peaks.append(peak)
-        self.highest = Place(peaks[0].x, self.top)
-        self.box = objective.bounds  # within which the likelihood has its digits
-        self.keep_fences(peaks[0])
-
-    def keep_fences(self, result: Result) -> None:
-        """A run that starts from another's end would otherwise go further into the noise."""
-        if result.fences is not None and result.status is Status.DIVERGING:
-            moving = result.fences[:, :1] < result.fences[:, 1:]
-            self.box = np.where(
-                moving, np.clip(result.fences, self.box[:, :1], self.box[:, 1:]), self.box
-            )
-
-    def fenced(self, objective: Objective) -> Objective:
-        if self.box is self.objective.bounds:
-            return objective
-        box = np.clip(objective.bounds, self.box[:, :1], self.box[:, 1:])
-        box = np.where(objective.bounds[:, :1] < objective.bounds[:, 1:], box, objective.bounds)
-        return objective.replace(start=np.clip(objective.start, *box.T), bounds=box)
+        self._sightings = [Place(peaks[0].x, self.top)]  # a list, since threads may add to it
+        self.box = within_fences(objective.bounds, peaks[0])  # where the likelihood has its digits
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
         """Whether two runs have only stopped at different places on their way out."""
@@ -112,9 +112,17 @@ class Landscape:
         return bool(a @ b > PARALLEL * np.linalg.norm(a) * np.linalg.norm(b))
 
     def notice(self, x: np.ndarray, loglik: float) -> None:
-        """Keep the highest point that any profile has seen."""
-        if loglik > self.highest.loglik:
-            self.highest = Place(x, loglik)
+        """Keep any point that a profile has seen above the estimate."""
+        if loglik > self.top:
+            self._sightings.append(Place(x, loglik))
+
+    @property
+    def highest(self) -> Place:
+        return max(self._sightings, key=lambda place: (place.loglik, place.x.tolist()))
+
+    def survey(self) -> None:
+        """Find what all limits need, before several threads ask for it at once."""
+        _ = self.origins, self.restarts
 
     def root_deviance(self, loglik: float) -> float:
         return math.sqrt(2 * max(self.top - loglik, 0.0))
@@ -139,6 +147,8 @@ class Landscape:
         root = self.uncertainty.root
         if any(self.uncertainty.room(axis) < AXIS_REACH / 2 for axis in (*root, *-root)):
             return False  # along a bound, the likelihood may have any shape
+        if has_workers(self.objective):
+            return all(each(self.objective, lambda axis: self.is_parabola(axis, AXIS_REACH), root))
         return all(self.is_parabola(axis, AXIS_REACH) for axis in root)
 
     def further_out(self, x: np.ndarray) -> list[np.ndarray]:

@@ -2,54 +2,79 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..objective import Objective, as_objective
+from ..batches import on_executor
+from ..conduct import hand_over, read_settings
+from ..objective import Objective
+from ..result import Result
 from ..settings import Settings
-from ..solve import maximize
-from .estimate import Estimate
+from .ascent import ascend
+from .estimate import Estimate, estimate_of, warn_of_notes
+from .likelihood import read_likelihood
 
 
 def mle(
     loglik: Callable[..., Any] | Objective,
-    start: ArrayLike | None = None,
+    start: ArrayLike | Mapping[str, Any] | None = None,
     bounds: Any = None,
     args: Any = (),
     *,
     names: Sequence[str] | None = None,
     settings: Settings | None = None,
     robust: bool = False,
+    callback: Callable[[Result], Any] | None = None,
+    gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
     starts: int = 1,
     seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> Estimate:
     """Maximise a log-likelihood. A warning says so if that fails, or if standard errors mislead.
 
     Parameters
     ----------
-    loglik, start, bounds, args, settings, invalid, starts, seed
-        As for `maximize`.
-    names : sequence of str, optional
+    loglik : callable or Objective
+        ``loglik(p, *args)`` returns the log-likelihood, or one term for each observation.
+    start : dict, array_like or pandas.Series
+        A dict holds numbers, arrays, `Positive`, `Between`, `Simplex`, `Ordered` and `Covariance`.
+        `p` is then a dict of the same shapes. Otherwise it is an array.
+    bounds, names
+        For a start that is no dict: a (low, high) pair, and a name, for each parameter.
     robust : bool
-        Use the sandwich covariance. It needs an `Objective` with ``rows``.
+        Use the sandwich covariance. It needs the observations' terms.
+    gradient : callable, optional
+        ``gradient(p, *args)`` returns the slope of the whole log-likelihood, in the form of `p`.
+    args, settings, callback, invalid, starts, seed, executor, progress
+        As for `maximize`. The last two serve the estimate's errors and profiles as well.
+
+    Returns
+    -------
+    Estimate
+        After Ctrl-C, the KeyboardInterrupt's ``result`` is the best point so far.
 
     Examples
     --------
     >>> import numpy as np
-    >>> estimate = mle(lambda p: 12 * np.log(p[0]) - 4 * p[0], [1], [(1e-9, None)], names=["rate"])
+    >>> from sqhopt import Positive
+    >>> def loglik(p, counts):
+    ...     return counts * np.log(p["rate"]) - p["rate"]
+    >>> estimate = mle(loglik, {"rate": Positive(1)}, args=(np.array([2, 5, 1, 4]),))
     >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(2)
     (array([3.]), array([0.866]), array([[1.61, 5.03]]))
     """
-    objective = as_objective(loglik, start, bounds, args, invalid)
-    if names is not None:
-        objective = objective.replace(names=names)
-    result = maximize(objective, settings=settings, starts=starts, seed=seed)
-    rivals = [rival for rival in result.rivals if rival.fun < result.fun]
-    estimate = Estimate(objective, result, robust=robust, rivals=rivals)
-    for note in estimate.notes:
-        warnings.warn(note, stacklevel=2)
+    chart = read_likelihood(loglik, start, bounds, args, names, invalid, gradient)
+    chart = chart.over(on_executor(chart.base, executor))
+    ascent = ascend(chart, read_settings(settings), callback, starts, seed, progress)
+    try:
+        estimate = estimate_of(ascent, robust)
+    except KeyboardInterrupt as interrupt:
+        hand_over(interrupt, ascent.chart.in_entries(ascent.result))
+        raise
+    warn_of_notes(estimate)
     return estimate

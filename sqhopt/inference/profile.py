@@ -17,6 +17,7 @@ import numpy as np
 from ..result import Status
 from .constraints import Constraint, Held, Point
 from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
+from .shortcut import find_crossing, is_regular
 
 ACCURACY = 2e-6  # of a limit, in the root of the deviance
 ROUGH_ACCURACY = 1e-3  # will do where the solves themselves are no more exact
@@ -292,9 +293,35 @@ def _enter_range(constraint: Constraint, origin: Point, z: float) -> Point | Non
     return point if constraint.landscape.root_deviance(point.loglik) < z else None
 
 
-def _follow(constraint: Constraint, inside: Point, sign: float, z: float) -> Limit:
+def _by_shortcut(
+    constraint: Constraint, inside: Point, sign: float, z: float
+) -> tuple[Point, bool]:
+    """A point on the cut-off beyond `inside`, or else `inside`; and whether that is the limit.
+
+    A plain crossing needs no challenge, unless other maxima or starts are known.
+    """
+    landscape = constraint.landscape
+    if not is_regular(landscape):
+        return inside, False
+    found = find_crossing(
+        landscape, lambda x: sign * constraint.g(x), constraint.side, z, ACCURACY / 2
+    )
+    if found is None:
+        return inside, False
+    value = constraint.g(found.x)
+    if constraint.within_range(value) != value or sign * (value - inside.value) <= 0:
+        return inside, False
+    asked = constraint.to_ask(value, sign * found.force)
+    is_alone = len(landscape.peaks) == len(landscape.starts) == 1
+    return Point(asked, value, found.loglik, found.x, converged=True), found.is_plain and is_alone
+
+
+def follow_from(constraint: Constraint, inside: Point, sign: float, z: float) -> Limit:
     """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
+    inside, is_limit = _by_shortcut(constraint, inside, sign, z)
+    if is_limit:
+        return Limit(inside.value, inside.x, verified=True)
     jumps = 0
     for _ in range(MAX_BRANCHES):
         walk = _Walk(constraint, inside, sign, z)
@@ -358,7 +385,7 @@ def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
         if entered is None:
             return Limit(constraint.within_range(inside.value), inside.x, verified=True)
         inside = entered
-    return _follow(constraint, inside, sign, z)
+    return follow_from(constraint, inside, sign, z)
 
 
 def _judge(constraint: Constraint, end: Point, ending: Ending, sign: float, z: float) -> Limit:
@@ -367,7 +394,7 @@ def _judge(constraint: Constraint, end: Point, ending: Ending, sign: float, z: f
     range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
     for peak in landscape.peaks:
         in_interval = landscape.root_deviance(peak.fun) < z
-        if in_interval and sign * (constraint.g(peak.x) - end.value) > 0:
+        if in_interval and sign * (constraint.reaches(peak.x) - end.value) > 0:
             return Limit(range_end, peak.x, verified=True)  # on a plateau, so it could go further
     # On its way to infinity, a likelihood that stops having a value has only overflowed.
     diverging = landscape.peaks[0].status is Status.DIVERGING

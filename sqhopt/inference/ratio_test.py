@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from .estimate import HIGHER
+from .records import HIGHER
 
 
 @attrs.frozen
@@ -72,6 +72,13 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
         )
     if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
         warnings.warn("a fit has not converged, so the test may be wrong", stacklevel=2)
+    if restricted.n_free - counts[0] > full.n_free - counts[1]:
+        warnings.warn(
+            "under the restriction some parameters lose their effect, as a mixture's do at a "
+            "weight of 0, so the statistic is not χ² and the p-value is unreliable; simulate from "
+            "the restricted fit to find its distribution",
+            stacklevel=2,
+        )
     if on_boundary is None:
         on_boundary = any(
             low == high and low in full.limits.get(name, ()) and len(set(full.limits[name])) == 2

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+HIGHER = 1e-4  # a point this far above the estimate is on another maximum
+
 
 @attrs.frozen(eq=False)
 class Profile:
@@ -28,25 +30,25 @@ class Profile:
 
 
 class _Triple(NamedTuple):
-    value: float
-    lower: float
-    upper: float
+    value: Any
+    lower: Any
+    upper: Any
 
 
 class Derived(_Triple):
-    """A quantity's value and its confidence limits.
+    """A quantity's value and its confidence limits: numbers, or arrays of the quantity's shape.
 
     `verified` has a flag for each limit. One that is False has been moved to the end of the range.
     """
 
-    verified: tuple[bool, bool] = (True, True)
+    verified: tuple[Any, Any] = (True, True)
 
     @property
-    def interval(self) -> tuple[float, float]:
+    def interval(self) -> tuple[Any, Any]:
         return self.lower, self.upper
 
     def __repr__(self) -> str:
-        mark = "" if all(self.verified) else f", verified={self.verified}"
+        mark = "" if np.all(self.verified) else f", verified={self.verified}"
         return f"Derived(value={self.value!r}, lower={self.lower!r}, upper={self.upper!r}{mark})"
 
 

@@ -19,7 +19,7 @@ from ..progress import task
 from ..result import Status
 from ..settings import Settings
 from ..solve import maximize
-from .estimate import normal_quantile
+from .levels import normal_quantile
 
 MAX_REPLICATES = 1_000_000
 LEAST_SHARE = 0.5  # of the replicates, for any summary

@@ -102,7 +102,7 @@ class _Course:
         terrain = self.terrain
         bounds = np.column_stack([terrain.lower, terrain.upper])
         least = MORE_NOISE * self.threshold / NOISE_MARGIN
-        found = noise.measure(terrain, self.x, terrain.magnitudes(self.x), bounds, least)
+        found = noise.measure(terrain.values, self.x, terrain.magnitudes(self.x), bounds, least)
         matters = found > least
         self.noise = max(self.noise, found)
         return matters and self._resume(None, found)

@@ -50,6 +50,9 @@ class Terrain:
         value = self._sign * self._objective(self.full(self.clip(x)))
         return value if math.isfinite(value) else -math.inf
 
+    def values(self, points: list[np.ndarray]) -> list[float]:
+        return [self(x) for x in points]
+
     def clip(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 

@@ -194,6 +194,7 @@ def test_garch_reaches_its_supremum_on_the_wall():
         lambda p: loglik(p) if p[1] + p[2] < 1 else -np.inf, [1, 0.1, 0.5], [(0, None)] * 3
     )
     assert walled.fun == pytest.approx(on_wall.fun, abs=1e-6)
+    assert "Simplex" in walled.message
     assert walled.obstacle is Obstacle.WALL
 
 

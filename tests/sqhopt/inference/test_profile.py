@@ -73,6 +73,7 @@ def test_the_edge_of_a_likelihoods_support_is_a_limit():
 
 def test_a_limit_that_is_not_settled_is_marked_and_widened(monkeypatch):
     monkeypatch.setattr(profile, "MAX_STEPS", 0)
+    monkeypatch.setattr(profile, "is_regular", lambda landscape: False)
     estimate = sqhopt.mle(lambda x: 3 * math.log(x[0]) - x[0], [1], [(1e-9, 50)])
     with pytest.warns(UserWarning, match="limit of x0 could not be verified"):
         limits = estimate.conf_int()

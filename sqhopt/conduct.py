@@ -1,0 +1,111 @@
+"""One call of a solver: test the gradient, make the runs, show progress, and survive Ctrl-C."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .bars import ClimbBar
+from .gradient_check import GradientCheck
+from .multistart import Search, best_of_many
+from .objective import Objective
+from .result import Result
+from .settings import Settings
+
+_DEFAULT = Settings()
+_NOTE = "the best point so far is this exception's `result`; at a prompt, sys.last_value.result"
+
+
+class WrongGradientWarning(UserWarning):
+    """An offered gradient disagrees with the objective's values."""
+
+
+def read_settings(settings: Settings | None) -> Settings:
+    if settings is None:
+        return _DEFAULT
+    if not isinstance(settings, Settings):
+        raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
+    return settings
+
+
+def hand_over(interrupt: KeyboardInterrupt, result: Result | None) -> None:
+    """Put the best point so far on the exception."""
+    marked: Any = interrupt
+    marked.result = result
+    if result is not None and _NOTE not in getattr(marked, "__notes__", ()):
+        marked.__notes__ = [*getattr(marked, "__notes__", ()), _NOTE]
+
+
+def _run_with_bar(search: Search) -> Result:
+    bar, callback = ClimbBar(search.settings.tolerance), search.callback
+
+    def report(result: Result) -> Any:
+        bar.advance(result)
+        return None if callback is None else callback(result)
+
+    search.callback = report
+    result = search.run(search.objective)
+    bar.finish(result)
+    return result
+
+
+def _runs(search: Search, starts: int, seed: int, progress: bool) -> Result:
+    if starts > 1:
+        return best_of_many(search, starts, seed, progress)
+    if progress:
+        return _run_with_bar(search)
+    return search.run(search.objective)
+
+
+def _runs_with_gradient(search: Search, starts: int, seed: int, progress: bool) -> Result:
+    """The gradient is tested at the start, and at the end if the engine has lost faith in it."""
+    objective, budget = search.objective, search.settings.max_evaluations
+    check = GradientCheck(objective, (budget or math.inf) / 2)
+    fault = check.fault(objective.start)
+    if fault:
+        search.objective = objective.replace(gradient=None)
+    if budget is not None:
+        search.settings = attrs.evolve(search.settings, max_evaluations=budget - check.nfev)
+    result = _runs(search, starts, seed, progress)
+
+    if any(driver.has_dropped_gradient for driver in search.drivers):
+        check.allowed = (budget or math.inf) - result.nfev
+        # At a maximum the true slope is 0, where even a wrong formula may agree.
+        fault = check.fault(result.x) or check.fault(np.mean([objective.start, result.x], axis=0))
+    if fault:
+        warnings.warn(fault, WrongGradientWarning, stacklevel=4)
+    return attrs.evolve(
+        result,
+        nfev=result.nfev + check.nfev,
+        njev=result.njev + check.njev,
+        check_nfev=result.check_nfev + check.nfev,
+        gradient_fault=fault,
+    )
+
+
+def conduct(
+    objective: Objective,
+    sign: float,
+    settings: Settings | None,
+    callback: Callable[[Result], Any] | None = None,
+    starts: int = 1,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Maximise sign·objective."""
+    if starts != 1 and not (isinstance(starts, numbers.Integral) and starts > 1):
+        raise ValueError(f"starts must be a whole number from 1 up, not {starts!r}")
+    search = Search(objective, read_settings(settings), sign, callback)
+    try:
+        if objective.gradient is None or objective.derivatives is not None:
+            return _runs(search, starts, seed, progress)
+        return _runs_with_gradient(search, starts, seed, progress)
+    except KeyboardInterrupt as interrupt:
+        hand_over(interrupt, search.best_so_far())
+        raise

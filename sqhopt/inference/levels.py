@@ -1,0 +1,22 @@
+"""From a confidence level to the root of the deviance at its limits."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+
+def _require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+
+
+def normal_quantile(level: float) -> float:
+    _require_level(level)
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def joint_quantile(level: float) -> float:
+    """For two parameters together: the root of χ²(2)'s quantile."""
+    _require_level(level)
+    return math.sqrt(-2 * math.log1p(-level))
