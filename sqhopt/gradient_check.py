@@ -61,7 +61,7 @@ class GradientCheck:
         Noise, a kink or a step of the wrong size make differences disagree among themselves too.
         """
         terms = np.where(direction != 0, slope, 0.0) * direction
-        moves = [k * step * direction for step in STEPS for k in (1, 2, 3, 4)]
+        moves = [k * step * direction for step in STEPS for k in range(4)]
         values = self._values(x, moves).reshape(len(STEPS), 4)
         with np.errstate(all="ignore"):
             differences = np.diff(values) / np.array(STEPS)[:, None]
@@ -75,9 +75,8 @@ class GradientCheck:
             both = differences[k : k + 2]
             if not np.isfinite(both).all():
                 continue
-            # The shorter step's differences are carried back to x itself.
-            found = 2.5 * both[0, 0] - 1.5 * both[0, 1]
-            doubt = np.ptp(both) + rounding / STEPS[k]
+            found, wider = 1.5 * both[:, 0] - 0.5 * both[:, 1]  # carried back to x by a parabola
+            doubt = abs(found - wider) + np.abs(np.diff(both, 2)).max() + rounding / STEPS[k]
             is_sharp = CLEAR * doubt < abs(found - terms.sum()) or not np.isfinite(terms).all()
             if abs(found - terms.sum()) <= AGREEING * np.abs(terms).sum():
                 return math.nan

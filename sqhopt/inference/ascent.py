@@ -14,7 +14,7 @@ from ..driver import BadStartError
 from ..maps.chart import Chart
 from ..maps.map import InfeasibleError
 from ..multistart import ranked
-from ..result import Result, Status
+from ..result import Obstacle, Result, Status
 from ..settings import Settings
 
 MAX_CHARTS = 5
@@ -159,7 +159,9 @@ def ascend_holding(full: Ascent, values: dict[int, float], nears: Sequence[np.nd
 def _best(ascents: list[Ascent], settings: Settings) -> Ascent:
     """With the others' maxima as its rivals."""
     made_by = {ascent.result: ascent for ascent in ascents}
-    first, *others = ranked(made_by)
+    # As among several starts, a spike is no estimate while any run has found a maximum.
+    bounded = [result for result in made_by if result.obstacle is not Obstacle.UNBOUNDED]
+    first, *others = ranked(bounded or made_by)
     best = made_by[first]
     rivals = [_moved(r, made_by[r].chart, best.chart) for r in others if r.status.at_supremum]
     nfev = sum(result.nfev for result in made_by)

@@ -75,6 +75,12 @@ class Constraint:
                     self.size = max(self.size, reach * float(stderr))
                     break
             self.scale = min(float(stderr), self.size)
+        for (
+            step
+        ) in landscape.edge_steps:  # the error takes the bounds as known, and may be all but 0
+            moved = abs(g(uncertainty.moved(step)) - self.anchor)
+            if moved > self.scale:
+                self.scale, self.drift = min(moved, self.size), np.zeros_like(self.drift)
         self.scale = min(self.scale, (limits[1] - limits[0]) / 4)
 
     def within_range(self, value: float) -> float:

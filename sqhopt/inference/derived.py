@@ -24,6 +24,8 @@ def in_coordinates(g: Callable[[Any], Any], chart: Chart) -> Callable[[np.ndarra
     def numbers(x: np.ndarray) -> Any:
         with np.errstate(all="ignore"):
             returned = g(chart.argument(x))
+        if isinstance(returned, dict):
+            raise TypeError("g must return a number or an array, not a dict; return its values")
         if np.size(returned) == 1:
             return as_number(returned)
         return np.array(returned, dtype=float)

@@ -36,6 +36,7 @@ SIDES = {"lower": -1.0, "upper": 1.0}
 # Evaluations that `summary` may spend on profiles unasked. Where the likelihood is near quadratic,
 # Wald intervals are nearly the same, so they are worth less.
 DEAR_IF_QUADRATIC, DEAR = 10_000, 200_000
+NO_EFFECT = 1e-9
 _DEFAULT = Settings()
 
 
@@ -342,7 +343,10 @@ class Estimate:
         a, b = self._chart.index(first), self._chart.index(second)
         if a == b:
             raise ValueError(f"a contour needs two parameters, not {self.names[a]} twice")
-        points, verified = self._profiler.contour([a, b], joint_quantile(level), self.corr[a, b])
+        correlation = (
+            0.0 if self._is_on_edge else self.corr[a, b]
+        )  # which holds only along the edge
+        points, verified = self._profiler.contour([a, b], joint_quantile(level), correlation)
         if not verified:
             warnings.warn("parts of the contour could not be verified", stacklevel=3)
         return points
@@ -377,6 +381,19 @@ class Estimate:
                 stacklevel=3,
             )
         return derived.by_delta(function, self.uncertainty, z, limits)
+
+    def has_lost_effects(self, full: Estimate) -> bool:
+        """Whether a parameter that matters in `full` does nothing here. `lr_test` asks this."""
+        if self.names != full.names:
+            return False
+        for k in np.flatnonzero(np.isinf(self.stderr) & np.isfinite(full.stderr)):
+            entries = self.params.copy()
+            entries[k] = np.clip(full.params[k] + full.stderr[k], *self._chart.ranges[k])
+            with np.errstate(all="ignore"):
+                value = self.objective.tolerant()(self._chart.coordinates(entries))
+            if abs(value - self.loglik) < NO_EFFECT:
+                return True
+        return False
 
     def _holding(self, values: Mapping[str, Any]) -> Estimate:
         held = self._chart.to_hold(values)

@@ -32,6 +32,7 @@ SPARE_VALUES, CHECK_VALUES = 15, 400
 # it has fallen by what a parabola would, to within this factor. A curved ridge falls too much.
 AXIS_REACH, AXIS_FACTOR = 4.0, 2.0
 NEAR_BOUND = 0.1  # of the reach: with less room than this, a fall shows nothing
+EDGE_FALL, EDGE_SHRINK, EDGE_TRIES = 1.0, 3.0, 30  # a step off a bound shrinks until it loses less
 MOST_PEAKS = 6
 RIVAL_DEPTH = 6.0  # a maximum this far down can hold no usual confidence limit
 # A runaway is pulled back into boxes about the start, of these half-widths in units of the start's
@@ -122,7 +123,7 @@ class Landscape:
 
     def survey(self) -> None:
         """Find what all limits need, before several threads ask for it at once."""
-        _ = self.origins, self.restarts
+        _ = self.origins, self.restarts, self.edge_steps
 
     def root_deviance(self, loglik: float) -> float:
         return math.sqrt(2 * max(self.top - loglik, 0.0))
@@ -150,6 +151,30 @@ class Landscape:
         if has_workers(self.objective):
             return all(each(self.objective, lambda axis: self.is_parabola(axis, AXIS_REACH), root))
         return all(self.is_parabola(axis, AXIS_REACH) for axis in root)
+
+    def _step_inward(self, k: int) -> np.ndarray:
+        x, (low, high) = self.uncertainty.params, self.objective.bounds[k]
+        step = np.zeros(x.size)
+        size = min(max(abs(self.starts[0][k] - x[k]), abs(x[k])) or 1.0, high - low)
+        step[k] = size if x[k] == low else -size
+        for _ in range(EDGE_TRIES):
+            with np.errstate(all="ignore"):
+                if self.top - self.objective.tolerant()(self.uncertainty.moved(step)) < EDGE_FALL:
+                    break
+            step /= EDGE_SHRINK
+        return step
+
+    @functools.cached_property
+    def edge_steps(self) -> list[np.ndarray]:
+        """For each parameter on a bound, a step inward that stands for its standard error.
+
+        With a Hessian on offer, the solver finds its own way off a bound at no cost.
+        """
+        (lower, upper), x = self.objective.bounds.T, self.uncertainty.params
+        if self.objective.derivatives is not None:
+            return []
+        on_bound = (lower < upper) & ((x == lower) | (x == upper))
+        return [self._step_inward(k) for k in np.flatnonzero(on_bound).tolist()]
 
     def further_out(self, x: np.ndarray) -> list[np.ndarray]:
         """The point, and others with its large coordinates multiplied: runaways go together."""

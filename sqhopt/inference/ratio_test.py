@@ -52,11 +52,14 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
     """
     if restricted.robust or full.robust:
         raise ValueError(
-            "a likelihood-ratio test is not valid with robust=True; use Wald intervals"
+            "a likelihood-ratio test is not valid with robust=True or clusters; use Wald intervals"
         )
     if getattr(restricted, "fingerprint", None) != getattr(full, "fingerprint", None):
         raise ValueError("the two fits are of different rows; fit both to the same data")
     counts = [getattr(fit, "n_identified", fit.n_free) for fit in (restricted, full)]
+    vanishing = hasattr(restricted, "has_lost_effects") and restricted.has_lost_effects(full)
+    if vanishing:
+        counts = [restricted.n_free, full.n_free]
     df, gain = counts[1] - counts[0], full.loglik - restricted.loglik
     if df < 1:
         raise ValueError(
@@ -72,7 +75,7 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
         )
     if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
         warnings.warn("a fit has not converged, so the test may be wrong", stacklevel=2)
-    if restricted.n_free - counts[0] > full.n_free - counts[1]:
+    if vanishing:
         warnings.warn(
             "under the restriction some parameters lose their effect, as a mixture's do at a "
             "weight of 0, so the statistic is not χ² and the p-value is unreliable; simulate from "

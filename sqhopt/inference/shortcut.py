@@ -19,6 +19,7 @@ from .landscape import Landscape
 
 # Lengths are in standard errors.
 PROBE = 1e-3  # a curvature that is wrong by half then spoils a slope by only 2.5e-4
+OFF_BOUND = 1e-4  # of a step that loses as much as one standard error does
 SETTLED = 1e-3  # a step: the gain that is left after it is under 1e-6
 LONGEST_STEP = 1.5  # after the first
 MOST_NOISE = 1e-8  # so that the probes' second differences have two digits
@@ -82,17 +83,9 @@ class _Frame:
         rises = [g(np.clip(x + m, lower, upper)) - g(np.clip(x - m, lower, upper)) for m in moves]
         return _finite(np.array(rises)) / (2 * PROBE)
 
-    def bounds_still_hold(self, z: np.ndarray, value: float) -> bool:
-        """Whether each parameter that was on a bound at the maximum still loses by leaving it."""
-        lower, upper = self.objective.bounds.T
-        x, points = self.point(z), []
-        for k in np.flatnonzero((lower < upper) & ((x == lower) | (x == upper))):
-            size = min(
-                max(abs(self.objective.start[k] - x[k]), abs(x[k])) or 1, upper[k] - lower[k]
-            )
-            inward = 1e-6 * size * (1 if x[k] == lower[k] else -1)
-            points.append(x + inward * np.eye(x.size)[k])
-        return bool(np.all(values_at(self.objective, points) < value))
+    def off_bounds(self, z: np.ndarray) -> list[np.ndarray]:
+        """The point, moved a little off each bound that held a parameter at the maximum."""
+        return [self.point(z) + OFF_BOUND * step for step in self.landscape.edge_steps]
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -123,6 +116,7 @@ class _Search:
         depth: float,
     ) -> None:
         self.frame, self.g, self.side = _Frame(landscape), g, side
+        self.functions = [g] if side is None else [g, side]
         self.depth, self.cut = depth, landscape.top - depth
         self.bend = self.frame.axes.copy()
         self.z, self.value = np.zeros(len(self.bend)), landscape.top
@@ -133,8 +127,7 @@ class _Search:
 
     def _pulls(self) -> np.ndarray:
         """The slope of g, and that of the side function."""
-        functions = [self.g] if self.side is None else [self.g, self.side]
-        return np.array([self.frame.slope_of(f, self.z) for f in functions])
+        return np.array([self.frame.slope_of(f, self.z) for f in self.functions])
 
     def _probe(self) -> None:
         frame = self.frame
@@ -205,6 +198,15 @@ class _Search:
             step = self._plan()[0]
         raise _IrregularError
 
+    def _bounds_still_hold(self, multipliers: np.ndarray) -> bool:
+        """Whether leaving any of them loses more likelihood than it is worth for g."""
+        x, points = self.frame.point(self.z), self.frame.off_bounds(self.z)
+        for point, value in zip(points, values_at(self.frame.objective, points), strict=True):
+            worth = multipliers @ [f(point) - f(x) for f in self.functions]
+            if not value - self.value + worth < 0:
+                return False
+        return True
+
     def run(self, accuracy: float) -> Crossing:
         step, multipliers = self._plan()
         for _ in range(MAX_STEPS):
@@ -226,7 +228,7 @@ class _Search:
         else:
             raise _IrregularError
         self._land(step, accuracy)
-        if not (multipliers[0] > 0 and self.frame.bounds_still_hold(self.z, self.value)):
+        if not (multipliers[0] > 0 and self._bounds_still_hold(multipliers)):
             raise _IrregularError
         return Crossing(
             self.frame.point(self.z), self.value, float(multipliers[0]), self._is_plain()

@@ -54,7 +54,7 @@ class Form:
                 raise MalformedError(
                     f"the gradient's {key!r} must have the shape {shape}, not {slope.shape}"
                 )
-            parts.append(m.flat_slope(slope))
+            parts.append(m.flat_slope(slopes[key]))
         return np.concatenate(parts)
 
 
@@ -149,6 +149,16 @@ class Chart:
                 slope[span.start + k] = moves[moves != 0] @ in_entries[entry_span][moves != 0]
         return slope
 
+    def _coordinate_names(self) -> list[str] | None:
+        assert self.form is not None
+        names: list[str] = []
+        for key, m, span in zip(self.form.maps, self.maps, self.entry_spans, strict=True):
+            if m.is_elementwise:
+                names += self.names[span]
+            else:
+                names += [f"the solver's coordinate {j} of {key}" for j in range(len(m.box()))]
+        return names or None
+
     def objective(self) -> Objective:
         """The likelihood in the coordinates, from this chart's start."""
         base = self.base
@@ -158,7 +168,7 @@ class Chart:
             function=functools.partial(self._call, base.function),
             start=self.coordinates(self.start),
             bounds=self.box,
-            names=None,
+            names=self._coordinate_names(),
             gradient=base.gradient and self._slope,
             rows=base.rows and functools.partial(self._call, base.rows),
         )
@@ -234,6 +244,10 @@ class Chart:
             held |= dict(zip(indices, numbers, strict=True))
         for k, value in held.items():
             low, high = self.ranges[k]
+            if low == high != value:
+                raise ValueError(
+                    f"{self.names[k]} is already fixed at {low}; fix it in the free fit"
+                )
             if not (low <= value <= high and math.isfinite(value)):
                 raise ValueError(
                     f"{self.names[k]} cannot be fixed at {value}: its range is {low} to {high}"

@@ -139,9 +139,9 @@ class CovarianceMap(Map):
             raise ValueError("it is not symmetric")
         return matrix[self.lower]
 
-    def flat_slope(self, slope: np.ndarray) -> np.ndarray:
+    def flat_slope(self, slope: Any) -> np.ndarray:
         """An entry below the diagonal moves its mirror image too."""
-        return np.bincount(self.places.ravel(), slope.ravel())
+        return np.bincount(self.places.ravel(), np.ravel(slope))
 
     def edge(self, u: np.ndarray) -> str | None:
         return "is singular" if np.any(u[self.is_pivot] == 0) else None

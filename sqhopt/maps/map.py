@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..objective import MalformedError, series_names
+
 
 class InfeasibleError(ValueError):
     """No value of this kind has the entries that were to be held."""
@@ -58,9 +60,16 @@ class Map:
     def flat(self, value: Any) -> np.ndarray:
         """The inverse of `shaped`. One number stands for all entries."""
         shape = np.shape(self.shaped(self.start))
+        given = [f"[{name}]" for name in series_names(value) or ()]
+        if given and self.labels[0] != "[0]":  # both are pandas Series with labels
+            if sorted(given) != sorted(self.labels):
+                raise MalformedError(
+                    f"its labels must be {', '.join(self.labels)}, as at the start"
+                )
+            value = np.asarray(value)[[given.index(label) for label in self.labels]]
         return np.broadcast_to(np.asarray(value, dtype=float), shape).ravel()
 
-    def flat_slope(self, slope: np.ndarray) -> np.ndarray:
+    def flat_slope(self, slope: Any) -> np.ndarray:
         """The slope in each entry, from that in each element of the value."""
         return self.flat(slope)
 

@@ -101,6 +101,13 @@ def test_a_wrong_gradient_is_noticed_said_and_dropped(gradient):
     assert result.x == pytest.approx(1, abs=1e-5)
 
 
+@needs_compiler
+def test_a_small_fault_among_many_parameters_is_noticed():
+    f, gradient, start = logistic_loss(1000, 30)
+    with pytest.warns(UserWarning, match=r"wrong, so it was dropped: at x\[29\]"):
+        sqhopt.minimize(f, start, gradient=lambda b: gradient(b) + np.eye(30)[29] * b)
+
+
 def test_a_wrong_gradient_is_kept_out_of_the_errors():
     with pytest.warns(UserWarning, match="at b = .* gives that slope as 8, and values give 4"):
         estimate = sqhopt.mle(

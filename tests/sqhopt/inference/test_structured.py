@@ -188,6 +188,37 @@ def test_tied_entries_are_said_to_be_and_have_profile_intervals():
     assert estimate.conf_int()[0] == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_limit_leaves_the_edge_that_the_estimate_is_on():
+    with pytest.warns(UserWarning, match="equal"):
+        estimate = sqhopt.mle(lambda p: -2 * (p["c"] - [1, 0.8]) ** 2, {"c": Ordered([0, 1])})
+    assert estimate.conf_int()[1, 1] == pytest.approx(0.8 + np.sqrt((CUT + 0.04) / 2), abs=1e-5)
+
+
+@needs_compiler
+def test_a_contour_spreads_out_from_an_edge_that_runs_across_its_plane():
+    with pytest.warns(UserWarning, match="lower bound"):
+        a, b = multinomial([4, 6, 0]).contour("w[0]", "w[1]").T
+    inside = a + b < 0.999
+    deviance = 2 * (4 * np.log(0.4 / a) + 6 * np.log(0.6 / b))
+    assert deviance[inside] == pytest.approx(stats.chi2.ppf(0.95, 2), abs=1e-4)
+    assert inside.sum() > 15
+
+
+@needs_compiler
+def test_a_correlation_of_one_has_a_profile_interval():
+    def loglik(matrix):
+        return -2 * np.sum((matrix - np.array([[1.0, 1.2], [1.2, 1.0]])) ** 2)
+
+    def correlation(p):
+        return p["S"][1, 0] / np.sqrt(p["S"][0, 0] * p["S"][1, 1])
+
+    with pytest.warns(UserWarning, match="singular"):
+        estimate = sqhopt.mle(lambda p: loglik(p["S"]), {"S": Covariance(np.eye(2))})
+    r = estimate.derived(correlation, method="profile", limits=(-1, 1)).lower
+    held = optimize.minimize(lambda s: -loglik(np.outer(s, s) * [[1, r], [r, 1]]), [1, 1.1])
+    assert estimate.loglik + held.fun == pytest.approx(CUT, abs=1e-3)
+
+
 def test_a_singular_covariance_is_said_to_be():
     target = np.array([[1.0, 3.0], [3.0, 2.0]])
     with pytest.warns(UserWarning, match="S is singular"):
@@ -228,12 +259,26 @@ def test_a_test_warns_where_parameters_vanish_under_its_null():
         assert estimate.test(w=0).on_boundary
 
 
+@needs_compiler
+@pytest.mark.parametrize("k", [0, 1, 2])
+def test_that_warning_and_the_degrees_of_freedom_do_not_depend_on_the_label(k):
+    y = np.random.default_rng(4).normal(np.repeat([0, 4, 8], 20))
+
+    def loglik(p):
+        return np.log(np.exp(log_normal(y[:, None], p["mu"], p["sd"])) @ p["w"])
+
+    start = {"w": Simplex([1 / 3] * 3), "mu": [0, 4, 8], "sd": Positive(np.ones(3))}
+    with pytest.warns(UserWarning, match="lose their effect"):
+        assert sqhopt.mle(loglik, start).test({f"w[{k}]": 0}).df == 1
+
+
 def test_a_series_keeps_its_names():
     start = pd.Series({"age": 0.0, "sex": 0.0})
     flat = sqhopt.mle(lambda x: -np.sum((x - [1, 2]) ** 2), start)
     assert flat.values == pytest.approx({"age": 1, "sex": 2})
     inner = sqhopt.mle(lambda p: -np.sum((p["b"] - [1, 2]) ** 2), {"b": start})
     assert inner.names == ("b[age]", "b[sex]")
+    assert inner.fix(b=pd.Series({"sex": 5.0, "age": 3.0})).params.tolist() == [3, 5]
 
 
 def test_the_callback_and_the_result_speak_of_entries():
