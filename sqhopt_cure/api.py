@@ -17,7 +17,8 @@ from .errors import CureWarning
 from .fitting.problem import variance_for
 from .fitting.solve import Solver, pose, solve
 from .io.reader import as_table
-from .model.baseline import Baseline, resolve
+from .model import parts
+from .model.baseline import Baseline, distribution_of, resolve
 from .model.predictors import requests
 from .model.specification import specify
 from .results.assessment import assess, bound_notes
@@ -37,6 +38,7 @@ def fit(
     formula: str = "1",
     latency: str | None = None,
     destructive: str | None = None,
+    shape: str | None = None,
     model: str = "bct",
     baseline: str | Baseline = "weibull",
     event_value: Any = None,
@@ -52,6 +54,7 @@ def fit(
     missing: Any = None,
     where: Mapping[Any, Any] | None = None,
     subject: Hashable | None = None,
+    cluster: Hashable | None = None,
     robust: bool = False,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | str | None = None,
@@ -67,10 +70,12 @@ def fit(
         Column names; "time" and "event" by default.
     formula, latency, destructive : str
         Covariates of the cure rate, of the baseline, and of the share of causes that remain.
+    shape : str, optional
+        Covariates of the logarithm of the baseline's shape.
     model : {"bct", "mixture", "promotion", "negbin", "compoisson"}
     baseline : str or Baseline
         "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
-        "burr", "piecewise" or "spline".
+        "burr", "piecewise", "spline", or "cox" for a step function of no assumed shape.
     event_value : optional
         The value, or list of values, that means an event, when the coding is not plain.
     time2 : str, optional
@@ -91,6 +96,9 @@ def fit(
         Keep the rows that have these values, such as ``{"PARAMCD": "OS"}``. A list allows several.
     subject : str, optional
         Merge the rows that share this column's value. They may not differ in a column that is used.
+    cluster : str, optional
+        Rows that share this column's value may be alike, or pieces of one subject's follow-up.
+        Errors are then the sandwich's over clusters, and the bootstrap draws whole clusters.
     robust : bool
         Treat `weights` as sampling weights: sandwich Wald intervals, and no AIC or tests.
     fixed, start : dict, optional
@@ -133,13 +141,16 @@ def fit(
         missing=missing,
         where=where,
         subject=subject,
+        cluster=cluster,
     )
-    formulas = requests({"formula": formula, "latency": latency, "destructive": destructive})
+    formulas = requests(
+        {"formula": formula, "latency": latency, "destructive": destructive, "shape": shape}
+    )
     sample = to_sample(as_table(data, time), roles, formulas)
     distribution, knots = resolve(baseline, sample)
     specified = specify(model, distribution, knots, sample.layouts)
     solver = Solver.of(method, settings)
-    problem = pose(sample, specified, solver, fixed, variance_for(robust))
+    problem = pose(sample, specified, solver, fixed, variance_for(robust, cluster is not None))
     fitted = solve(problem, solver, start).fitted()
 
     texts = list(assess(fitted))
@@ -150,6 +161,23 @@ def fit(
 
 def _as_list(choices: Any) -> Any:
     return [choices] if isinstance(choices, (str, Baseline)) else choices
+
+
+def _refuse_mixed_baselines(baselines: Sequence[str | Baseline]) -> None:
+    if len({distribution_of(baseline).stepped for baseline in baselines}) > 1:
+        raise ValueError(
+            "the likelihood of a Cox baseline does not compare with a parametric one's; select "
+            "among the families with baselines=['cox'] alone"
+        )
+
+
+def _comparable(model: str, baseline: str | Baseline, arguments: dict[str, Any]) -> dict[str, Any]:
+    """`fit`'s arguments. The mixture's Cox likelihood compares with no other family's."""
+    chosen = {**arguments, "model": model, "baseline": baseline}
+    if distribution_of(baseline).stepped and parts.family(model).is_mixture:
+        general, value = parts.containing(model)
+        chosen |= {"model": general.name, "fixed": {**(arguments.get("fixed") or {}), **value}}
+    return chosen
 
 
 @sqhopt.progress.task("fitting")
@@ -165,7 +193,8 @@ def select(
     """Fit every family with every baseline, and rank them by AIC.
 
     The other arguments are `fit`'s. Beside `compare`'s columns, the table has the mean cure rate
-    with its 95% limits, each fit's warnings, and the fit itself.
+    with its 95% limits, each fit's warnings, and the fit itself. With the Cox baseline, the
+    mixture's row is the Box-Cox fit at α = 1.
 
     Examples
     --------
@@ -175,14 +204,16 @@ def select(
     ['weibull', 'exponential']
     """
     table = as_table(data, time)
+    _refuse_mixed_baselines(_as_list(baselines))
     grid = list(itertools.product(_as_list(models), _as_list(baselines)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
         fits = [
-            fit(table, time, event, model=model, baseline=baseline, **arguments)
+            fit(table, time, event, **_comparable(model, baseline, arguments))
             for model, baseline in sqhopt.progress.steps(grid, "models")
         ]
         ranking = compare(fits)
+        ranking["model"] = [grid[k][0] for k in ranking.index]
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
     for note in sample_of(fitted_model(fits[0]), "the notes").notes:

@@ -19,11 +19,13 @@ from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
 from ..results.fit import Fit, fitted_model
-from ..results.summary import data_line, reading_lines
+from ..results.standardised import cure_rates_by_group
+from ..results.summary import data_line, has_familiar_ratio, reading_lines
 from . import options
 from .workers import executor_at
 
 NOT_CONVERGED = 1
+LEVEL = 0.95
 SUPPORTED = 4.0  # a model within this much AIC of the best still has support
 
 _MODELS = click.Choice(parts.family_names(), case_sensitive=False)
@@ -68,6 +70,7 @@ _data = options.together(
         help="Keep the rows that have this value. Repeatable.",
     ),
     click.option("--subject", help="Merge the rows that share this column's value."),
+    click.option("--cluster", help="The column of clusters, for errors that allow for them."),
     options.reading,
 )
 
@@ -75,6 +78,18 @@ _data = options.together(
 def _reading(fit: Fit) -> dict[str, Any]:
     fitted = fitted_model(fit)
     return {"event_value": fitted.about.get("event_value"), "reading": reading_lines(fitted)}
+
+
+def _tables(fit: Fit) -> dict[str, Any]:
+    """Those of the summary that the estimates alone do not give."""
+    fitted = fitted_model(fit)
+    tables = {
+        "effects": fit.effects().reset_index(names="name"),
+        "anova": fit.anova().reset_index(names="term"),
+    }
+    if not has_familiar_ratio(fitted):
+        tables["cure_rates_by_group"] = cure_rates_by_group(fitted, LEVEL)
+    return {name: table.to_dict("records") for name, table in tables.items()}
 
 
 def _record(fit: Fit) -> dict[str, Any]:
@@ -93,6 +108,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "warnings": fit.warnings,
         "status": fit.result.status.name,
         **_reading(fit),
+        **_tables(fit),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .kinds import CENSORED, EVENT
 from .sample import Sample
 
+LEAST_AT_RISK = 7.0  # in the units of the kernel, whose whole area is 4/3: about five rows
 TURNBULL_TOLERANCE = 1e-7  # on each mass: far finer than a plot shows
 TURNBULL_ITERATIONS = 20_000
 
@@ -33,6 +34,24 @@ def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     times, position = np.unique(sample.typical_time[events], return_inverse=True)
     hazard = np.bincount(position, weights[events]) / at_risk(sample, times)
     return times, np.cumprod(1 - np.minimum(hazard, 1.0))
+
+
+def smoothed_hazard(sample: Sample, times: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Events over time at risk, both weighted by Epanechnikov's kernel about each time.
+
+    That ratio needs no correction at the ends of follow-up. Intervals count as midpoints. It is NaN
+    where the kernel holds too little follow-up to say anything.
+    """
+    weights, ends = sample.row_weights, sample.typical_time
+    begins = np.zeros(len(sample)) if sample.entry is None else sample.entry
+    hazards = np.full(times.size, np.nan)
+    for k, time in enumerate(times):
+        begin, end = (np.clip((edge - time) / bandwidth, -1, 1) for edge in (begins, ends))
+        exposures = (end - end**3 / 3) - (begin - begin**3 / 3)
+        if exposures @ (weights > 0) >= LEAST_AT_RISK:
+            events = (weights * sample.observed) @ (1 - end**2)
+            hazards[k] = events / (bandwidth * weights @ exposures)
+    return hazards
 
 
 def turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -13,10 +13,11 @@ from ..io.table import Table
 from .events import Events, read_events
 from .kinds import CENSORED, EVENT, INTERVAL
 from .numbers import read_numbers
+from .selection import identifiers
 from .times import holds_durations, in_unit, read_dates, read_durations
 
 _TIMES = ("time", "time2", "entry", "last_contact")
-_COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin")
+_COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster")
 
 
 @attrs.frozen(kw_only=True)
@@ -38,6 +39,7 @@ class Roles:
     missing: Any = None
     where: Mapping[Any, Any] | None = None
     subject: Hashable | None = None
+    cluster: Hashable | None = None
 
 
 @attrs.frozen(eq=False)
@@ -129,6 +131,8 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
     for role in ("weights", "background"):
         if role in names:
             values[role] = read_numbers(table, names[role], notes)
+    if "cluster" in names:
+        values["cluster"] = identifiers(table.frame[names["cluster"]])
     events = None
     if "event" in names:
         events = read_events(table, names["event"], roles.event_value, notes)

@@ -11,13 +11,24 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ..io.table import Table
 from .covariates import Covariate
 from .kinds import CENSORED, INTERVAL
 from .layout import Columns, Layout
 from .subsample import SUBSAMPLE
 
 KEPT_EVENTS = 20  # a subsample holds at least these, however rare events are
-_BY_ROW = ("time", "kind", "index", "upper", "entry", "weights", "background")
+_BY_ROW = ("time", "kind", "index", "upper", "entry", "weights", "background", "cluster", "places")
+
+
+class Origin:
+    """The table that rows were read from. Its other columns are never sent to another process."""
+
+    def __init__(self, table: Table | None = None) -> None:
+        self.table = table
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, ()
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -34,6 +45,10 @@ class Sample:
         By predictor: the columns of its design matrix, and how they were made.
     covariates : mapping
         The columns that the formulas read.
+    cluster : ndarray, optional
+        A number from 0 up for each row's.
+    places : ndarray, optional
+        The rows' positions in the table of `origin`.
     """
 
     time: np.ndarray
@@ -46,6 +61,9 @@ class Sample:
     entry: np.ndarray | None = None
     weights: np.ndarray | None = None
     background: np.ndarray | None = None
+    cluster: np.ndarray | None = None
+    places: np.ndarray | None = None
+    origin: Origin = attrs.field(factory=Origin)
     about: Mapping[str, Any] = attrs.field(factory=dict)  # names of columns, and the event's value
     path: str | None = None
     notes: tuple[str, ...] = ()
@@ -99,6 +117,22 @@ class Sample:
     @property
     def right_censored(self) -> bool:
         return not (self.kind == INTERVAL).any()
+
+    @functools.cached_property
+    def goes_on(self) -> np.ndarray:
+        """Whether a censored row is a piece of follow-up that another of its cluster takes up."""
+        if self.cluster is None or self.entry is None:
+            return np.zeros(len(self), dtype=bool)
+        ends = pd.MultiIndex.from_arrays([self.cluster, self.time])
+        entries = pd.MultiIndex.from_arrays([self.cluster, self.entry])
+        return ends.isin(entries) & ~self.observed & (self.time > self.entry)
+
+    @property
+    def n_clusters(self) -> int:
+        """Those that have any weight; 0 if the rows have none."""
+        if self.cluster is None:
+            return 0
+        return int(np.count_nonzero(np.bincount(self.cluster, self.row_weights)))
 
     def take(self, rows: Any) -> Sample:
         """The sample of some rows, chosen as numpy would."""

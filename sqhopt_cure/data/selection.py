@@ -63,6 +63,18 @@ def _value_codes(series: pd.Series) -> np.ndarray:
     return np.array(numbers, dtype=float)[codes]
 
 
+def identifiers(series: pd.Series) -> np.ndarray:
+    """A number for each cell's text, in which case counts and padding does not; NaN if missing."""
+    codes, cells = distinct(series)
+    numbering: dict[Any, int] = {}
+    numbers = np.full(len(cells), np.nan)
+    for k, cell in enumerate(cells):
+        if not is_missing(cell):
+            key = cell.strip() if isinstance(cell, str) else cell
+            numbers[k] = numbering.setdefault(key, len(numbering))
+    return numbers[codes]
+
+
 def one_row_each(
     table: Table, subject: Hashable, names: Iterable[Hashable], guesses: list[str]
 ) -> Table:
@@ -103,12 +115,14 @@ def _repeats(table: Table, name: Hashable, entry: np.ndarray | None) -> np.ndarr
     return repeated & ~blanks(series)
 
 
-def pooling_notes(table: Table, keep: np.ndarray, entry: np.ndarray | None) -> list[str]:
+def pooling_notes(
+    table: Table, keep: np.ndarray, entry: np.ndarray | None, clustered: bool
+) -> list[str]:
     """Warn if the rows to `keep` seem to be of several endpoints, or several of one subject."""
     single = [name for name in table.names if table.names.count(name) == 1]
     endpoints = [name for name in single if fold(name) == fold(_ENDPOINT)]
-    identifiers = [name for name in single if is_identifier(name)]
-    if not (endpoints or identifiers):
+    subjects = [name for name in single if is_identifier(name) and not clustered]
+    if not (endpoints or subjects):
         return []
     if not keep.all():
         table = table.take(np.flatnonzero(keep))
@@ -119,12 +133,13 @@ def pooling_notes(table: Table, keep: np.ndarray, entry: np.ndarray | None) -> l
                 f"column {name!r} has the values {first_few(values, SHOWN_VALUES)}, so several "
                 f"endpoints were pooled; choose one with where={{{name!r}: {values[0]}}} (--where)"
             ]
-    repeats = {name: _repeats(table, name, entry) for name in identifiers}
+    repeats = {name: _repeats(table, name, entry) for name in subjects}
     if not repeats or not all(mask.any() for mask in repeats.values()):
         return []
     name = min(repeats, key=lambda name: repeats[name].sum())
     return [
         f"column {name!r} repeats a subject in {table.where(repeats[name])}, but each row was "
-        "taken for an independent subject; choose rows with where (--where), or merge each "
-        "subject's rows with subject (--subject)"
+        "taken for an independent subject; choose rows with where (--where), merge each "
+        "subject's rows with subject (--subject), or allow for their likeness with cluster "
+        "(--cluster)"
     ]

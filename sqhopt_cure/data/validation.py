@@ -19,7 +19,7 @@ from .kinds import CENSORED
 from .layout import Columns, Layout, learn
 from .numbers import shown, spelling_of
 from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
-from .sample import Sample
+from .sample import Origin, Sample
 from .selection import keep_where, one_row_each, pooling_notes
 
 LOPSIDED = 0.5  # between the shares of the censored and of the events that were dropped
@@ -204,7 +204,7 @@ def to_sample(
         about["lopsided_loss"] = loss
     if needs_events:
         _require_events(outcome, kind, values.get("weights"), notes)
-    notes += pooling_notes(table, keep, values.get("entry"))
+    notes += pooling_notes(table, keep, values.get("entry"), "cluster" in values)
 
     for name, column in covariates.items():
         covariates[name] = whole_numbers(table, true_names[name], column[rows])
@@ -226,6 +226,9 @@ def to_sample(
         entry=values.get("entry"),
         weights=values.get("weights"),
         background=values.get("background"),
+        cluster=values["cluster"].astype(np.int64) if "cluster" in values else None,
+        places=np.flatnonzero(keep),
+        origin=Origin(table),
         about=about,
         path=table.path,
         notes=tuple(notes),

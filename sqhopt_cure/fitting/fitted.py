@@ -101,8 +101,8 @@ class FittedModel:
 
     @property
     def aic(self) -> float:
-        """NaN if the objective was no true likelihood."""
-        if not self.variance.is_likelihood:
+        """NaN if the objective was weighted by sampling weights."""
+        if not self.variance.weights_are_copies:
             return math.nan
         return 2 * self.n_free - 2 * self.peak.fun
 

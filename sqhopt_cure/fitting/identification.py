@@ -121,10 +121,37 @@ def _check_events(sample: Sample, free: int) -> None:
     )
 
 
+def _check_steps(sample: Sample, model: Model) -> None:
+    if not model.distribution.stepped:
+        return
+    name, remedy = model.distribution.name, "use baseline='spline', which assumes little shape too"
+    if not sample.right_censored:
+        raise DataError(
+            f"the {name} baseline needs exact event times, and some are intervals (from time2 or "
+            f"zero_time); {remedy}"
+        )
+    if sample.background is not None:
+        raise DataError(
+            f"the {name} baseline has jumps and no hazard, so a background hazard cannot be added "
+            f"to it; {remedy}"
+        )
+
+
+def _check_clusters(sample: Sample, free: int) -> None:
+    """The clusters' scores add up to 0, so with no more of them some errors would be 0."""
+    if sample.cluster is not None and sample.n_clusters <= free:
+        raise DataError(
+            f"{sample.about['cluster']!r} has {counted(sample.n_clusters, 'cluster')}, too few to "
+            f"give errors for {free} parameters; make it a covariate, and leave cluster out"
+        )
+
+
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     """Raise a DataError if these rows cannot tell the parameters apart that are not `fixed`."""
+    _check_steps(sample, model)
     _check_events(sample, len(model.names) - len(fixed))
     _check_times(sample, model, fixed)
+    _check_clusters(sample, len(model.names) - len(fixed))
 
     def slopes(span: range) -> list[int]:
         return [k for k in span if k not in fixed and k != model.intercept]

@@ -1,11 +1,15 @@
-"""Fits of the simpler families at the ends of a family's range."""
+"""Fits of simpler models: at the ends of a family's range, or without some coefficients."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
 
 import sqhopt
 
 from .problem import Problem
-from .search import search
+from .search import climb, search
 
 
 def has_ends(problem: Problem) -> bool:
@@ -20,3 +24,14 @@ def fit_at_end(problem: Problem, value: float) -> sqhopt.Estimate:
     held = problem.holding({index: value})
     peak = search(held)[0]
     return sqhopt.Estimate(held.objective(peak.x), peak)
+
+
+def fit_without(
+    problem: Problem, coefficients: Sequence[int], starts: list[np.ndarray], thorough: bool
+) -> sqhopt.Result:
+    """The maximum with these coefficients at 0. If `thorough`, a whole search joins the starts."""
+    held = problem.holding(dict.fromkeys(coefficients, 0.0))
+    peaks = sqhopt.multistart.ranked(climb(held, starts))
+    if thorough or len(peaks) != 1 or not peaks[0].success:
+        peaks = sqhopt.multistart.ranked([*peaks, *search(held)])
+    return peaks[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Collection
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from ..data.subsample import stride
 from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
 from ..model.parameters import Units
 from ..model.specification import Model
+from .cox import Ladder
 
 # An interval narrower than this share of its end is an event at its midpoint, times its width.
 # That is exact to 1e-10, where the difference of two survivals no longer is.
@@ -22,7 +24,7 @@ NARROW = 1e-5
 LEVEL = 1e-14  # a spread this small beside the mean is rounding
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, slots=False, kw_only=True)
 class PackedRows:
     """The fields are the kernel's, and `source` holds the sample's row behind each of its rows."""
 
@@ -31,6 +33,13 @@ class PackedRows:
     has_background: bool
     constant: float
     source: np.ndarray
+    packed_for: Model
+
+    @functools.cached_property
+    def ladder(self) -> Ladder:
+        """If the model has a Cox baseline."""
+        model = self.packed_for
+        return Ladder(self.columns, self.ends[0], model.family.is_mixture, len(model.names))
 
     def reweighted(self, factors: np.ndarray) -> PackedRows:
         """With each of the sample's rows counted this many times as much."""
@@ -51,7 +60,7 @@ class _Order(NamedTuple):
     intervals: slice
 
 
-def _arrange(sample: Sample) -> _Order:
+def _arrange(sample: Sample, by_time: bool) -> _Order:
     """Rows that add nothing are left out: those of no weight, and those censored as they enter."""
     kind = sample.kind
     entry = 0.0 if sample.entry is None else sample.entry
@@ -67,6 +76,10 @@ def _arrange(sample: Sample) -> _Order:
     late = np.empty(0, dtype=int)
     if sample.entry is not None:
         late = np.flatnonzero(used & (sample.entry > 0))
+    if by_time:
+        events, censored = (rows[np.argsort(sample.time[rows])] for rows in (events, censored))
+        if sample.entry is not None:
+            late = late[np.argsort(sample.entry[late])]
     first_entry = events.size + censored.size
     source = np.concatenate([events, censored, late, intervals])
     return _Order(
@@ -107,6 +120,8 @@ def _centred(model: Model, fixed: Collection[int]) -> np.ndarray:
     absorbing = [k for k, p in model.shared.items() if p.time_power or p.hazard_power]
     if model.distribution.built_in and not any(k in fixed for k in absorbing):
         centred[model.latency.span] = True
+    if not any(k in fixed for k in model.shape_powers):
+        centred[model.shape.span] = True
     return centred
 
 
@@ -130,7 +145,7 @@ def pack(
     sample: Sample, model: Model, fixed: Collection[int], units: Units | None
 ) -> tuple[PackedRows, Units]:
     """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
-    order = _arrange(sample)
+    order = _arrange(sample, by_time=model.distribution.stepped)
     columns = np.zeros((COVARIATES + model.n_coefficients, order.source.size))
     constant = _fill_outcome(columns, sample, order)
     for line, values in zip(columns[COVARIATES:], model.in_order(sample.columns), strict=True):
@@ -151,5 +166,6 @@ def pack(
         has_background=sample.background is not None,
         constant=float(constant),
         source=order.source,
+        packed_for=model,
     )
     return rows, units

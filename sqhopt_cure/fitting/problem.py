@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,10 +13,14 @@ import sqhopt
 
 from ..data.sample import Sample
 from ..model.kernel import curvature, pull, threaded, value
+from ..model.kernel.cox import profile
+from ..model.kernel.cox.terms import RiskSets
 from ..model.kernel.records import WEIGHT, Kernel
 from ..model.parameters import Parameters, Units
 from ..model.parts import Distribution
 from ..model.specification import Model
+from ..model.steps import Steps
+from . import cox
 from .packing import PackedRows, pack
 
 
@@ -28,9 +33,9 @@ class Variance:
     sandwich : bool
         The covariance comes from the scatter of the rows' scores.
     weights_are_copies : bool
-        A row of weight 2 is two subjects, in counts of events and in the bootstrap.
+        A row of weight 2 is two subjects, in counts of events, in the bootstrap and in the AIC.
     is_likelihood : bool
-        The objective is a true log-likelihood, so that profiles, ratio tests and the AIC hold.
+        The objective is a true log-likelihood, so that profiles and ratio tests hold.
     """
 
     sandwich: bool
@@ -40,11 +45,14 @@ class Variance:
 
 INFORMATION = Variance(sandwich=False, weights_are_copies=True, is_likelihood=True)
 SAMPLING_WEIGHTS = Variance(sandwich=True, weights_are_copies=False, is_likelihood=False)
+CLUSTERS = Variance(sandwich=True, weights_are_copies=True, is_likelihood=False)
 
 
-def variance_for(robust: bool) -> Variance:
-    """What `fit`'s argument asks for."""
-    return SAMPLING_WEIGHTS if robust else INFORMATION
+def variance_for(robust: bool, clustered: bool) -> Variance:
+    """What `fit`'s arguments ask for."""
+    if robust:
+        return SAMPLING_WEIGHTS
+    return CLUSTERS if clustered else INFORMATION
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -102,6 +110,8 @@ class Problem:
         model = attrs.evolve(self.model, distribution=distribution, knots=np.empty(0))
         parameters = Parameters.of(model, self.parameters.units)
         parameters.box[: model.n_coefficients] = self.parameters.box[: model.n_coefficients]
+        if distribution.shape is None:
+            parameters.box[model.shape.span] = 0.0
         if model.family_index is not None:
             parameters.box[model.family_index] = self.parameters.box[self.model.family_index]
         return attrs.evolve(self, parameters=parameters)
@@ -110,32 +120,64 @@ class Problem:
         """With each of the sample's rows counted this many times as much in the objective."""
         return Problem(self.sample, self.parameters, self.variance, self.rows.reweighted(factors))
 
+    def by_unit(self, terms: np.ndarray) -> np.ndarray:
+        """The kernel's rows' weighted terms, summed by cluster, or else by the sample's row."""
+        units = self.rows.source
+        if self.sample.cluster is not None:
+            units = self.sample.cluster[units]
+        return np.bincount(units, terms * self.rows.columns[WEIGHT])
+
     def row_terms(self, x: np.ndarray, kernel: Kernel) -> np.ndarray:
-        """Each of the sample's rows' weighted terms, up to a constant."""
-        weighted = value.terms(x, kernel) * kernel.columns[WEIGHT]
-        return np.bincount(self.rows.source, weighted, len(self.sample))
+        """Those of the independent units, up to a constant."""
+        return self.by_unit(value.terms(x, kernel))
+
+    def _risk_sets(self) -> RiskSets:
+        return self.rows.ladder.risk_sets()
+
+    def _profile_row_terms(self, x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
+        return self.by_unit(cox.profile_terms(x, kernel, sets))
+
+    def steps_at(self, peak: sqhopt.Result) -> Steps:
+        """Those of a Cox baseline."""
+        times = self.sample.time[self.rows.source[self.rows.ladder.firsts]]
+        sets = self._risk_sets()
+        steps = cox.fitted_steps(peak.x, self.kernel, sets, times)
+        if not self.variance.sandwich:
+            return steps
+        bread = sqhopt.Estimate(self.objective(peak.x), peak).uncertainty
+        return cox.with_sandwich_errors(steps, self.kernel, sets, bread, self.by_unit)
 
     def pulled(self, target: pull.Target, asked: float, stiffness: float) -> sqhopt.Objective:
         """The log-likelihood less stiffness/2 times the square of a prediction's miss."""
+        loglik, derivatives = pull.pulled_loglik, pull.pulled_derivatives
+        args: tuple[Any, ...] = (self.kernel, target, float(asked), float(stiffness))
+        if self.model.distribution.stepped:
+            loglik, derivatives = cox.pulled_loglik, cox.pulled_derivatives
+            args += (self._risk_sets(),)
         return sqhopt.Objective(
-            pull.pulled_loglik,
+            loglik,
             self.parameters.clip(np.zeros(len(self.model.names))),
             self.parameters.box,
-            (self.kernel, target, float(asked), float(stiffness)),
-            derivatives=pull.pulled_derivatives,
+            args,
+            derivatives=derivatives,
         )
 
     def objective(self, start: np.ndarray, with_rows: bool = False) -> sqhopt.Objective:
         """The log-likelihood in the solver's parameters, from the allowed point nearest `start`."""
         loglik, derivatives = value.loglik, curvature.derivatives
-        if self.rows.source.size > 2 * threaded.CHUNK:
+        args: tuple[Any, ...] = (self.kernel,)
+        rows: Any = self.row_terms
+        if self.model.distribution.stepped:
+            loglik, derivatives, rows = profile.loglik, profile.derivatives, self._profile_row_terms
+            args += (self._risk_sets(),)
+        elif self.rows.source.size > 2 * threaded.CHUNK:
             loglik, derivatives = threaded.loglik, threaded.derivatives
         return sqhopt.Objective(
             loglik,
             self.parameters.clip(start),
             self.parameters.box,
-            (self.kernel,),
+            args,
             names=self.model.names,
             derivatives=derivatives,
-            rows=self.row_terms if with_rows else None,
+            rows=rows if with_rows else None,
         )

@@ -30,6 +30,10 @@ class _Resampler:
 
     def _factors(self, rng: np.random.Generator) -> np.ndarray:
         size, weights = len(self.problem.sample), self.problem.sample.weights
+        if self.problem.sample.cluster is not None:
+            names, cluster = np.unique(self.problem.sample.cluster, return_inverse=True)
+            drawn = rng.integers(names.size, size=names.size)
+            return np.bincount(drawn, minlength=names.size)[cluster]
         if weights is None or not self.problem.variance.weights_are_copies:
             return np.bincount(rng.integers(size, size=size), minlength=size)
         copies = rng.multinomial(max(1, round(weights.sum())), weights / weights.sum())

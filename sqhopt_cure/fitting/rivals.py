@@ -55,6 +55,14 @@ def _best(problem: Problem, starts: list[np.ndarray]) -> list[Candidate]:
     return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
 
 
+def _on_baseline(problem: Problem, distribution: Distribution, starts: Starts) -> list[Candidate]:
+    other = problem.with_baseline(distribution)
+    points = [starts.plain(other)]
+    if not is_ample(problem):
+        points.append(starts.late(other))
+    return _best(other, points)
+
+
 def _under_ceilings(null: Problem) -> Problem:
     box, names = null.parameters.box.copy(), null.model.names
     for name, ceiling in null.model.distribution.rival_ceilings.items():
@@ -68,12 +76,21 @@ def can_be_challenged(problem: Problem) -> bool:
 
 
 class Rivals:
-    """Those of one fit. Each is fitted when it is first asked for."""
+    """Those of one fit. Each is fitted when it is first asked for.
 
-    def __init__(self, problem: Problem, peak: sqhopt.Result) -> None:
-        self.problem = problem
-        self.own = Candidate(problem, peak.x, peak.fun)
+    If `stands_in`, `own` is a parametric fit that takes the place of one with a Cox baseline, which
+    assumes its tail, and has a likelihood that compares with no other.
+    """
+
+    def __init__(self, own: Candidate, stands_in: bool = False) -> None:
+        self.own, self.problem, self.stands_in = own, own.problem, stands_in
         self._without_cure: dict[Distribution, list[Candidate]] = {}
+
+    @classmethod
+    def of_stand_in(cls, problem: Problem) -> Rivals:
+        if not problem.parameters.units.logged:
+            problem = problem.in_units(None)
+        return cls(_on_baseline(problem, parts.stand_in(), Starts(problem))[0], stands_in=True)
 
     @functools.cached_property
     def _null(self) -> Problem:
@@ -106,15 +123,13 @@ class Rivals:
         starts = Starts(problem)
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
-                other = problem.with_baseline(distribution)
-                points = [starts.plain(other)]
-                if not is_ample(problem):
-                    points.append(starts.late(other))
-                found += _best(other, points)
+                found += _on_baseline(problem, distribution, starts)
         return found
 
     def on(self, sample: Sample) -> Rivals:
         """Those of the same model on a part of the rows."""
         problem = self.problem.on(sample)
         peaks = climb(problem, [self.own.x], SETTINGS)
-        return Rivals(problem, peaks[0]) if peaks else self
+        if not peaks:
+            return self
+        return Rivals(Candidate(problem, peaks[0].x, peaks[0].fun), self.stands_in)

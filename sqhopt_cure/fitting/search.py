@@ -53,7 +53,10 @@ def _first_lap(settings: Settings) -> Settings:
 
 
 def _finish(problem: Problem, leader: Result, settings: Settings) -> Result:
-    last = sqhopt.maximize(problem.objective(leader.x), settings=settings)
+    ends = climb(problem, [leader.x], settings)
+    if not ends or ends[0].fun < leader.fun - multistart.SAME_HEIGHT:
+        return leader  # far out, a Cox baseline's steps may not be found again
+    last = ends[0]
     return attrs.evolve(
         last, nit=leader.nit + last.nit, nfev=leader.nfev + last.nfev, njev=leader.njev + last.njev
     )
@@ -90,6 +93,8 @@ def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | No
     point = np.concatenate([x[: span.start], converted, x[span.stop :]])
     if general.proportional and special.hazard_effect is not None:
         point[outer.model.latency.span] *= special.hazard_effect(*theta)
+    if special.shape is not None and general.shape is not None:
+        point[outer.model.shape.span] *= special.shape.spread / general.shape.spread
     return point
 
 
@@ -150,6 +155,8 @@ class _Search:
                 starts += self._best_holding(problem, {model.family_index: value})
         if of_others or not starts:
             starts += [self.starts.plain(problem), self.starts.late(problem)]
+        if self.ample and model.distribution.stepped:
+            return starts  # it has no tail to bend, and so to trade an effect between the parts
         if of_others:
             starts += self._best_holding(problem, dict.fromkeys(of_others, 0.0))
         if of_others and of_cure:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,9 +16,10 @@ from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
 from ..model.parameters import Parameters
 from .fitted import FittedModel
+from .nested import fit_without, has_ends
 from .problem import Problem
-from .rivals import Rivals
-from .starts import restarts
+from .rivals import Candidate, Rivals
+from .starts import is_ample, restarts
 
 RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
 ABUNDANT = 50  # events a parameter
@@ -46,6 +48,12 @@ def _estimate(
         starts=starts,
         spell_start=functools.partial(_spell_start, problem.parameters),
     )
+
+
+def _about_clusters(sample: Sample) -> dict[str, Any]:
+    if sample.cluster is None:
+        return {}
+    return {"n_clusters": sample.n_clusters, "pieces": bool(sample.goes_on.any())}
 
 
 class Coordinates(NamedTuple):
@@ -99,7 +107,9 @@ class Solution:
 
     @functools.cached_property
     def rivals(self) -> Rivals:
-        return Rivals(self.problem, self.peaks[0])
+        if self.problem.model.distribution.stepped:
+            return Rivals.of_stand_in(self.problem)
+        return Rivals(Candidate(self.problem, self.peaks[0].x, self.peaks[0].fun))
 
     @property
     def delta_holds(self) -> bool:
@@ -132,15 +142,36 @@ class Solution:
     def _uncentred(self) -> Coordinates:
         """The same estimate without centring, where the intercept and the scale are coordinates."""
         old = self.problem.parameters
-        units = attrs.evolve(old.units, centres=np.zeros_like(old.units.centres))
+        centres = np.zeros_like(old.units.centres)
+        if old.model.distribution.stepped:  # whose steps take up the latency's, and are no names
+            centres[old.model.latency.span] = old.units.centres[old.model.latency.span]
+        units = attrs.evolve(old.units, centres=centres)
         problem = self.problem.in_units(units)
         new = problem.parameters
 
         def converted(x: np.ndarray) -> np.ndarray:
             return new.clip(new.from_linked(old.to_linked(x)))
 
+        if old.model.distribution.stepped:
+            problem.rows.ladder.take_over(self.problem.rows.ladder, converted)
         peaks = [attrs.evolve(peak, x=converted(peak.x)) for peak in self.peaks]
         return Coordinates(_estimate(problem, peaks, list(map(converted, self.starts))), new)
+
+    @functools.cached_property
+    def _without(self) -> dict[frozenset[int], sqhopt.Result]:
+        return {frozenset(): self.peaks[0]}
+
+    def without(self, coefficients: Collection[int]) -> sqhopt.Result:
+        """The maximum with these coefficients at 0, of which none is the intercept."""
+        key = frozenset(coefficients)
+        if key not in self._without:
+            starts = [self.peaks[0].x, self.starts[0]]
+            if has_ends(self.problem):  # each end of α's range can hold a maximum
+                for value in self.problem.model.family.ends.values():
+                    starts.append(np.append(self.peaks[0].x[:-1], value))
+            thorough = not (self.delta_holds and is_ample(self.problem))
+            self._without[key] = fit_without(self.problem, sorted(key), starts, thorough)
+        return self._without[key]
 
     def coordinates_for(self, k: int) -> Coordinates:
         """Coordinates in which the user's parameter k can be held by holding the solver's."""
@@ -149,15 +180,17 @@ class Solution:
         return self._uncentred
 
     def fitted(self) -> FittedModel:
-        sample = self.sample
+        sample, parameters = self.sample, self.problem.parameters
+        if parameters.model.distribution.stepped:
+            parameters = attrs.evolve(parameters, steps=self.problem.steps_at(self.peaks[0]))
         return FittedModel(
-            parameters=self.problem.parameters,
+            parameters=parameters,
             peak=self.peaks[0],
             method=self.method,
             variance=self.problem.variance,
             n=len(sample),
             n_events=sample.n_events,
             size=sample.total_weight,
-            about=sample.about,
+            about={**sample.about, **_about_clusters(sample)},
             evidence=self,
         )

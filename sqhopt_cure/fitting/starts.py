@@ -98,6 +98,7 @@ class Starts:
         spread = np.zeros(len(model.names))
         spread[: model.n_coefficients] = SLOPE_SPREAD
         spread[model.latency.span] = LATENCY_SPREAD * min(self.sd, 1.0)
+        spread[model.shape.span] = BASELINE_SPREAD
         # Many covariates together should move η no further than three.
         spread[model.cure.span] /= math.sqrt(max(1, len(model.cure.span) / 3))
         if model.intercept is not None:

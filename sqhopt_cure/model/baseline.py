@@ -64,6 +64,12 @@ class Baseline:
         return own_distribution(self.name, self.hazards, self.parameters, self.bounds)
 
 
+def distribution_of(baseline: str | Baseline) -> Distribution:
+    if isinstance(baseline, Baseline):
+        return baseline._distribution
+    return parts.distribution(baseline)
+
+
 def _event_times(sample: Sample) -> np.ndarray:
     """Each as often as its weight says, if the weights are whole numbers."""
     times = sample.typical_time

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,8 +17,9 @@ from ..data.sample import Sample
 from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
 from .parameters import Parameters
+from .steps import Steps
 
-_ROWS_AT_ONCE = 200
+_NODES_AT_ONCE = 170_000
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
 _JUST_AFTER_0 = 1e-300  # at time 0 the hazard is a limit, which the formulas reach from the right
 
@@ -93,26 +95,37 @@ class Curves:
     def take(self, rows: ArrayLike) -> Curves:
         return Curves(self.parameters, self.design[:, np.asarray(rows)])
 
-    def columns(self, term: Term) -> np.ndarray:
-        """The kernel's columns for these rows, if this is what was observed of each."""
+    def with_steps(self, steps: Steps) -> Curves:
+        return Curves(attrs.evolve(self.parameters, steps=steps), self.design)
+
+    def columns(self, term: Term, x: np.ndarray | None = None) -> np.ndarray:
+        """The kernel's columns for these rows, if this is what was observed of each.
+
+        A Cox baseline's steps follow the parameters `x`.
+        """
         columns = np.ones((COVARIATES + len(self.design), len(self)))
+        columns[COVARIATES:] = self.design
+        steps = self.parameters.steps
+        if steps is not None:
+            x = steps.centre if x is None else x
+            columns[LOG_TIME], columns[LOG_UPPER] = steps.at(x, term.time), steps.at(x, term.upper)
+            return columns
         time = np.divide(term.time, self.time_unit)
         if term.kind == EVENT:
             time = np.maximum(time, _JUST_AFTER_0)
         with np.errstate(divide="ignore"):
             columns[LOG_TIME] = np.log(time)
             columns[LOG_UPPER] = np.log(np.divide(term.upper, self.time_unit))
-        columns[COVARIATES:] = self.design
         return columns
 
-    def _kernel(self, term: Term) -> Kernel:
+    def _kernel(self, term: Term, x: np.ndarray) -> Kernel:
         events = len(self) if term.kind == EVENT else 0
         before_intervals = 0 if term.kind == INTERVAL else len(self)
-        return self.parameters.kernel(self.columns(term), (events, before_intervals, len(self)))
+        return self.parameters.kernel(self.columns(term, x), (events, before_intervals, len(self)))
 
     def log_of(self, x: np.ndarray, term: Term) -> np.ndarray:
         """The log probability of a term; for an event, its log density in the solver's time."""
-        logarithms = terms(x, self._kernel(term))
+        logarithms = terms(x, self._kernel(term, x))
         if term.kind == CENSORED:
             return logarithms
         return np.fmax(logarithms, -math.inf)  # NaN here is ∞ − ∞: nobody is left
@@ -131,20 +144,31 @@ class Curves:
         share = np.broadcast_to(probability, len(self)).astype(float)
         with np.errstate(divide="ignore"):
             if uncured:
-                target, never = np.log1p(share * np.expm1(log_cure)), share == 1
+                target = np.log1p(share * np.expm1(log_cure))
+                never = (share == 1) & (self.parameters.steps is None)
             else:
                 target = np.log1p(-share)
                 never = target <= log_cure
-        time = self.time_unit * np.exp(invert(np.array(x), self._kernel(no_event_by(1.0)), target))
+        found = invert(np.array(x), self._kernel(no_event_by(1.0), x), target)
+        steps = self.parameters.steps
+        time = self.time_unit * np.exp(found) if steps is None else steps.time_of(x, found)
+        if steps is not None:
+            time[share == 1] = steps.times[-1]
         time[never] = math.inf
         time[share == 0] = 0.0
         return time
 
-    def _integral(self, x: np.ndarray, horizon: np.ndarray, uncured: bool) -> np.ndarray:
+    def _rule(self, horizon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Survival has a kink at each knot, so those are edges of panels too."""
+        steps = self.parameters.steps
+        if steps is not None:  # it is level between them
+            edges = np.concatenate([[0], steps.times[steps.times < horizon.max()], [math.inf]])
+            return quadrature(np.minimum(edges, horizon[:, None]), 1)
         knots = np.minimum(self.parameters.model.knots, horizon[:, None])
-        edges = np.sort(np.hstack([np.outer(horizon, _EDGES), knots]), axis=1)
-        times, weights = quadrature(edges, _POINTS)
+        return quadrature(np.sort(np.hstack([np.outer(horizon, _EDGES), knots]), axis=1), _POINTS)
+
+    def _integral(self, x: np.ndarray, horizon: np.ndarray, uncured: bool) -> np.ndarray:
+        times, weights = self._rule(horizon)
         at_nodes = self.take(np.repeat(np.arange(len(self)), times.shape[1]))
         survival = np.exp(at_nodes.log_survival(x, times.ravel(), uncured))
         return np.sum(survival.reshape(times.shape) * weights, axis=1)
@@ -156,8 +180,11 @@ class Curves:
         if endless.any():
             horizon[endless] = self.quantile(x, _SURE, uncured=True)[endless]
         mean = np.empty(len(self))
-        for first in range(0, len(self), _ROWS_AT_ONCE):
-            rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(self)))
+        steps = self.parameters.steps
+        nodes = _EDGES.size * _POINTS if steps is None else steps.times.size
+        at_once = max(_NODES_AT_ONCE // nodes, 1)
+        for first in range(0, len(self), at_once):
+            rows = np.arange(first, min(first + at_once, len(self)))
             mean[rows] = self.take(rows)._integral(x, horizon[rows], uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.
         if uncured:

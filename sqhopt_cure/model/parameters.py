@@ -13,6 +13,7 @@ import numpy as np
 from .kernel.loops import find_loops
 from .kernel.records import Kernel
 from .specification import Model
+from .steps import Steps
 
 SMALLEST = 1e-150  # stands for the open bound at 0 where a positive parameter is not logged
 
@@ -50,6 +51,8 @@ class Parameters:
         Whether the solver holds a parameter's logarithm.
     box : ndarray
         The solver's bounds, one row a parameter. They are equal for one that is fixed or held.
+    steps : Steps, optional
+        Of a Cox baseline that has been fitted.
     """
 
     model: Model
@@ -57,6 +60,7 @@ class Parameters:
     fixed: Mapping[int, float]
     logged: np.ndarray
     box: np.ndarray
+    steps: Steps | None = None
 
     @classmethod
     def of(
@@ -105,7 +109,7 @@ class Parameters:
         return np.minimum(np.maximum(x, self.box[:, 0]), self.box[:, 1])
 
     def _log_factors(self, user: np.ndarray) -> dict[int, Any]:
-        """How the time unit and the latency's centres scale each of the shared parameters."""
+        """How the time unit and the covariates' centres scale each of the shared parameters."""
         latency = self.model.latency.span
         offset = user[..., latency] @ self.units.centres[latency]
         stretch, hazard = math.log(self.units.time_unit), 0.0
@@ -113,10 +117,14 @@ class Parameters:
             hazard = -offset
         else:
             stretch = stretch - offset
-        return {
+        factors = {
             k: parameter.time_power * stretch + parameter.hazard_power * hazard
             for k, parameter in self.model.shared.items()
         }
+        shape = self.model.shape.span
+        for k, power in self.model.shape_powers.items():
+            factors[k] = factors[k] - power * (user[..., shape] @ self.units.centres[shape])
+        return factors
 
     def _centring(self, user: np.ndarray) -> np.ndarray:
         """What centring the covariates adds to the intercept."""
@@ -168,6 +176,8 @@ class Parameters:
         model, centres = self.model, self.units.centres
         if k not in model.shared:
             return k != model.intercept or not centres[model.cure.span].any()
+        if k in model.shape_powers and centres[model.shape.span].any():
+            return False
         parameter = model.shared[k]
         power = parameter.hazard_power if model.distribution.proportional else parameter.time_power
         return power == 0 or not centres[model.latency.span].any()
@@ -195,7 +205,7 @@ class Parameters:
             spans=model.slot_spans,
             box=self.box,
             logged=self.logged,
-            loops=find_loops(model.distribution, model.family),
+            loops=find_loops(model.distribution, model.family, bool(model.shape.span)),
             knots=self.knots,
             extra=model.family.constant,
         )

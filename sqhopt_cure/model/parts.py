@@ -34,6 +34,31 @@ def real(name: str, **scaling: Any) -> Parameter:
     return Parameter(name, (-math.inf, math.inf), positive=False, **scaling)
 
 
+@attrs.frozen(kw_only=True)
+class Shape:
+    """The parameter that covariates of the shape act on.
+
+    Attributes
+    ----------
+    label : str
+        What their ratio is a ratio of.
+    position : int
+        Among the baseline's parameters.
+    power : float
+        That parameter is multiplied by exp(power·z′b).
+    spread : float
+        Roughly the change in the log of the spread of log t, for a unit of z′b.
+    is_spread : bool
+        Whether it does nothing else, so that it is the same in a baseline that contains this one.
+    """
+
+    label: str
+    position: int
+    power: float = 1.0
+    spread: float
+    is_spread: bool = True
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Distribution:
     """A proper distribution of event times.
@@ -48,6 +73,9 @@ class Distribution:
     start : function of the mean and standard deviation of log event times, and the knots
     proportional : bool
         Covariates multiply the hazard instead of stretching time.
+    shape : Shape, optional
+    stepped : bool
+        It is a step function that the rows decide. The formula then takes log Λ for log t.
     place_knots : function, optional
         From the number of events and that of knots (or None), the quantiles where knots go.
     knots_on_visits : bool
@@ -76,6 +104,8 @@ class Distribution:
     start: Callable[[float, float, np.ndarray], Sequence[float]]
     indexed: bool = False
     proportional: bool = False
+    shape: Shape | None = None
+    stepped: bool = False
     place_knots: Callable[[int, Any], np.ndarray] | None = None
     knots_on_visits: bool = False
     contains: Mapping[str, Callable[..., Sequence[float]]] = attrs.field(factory=dict)
@@ -90,6 +120,19 @@ class Distribution:
         if self.built_in:
             return distribution, (self.name,)
         return functools.partial(Distribution, **attrs.asdict(self, recurse=False)), ()
+
+
+@attrs.frozen
+class Ratio:
+    """What exp(sign·b) measures for a coefficient b, and what a value above 1 means.
+
+    `if_shared` is its name where the covariate also acts in another part, if that differs.
+    """
+
+    name: str
+    above_one: str
+    sign: float = 1.0
+    if_shared: str | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -120,6 +163,8 @@ class Family:
         If the parameter runs from one simpler family to another: their names, with its values.
     within : mapping
         The values of larger families' parameters that give this one.
+    ratio : Ratio, optional
+        What a coefficient of the cure rate gives, if that is anything familiar.
     is_mixture : bool
         Whether the population is simply the cured and those who follow the baseline.
     """
@@ -136,6 +181,7 @@ class Family:
     caution: str | None = None
     ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)
+    ratio: Ratio | None = None
     is_mixture: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -176,9 +222,21 @@ def mixture() -> Family:
     return family("mixture")
 
 
+def containing(name: str) -> tuple[Family, dict[str, float]]:
+    """The family that has this one at an end of its range, and its parameter's value there."""
+    general = next(one for one in map(family, family_names()) if name in one.ends)
+    assert general.parameter is not None
+    return general, {general.parameter.name: general.ends[name]}
+
+
 def usual_baselines() -> list[Distribution]:
     """Those on which every cure model is also tried, to see how far its cure rate moves."""
     return [distribution(name) for name in ("weibull", "lognormal", "loglogistic")]
+
+
+def stand_in() -> Distribution:
+    """The baseline that speaks for a step function where that says nothing: about the tail."""
+    return distribution("lognormal")
 
 
 def heavy_tails() -> list[Distribution]:

@@ -45,6 +45,11 @@ class Role:
     intercept: bool = False
     acts_on_cure: bool = False
 
+    @property
+    def part(self) -> str:
+        """What a table of effects calls it."""
+        return self.prefix.removesuffix(":") or "cure"
+
     def __reduce__(self) -> tuple[object, ...]:
         return role_named, (self.name,)
 
@@ -79,8 +84,15 @@ DESTRUCTIVE = Role(
     prefix="destructive:",
     acts_on_cure=True,
 )
+SHAPE = Role(
+    name="shape",
+    label="shape",
+    help="Covariates of the logarithm of the baseline's shape.",
+    target=lambda distribution: stages.SHAPE,
+    prefix="shape:",
+)
 # In the order of their coefficients. Saved fits keep this order, so a new one goes last.
-ROLES = (CURE, LATENCY, DESTRUCTIVE)
+ROLES = (CURE, LATENCY, DESTRUCTIVE, SHAPE)
 
 
 _MEANINGS = {
@@ -88,6 +100,7 @@ _MEANINGS = {
     stages.TIME_SCALE: "a coefficient b stretches time by exp(b), so positive means later events",
     stages.HAZARD: "a coefficient b multiplies the hazard by exp(b), so positive means earlier",
     stages.DESTRUCTIVE: "a positive coefficient means more causes remain, so fewer cured",
+    stages.SHAPE: "a coefficient b multiplies the baseline's shape parameter by exp(b)",
 }
 
 

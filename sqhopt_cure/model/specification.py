@@ -15,7 +15,7 @@ from ..data.layout import Columns, Layout
 from . import parts
 from .kernel import stages
 from .parts import Distribution, Family, Parameter
-from .predictors import CURE, LATENCY, ROLES, Predictor, Role
+from .predictors import CURE, LATENCY, ROLES, SHAPE, Predictor, Role
 
 _NO_COLUMNS = Layout("1", names=[], terms=[[]])
 
@@ -53,6 +53,18 @@ class Model:
     @functools.cached_property
     def latency(self) -> Predictor:
         return self.predictor(LATENCY)
+
+    @functools.cached_property
+    def shape(self) -> Predictor:
+        return self.predictor(SHAPE)
+
+    @functools.cached_property
+    def shape_powers(self) -> dict[int, float]:
+        """By position, the parameter that covariates of the shape multiply, with their power."""
+        shape = self.distribution.shape
+        if shape is None or not self.shape.span:
+            return {}
+        return {self.baseline_span[shape.position]: shape.power}
 
     @functools.cached_property
     def variables(self) -> list[str]:
@@ -117,6 +129,26 @@ class Model:
             spans[stages.FAMILY] = self.family_index, self.family_index + 1
         return np.array(spans, dtype=np.int64)
 
+    @property
+    def likelihood_kind(self) -> str:
+        """Log-likelihoods compare only within a kind."""
+        if not self.distribution.stepped:
+            return "a parametric baseline"
+        if self.family.is_mixture:
+            return "the mixture model's Cox baseline"
+        return "the Cox baseline of the other families"
+
+    def require_comparable(self, other: Model) -> None:
+        if self.likelihood_kind == other.likelihood_kind:
+            return
+        remedy = "compare their predictions instead"
+        if self.distribution.stepped and other.distribution.stepped:
+            remedy = "fit the mixture as model='bct' with fixed={'alpha': 1}"
+        raise ValueError(
+            f"the likelihood of {self.likelihood_kind} does not compare with that of "
+            f"{other.likelihood_kind}; {remedy}"
+        )
+
     def in_order(self, columns: Mapping[str, Columns]) -> Columns:
         """The predictors' columns, one for each coefficient."""
         used = [predictor for predictor in self.predictors if predictor.span]
@@ -155,6 +187,12 @@ def specify(
         raise ValueError(
             f"{twice!r} names both a term and a parameter of the model; rename the column, or "
             f"write I({twice}) in the formula"
+        )
+    if model.shape.span and distribution.shape is None:
+        shaped = [name for name in parts.distribution_names() if parts.distribution(name).shape]
+        raise ValueError(
+            f"the {distribution.name} baseline has no shape parameter for covariates to act on; "
+            f"leave shape out, or choose from {', '.join(shaped)}"
         )
     owners: dict[int, str] = {}
     for predictor in model.predictors:

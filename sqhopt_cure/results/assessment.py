@@ -16,9 +16,9 @@ from ..fitting.rivals import can_be_challenged
 from ..fitting.solution import Solution
 from ..model.curves import CURED, Curves
 from . import estimates
-from .cure_evidence import is_reassuring, waiting_share, weigh
+from .cure_evidence import is_reassuring, weigh
 from .data_checks import check_data, collapse
-from .follow_up import STILL_WAITING
+from .follow_up import PLAINLY_FEW, STILL_WAITING, still_waiting
 from .subjects import Group
 from .training import solution_of
 
@@ -65,7 +65,7 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[s
         return
     rivals, sample = solution.rivals, solution.sample
     unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
-    at_plateau = waiting < STILL_WAITING / 5 and unseen_events < 1 and mean_cure >= NONE_CURED
+    at_plateau = waiting < PLAINLY_FEW and unseen_events < 1 and mean_cure >= NONE_CURED
     if len(sample) >= WORTH_A_SUBSAMPLE:
         if is_reassuring(rivals.on(sample.thinned()), at_plateau, caution=10.0):
             return
@@ -98,6 +98,20 @@ def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
             return
 
 
+def _no_plateau(fitted: FittedModel, waiting: float) -> str:
+    if fitted.model.distribution.stepped:
+        return (
+            f"no plateau: a parametric baseline leaves {waiting:.0%} of the uncured event-free at "
+            "the end of follow-up, where the Cox baseline assumes that none outlive the last "
+            "event; so the cure rate is only the survival then, and may be far too high"
+        )
+    return (
+        f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still event-free, "
+        "so the cure rate is an extrapolation that rests on the baseline's shape; compare "
+        "baselines with select"
+    )
+
+
 def assess(fitted: FittedModel) -> Iterator[str]:
     """The warnings of a new fit."""
     solution = solution_of(fitted, "an assessment")
@@ -117,14 +131,10 @@ def assess(fitted: FittedModel) -> Iterator[str]:
     if not peak.success:
         yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
     group = Group(curves, some.row_weights)
-    waiting = waiting_share(group, fitted.x, sample.last_time)
+    waiting = still_waiting(solution, group)
     yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
     if waiting > STILL_WAITING:
-        yield (
-            f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still "
-            "event-free, so the cure rate is an extrapolation that rests on the baseline's "
-            "shape; compare baselines with select"
-        )
+        yield _no_plateau(fitted, waiting)
     yield from _rival(solution.peaks, group)
 
 

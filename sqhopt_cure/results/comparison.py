@@ -17,8 +17,9 @@ def _check_comparable(named: Mapping[Hashable, FittedModel]) -> None:
         raise ValueError("there are no fits to compare")
     first, reference = next(iter(named.items()))
     for name, fitted in named.items():
-        if not fitted.variance.is_likelihood:
+        if not fitted.variance.weights_are_copies:
             raise ValueError(f"fit {name!r} has sampling weights (robust=True), so it has no AIC")
+        fitted.model.require_comparable(reference.model)
         if fitted.evidence.fingerprint != reference.evidence.fingerprint:
             raise DataError(
                 f"fits {first!r} and {name!r} are of different rows ({reference.n} and "

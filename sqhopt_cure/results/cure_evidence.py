@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from ..data.subsample import MANY_ROWS
 from ..fitting.rivals import Candidate, Rivals
 from ..model import parts
 from ..model.curves import UNCURED, Curves, event_after
@@ -32,6 +33,12 @@ def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
     if uncured == -np.inf:
         return 1.0
     return float(np.exp(group.log_mean(x, event_after(end)) - uncured))
+
+
+def waiting_under(candidate: Candidate, end: float) -> float:
+    some = candidate.problem.sample.thinned(MANY_ROWS)
+    curves = Curves.of_sample(candidate.problem.parameters, some)
+    return waiting_share(Group(curves, some.row_weights), candidate.x, end)
 
 
 def mean_cure_rate(candidate: Candidate) -> float:
@@ -61,7 +68,7 @@ class Evidence:
     Attributes
     ----------
     own, best : Candidate
-        The fit, and the best of the cure models.
+        The fit, and the best of the cure models. That stands for a fit with a Cox baseline.
     null : Candidate or None
         The best model without cure.
     rates : dict
@@ -72,6 +79,7 @@ class Evidence:
     best: Candidate
     null: Candidate | None
     rates: dict[str, float]
+    stands_in: bool
 
     @property
     def shows_cure(self) -> bool:
@@ -82,7 +90,8 @@ class Evidence:
         assert self.null is not None
         lead = self.own.aic - self.null.aic
         if lead > ABOUT_AS_WELL:
-            how = f"better than this fit, by {lead:.0f} AIC points"
+            beaten = "any parametric model with one" if self.stands_in else "this fit"
+            how = f"better than {beaten}, by {lead:.0f} AIC points"
         elif self.null.aic - self.own.aic > CURE_MARGIN:
             how = "about as well as any with one"
         else:
@@ -105,7 +114,8 @@ def weigh(rivals: Rivals) -> Evidence:
     own_baseline = rivals.problem.model.distribution
     nulls = rivals.without_cure([own_baseline, *parts.usual_baselines(), *parts.heavy_tails()])
     return Evidence(
-        own=rivals.own,
+        own=best if rivals.stands_in else rivals.own,
+        stands_in=rivals.stands_in,
         best=best,
         null=min(nulls, key=lambda candidate: candidate.aic, default=None),
         rates={

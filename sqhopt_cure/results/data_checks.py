@@ -14,6 +14,7 @@ from ..fitting.fitted import FittedModel
 from ..model.curves import Curves, event_at
 
 EVENTS_PER_PARAMETER = 5
+FEW_CLUSTERS = 40
 FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
@@ -34,11 +35,19 @@ def few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
 
 def fractional_weights(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     weights = sample.weights
-    if weights is not None and fitted.variance.weights_are_copies and np.any(weights % 1):
+    if weights is not None and not fitted.variance.sandwich and np.any(weights % 1):
         yield (
             f"the weights in {fitted.about['weights']!r} are not whole numbers, but were taken as "
             f"counts of subjects, {weights.sum():,.0f} in all from {len(sample):,} rows; if they "
             "are sampling or propensity weights, the intervals are wrong, so use robust=True"
+        )
+
+
+def few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    if sample.cluster is not None and sample.n_clusters < FEW_CLUSTERS:
+        yield (
+            f"{fitted.about['cluster']!r} has only {sample.n_clusters} clusters, and with under "
+            f"{FEW_CLUSTERS} the errors tend to be too small; consider it as a covariate instead"
         )
 
 
@@ -63,7 +72,14 @@ def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     counted = sample.row_weights > 0
     first = sample.entry[counted].min()
     events = sample.typical_time[counted & sample.observed]
-    if first > 0.25 * np.quantile(events, 0.1):
+    if first <= 0.25 * np.quantile(events, 0.1):
+        return
+    if fitted.model.distribution.stepped:
+        yield (
+            f"nobody is at risk before {first:g}, the first entry, and a Cox baseline has no steps "
+            "there, so cure rates and survival are of those who were event-free until then"
+        )
+    else:
         yield (
             f"nobody is at risk before {first:g}, the first entry, so the cure rate, which counts "
             "from time 0, rests on the baseline's shape where there are no data; report "
@@ -99,9 +115,27 @@ def family_caution(fitted: FittedModel) -> Iterator[str]:
         yield f"with only {fitted.n_events} events, {caution}"
 
 
+def idle_family_parameter(fitted: FittedModel) -> str | None:
+    """Say if a Cox baseline can take up all that the family's parameter does."""
+    model, parameters = fitted.model, fitted.parameters
+    if not (model.distribution.stepped and parameters.family_is_free):
+        return None
+    if any(
+        k != model.intercept and parameters.fixed.get(k) != 0 for k in range(model.n_coefficients)
+    ):
+        return None
+    if model.intercept in parameters.fixed or model.intercept is None:
+        return None
+    return (
+        f"{model.names[-1]} is not identified: with a Cox baseline it shows only in how "
+        "covariates' effects change over time, so without covariates every value fits equally "
+        "well; the cure rate and survival do not depend on it"
+    )
+
+
 def collapse(fitted: FittedModel, sample: Sample) -> str | None:
     """Say if the baseline has shrunk onto some event times, where the density has no bound."""
-    if fitted.peak.success:
+    if fitted.peak.success or fitted.model.distribution.stepped:
         return None
     some = sample.thinned()
     events = some.take(some.kind == EVENT)
@@ -122,8 +156,11 @@ def collapse(fitted: FittedModel, sample: Sample) -> str | None:
 def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     yield from sample.notes
     yield from fractional_weights(fitted, sample)
+    yield from few_clusters(fitted, sample)
     yield from excessive_background(fitted, sample)
     yield from late_entry(fitted, sample)
     yield from few_events(fitted, sample)
     yield from family_caution(fitted)
     yield from one_sided_groups(fitted, sample)
+    if idle := idle_family_parameter(fitted):
+        yield idle

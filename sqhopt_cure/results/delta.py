@@ -9,6 +9,7 @@ import numpy as np
 
 from ..fitting.fitted import FittedModel
 from ..fitting.solution import Solution
+from ..model.steps import Steps
 from .estimands import Estimands
 from .quantities import PROBABILITY, QUANTITIES, Form
 
@@ -16,6 +17,7 @@ LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any 
 # At a delta limit, the root of the deviance and the prediction's own move must both be within this
 # share of what the normal approximation says.
 TOLERATED = 0.1
+STEP = 1e-4  # standard errors
 
 
 class Delta(NamedTuple):
@@ -27,18 +29,47 @@ class Delta(NamedTuple):
     ends: np.ndarray  # the lower and the upper
 
 
+def _variance_from_steps(fitted: FittedModel, estimands: Estimands, steps: Steps) -> np.ndarray:
+    """What a Cox baseline's own errors add, beyond those that go with the parameters'."""
+    quantity, points, _ = estimands.question
+    if quantity.form is Form.INTEGRAL:
+        displacements = steps.displacements_up_to(points)
+    else:
+        displacements = steps.displacements_at(quantity.start)
+    variance = np.zeros(len(estimands))
+    for displacement in displacements:
+        ahead, behind = (
+            estimands.with_steps(steps.moved(length * displacement)).linked(fitted.x)
+            for length in (STEP, -STEP)
+        )
+        with np.errstate(invalid="ignore"):
+            variance += ((ahead - behind) / (2 * STEP)) ** 2
+    return variance
+
+
+def _propagate(fitted: FittedModel, estimands: Estimands) -> tuple[np.ndarray, ...]:
+    value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
+    if estimands.steps is not None:
+        stderr = np.sqrt(stderr**2 + _variance_from_steps(fitted, estimands, estimands.steps))
+    return value, root, stderr
+
+
 def _band_reaches(fitted: FittedModel, quantiles: Estimands, z: float) -> np.ndarray:
-    """The log time at which the lower limit of survival first falls to each quantile's level."""
+    """The log time at which the lower limit of survival first falls to each quantile's level.
+
+    With a negative z, that is the upper limit.
+    """
     from scipy.optimize.elementwise import find_root
 
     def excess(log_time: np.ndarray, position: np.ndarray) -> np.ndarray:
         some = quantiles.take(position.astype(int))
         times = some.in_users_units(log_time)
         question = some.question._replace(quantity=QUANTITIES["survival"], points=times)
-        g, _, stderr = fitted.uncertainty.propagate(Estimands.of(question, some.subjects).linked)
+        g, _, stderr = _propagate(fitted, Estimands.of(question, some.subjects))
         with np.errstate(all="ignore"):
             # So early that survival is 1 to the last digit, its error is not a number.
-            lowest = np.nan_to_num(PROBABILITY.inverse(g + z * stderr), nan=1.0)
+            limit = np.where(np.isinf(g), g, g + z * stderr)
+            lowest = np.nan_to_num(PROBABILITY.inverse(limit), nan=1.0)
         return lowest - (1 - some.question.points)
 
     bracket, positions = (-LOG_TIME_RANGE, LOG_TIME_RANGE), np.arange(len(quantiles))
@@ -71,8 +102,25 @@ def _widen_quantiles(fitted: FittedModel, quantiles: Estimands, found: Delta, z:
         found.ends[0, open_below] = _band_reaches(fitted, quantiles.take(open_below), z)
 
 
+def _stepped_quantiles(fitted: FittedModel, quantiles: Estimands, steps: Steps, z: float) -> Delta:
+    """A step function's quantile has no slope. Its limits are where survival's band has its."""
+    if quantiles.others is not None:
+        raise ValueError(
+            "under a Cox baseline a quantile jumps from one event time to the next, so a contrast "
+            "of two has no interval; contrast restricted_mean or survival, or pass level=None"
+        )
+    value, unit = quantiles.linked(fitted.x), quantiles.subjects.curves.time_unit
+    crossings = np.array([_band_reaches(fitted, quantiles, side * z) for side in (1, -1)])
+    ends = np.log(steps.nearest(unit * np.exp(crossings)) / unit)
+    ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
+    ends[:, quantiles.question.points == 0] = -math.inf
+    return Delta(value, np.empty((0, value.size)), np.zeros(value.size), ends)
+
+
 def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
-    value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
+    if estimands.steps is not None and estimands.question.quantity.form is Form.INVERSE:
+        return _stepped_quantiles(fitted, estimands, estimands.steps, z)
+    value, root, stderr = _propagate(fitted, estimands)
     stderr = np.where(np.isnan(stderr), math.inf, stderr)
     with np.errstate(invalid="ignore"):
         ends = np.where(np.isfinite(value), [value - z * stderr, value + z * stderr], value)

@@ -52,7 +52,12 @@ def cure_test(
     sample, model = sample_of(fitted, "the test of a cured fraction"), fitted.model
     if not fitted.variance.is_likelihood or set(fitted.parameters.fixed) - {model.family_index}:
         raise ValueError(
-            "the test of a cured fraction needs a fit without robust=True or fixed values"
+            "the test of a cured fraction needs a fit without robust=True, cluster or fixed values"
+        )
+    if model.distribution.stepped:
+        raise ValueError(
+            "a Cox baseline takes everyone who outlives the last event for cured, so it cannot "
+            "test that; run cure_test on a parametric baseline, or see follow_up()"
         )
     statistic, null, x = cure_ratio(sample, model)
     if has_plain_cure_test(fitted):
@@ -81,9 +86,10 @@ def cure_test(
 def maller_zhou_test(fitted: FittedModel) -> Test:
     sample = sample_of(fitted, "the Maller-Zhou test")
     plain_rows = sample.right_censored and sample.entry is None
-    if not (plain_rows and fitted.variance.weights_are_copies):
+    if not plain_rows or fitted.variance.sandwich:
         raise ValueError(
-            "the Maller-Zhou test needs right-censored rows without entry or sampling weights"
+            "the Maller-Zhou test needs right-censored rows without entry, clusters or sampling "
+            "weights"
         )
     weights = sample.row_weights
     events = (sample.kind == EVENT) & (weights > 0)

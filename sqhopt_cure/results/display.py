@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 from typing import Any, TypeAlias
 
@@ -10,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 WIDTH = 100
+LEAST_DECIMALS, MOST_DECIMALS, LARGEST_PLAIN = 3, 6, 1e6
+_RESULTS = ("estimate", "std. error", "lower", "upper", "cure rate", "difference", "statistic")
 Section: TypeAlias = tuple[str, pd.DataFrame | list[str]]
 
 
@@ -19,11 +22,25 @@ def number(value: Any) -> str:
     return str(value)
 
 
+def _holds_p(table: pd.DataFrame, heading: Any) -> bool:
+    """A covariate may be called p too, but never comes last."""
+    return bool(heading == "p" == table.columns[-1])
+
+
+def _p_value(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
 def _table_lines(table: pd.DataFrame) -> list[str]:
     """A column without a heading holds words, and is aligned on the left."""
     columns = []
     for heading, values in table.items():
-        cells = [str(heading), *map(number, values.astype(object))]
+        cells = [
+            str(heading),
+            *map(_p_value if _holds_p(table, heading) else number, values.astype(object)),
+        ]
         align = str.rjust if str(heading).strip() else str.ljust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
@@ -37,13 +54,53 @@ def _text_lines(sentences: list[str]) -> list[str]:
     return lines
 
 
+def _decimals(values: list[float]) -> int:
+    """Enough for three digits of a column's typical value."""
+    sizes = [abs(value) for value in values if 0 < abs(value) < LARGEST_PLAIN]
+    if not sizes:
+        return LEAST_DECIMALS
+    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), LEAST_DECIMALS, MOST_DECIMALS))
+
+
+def _aligned(value: Any, decimals: int) -> str:
+    if not isinstance(value, (float, np.floating)):
+        return str(value)
+    value = float(value)
+    if value != 0 and not 0.5 * 10.0**-decimals <= abs(value) < LARGEST_PLAIN:
+        return f"{value:.2g}"
+    return f"{value:.{decimals}f}"
+
+
+def _html_table(table: pd.DataFrame) -> str:
+    """The numbers of a table share their decimals, so that the points align on the right."""
+    results = table.loc[:, table.columns.isin(_RESULTS)].to_numpy(dtype=object).ravel()
+    decimals = _decimals([value for value in results if isinstance(value, float)])
+    columns = []
+    for heading, values in table.items():
+        if _holds_p(table, heading):
+            cells = [_p_value(value) for value in values]
+        elif heading in _RESULTS:
+            cells = [_aligned(value, decimals) for value in values]
+        else:
+            cells = [number(value) for value in values.astype(object)]
+        side = "right" if str(heading).strip() and heading != "group" else "left"
+        tagged = [("th", str(heading)), *(("td", cell) for cell in cells)]
+        columns.append(
+            [
+                f'<{tag} style="text-align:{side}">{html.escape(text)}</{tag}>'
+                for tag, text in tagged
+            ]
+        )
+    lines = "".join(f"<tr>{''.join(line)}</tr>" for line in zip(*columns, strict=True))
+    return f"<table>{lines}</table>"
+
+
 def to_html(sections: list[Section]) -> str:
     parts = []
     for title, body in sections:
         parts.append(f"<h3>{html.escape(title)}</h3>")
         if isinstance(body, pd.DataFrame):
-            cells = body.astype(object).map(number)
-            parts.append(cells.to_html(index=False, border=0, escape=True))
+            parts.append(_html_table(body))
         else:
             parts += [f"<p>{html.escape(text)}</p>" for text in body]
     # The classes keep a notebook from reading dollar signs as mathematics.

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ..model.kernel import pull
+from ..model.steps import Steps
 from ..model.targets import target_of
 from .quantities import Form, Question, Scale
 from .subjects import Subjects
@@ -37,6 +38,17 @@ class Estimands:
         question = self.question._replace(points=self.question.points[chosen])
         others = None if self.others is None else self.others.take(chosen)
         return Estimands(question, self.subjects.take(chosen), self.scale, others)
+
+    @property
+    def steps(self) -> Steps | None:
+        """Those of a Cox baseline, if these predictions read them, as a cure rate does not."""
+        if self.question.quantity.argument is None:
+            return None
+        return self.subjects.curves.parameters.steps
+
+    def with_steps(self, steps: Steps) -> Estimands:
+        others = None if self.others is None else self.others.with_steps(steps)
+        return Estimands(self.question, self.subjects.with_steps(steps), self.scale, others)
 
     def linked(self, x: np.ndarray) -> np.ndarray:
         """On the scale of their intervals, in the solver's unit of time."""

@@ -20,13 +20,23 @@ from ..io.reader import as_rows, read_json
 from ..io.table import Table
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
-from . import averages, comparison, diagnostics, estimates, intervals, report, residuals, saving
+from . import (
+    averages,
+    comparison,
+    diagnostics,
+    effects,
+    estimates,
+    intervals,
+    report,
+    residuals,
+    saving,
+)
 from .bootstrap import Bootstrap, bootstrap
 from .diagnostics import Test
 from .display import Summary
 from .follow_up import FollowUp, follow_up
 from .nesting import require_nested
-from .plots import checks, cure_rate, survival
+from .plots import checks, cure_rate, forest, hazard, survival
 from .predictions import predict, rows_for
 from .quantities import Question, ask
 from .summary import summarise
@@ -179,6 +189,30 @@ class Fit:
         """
         return intervals.conf_int(self._fitted, level, method)
 
+    def effects(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """Each coefficient but the intercept as a named ratio, with its interval and p-value.
+
+        Parameters
+        ----------
+        level : float
+        method : {"profile", "wald"}
+            Profile intervals go with likelihood-ratio tests. The default is as for `summary`.
+
+        Returns
+        -------
+        DataFrame
+            ``part``, ``measure``, ``estimate``, ``lower``, ``upper`` and ``p``, by the
+            coefficient's name. The measure is "coefficient" if there is no familiar ratio.
+        """
+        return effects.effects(self._fitted, level, method)
+
+    def anova(self, method: str | None = None) -> pd.DataFrame:
+        """A test of each whole term in each part, as ``part``, ``df``, ``statistic`` and ``p``.
+
+        A term is tested without the interactions that contain it. `method` is as for `effects`.
+        """
+        return effects.anova(self._fitted, method)
+
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
         """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``."""
         return intervals.profile(self._fitted, name, values)
@@ -201,7 +235,8 @@ class Fit:
     ) -> Bootstrap:
         """Refit resampled rows, each to convergence, whatever the fit's own method and settings.
 
-        Case weights are resampled as copies; with ``robust=True``, rows are resampled whole.
+        Case weights are resampled as copies; with ``robust=True``, rows are resampled whole, and
+        with ``cluster``, clusters.
         """
         return bootstrap(
             self._fitted,
@@ -379,16 +414,39 @@ class Fit:
     # Plots
 
     def plot_survival(
-        self, by: str | None = None, *, level: float | None = 0.95, ax: Any = None
+        self,
+        by: str | None = None,
+        *,
+        until: float | None = None,
+        level: float | None = 0.95,
+        ax: Any = None,
     ) -> Any:
-        """Fitted curves over the data's own, by group, with bands and the numbers at risk.
+        """Fitted curves over the data's own, by group, with bands, cure rates and numbers at risk.
 
-        `by` is a covariate, by default the first; a continuous one is cut at its median. Each
+        `by` is any column of the data, by default the first covariate; a continuous one is cut at
+        its median. `until` is where the plot ends, which may be long after follow-up does. Each
         fitted curve is the mean over its group. The steps are Kaplan-Meier's, adjusted for entry,
         or Turnbull's for intervals. With a background hazard they would show other deaths too,
         and are left out.
         """
-        return survival.plot_survival(self._fitted, by, level, ax)
+        return survival.plot_survival(self._fitted, by, until, level, ax)
+
+    def plot_hazard(
+        self,
+        by: str | None = None,
+        *,
+        until: float | None = None,
+        level: float | None = 0.95,
+        ax: Any = None,
+    ) -> Any:
+        """Each group's fitted hazard over a smoothed estimate, as in `plot_survival`."""
+        return hazard.plot_hazard(self._fitted, by, until, level, ax)
+
+    def plot_effects(
+        self, *, level: float = 0.95, method: str | None = None, ax: Any = None
+    ) -> Any:
+        """A forest plot of `effects`. A coefficient that is no ratio is exponentiated."""
+        return forest.plot_effects(self._fitted, level, method, ax)
 
     def plot_cure_rate(
         self, covariate: str | None = None, *, level: float = 0.95, ax: Any = None
@@ -415,7 +473,10 @@ class Fit:
         check_target(path, source)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON that `load` reads: enough to predict with intervals, and none of the rows."""
+        """Write JSON that `load` reads: enough to predict with intervals, and none of the rows.
+
+        With a Cox baseline it does hold the distinct event times.
+        """
         self._check_target(path)
         write_text(path, saving.to_text(self._fitted, self.warnings))
 

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 
 import sqhopt
 
 from ..fitting.fitted import FittedModel
 from ..fitting.rivals import can_be_challenged
+from ..fitting.solution import Solution
 from .averages import fitted_group
-from .cure_evidence import Evidence, waiting_share, weigh
+from .cure_evidence import Evidence, waiting_share, waiting_under, weigh
 from .data_checks import collapse
 from .estimands import Estimands
 from .limits import with_limits
 from .quantities import ask
+from .subjects import Group
 from .training import can_profile, has_rows, solution_of
 
 STILL_WAITING = 0.1  # of the uncured, at the end of follow-up: more, and no plateau was seen
+PLAINLY_FEW = STILL_WAITING / 5
 WIDE = 0.4  # an interval of the cure rate this long says little
 NEAR_NONE = 0.1  # as does a lower limit below this share of the estimate
 SPREAD = 0.1  # baselines whose cure rates lie further apart than this disagree
@@ -32,7 +37,8 @@ class FollowUp:
     ----------
     sufficient : bool
     waiting : float
-        The fitted share of the uncured who are still event-free at its end.
+        The fitted share of the uncured who are still event-free at its end. For a Cox baseline,
+        which assumes that there are none, it is a parametric baseline's.
     cure_rate, lower, upper : float
         Averaged over the rows, with a 95% interval: a profile's, unless there are very many rows
         or ``robust=True``.
@@ -55,6 +61,38 @@ class FollowUp:
     cure_range: tuple[float, float]
 
 
+def still_waiting(solution: Solution, group: Group) -> float:
+    """The share of the uncured who are event-free when follow-up ends.
+
+    A Cox baseline assumes that there are none, so parametric ones are asked: the first if it leaves
+    next to none, and else the best. The answer is NaN if fixed values rule that out.
+    """
+    end = solution.sample.last_time
+    if not solution.problem.model.distribution.stepped:
+        return waiting_share(group, solution.peaks[0].x, end)
+    if not can_be_challenged(solution.problem):
+        return math.nan
+    waiting = waiting_under(solution.rivals.own, end)
+    if waiting < PLAINLY_FEW:
+        return waiting
+    return waiting_under(min(solution.rivals.with_cure, key=lambda one: one.aic), end)
+
+
+def _on_waiting(fitted: FittedModel, waiting: float) -> str:
+    if not fitted.model.distribution.stepped:
+        return (
+            f"In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, "
+            "and"
+        )
+    text = "The Cox baseline assumes that no uncured outlive the last event"
+    if not math.isnan(waiting):
+        text += (
+            f", so this verdict comes from parametric ones. Those leave {waiting:.1%} of the "
+            "uncured event-free when follow-up ends"
+        )
+    return f"{text}. In this fit,"
+
+
 def _mean_cure_rate(fitted: FittedModel, estimands: Estimands) -> tuple[float, float, float]:
     quick = can_profile(fitted) and fitted.n * fitted.n_free**2 <= QUICK_PROFILE
     method = "profile" if quick and fitted.peak.status.at_supremum else "auto"
@@ -68,6 +106,11 @@ def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str
     names = ", ".join(evidence.rates)
     if not evidence.shows_cure:
         text = f"Over the models that fit about as well, the cure rate runs from 0 to {most:.3f}."
+    elif evidence.stands_in:
+        text = (
+            f"With the parametric baselines that fit best ({names}), the cure rate runs from "
+            f"{least:.3f} to {most:.3f}."
+        )
     elif len(evidence.rates) > 1:
         text = (
             f"Over the baselines that fit about as well ({names}), the cure rate runs from "
@@ -82,11 +125,11 @@ def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str
 def follow_up(fitted: FittedModel) -> FollowUp:
     solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
     rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
-    waiting = waiting_share(group, fitted.x, solution.sample.last_time)
+    waiting = still_waiting(solution, group)
     evidence, rates = None, [rate]
     if can_be_challenged(solution.problem):
         evidence = weigh(solution.rivals)
-        rates = list(evidence.rates.values())
+        rates = list(evidence.rates.values()) + ([rate] if evidence.stands_in else [])
         if not evidence.shows_cure:
             rates.append(0.0)
     least, most = min(rates), max(rates)
@@ -96,6 +139,8 @@ def follow_up(fitted: FittedModel) -> FollowUp:
         opening = "Cure cannot be judged, since the baseline has collapsed onto tied event times."
     elif "lopsided_loss" in fitted.about:
         opening = f"Cure cannot be judged: {fitted.about['lopsided_loss']}."
+    elif math.isnan(waiting):
+        opening = "Follow-up cannot be judged, since a Cox baseline has no tail to judge it by."
     elif evidence is not None and not evidence.shows_cure:
         opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
         if waiting > STILL_WAITING:
@@ -110,7 +155,7 @@ def follow_up(fitted: FittedModel) -> FollowUp:
         sufficient, opening = True, "Follow-up looks sufficient."
     sentences = [
         opening,
-        f"In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, and "
+        _on_waiting(fitted, waiting),
         f"the mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, {upper:.3f}].",
         *_on_rivals(evidence, least, most),
     ]

@@ -13,10 +13,12 @@ import sqhopt
 from ..fitting.fitted import FittedModel
 from ..fitting.nested import fit_at_end, has_ends
 from ..model.parameters import Parameters
+from .data_checks import idle_family_parameter
 from .estimates import linked_stderr
-from .training import solution_of
+from .training import can_profile, solution_of
 
 SIDES = ("lower", "upper")
+QUICK_CELLS = 3_000_000  # rows times parameters: beyond, profiles would take minutes
 
 
 def normal_quantile(level: float) -> float:
@@ -47,27 +49,33 @@ class _Axis:
         return (linked - self.offset) / self.factor
 
 
+def _require_likelihood(fitted: FittedModel) -> None:
+    if not fitted.variance.is_likelihood:
+        raise ValueError("a profile is not valid with robust=True or cluster; use method='wald'")
+
+
 def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]:
     """An estimate that has this parameter as a coordinate, and that coordinate's map."""
     names = fitted.model.names
     if name not in names:
         raise KeyError(f"no parameter is named {name!r}; the names are {', '.join(names)}")
-    if not fitted.variance.is_likelihood:
-        raise ValueError("a profile is not valid with robust=True; use method='wald'")
+    _require_likelihood(fitted)
     k = names.index(name)
     estimate, parameters = solution_of(fitted, "a profile").coordinates_for(k)
     return estimate, _Axis(parameters, k)
 
 
-def _profile_limits(fitted: FittedModel, level: float) -> tuple[np.ndarray, list[tuple[str, str]]]:
+def _profile_limits(
+    fitted: FittedModel, level: float, names: list[str]
+) -> tuple[np.ndarray, list[tuple[str, str]]]:
     """The limits, and the name and the side of each that could not be verified."""
     limits, unverified = [], []
-    for name in sqhopt.progress.steps(fitted.model.names, "parameters"):
+    for name in sqhopt.progress.steps(names, "parameters"):
         estimate, axis = _coordinate(fitted, name)
         found = estimate.conf_int(level, "profile", names=[name])
         limits.append(axis.to_user(found[0]))
         unverified += [(name, SIDES[k]) for k in np.flatnonzero(~found.verified[0])]
-    return np.array(limits), unverified
+    return np.reshape(limits, (-1, 2)), unverified
 
 
 def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
@@ -79,23 +87,38 @@ def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
         return np.exp(limits, out=limits, where=fitted.parameters.logged[:, None])
 
 
+def chosen_method(fitted: FittedModel, method: str | None) -> str:
+    """By default, profile intervals wherever they are within reach."""
+    if method == "profile":
+        _require_likelihood(fitted)
+    elif not method:
+        quick = fitted.n * fitted.n_free <= QUICK_CELLS
+        within_reach = can_profile(fitted) and fitted.peak.status.at_supremum and quick
+        return "profile" if within_reach else "wald"
+    elif method != "wald":
+        raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
+    return method
+
+
 @sqhopt.progress.task("profile intervals")
-def conf_int(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
-    z = normal_quantile(level)
-    if not method:
-        method = "profile" if fitted.variance.is_likelihood else "wald"
+def conf_int(
+    fitted: FittedModel, level: float, method: str | None, names: list[str] | None = None
+) -> pd.DataFrame:
+    z, model = normal_quantile(level), fitted.model
+    method = chosen_method(
+        fitted, method or ("profile" if fitted.variance.is_likelihood else "wald")
+    )
+    names = model.names if names is None else names
+    positions = [model.names.index(name) for name in names]
     unverified: list[tuple[str, str]] = []
     if method == "profile":
-        limits, unverified = _profile_limits(fitted, level)
-    elif method == "wald":
-        limits = _wald_limits(fitted, z)
+        limits, unverified = _profile_limits(fitted, level, names)
     else:
-        raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
-    bounds = fitted.model.bounds
-    limits = np.clip(limits, bounds[:, :1], bounds[:, 1:])
-    for k, value in fitted.parameters.fixed.items():
-        limits[k] = value
-    table = pd.DataFrame(limits, fitted.model.names, SIDES)
+        limits = _wald_limits(fitted, z)[positions]
+    limits = np.clip(limits, model.bounds[positions, :1], model.bounds[positions, 1:])
+    for row, k in enumerate(positions):
+        limits[row] = fitted.parameters.fixed.get(k, limits[row])
+    table = pd.DataFrame(limits, names, SIDES)
     table.attrs["unverified"] = unverified
     return table
 
@@ -119,6 +142,8 @@ def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
     solution = solution_of(fitted, "a test of alpha")
     if not has_ends(solution.problem):
         raise ValueError("these tests need model='bct' with alpha not fixed")
+    if idle := idle_family_parameter(fitted):
+        raise ValueError(idle)
     rows = {}
     for name, alpha in fitted.model.family.ends.items():
         simpler = fit_at_end(solution.problem, alpha)

@@ -145,7 +145,9 @@ def _unchecked(
     doubtful |= (found.value < scale.limits[0]) | (found.value > scale.limits[1])
     doubtful &= np.isfinite(found.value) | (not fitted.evidence.delta_holds)
     if doubtful.any():
-        if can_profile(fitted):
+        if estimands.steps is not None:
+            remedy = "compare it with a parametric baseline's, which can be profiled"
+        elif can_profile(fitted):
             remedy = "leave method out, to get profiles"
         elif has_rows(fitted):
             remedy = "compare it with the bootstrap's"
@@ -161,12 +163,28 @@ def _unchecked(
     return found.value, found.ends, ~doubtful
 
 
+def _refuse_for_steps(estimands: Estimands, method: str) -> None:
+    if estimands.question.quantity.needs_density:
+        raise ValueError(
+            "a Cox baseline is a step function, so it has no hazard: that is 0 between event times "
+            "and infinite at them; use baseline='spline' for a hazard of little assumed shape"
+        )
+    if method == "profile":
+        raise ValueError(
+            "under a Cox baseline only parameters and cure rates are profiled; leave method out, "
+            "and predictions over time get the delta method's intervals"
+        )
+
+
 def with_limits(
     fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
 ) -> dict[str, np.ndarray]:
     """The columns ``estimate``, ``lower`` and ``upper``; and ``verified`` if some are not."""
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
+    if estimands.steps is not None:
+        _refuse_for_steps(estimands, method)
+        method = "delta"
     if level is None:
         return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}
     if method == "profile" or (method == "auto" and can_profile(fitted)):

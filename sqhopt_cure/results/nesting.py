@@ -51,6 +51,8 @@ def _baseline_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
         yield f"the {theirs.name} baseline does not contain the {ours.name}"
     elif small.model.latency.span and theirs.proportional and ours.hazard_effect is None:
         yield "latency covariates stretch time in one fit, and multiply the hazard in the other"
+    elif small.model.shape.span and ours.shape is not None and not ours.shape.is_spread:
+        yield "covariates of the shape act on different things in the two baselines"
 
 
 def _fixed_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
@@ -103,6 +105,7 @@ def _term_faults(small: FittedModel, large: FittedModel, ours: Predictor) -> Ite
 
 
 def require_nested(small: FittedModel, large: FittedModel) -> None:
+    small.model.require_comparable(large.model)
     faults = [
         *_family_faults(small, large),
         *_baseline_faults(small, large),

@@ -78,6 +78,10 @@ class Quantity:
         Whether it has a version for the uncured.
     at_infinity : bool
         Whether an infinite time is allowed.
+    needs_density : bool
+        Whether it has no meaning for a step function.
+    start : float
+        A second time that it reads, the same for all its points.
     """
 
     ratio: Callable[[Any, bool], Ratio]
@@ -87,6 +91,8 @@ class Quantity:
     time_power: int = 0
     of_uncured: bool = True
     at_infinity: bool = True
+    needs_density: bool = False
+    start: float = 0.0
 
 
 def _survival(time: ArrayLike, uncured: bool) -> Ratio:
@@ -107,7 +113,9 @@ QUANTITIES = {
         of_uncured=False,
     ),
     "survival": Quantity(ratio=_survival, scale=PROBABILITY),
-    "hazard": Quantity(ratio=_hazard, scale=POSITIVE, time_power=-1, at_infinity=False),
+    "hazard": Quantity(
+        ratio=_hazard, scale=POSITIVE, time_power=-1, at_infinity=False, needs_density=True
+    ),
     "quantile": Quantity(
         ratio=_survival, form=Form.INVERSE, scale=POSITIVE, argument="probability", time_power=1
     ),
@@ -121,7 +129,9 @@ QUANTITIES = {
 def survival_from(start: float) -> Quantity:
     """Survival, given survival to a time."""
     return Quantity(
-        ratio=lambda time, uncured: (no_event_by(time), no_event_by(start)), scale=PROBABILITY
+        ratio=lambda time, uncured: (no_event_by(time), no_event_by(start)),
+        scale=PROBABILITY,
+        start=start,
     )
 
 

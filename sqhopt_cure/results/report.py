@@ -16,11 +16,16 @@ from . import diagnostics, estimates
 from .display import to_html
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
+from .plots.forest import plot_effects
+from .plots.hazard import plot_hazard
 from .plots.survival import plot_survival
-from .summary import summarise
+from .standardised import counts_by_group
+from .summary import data_line, sections_of
 from .training import sample_of
 
 MAX_PLOTS = 8  # of each kind
+MOST_EFFECTS = 60  # in a forest plot
+SMALL, LARGE = (6.0, 4.4), (7.0, 5.0)  # inches
 SEED = 0  # the same fit gives the same page
 LEVEL = 0.95
 
@@ -33,8 +38,8 @@ class Figure(NamedTuple):
     reason: str
 
 
-def _draw(title: str, plot: Callable[[Any], Any]) -> Figure:
-    figure = require("matplotlib.figure", "plot").Figure((6, 4.4), layout="constrained")
+def _draw(title: str, plot: Callable[[Any], Any], size: tuple[float, float] = SMALL) -> Figure:
+    figure = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
     try:
         plot(figure.subplots())
     except ValueError as refusal:
@@ -44,9 +49,21 @@ def _draw(title: str, plot: Callable[[Any], Any]) -> Figure:
     return Figure(title, picture=base64.b64encode(picture.getvalue()).decode(), reason="")
 
 
-def _figures(fitted: FittedModel) -> Iterator[Figure]:
-    yield _draw("Fitted survival over the data", partial(plot_survival, fitted, None, LEVEL))
+def _forest(fitted: FittedModel) -> Figure | None:
+    count = fitted.model.n_coefficients
+    if not fitted.model.variables or count > MOST_EFFECTS:
+        return None
+    size = (LARGE[0], 1.3 + 0.28 * count)
+    return _draw("The effects", partial(plot_effects, fitted, LEVEL, None), size)
+
+
+def _check_figures(fitted: FittedModel) -> Iterator[Figure]:
+    if not fitted.model.distribution.stepped:
+        yield _draw("Fitted hazard over the data", partial(plot_hazard, fitted, None, None, None))
     yield _draw("Quantile residuals", partial(plot_qq, fitted, SEED))
+
+
+def _appendix_figures(fitted: FittedModel) -> Iterator[Figure]:
     for name in list(fitted.model.cure.layout.variables)[:MAX_PLOTS]:
         yield _draw(f"Cure rate by {name}", partial(plot_cure_rate, fitted, name, LEVEL))
     if fitted.variance.is_likelihood:
@@ -63,7 +80,7 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
     }
     if diagnostics.has_plain_cure_test(fitted):
         tests["Test of a cured fraction"] = diagnostics.cure_test
-    else:
+    elif fitted.variance.is_likelihood and not fitted.model.distribution.stepped:
         yield "The test of a cured fraction needs a bootstrap for this model: run fit.cure_test()."
     for title, run in tests.items():
         try:
@@ -78,9 +95,17 @@ def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
     jinja2 = require("jinja2", "plot")
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
     sample_of(fitted, "the report")
+    sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
+    sections["counts"] = ("Rows and events", counts_by_group(fitted))
+    survival = partial(plot_survival, fitted, None, None, LEVEL)
     return environment.get_template("report.html.j2").render(
-        figures=list(_figures(fitted)),
-        summary=to_html(summarise(fitted, fit_warnings, LEVEL, None).sections),
-        alerts=len(fit_warnings),
+        title=sections["overview"][0],
+        data=data_line(fitted),
+        alerts=len(sections["warnings"][1]) if "warnings" in sections else 0,
+        part={key: to_html([section]) for key, section in sections.items()},
+        survival=_draw("Fitted survival over the data", survival, LARGE),
+        forest=_forest(fitted),
         checks=list(_checks(fitted)),
+        check_figures=list(_check_figures(fitted)),
+        appendix=list(_appendix_figures(fitted)),
     )

@@ -9,9 +9,11 @@ from ..data.kinds import CENSORED
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..model.curves import Curves
+from ..model.steps import TIED
 from .training import sample_of
 
 RESIDUAL_SETS = 5
+JUST_BEFORE = 1 - 3 * TIED
 MAX_COPIES = 10_000_000  # rows that whole weights may stand for
 
 
@@ -24,7 +26,9 @@ def _log_survivals(fitted: FittedModel, sample: Sample) -> tuple[np.ndarray, np.
         )
     curves, x = Curves.of_sample(fitted.parameters, sample), fitted.x
     early = late = curves.log_survival(x, sample.time)
-    if sample.upper is not None:
+    if fitted.model.distribution.stepped:  # an event lies anywhere in its step
+        early = curves.log_survival(x, np.where(sample.observed, JUST_BEFORE, 1.0) * sample.time)
+    elif sample.upper is not None:
         late = curves.log_survival(x, sample.upper)
     if sample.entry is not None:
         entered = curves.log_survival(x, sample.entry)

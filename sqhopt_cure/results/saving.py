@@ -25,6 +25,7 @@ from ..model.parameters import Parameters, Units
 from ..model.parts import Distribution
 from ..model.predictors import ROLES
 from ..model.specification import Model, specify
+from ..model.steps import Steps
 from . import estimates, integrity
 from .follow_up import verdict
 from .limits import delta_holds
@@ -32,7 +33,9 @@ from .predictions import curves_for, for_each_row, typical_rows
 from .quantities import ask
 from .training import can_profile, has_rows, sample_of
 
-FORMAT = 1
+# A fit gets the later format only if it has covariates of the shape, or a Cox baseline.
+FIRST_FORMAT, FORMAT = 1, 2
+FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 _COUNTS = ("nit", "nfev", "njev", "check_nfev")
@@ -57,9 +60,11 @@ def _delta_holds(fitted: FittedModel) -> bool:
     """Whether profiles bear out the delta method, for some typical predictions."""
     if not (can_profile(fitted) and fitted.evidence.delta_holds):
         return fitted.evidence.delta_holds
+    curves = curves_for(fitted, typical_rows(fitted))
+    if fitted.model.distribution.stepped:
+        return delta_holds(fitted, for_each_row(ask("cure_rate"), curves))
     sample = sample_of(fitted, "a profile")
     times = np.append(np.quantile(sample.typical_time[sample.observed], [0.25, 0.75]), math.inf)
-    curves = curves_for(fitted, typical_rows(fitted))
     return delta_holds(fitted, for_each_row(ask("survival", times), curves))
 
 
@@ -80,10 +85,15 @@ def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
 
 
 def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
-    model, peak = fitted.model, fitted.peak
+    model, peak, steps = fitted.model, fitted.peak, fitted.parameters.steps
+    predictors = model.predictors
+    is_first = steps is None and not any(one.span for one in predictors[FIRST_ROLES:])
+    later = {} if steps is None else {"steps": attrs.asdict(steps)}
+    if is_first:
+        predictors = predictors[:FIRST_ROLES]
     return {
         "kind": _KIND,
-        "format": FORMAT,
+        "format": FIRST_FORMAT if is_first else FORMAT,
         "written_by": sqhopt.__version__,
         "model": model.family.name,
         "baseline": model.distribution.name,
@@ -91,6 +101,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "knots": model.knots,
         "method": fitted.method,
         "robust": fitted.variance.sandwich,
+        "sampling_weights": not fitted.variance.weights_are_copies,
         "n": fitted.n,
         "n_events": fitted.n_events,
         "loglik": peak.fun,
@@ -102,7 +113,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "about": {**fitted.about, "follow_up": verdict(fitted)},
         "delta_holds": _delta_holds(fitted),
         "typical": fitted.evidence.typical,
-        "layouts": [_layout_record(predictor.layout) for predictor in model.predictors],
+        "layouts": [_layout_record(predictor.layout) for predictor in predictors],
         "scaling": attrs.asdict(fitted.parameters.units),
         "solver": {
             "x": peak.x,
@@ -112,6 +123,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
             "root": fitted.uncertainty.root,
             "flat": fitted.uncertainty.flat,
         },
+        **later,
     }
 
 
@@ -120,6 +132,13 @@ def _numbers(values: Any, *shape: int) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError("a number is missing")
     return array
+
+
+def _positive(value: Any) -> float:
+    number = float(_numbers(value))
+    if number <= 0:
+        raise ValueError(f"a size is {value}")
+    return number
 
 
 def _count(value: Any) -> int:
@@ -149,15 +168,31 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
     return model
 
 
+def _read_steps(saved: dict[str, Any], model: Model) -> Steps:
+    times, size = _numbers(saved["times"], -1), len(model.names)
+    finite = times.size if model.family.is_mixture else times.size - 1
+    return Steps(
+        times=times,
+        centre=_numbers(saved["centre"], size),
+        log_cumulative=_numbers(saved["log_cumulative"], finite),
+        response=_numbers(saved["response"], finite, size),
+        spread=_numbers(saved["spread"], finite),
+        distance=_numbers(saved["distance"], finite),
+    )
+
+
 def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
     saved = record["scaling"]
     units = Units(
         centres=_numbers(saved["centres"], model.n_coefficients),
         scales=_numbers(saved["scales"], model.n_coefficients),
-        time_unit=float(_numbers(saved["time_unit"])),
+        time_unit=_positive(saved["time_unit"]),
         logged=bool(saved["logged"]),
     )
-    return Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
+    parameters = Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
+    if model.distribution.stepped:
+        return attrs.evolve(parameters, steps=_read_steps(record["steps"], model))
+    return parameters
 
 
 def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
@@ -210,10 +245,12 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
         parameters=parameters,
         peak=peak,
         method=str(record["method"]),
-        variance=variance_for(bool(record["robust"])),
+        variance=variance_for(
+            record.get("sampling_weights", record["robust"]), bool(record["robust"])
+        ),
         n=_count(record["n"]),
         n_events=_count(record["n_events"]),
-        size=float(_numbers(record["size"])),
+        size=_positive(record["size"]),
         about=dict(record["about"]),
         evidence=Recorded(
             uncertainty=uncertainty,
@@ -232,10 +269,10 @@ def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[Fitt
         raise DataError(
             f"{name} is not a saved fit, or is cut short; make one with fit.save or --save"
         )
-    if record.get("format") != FORMAT:
+    if record.get("format") not in range(FIRST_FORMAT, FORMAT + 1):
         raise DataError(
-            f"{name} has format {record.get('format')!r}, and this version reads format {FORMAT}; "
-            "upgrade sqhopt"
+            f"{name} has format {record.get('format')!r}, and this version reads formats up to "
+            f"{FORMAT}; upgrade sqhopt"
         )
     try:
         changed = "checksum" in record and record["checksum"] != integrity.checksum(record)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..model.curves import Curves, Term, quadrature, shrinking_edges
+from ..model.steps import Steps
 from ..model.targets import Sum
 from .quantities import Form, Question
 
@@ -28,6 +29,9 @@ class EachRow(NamedTuple):
 
     def take(self, chosen: Any) -> EachRow:
         return EachRow(self.curves.take(chosen))
+
+    def with_steps(self, steps: Steps) -> EachRow:
+        return EachRow(self.curves.with_steps(steps))
 
     def group(self, k: int) -> Group:
         return Group(self.curves.take([k]), np.ones(1))
@@ -92,6 +96,9 @@ class Group(NamedTuple):
 
     def group(self, k: int) -> Group:
         return self
+
+    def with_steps(self, steps: Steps) -> Group:
+        return Group(self.curves.with_steps(steps), self.weights)
 
     def log_mean(self, x: np.ndarray, term: Term | None) -> float:
         if term is None:

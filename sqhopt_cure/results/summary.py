@@ -13,14 +13,16 @@ import pandas as pd
 import sqhopt
 
 from ..fitting.fitted import FittedModel
-from . import estimates, intervals
+from ..model.ratios import family_in_effect
+from . import effects, estimates, intervals
+from .data_checks import idle_family_parameter
 from .display import Section, Summary, number
 from .follow_up import verdict
 from .predictions import predict, typical_rows
 from .quantities import ask
-from .training import can_profile
+from .standardised import cure_rates_by_group
+from .training import has_rows
 
-QUICK_CELLS = 3_000_000  # rows times parameters: beyond, profiles would take minutes
 _COLUMN_LABELS = {
     "time2": "upper end",
     "entry": "entry",
@@ -50,6 +52,13 @@ def _overview(fitted: FittedModel) -> list[str]:
     about, model, peak = fitted.about, fitted.model, fitted.peak
     lines = [data_line(fitted), *reading_lines(fitted)]
     lines += [f"{label}: {about[role]}" for role, label in _COLUMN_LABELS.items() if role in about]
+    if "cluster" in about:
+        lines.append(f"errors allow for {about['n_clusters']} clusters in {about['cluster']}")
+    if about.get("pieces"):
+        lines.append(
+            "rows are pieces of a subject's follow-up: a cure rate or a survival is that of "
+            "someone whose covariates keep their values from time 0 on; means are over the pieces"
+        )
     if "background" in about:
         lines.append("all survival here is relative survival, and a hazard is the excess hazard")
     for predictor in model.predictors:
@@ -57,9 +66,16 @@ def _overview(fitted: FittedModel) -> list[str]:
             lines.append(f"{predictor.role.label}: {predictor.layout.text} ({predictor.meaning})")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
+    if fitted.parameters.steps is not None:
+        times = fitted.parameters.steps.times
+        lines.append(
+            f"steps at {times.size} event times; no uncured outlive the last, {times[-1]:g}"
+        )
     criteria = "sampling weights: no AIC"
-    if fitted.variance.is_likelihood:
+    if fitted.variance.weights_are_copies:
         criteria = f"AIC {fitted.aic:.2f}, BIC {fitted.bic:.2f}"
+        if "cluster" in about:
+            criteria += " (as if the rows were independent)"
     state = "converged" if peak.success else f"NOT converged ({peak.status.name})"
     return [*lines, f"log-likelihood {peak.fun:.5f}, {criteria}; {state}"]
 
@@ -115,15 +131,43 @@ def _alpha_lines(fitted: FittedModel, limits: pd.DataFrame, level: float) -> lis
     return lines
 
 
-def default_method(fitted: FittedModel) -> str:
-    """Profile intervals, wherever they are within reach."""
-    quick = fitted.n * fitted.n_free <= QUICK_CELLS
-    if can_profile(fitted) and fitted.peak.status.at_supremum and quick:
-        return "profile"
-    return "wald"
+def _cure_rate_table(rates: pd.DataFrame) -> pd.DataFrame:
+    """From `cure_rates_by_group`. The first group of each covariate has no difference."""
+    labels = [f"{row.covariate} = {row.group}" for row in rates.itertuples()]
+    cells = rates.iloc[:, 2:].astype(object).where(rates.iloc[:, 2:].notna(), "")
+    table = pd.concat([pd.Series(labels), cells], axis=1)
+    table.columns = ["", "cure rate", "lower", "upper", "difference", "lower", "upper"]
+    return table
 
 
-def _sections(fitted: FittedModel, level: float, method: str) -> list[Section]:
+def _effect_sections(
+    fitted: FittedModel, limits: pd.DataFrame, method: str, intervals_title: str
+) -> dict[str, Section]:
+    table = effects.effects_within(fitted, limits, method)
+    if table.empty:
+        return {}
+    test = "likelihood-ratio" if method == "profile" else "Wald"
+    meanings = {ratio.name: ratio.above_one for _, ratio in effects.ratios(fitted) if ratio}
+    lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
+    if (table["measure"] == effects.NO_RATIO).any():
+        lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
+    shown = table.drop(columns="part").rename(columns={"measure": " "}).reset_index(names="")
+    sections: dict[str, Section] = {
+        "effects": (f"Effects, with {intervals_title} and {test} tests", shown),
+        "directions": ("How to read the effects", lines),
+    }
+    terms = effects.anova(fitted, method)
+    if not np.array_equal(terms["p"], table["p"], equal_nan=True):  # or it would only repeat them
+        shown = terms.drop(columns="part").reset_index(names="")
+        sections["terms"] = (f"Whole terms, by {test} tests", shown)
+    return sections
+
+
+def has_familiar_ratio(fitted: FittedModel) -> bool:
+    return family_in_effect(fitted.model, fitted.parameters.fixed).ratio is not None
+
+
+def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) -> dict[str, Section]:
     model, percent = fitted.model, f"{level * 100:g}%"
     limits = intervals.conf_int(fitted, level, method)
     profiled = method == "profile"
@@ -133,24 +177,29 @@ def _sections(fitted: FittedModel, level: float, method: str) -> list[Section]:
         kind = "robust Wald"
     else:
         kind = "Wald"
-    sections: list[Section] = [
-        (
-            f"Cure model: {model.family.name}, with a {model.distribution.name} baseline",
-            _overview(fitted),
-        ),
-        (
+    title = f"Cure model: {model.family.name}, with a {model.distribution.name} baseline"
+    sections: dict[str, Section] = {
+        "overview": (title, _overview(fitted)),
+        "parameters": (
             f"Parameters, with {percent} {kind} intervals",
             _parameter_table(fitted, limits),
         ),
-        (
+        **_effect_sections(fitted, limits, method, f"{percent} {kind} intervals"),
+        "typical": (
             f"Cure rates, with {percent} intervals",
             predict(fitted, ask("cure_rate"), typical_rows(fitted), level),
         ),
-    ]
+    }
+    if by_group and has_rows(fitted) and len(rates := cure_rates_by_group(fitted, level)):
+        title = (
+            f"Standardised cure rates, and differences from the first group ({percent} intervals)"
+        )
+        sections["by_group"] = (title, _cure_rate_table(rates))
     has_alpha = bool(model.family.ends) and fitted.parameters.family_is_free
+    has_alpha = has_alpha and not idle_family_parameter(fitted)
     if profiled and has_alpha and fitted.peak.status.at_supremum:
-        sections.append(("Tests of alpha", _alpha_lines(fitted, limits, level)))
-    sections.append(("Follow-up", [verdict(fitted)]))
+        sections["alpha"] = ("Tests of alpha", _alpha_lines(fitted, limits, level))
+    sections["follow_up"] = ("Follow-up", [verdict(fitted)])
     return sections
 
 
@@ -161,14 +210,18 @@ def _distinct(messages: list[Any]) -> list[str]:
     return others + [str(message) for message in sorted(higher, key=lambda m: m.loglik)[-1:]]
 
 
-@sqhopt.progress.task("summary")
-def summarise(
-    fitted: FittedModel, fit_warnings: Sequence[str], level: float, method: str | None
-) -> Summary:
-    method = method or default_method(fitted)
+def sections_of(
+    fitted: FittedModel,
+    fit_warnings: Sequence[str],
+    level: float,
+    method: str | None,
+    by_group: bool,
+) -> dict[str, Section]:
+    """By a key each, in the summary's order."""
+    method = intervals.chosen_method(fitted, method)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        sections = _sections(fitted, level, method)
+        sections = _sections(fitted, level, method, by_group)
     notes = list(fit_warnings)
     notes += _distinct([one.message for one in caught if issubclass(one.category, UserWarning)])
     unknown = estimates.unidentified(fitted)
@@ -182,5 +235,13 @@ def summarise(
             "rows and a converged fit"
         )
     if notes:
-        sections.append(("Warnings", [f"- {note}" for note in dict.fromkeys(notes)]))
-    return Summary.of(sections)
+        sections["warnings"] = ("Warnings", [f"- {note}" for note in dict.fromkeys(notes)])
+    return sections
+
+
+@sqhopt.progress.task("summary")
+def summarise(
+    fitted: FittedModel, fit_warnings: Sequence[str], level: float, method: str | None
+) -> Summary:
+    sections = sections_of(fitted, fit_warnings, level, method, not has_familiar_ratio(fitted))
+    return Summary.of(list(sections.values()))

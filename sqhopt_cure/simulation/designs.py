@@ -64,6 +64,11 @@ class Design:
         formulas |= {"formula": formula, "latency": latency, "destructive": destructive}
         layouts = to_layouts(covariate_table(example), requests(formulas))
         specified = specify(model, *resolve(baseline), layouts)
+        if specified.distribution.stepped:
+            raise ValueError(
+                "a Cox baseline has no parameters to simulate from; choose another baseline, or "
+                "use Design.from_fit, which draws the fit's own event times"
+            )
         given = specified.read_values(params, "params")
         missing = [name for k, name in enumerate(specified.names) if k not in given]
         if missing:

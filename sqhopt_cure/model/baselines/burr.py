@@ -11,7 +11,7 @@ from sqhopt.native import select
 
 from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log, softplus
-from ..parts import Distribution, Parameter
+from ..parts import Distribution, Parameter, Shape
 
 LINEAR = -40.0  # below this log(tail·u), log(1 + tail·u)/tail is u: continuous down to tail = 0
 
@@ -29,6 +29,7 @@ def formula(log_t: float, shape: float, scale: float, tail: float) -> tuple[floa
 BASELINE = Distribution(
     name="burr",
     formula=formula,
+    shape=Shape(label="shape", position=0, spread=-1.0),
     parameters=lambda n_knots: [
         Parameter("shape"),
         Parameter("scale", time_power=1),

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernel.compiling import inlined
 from ..kernel.gamma_tail import log_gamma_hazards
 from ..kernel.maths import log
-from ..parts import Distribution, Parameter
+from ..parts import Distribution, Parameter, Shape
 
 
 @inlined
@@ -27,6 +27,7 @@ def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
 BASELINE = Distribution(
     name="gamma",
     formula=formula,
+    shape=Shape(label="shape", position=0, spread=-0.5, is_spread=False),
     parameters=lambda n_knots: [Parameter("shape"), Parameter("rate", time_power=-1)],
     start=start,
     contains={"exponential": lambda rate, knots: (1.0, rate)},

@@ -7,7 +7,7 @@ import math
 from ..kernel.compiling import inlined
 from ..kernel.gamma_tail import log_gamma_hazards
 from ..kernel.maths import log
-from ..parts import Distribution, Parameter, real
+from ..parts import Distribution, Parameter, Shape, real
 
 
 @inlined
@@ -19,6 +19,7 @@ def formula(log_t: float, mu: float, sigma: float, q: float) -> tuple[float, flo
 BASELINE = Distribution(
     name="gengamma",
     formula=formula,
+    shape=Shape(label="sigma", position=1, spread=1.0),
     parameters=lambda n_knots: [
         real("mu", time_power=1, logarithmic=True),
         Parameter("sigma"),

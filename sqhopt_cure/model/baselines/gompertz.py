@@ -13,7 +13,7 @@ from sqhopt.native import select
 
 from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log, survival_and_failure
-from ..parts import Distribution, Parameter
+from ..parts import Distribution, Parameter, Shape
 
 
 @inlined
@@ -28,6 +28,7 @@ def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, f
 BASELINE = Distribution(
     name="gompertz",
     formula=formula,
+    shape=Shape(label="shape", position=0, spread=-0.5, is_spread=False),
     parameters=lambda n_knots: [
         Parameter("shape", positive=False, time_power=-1),
         Parameter("rate", time_power=-1),

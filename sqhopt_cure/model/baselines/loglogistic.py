@@ -6,7 +6,7 @@ import math
 
 from ..kernel.compiling import inlined
 from ..kernel.maths import log, softplus
-from ..parts import Distribution, Parameter
+from ..parts import Distribution, Parameter, Shape
 
 
 @inlined
@@ -19,6 +19,7 @@ def formula(log_t: float, shape: float, scale: float, _: float) -> tuple[float, 
 BASELINE = Distribution(
     name="loglogistic",
     formula=formula,
+    shape=Shape(label="shape", position=0, spread=-1.0),
     parameters=lambda n_knots: [Parameter("shape"), Parameter("scale", time_power=1)],
     start=lambda mean, sd, knots: (math.pi / math.sqrt(3) / sd, math.exp(mean)),
 )

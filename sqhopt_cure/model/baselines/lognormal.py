@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..kernel.compiling import inlined
 from ..kernel.maths import log
 from ..kernel.normal_tail import normal_hazards
-from ..parts import Distribution, Parameter, real
+from ..parts import Distribution, Parameter, Shape, real
 
 
 @inlined
@@ -17,6 +17,7 @@ def formula(log_t: float, meanlog: float, sdlog: float, _: float) -> tuple[float
 BASELINE = Distribution(
     name="lognormal",
     formula=formula,
+    shape=Shape(label="sdlog", position=1, spread=1.0),
     parameters=lambda n_knots: [
         real("meanlog", time_power=1, logarithmic=True),
         Parameter("sdlog"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log
-from ..parts import Distribution, Parameter
+from ..parts import Distribution, Parameter, Shape
 
 
 @inlined
@@ -25,6 +25,7 @@ def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
 BASELINE = Distribution(
     name="weibull",
     formula=formula,
+    shape=Shape(label="Weibull shape", position=0, power=-1.0, spread=-1.0),
     parameters=lambda n_knots: [Parameter("gamma1"), Parameter("gamma2", time_power=-1)],
     start=start,
     contains={"exponential": lambda rate, knots: (1.0, rate)},

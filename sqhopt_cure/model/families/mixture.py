@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..parts import Family
+from ..parts import Family, Ratio
 from . import bct
 
 MODEL = Family(
@@ -12,5 +12,6 @@ MODEL = Family(
     link=bct.link,
     constant=1.0,
     within={"alpha": 1.0, "nu": 50.0},
+    ratio=Ratio("odds ratio of cure", "more are cured", sign=-1.0),
     is_mixture=True,
 )

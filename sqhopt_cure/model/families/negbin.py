@@ -10,7 +10,7 @@ from sqhopt.native import select
 
 from ..kernel.compiling import inlined, internal
 from ..kernel.maths import log1p
-from ..parts import Family, Parameter
+from ..parts import Family, Parameter, Ratio
 
 
 @inlined
@@ -47,6 +47,7 @@ MODEL = Family(
     constant=0.5,
     special=(0.0, 1.0),
     remote=(30.0,),  # where survival falls as a power of time from the first event on
+    ratio=Ratio("ratio of the mean number of causes", "fewer cured"),
     caution=(
         "the negative binomial's likelihood can be highest where the dispersion runs to infinity "
         "and no event is possible before the first; the search may miss that, and limits are then "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..parts import Family
+from ..parts import Family, Ratio
 from . import bct
 
 MODEL = Family(
@@ -12,4 +12,9 @@ MODEL = Family(
     link=bct.link,
     constant=0.0,
     within={"alpha": 0.0, "dispersion": 0.0, "nu": 1.0},
+    ratio=Ratio(
+        "hazard ratio",
+        "more events, and fewer cured",
+        if_shared="cumulative hazard ratio in the long run",
+    ),
 )

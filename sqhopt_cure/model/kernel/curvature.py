@@ -45,7 +45,7 @@ NEARLY_ZERO = 1e-100  # a lower bound between 0 and this stands for "positive"
 
 
 @merged
-def _probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
+def probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
     """Two steps for a slot: on both sides, or both inward at a bound. 0 if none of it is free."""
     begin, end = kernel.spans[slot, 0], kernel.spans[slot, 1]
     free = False
@@ -202,7 +202,7 @@ def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
         scratch[ONES + i] = 1.0
     steps = np.empty((slots, 2))
     for slot in range(slots):
-        steps[slot, 0], steps[slot, 1] = _probe_steps(kernel, point, slot)
+        steps[slot, 0], steps[slot, 1] = probe_steps(kernel, point, slot)
 
     slope, hessian = np.zeros(size), np.zeros((size, size))
     first = kernel.first

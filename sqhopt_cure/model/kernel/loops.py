@@ -17,7 +17,18 @@ from sqhopt.native import pointer
 
 from ..parts import Distribution, Family
 from .compiling import ROW, Row, internal
-from .scratch import CUMULATIVE, EXP_ETA, FAILURE, FAMILY_WORK, LOG_DENSITY, LOG_RATE, SURVIVAL
+from .maths import exp
+from .scratch import (
+    CUMULATIVE,
+    EXP_ETA,
+    FAILURE,
+    FAMILY_WORK,
+    LOG_DENSITY,
+    LOG_RATE,
+    SHAPES,
+    SURVIVAL,
+    THETA,
+)
 
 FAR = 600.0  # above this η, exp(η) times a parameter could overflow
 UNDERFLOWED = 1e-300
@@ -25,6 +36,7 @@ BEYOND_UNDERFLOW = 715.0  # a log rate at which the smallest F, 5e-324, counts f
 
 # What a family's loop is asked for, as bits: the log rate too, and care for rows beyond `FAR`.
 WITH_RATE, WITH_FAR = 1, 2
+_BASELINE_ARGUMENTS = (ROW, ROW, ROW, numba.int64, ROW, numba.int64)
 _FAMILY_ARGUMENTS = (ROW, ROW, numba.float64, numba.int64, ROW, ROW, numba.int64)
 
 
@@ -32,13 +44,14 @@ _FAMILY_ARGUMENTS = (ROW, ROW, numba.float64, numba.int64, ROW, ROW, numba.int64
 def _baseline_loop(formula: Any, indexed: bool, built_in: bool) -> tuple[int, Any]:
     """The address of a loop that writes H, and the log hazard in the log density's line."""
 
-    def by_value(log_t: Row, theta: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
-        a, b, c = theta[0], theta[1], theta[2]
+    def by_value(log_t: Row, work: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
+        a, b, c = work[THETA], work[THETA + 1], work[THETA + 2]
         for i in range(count):
             state[CUMULATIVE + i], state[LOG_DENSITY + i] = formula(log_t[i], a, b, c)
         return 0.0
 
-    def by_index(log_t: Row, theta: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
+    def by_index(log_t: Row, work: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
+        theta = pointer(work, THETA)
         for i in range(count):
             state[CUMULATIVE + i], state[LOG_DENSITY + i] = formula(log_t[i], theta, knots, n_knots)
         return 0.0
@@ -46,7 +59,27 @@ def _baseline_loop(formula: Any, indexed: bool, built_in: bool) -> tuple[int, An
     loop = internal(by_index if indexed else by_value)
     if built_in:
         native.cached(loop, formula.__module__)
-    return native.address(loop, (ROW, ROW, ROW, numba.int64, ROW, numba.int64)), loop
+    return native.address(loop, _BASELINE_ARGUMENTS), loop
+
+
+@functools.cache
+def _shaped_loop(formula: Any, position: int, power: float) -> tuple[int, Any]:
+    """The same, where the first or the second parameter is multiplied by exp(power·`SHAPES`)."""
+
+    @internal
+    def loop(log_t: Row, work: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
+        a, b, c = work[THETA], work[THETA + 1], work[THETA + 2]
+        for i in range(count):
+            factor = exp(power * work[SHAPES + i])
+            if position == 0:
+                hazards = formula(log_t[i], a * factor, b, c)
+            else:
+                hazards = formula(log_t[i], a, b * factor, c)
+            state[CUMULATIVE + i], state[LOG_DENSITY + i] = hazards
+        return 0.0
+
+    native.cached(loop, formula.__module__)
+    return native.address(loop, _BASELINE_ARGUMENTS), loop
 
 
 @functools.cache
@@ -103,15 +136,20 @@ class Loops(NamedTuple):
         return find_loops, _parts_at[self]
 
 
-_parts_at: dict[Loops, tuple[Distribution, Family]] = {}
+_parts_at: dict[Loops, tuple[Distribution, Family, bool]] = {}
 
 
-def find_loops(distribution: Distribution, family: Family) -> Loops:
-    baseline, _ = _baseline_loop(distribution.formula, distribution.indexed, distribution.built_in)
+def find_loops(distribution: Distribution, family: Family, shaped: bool = False) -> Loops:
+    """`shaped` says that covariates act on the baseline's shape."""
+    formula, shape = distribution.formula, distribution.shape
+    if shaped and shape is not None:
+        baseline, _ = _shaped_loop(formula, shape.position, shape.power)
+    else:
+        baseline, _ = _baseline_loop(formula, distribution.indexed, distribution.built_in)
     if family.block_formula is not None:
         population, _ = _block_loop(family.block_formula)
     else:
         population, _ = _family_loop(family.formula, family.far_formula)
     loops = Loops(baseline, population)
-    _parts_at[loops] = distribution, family
+    _parts_at[loops] = distribution, family, shaped
     return loops

@@ -101,11 +101,16 @@ def _probe_step(value: float, low: float, high: float) -> float:
 
 @cached
 @entry
-def pulled_derivatives(
-    x: np.ndarray, kernel: Kernel, target: Target, asked: float, stiffness: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel's derivatives, less those of the penalty, from probes of the prediction."""
-    slope, hessian = derivatives(x, kernel)
+def subtract_penalty(
+    x: np.ndarray,
+    kernel: Kernel,
+    target: Target,
+    asked: float,
+    stiffness: float,
+    slope: np.ndarray,
+    hessian: np.ndarray,
+) -> None:
+    """From these derivatives, take those of the penalty, by probes of the prediction."""
     value = linked(x, target)
     force = stiffness * (value - asked)
     steps, rises, first = np.zeros(x.size), np.zeros(x.size), np.zeros(x.size)
@@ -133,4 +138,13 @@ def pulled_derivatives(
         slope[i] -= force * first[i]
         for j in range(x.size):
             hessian[i, j] -= stiffness * first[i] * first[j]
+
+
+@cached
+@entry
+def pulled_derivatives(
+    x: np.ndarray, kernel: Kernel, target: Target, asked: float, stiffness: float
+) -> tuple[np.ndarray, np.ndarray]:
+    slope, hessian = derivatives(x, kernel)
+    subtract_penalty(x, kernel, target, asked, stiffness, slope, hessian)
     return slope, hessian

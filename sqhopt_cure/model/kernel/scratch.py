@@ -39,6 +39,7 @@ SHIFTS = _area(1)  # by slot, not by row: what a probe adds to each
 
 # The baseline's stage.
 STRETCHED = _area(1)  # log time, less the linear predictor of its scale
+SHAPES = _area(1)  # the linear predictor of the baseline's shape, with its shift
 LOWER, UPPER, MIDDLE = _area(4), _area(4), _area(4)  # states: at the time, and over an interval
 
 # The family's stage.

@@ -36,6 +36,7 @@ from .scratch import (
     MIDDLE,
     MOST_TARGETS,
     PAIR,
+    SHAPES,
     SHIFTS,
     SPARE,
     STRETCHED,
@@ -49,10 +50,11 @@ from .scratch import (
 
 # The slots. Those from CURE to just before BASELINE are the targets of linear predictors, and those
 # after CURE act in the baseline's stage. The baseline's parameters have one each, from BASELINE on.
-FAMILY, CURE, TIME_SCALE, HAZARD, DESTRUCTIVE, BASELINE = range(6)
+FAMILY, CURE, TIME_SCALE, HAZARD, DESTRUCTIVE, SHAPE, BASELINE = range(7)
 assert BASELINE - CURE <= MOST_TARGETS
 
 LARGEST_NU = 1e4  # beyond, a latency predictor would round log t away, and the density with it
+LARGEST_SHAPE = 50.0  # of its predictor: beyond, the baseline is a spike or has no digits left
 MAGNIFYING = 1e10  # times an underflow and the largest exp(η), a larger factor could count
 CANCELLING = 3e-3  # below this fall of log S_p over an interval, Simpson's rule is the more exact
 STEEP = 10 * CANCELLING  # unless the log rate changes by this much over it
@@ -168,8 +170,14 @@ def _fill_state(block: Block, log_t: Row, state: Row) -> None:
         for i in range(count):
             stretched[i] = log_t[i] - (stretch[i] + stretch_shift)
 
-    theta = pointer(work, THETA)
-    call(block.loops.baseline, stretched, theta, block.knots, block.n_knots, state, count)
+    if block.acting & (1 << SHAPE):
+        shape, shape_shift = pointer(work, LINEAR + SHAPE * PAIR), work[SHIFTS + SHAPE]
+        for i in range(count):
+            work[SHAPES + i] = select(
+                abs(shape[i]) < LARGEST_SHAPE, shape[i] + shape_shift, math.nan
+            )
+
+    call(block.loops.baseline, stretched, work, block.knots, block.n_knots, state, count)
 
     if block.acting & (1 << TIME_SCALE):
         for i in range(count):
@@ -193,7 +201,7 @@ def _fill_state(block: Block, log_t: Row, state: Row) -> None:
 
 
 @internal
-def _thin(block: Block, state: Row) -> None:
+def thin(block: Block, state: Row) -> None:
     """The destructive form: each cause remains with probability p, so F becomes pF."""
     xi, shift = pointer(block.work, LINEAR + DESTRUCTIVE * PAIR), block.work[SHIFTS + DESTRUCTIVE]
     for i in range(block.padded):
@@ -216,9 +224,9 @@ def baseline_stage(block: Block) -> None:
             a, b = lower[CUMULATIVE + i], upper[CUMULATIVE + i]
             lower[LOG_DENSITY + i] = np.log(-np.expm1(a - b)) - a
     if block.acting & (1 << DESTRUCTIVE):
-        _thin(block, lower)
+        thin(block, lower)
         if block.kind == INTERVAL:
-            _thin(block, upper)
+            thin(block, upper)
 
 
 @merged

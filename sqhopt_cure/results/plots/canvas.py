@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ...data.sample import Sample
 from ...errors import require
 
 CURVE_POINTS = 80
+# A band may need a profile at each of its points, so it has fewer: most where curves bend.
+BAND_POINTS = np.unique(np.round(np.linspace(0, 1, 28) ** 1.5 * (CURVE_POINTS - 1)).astype(int))
 
 
 def as_text(label: Any) -> str:

@@ -2,64 +2,86 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 import sqhopt
 
-from ...data.groups import groups_of
 from ...data.nonparametric import at_risk, kaplan_meier, turnbull
 from ...data.sample import Sample
-from ...data.subsample import MANY_ROWS, SUBSAMPLE
+from ...data.subsample import MANY_ROWS
+from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
-from ...model.curves import Curves
+from ...model.steps import Steps
 from ..estimands import Estimands
 from ..limits import with_limits
 from ..quantities import Question, survival_from
 from ..subjects import Group
 from ..training import sample_of
-from .canvas import CURVE_POINTS, as_text, axes_or_new, chosen_covariate
+from .canvas import BAND_POINTS, CURVE_POINTS, as_text, axes_or_new
+from .grouping import add_legend, groups_by, people_of, set_time_axis
 
-MAX_GROUPS = 10  # as many as there are colours
-# Each row is evaluated at every point of a curve, and a plot shows only two digits.
-AVERAGED_ROWS = SUBSAMPLE // 16
-# A band may need a profile at each of its points, so it has fewer: most where curves bend.
-BAND_POINTS = np.unique(np.round(np.linspace(0, 1, 28) ** 1.5 * (CURVE_POINTS - 1)).astype(int))
-FIRST_LINE, LINE_HEIGHT = 42, 11  # of the numbers at risk, in points below the axis
+FIRST_LINE, LINE_HEIGHT, LABEL_GAP = 42, 11, 16  # of the numbers at risk, in points
+MOST_STEPS, MOST_MARKS = 300, 400  # more would only overprint
+LONGEST_LABEL = 24  # characters beside the numbers at risk
 
-
-def _groups(by: str | None, sample: Sample) -> list[tuple[str, np.ndarray]]:
-    """Each group's label and a mask of its rows."""
-    if by is None and not sample.covariates:
-        return [("all", np.ones(len(sample), dtype=bool))]
-    by = chosen_covariate(by, sample)
-    values = sample.covariates[by]
-    groups = groups_of(values)
-    if groups is not None:
-        largest = np.argsort(-np.bincount(groups.codes), kind="stable")[:MAX_GROUPS]
-        return [(f"{by} = {groups.levels[code]}", groups.codes == code) for code in sorted(largest)]
-    middle = np.median(values)
-    halves = [(f"{by} ≤ {middle:.4g}", values <= middle), (f"{by} > {middle:.4g}", values > middle)]
-    return [(label, rows) for label, rows in halves if rows.any()]
+FIT = {"linewidth": 2.0}
+DATA = {"linewidth": 0.9}
+CENSORED = {"linestyle": "none", "marker": "|", "markersize": 5, "markeredgewidth": 0.8}
+CURE = {"linewidth": 1.0, "linestyle": ":"}
 
 
-def _draw_fit(
+def _evenly(values: np.ndarray, most: int) -> np.ndarray:
+    if values.size <= most:
+        return values
+    return values[np.linspace(0, values.size - 1, most).round().astype(int)]
+
+
+def _curve(people: Group, first: float, times: np.ndarray) -> Estimands:
+    return Estimands.of(Question(survival_from(first), times), people)
+
+
+def _draw_smooth_fit(
     ax: Any,
     fitted: FittedModel,
-    group: Sample,
+    people: Group,
     times: np.ndarray,
     level: float | None,
     **style: Any,
 ) -> None:
-    """The group's averaged curve, given survival to the first time, and its band."""
-    people = Group.of(Curves.of_sample(fitted.parameters, group), group.weights)
-    curve = Estimands.of(Question(survival_from(times[0]), times), people)
-    ax.plot(times, with_limits(fitted, curve, None)["estimate"], lw=2, **style)
+    curve = _curve(people, times[0], times)
+    ax.plot(times, with_limits(fitted, curve, None)["estimate"], **FIT, **style)
     if level is not None:
         band = with_limits(fitted, curve.take(BAND_POINTS), level)
         lower, upper = band["lower"], band["upper"]
         ax.fill_between(times[BAND_POINTS], lower, upper, color=style["color"], alpha=0.13, lw=0)
+
+
+def _step_times(steps: Steps, first: float, last: float) -> np.ndarray:
+    inside = _evenly(steps.times[(steps.times > first) & (steps.times < last)], MOST_STEPS)
+    after = min(steps.times[-1] * (1 + 1e-9), last)  # where the mixture's last uncured drop out
+    return np.unique(np.append(inside, [first, after, last]))
+
+
+def _draw_stepped_fit(
+    ax: Any,
+    fitted: FittedModel,
+    people: Group,
+    times: np.ndarray,
+    level: float | None,
+    **style: Any,
+) -> None:
+    with warnings.catch_warnings():
+        if fitted.evidence.delta_holds:  # the first few steps' limits are always rough
+            warnings.simplefilter("ignore", CureWarning)
+        found = with_limits(fitted, _curve(people, times[0], times), level)
+    ax.step(times, found["estimate"], where="post", **FIT, **style)
+    if level is not None:
+        lower, upper = found["lower"], found["upper"]
+        ax.fill_between(times, lower, upper, step="post", color=style["color"], alpha=0.13, lw=0)
 
 
 def _draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: str) -> None:
@@ -67,15 +89,18 @@ def _draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: 
     steps, survival = estimator(group.thinned(MANY_ROWS))
     heights = np.append(1.0, survival)
     times = np.concatenate([[first], steps, [group.last_time]])
-    ax.step(times, np.append(heights, heights[-1]), where="post", color=colour, lw=0.9)
+    ax.step(times, np.append(heights, heights[-1]), where="post", color=colour, **DATA)
+    leaves = ~group.observed & ~group.goes_on & (group.row_weights > 0)
+    marks = _evenly(np.unique(group.time[leaves]), MOST_MARKS)
+    ax.plot(marks, heights[np.searchsorted(steps, marks, side="right")], color=colour, **CENSORED)
 
 
-def _write_below(ax: Any, text: str, time: float, line: int, **style: Any) -> None:
+def _write_below(ax: Any, text: str, time: float, line: int, left: int = 0, **style: Any) -> None:
     ax.annotate(
         text,
         xy=(time, 0),
         xycoords=("data", "axes fraction"),
-        xytext=(0, -FIRST_LINE - LINE_HEIGHT * line),
+        xytext=(-left, -FIRST_LINE - LINE_HEIGHT * line),
         textcoords="offset points",
         fontsize="small",
         annotation_clip=False,
@@ -83,30 +108,46 @@ def _write_below(ax: Any, text: str, time: float, line: int, **style: Any) -> No
     )
 
 
+def _write_at_risk(ax: Any, groups: dict[str, Sample], first: float, last: float) -> None:
+    ticks = np.array([tick for tick in ax.get_xticks() if first <= tick <= last])
+    _write_below(ax, "number at risk", first, 0, ha="left")
+    for count, (name, group) in enumerate(groups.items()):
+        colour = f"C{count}"
+        label = name if len(name) <= LONGEST_LABEL else "…" + name[1 - LONGEST_LABEL :]
+        _write_below(ax, as_text(label), first, count + 1, LABEL_GAP, color=colour, ha="right")
+        for tick, number in zip(ticks, at_risk(group, ticks), strict=True):
+            _write_below(ax, f"{number + 0.0:.0f}", tick, count + 1, color=colour, ha="center")
+
+
 @sqhopt.progress.task("plotting")
-def plot_survival(fitted: FittedModel, by: str | None, level: float | None, ax: Any) -> Any:
-    sample, ax = sample_of(fitted, "a plot of the data"), axes_or_new(ax)
-    # With delayed entry for all, the data only show survival from the first entry on.
-    first = 0.0 if sample.entry is None else float(sample.entry.min())
-    last = sample.last_time
+def plot_survival(
+    fitted: FittedModel, by: str | None, until: Any, level: float | None, ax: Any
+) -> Any:
+    sample, steps = sample_of(fitted, "a plot of the data"), fitted.parameters.steps
+    groups, ax = groups_by(by, sample), axes_or_new(ax)
+    first, last = set_time_axis(ax, fitted, sample, until)
     label = "survival" if sample.background is None else "relative survival"
     if first > 0:
         label += f" from {first:g}"
-    ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=as_text(fitted.about["time"]))
     ax.set(ylim=(0, 1.02), ylabel=label)
-    times = np.linspace(first, last, CURVE_POINTS)
-    ticks = np.array([tick for tick in ax.get_xticks() if first <= tick <= last])
+    draw_fit, times = _draw_smooth_fit, np.linspace(first, last, CURVE_POINTS)
+    if steps is not None:
+        draw_fit, times = _draw_stepped_fit, _step_times(steps, first, last)
 
-    for count, (name, rows) in enumerate(_groups(by, sample)):
-        group, colour = sample.take(rows), f"C{count}"
-        if not group.row_weights.any():
-            continue
+    for count, (name, group) in enumerate(groups.items()):
+        colour, people = f"C{count}", people_of(fitted, group)
         if sample.background is None:
             _draw_data(ax, group, sample.right_censored, first, colour)
-        some = group.thinned(AVERAGED_ROWS)
-        _draw_fit(ax, fitted, some, times, level, color=colour, label=as_text(name))
-        for tick, number in zip(ticks, at_risk(group, ticks), strict=True):
-            _write_below(ax, f"{number:.0f}", tick, count + 1, color=colour, ha="center")
-    _write_below(ax, "number at risk", first, 0, ha="left")
-    ax.legend(frameon=False, fontsize="small")
+        draw_fit(ax, fitted, people, times, level, color=colour, label=as_text(name))
+        cure = with_limits(fitted, _curve(people, first, np.array([math.inf])), None)["estimate"]
+        ax.axhline(cure[0], color=colour, **CURE)
+    _write_at_risk(ax, groups, first, last)
+
+    styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}
+    if sample.background is None:
+        styles |= {
+            "Kaplan-Meier" if sample.right_censored else "Turnbull": DATA,
+            "censored": CENSORED,
+        }
+    add_legend(ax, styles | {"cure rate": CURE}, extends=last > sample.last_time)
     return ax

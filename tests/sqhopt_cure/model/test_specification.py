@@ -40,7 +40,7 @@ def test_a_formula_needs_no_intercept():
     ("options", "message"),
     [
         ({"model": "mix"}, "choose from bct"),
-        ({"baseline": "weibul"}, "choose from burr, exponential"),
+        ({"baseline": "weibul"}, "choose from burr, cox, exponential"),
         ({"fixed": {"alfa": 1}}, "the parameters are Intercept"),
         ({"fixed": {"alpha": 2}}, r"in \[0, 1\]"),
         ({"start": {"gamma1": 0}}, "above 0"),

@@ -74,7 +74,7 @@ def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_pa
     assert np.all((limits["lower"] <= fit.params) & (fit.params <= limits["upper"]))
     assert fit.bootstrap(4, seed=0).usable.all()
     assert len(fit.plot_survival(ax=matplotlib.figure.Figure().subplots()).lines) == (
-        2 if kind == "background" else 4
+        4 if kind == "background" else 8
     )
     if kind == "background":
         with pytest.raises(ValueError, match="cumulative background hazard"):
@@ -100,5 +100,5 @@ def test_users_names_stay_text_in_the_report_and_the_plots(tmp_path):
         "&lt;script&gt;" in page,
         "http" in page.replace("data:image", "")[:3000],
     ) == (False, True, False)
-    assert (page.count("data:image/png"), page.count("Not drawn")) == (11, 0)
+    assert (page.count("data:image/png"), page.count("Not drawn")) == (13, 0)
     assert fit.plot_cure_rate("$x^2$").get_xlabel() == r"\$x^2\$"

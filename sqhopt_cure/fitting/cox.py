@@ -1,0 +1,215 @@
+"""The rows of a Cox baseline among its steps, and those steps once the parameters are known."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from ..model.kernel import pull
+from ..model.kernel.cox import profile
+from ..model.kernel.cox.sums import add_up, new_sums
+from ..model.kernel.cox.terms import RiskSets, Solved
+from ..model.kernel.records import LOG_TIME, WEIGHT, Kernel
+from ..model.steps import TIED, Steps
+
+LEAST_CORRELATION = 1e-12
+UNKNOWN_SPREAD = 1e3  # of a log Λ without curvature, as in a diverging fit
+SAME_HEIGHT = 1e-6
+SANDWICH_KNOTS = 64  # steps whose sandwich errors are computed; those between are interpolated
+SCORE_STEP = 1e-4  # standard errors
+
+
+def _first_log_jumps(hazards: np.ndarray, events: float) -> np.ndarray:
+    """From Nelson and Aalen's hazards, if all but half an event of the uncured have had theirs."""
+    survival = np.exp(-np.minimum(np.cumsum(hazards) - hazards, 30.0))
+    masses = survival * -np.expm1(-hazards)
+    left = np.cumsum(masses[::-1])[::-1] - masses + masses.sum() * 0.5 / events
+    return np.log(np.log1p(masses / left))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Ladder:
+    """The distinct event times of the kernel's rows, and the place of each row among them."""
+
+    columns: np.ndarray
+    n_events: int
+    is_mixture: bool
+    n_parameters: int
+
+    @functools.cached_property
+    def firsts(self) -> np.ndarray:
+        """The first of the kernel's rows at each event time. The events come sorted."""
+        log_times = self.columns[LOG_TIME, : self.n_events]
+        return np.flatnonzero(np.diff(log_times, prepend=-math.inf) > TIED)
+
+    @functools.cached_property
+    def _counts(self) -> np.ndarray:
+        """Of the steps up to each row's time, and one more beyond the last."""
+        log_times = self.columns[LOG_TIME]
+        steps = log_times[self.firsts]
+        beyond = log_times > log_times[self.n_events - 1] + TIED
+        return np.searchsorted(steps, log_times + TIED, side="right") + beyond
+
+    @functools.cached_property
+    def _events_and_start(self) -> tuple[np.ndarray, np.ndarray]:
+        weights, n_events = self.columns[WEIGHT], self.n_events
+        events = np.add.reduceat(weights[:n_events], self.firsts)
+        leaving = np.bincount(self._counts, weights, events.size + 2)  # entries weigh negatively
+        at_risk = np.cumsum(leaving[::-1])[::-1][1:-1]
+        return events, _first_log_jumps(events / np.maximum(at_risk, events), n_events)
+
+    def _unsolved(self, log_jumps: np.ndarray) -> Solved:
+        x = np.full(self.n_parameters, math.inf)
+        return Solved(x, log_jumps.copy(), np.array([-math.inf]))
+
+    @functools.cached_property
+    def _shared(self) -> RiskSets:
+        position, (events, cold) = self._counts, self._events_and_start
+        if not self.is_mixture:
+            position = np.minimum(position, events.size) - (
+                np.arange(position.size) < self.n_events
+            )
+            events, cold = events[:-1], cold[:-1]
+        unsolved = self._unsolved(cold)
+        return RiskSets(position, self.is_mixture, events, cold, last=unsolved, best=unsolved)
+
+    def risk_sets(self) -> RiskSets:
+        """With a memory of its own for the last solve."""
+        return self._shared._replace(last=self._unsolved(self._shared.cold))
+
+    def take_over(self, other: Ladder, convert: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Keep the highest solve of the same rows and steps, whose parameters need converting."""
+        ours, theirs = self.risk_sets().best, other.risk_sets().best
+        ours.x[:], ours.log_jumps[:], ours.value[:] = convert(theirs.x), *theirs[1:]
+
+
+def _best_log_jumps(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
+    if profile.loglik(x, kernel, sets) == -math.inf:
+        return np.full_like(sets.cold, math.nan)
+    return sets.last.log_jumps.copy()
+
+
+def reproducible(peak: sqhopt.Result, kernel: Kernel, sets: RiskSets) -> sqhopt.Result:
+    """The peak; or, if its steps cannot be found again, the highest point whose steps are kept."""
+    if abs(profile.loglik(peak.x, kernel, sets) - peak.fun) < SAME_HEIGHT:
+        return peak
+    x, (lower, upper) = sets.best.x.copy(), kernel.box.T
+    return attrs.evolve(
+        peak,
+        x=x,
+        fun=profile.loglik(x, kernel, sets),
+        status=sqhopt.Status.STALLED if peak.success else peak.status,
+        at_bound=np.where(x == lower, -1, (x == upper).astype(int)),
+    )
+
+
+def _terms_under(
+    x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray
+) -> np.ndarray:
+    terms = np.full(sets.position.size, math.nan)
+    add_up(x, kernel._replace(terms=terms), sets, log_jumps, new_sums(log_jumps.size, 0))
+    return terms
+
+
+def profile_terms(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
+    """Each of the kernel's rows' unweighted terms, under the best steps for x."""
+    return _terms_under(x, kernel, sets, _best_log_jumps(x, kernel, sets))
+
+
+def pulled_loglik(
+    x: np.ndarray,
+    kernel: Kernel,
+    target: pull.Target,
+    asked: float,
+    stiffness: float,
+    sets: RiskSets,
+) -> float:
+    """As in `pull`, for a prediction that reads no step. Compiling it would gain little."""
+    miss = pull.linked(x, target) - asked
+    return profile.loglik(x, kernel, sets) - 0.5 * stiffness * miss * miss
+
+
+def pulled_derivatives(
+    x: np.ndarray,
+    kernel: Kernel,
+    target: pull.Target,
+    asked: float,
+    stiffness: float,
+    sets: RiskSets,
+) -> tuple[np.ndarray, np.ndarray]:
+    slope, hessian = profile.derivatives(x, kernel, sets)
+    pull.subtract_penalty(x, kernel, target, asked, stiffness, slope, hessian)
+    return slope, hessian
+
+
+def fitted_steps(x: np.ndarray, kernel: Kernel, sets: RiskSets, times: np.ndarray) -> Steps:
+    """With the errors that the observed information gives."""
+    sums, plan = profile.linearise(x, kernel, sets, _best_log_jumps(x, kernel, sets))
+    count = len(plan)
+    response = sums.with_w[:count]
+    variances, correlations = profile.spread_of(plan, response)
+    unknown = ~(variances < UNKNOWN_SPREAD**2) | ~np.isfinite(response).all(axis=1)
+    variances[unknown], correlations[unknown], response[unknown] = UNKNOWN_SPREAD**2, 0.0, 0.0
+    response[:, kernel.box[:, 0] == kernel.box[:, 1]] = 0.0
+    return Steps(
+        times=times,
+        centre=x,
+        log_cumulative=np.log(sums.cumulative[1 : count + 1]),
+        response=response,
+        spread=np.sqrt(variances),
+        distance=np.cumsum(-np.log(np.clip(np.nan_to_num(correlations), LEAST_CORRELATION, 1.0))),
+    )
+
+
+def _sandwich_knots(count: int) -> np.ndarray:
+    """Closest at both ends, where a step's error rests on few rows."""
+    if count <= SANDWICH_KNOTS:
+        return np.arange(count)
+    from_end = np.geomspace(1, count / 2, SANDWICH_KNOTS // 2).round().astype(int)
+    return np.unique(np.append(from_end - 1, count - from_end))
+
+
+def with_sandwich_errors(
+    steps: Steps,
+    kernel: Kernel,
+    sets: RiskSets,
+    bread: sqhopt.Uncertainty,
+    by_unit: Callable[[np.ndarray], np.ndarray],
+) -> Steps:
+    """From each independent unit's influence on each step. The steps' correlations stay.
+
+    The part of that influence which goes with the unit's influence on the parameters adds to the
+    response, and the rest is the spread.
+    """
+    x, knots = steps.centre, _sandwich_knots(steps.spread.size)
+    if not knots.size:
+        return steps
+    regular = attrs.evolve(bread, flat=bread.flat[:0])
+    scores = regular.propagate(lambda point: by_unit(profile_terms(point, kernel, sets)))[1]
+    regression = np.linalg.pinv(scores)
+    cumulative = np.exp(steps.log_cumulative)
+    jumps = np.diff(cumulative, prepend=0.0)
+    slopes, ratios = [], []
+    for k in knots:
+        direction = np.diff(cumulative * steps.spread * steps.correlations(k), prepend=0.0) / jumps
+        ahead, behind = (
+            by_unit(_terms_under(x, kernel, sets, np.log(jumps) + step * direction))
+            for step in (SCORE_STEP, -SCORE_STEP)
+        )
+        influence = (ahead - behind) / (2 * SCORE_STEP)  # in units of the step's spread
+        slopes.append(influence @ regression)
+        ratios.append(np.linalg.norm(influence - slopes[-1] @ scores))
+    every = np.arange(steps.spread.size)
+    at_knots = np.array(slopes) @ np.linalg.pinv(bread.root).T
+    added = np.column_stack([np.interp(every, knots, column) for column in at_knots.T])
+    return attrs.evolve(
+        steps,
+        response=steps.response + steps.spread[:, None] * added,
+        spread=steps.spread * np.interp(every, knots, ratios),
+    )

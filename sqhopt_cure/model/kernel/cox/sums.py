@@ -1,0 +1,172 @@
+"""One pass over the rows: the log-likelihood, and its derivatives summed by step."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sqhopt.native import cached, pointer
+
+from ....data.kinds import CENSORED
+from ..compiling import Row, entry, internal
+from ..curvature import STEP, probe_steps
+from ..maths import dot
+from ..records import COVARIATES, WEIGHT, Block, Kernel
+from ..scratch import BLOCK, ONES, PRODUCT, UNMOVED
+from ..stages import FAMILY, HAZARD, column, load_block, open_scratch, set_parameters
+from ..value import MOST_CANCELLED
+from .terms import (
+    DERIVATIVE_LINES,
+    JUMP,
+    SLOTS,
+    RiskSets,
+    differentiate,
+    event_jump,
+    first_line,
+    load_steps,
+    second_line,
+)
+
+# The columns of `Sums.by_step`. Row k has the derivatives in p, the log of position k, and in w,
+# the log of the jump that follows that position.
+IN_P, IN_PP, IN_W, IN_WW, IN_PW = range(5)
+
+
+class Sums(NamedTuple):
+    """What a pass fills. The last four have no columns unless the parameters' are wanted."""
+
+    cumulative: np.ndarray  # 0, Λ₁, …, and ∞ from there on
+    jumps: np.ndarray  # likewise ∞ at the end
+    by_step: np.ndarray
+    slope: np.ndarray
+    hessian: np.ndarray
+    with_p: np.ndarray  # the cross derivatives of each position with each parameter
+    with_w: np.ndarray  # and of each jump
+
+
+@cached
+@entry
+def new_sums(steps: int, parameters: int) -> Sums:
+    rows = steps + 2
+    return Sums(
+        np.empty(rows),
+        np.empty(rows),
+        np.empty((rows, IN_PW + 1)),
+        np.zeros(parameters),
+        np.zeros((parameters, parameters)),
+        np.zeros((rows, parameters)),
+        np.zeros((rows, parameters)),
+    )
+
+
+@internal
+def _set_steps(log_jumps: np.ndarray, sums: Sums) -> bool:
+    """And clear the sums by step. Fails if the jumps overflow or underflow."""
+    for k in range(sums.jumps.size):
+        sums.cumulative[k] = sums.jumps[k] = math.inf
+        for j in range(IN_PW + 1):
+            sums.by_step[k, j] = 0.0
+    total = lost = sums.cumulative[0] = 0.0
+    for k in range(log_jumps.size):
+        if not abs(log_jumps[k]) < 650:
+            return False
+        sums.jumps[k] = math.exp(log_jumps[k])
+        part = sums.jumps[k] - lost  # Kahan's summation
+        lost = ((total + part) - total) - part
+        total += part
+        sums.cumulative[k + 1] = total
+    return True
+
+
+@internal
+def _add_steps(block: Block, sets: RiskSets, first: int, out: Row, by_step: np.ndarray) -> None:
+    """A shift of HAZARD moves p and w together, and one of JUMP moves w alone."""
+    weight = column(block, WEIGHT)
+    a, aa = first_line(out, HAZARD), second_line(out, HAZARD, HAZARD)
+    w, ww, aw = first_line(out, JUMP), second_line(out, JUMP, JUMP), second_line(out, HAZARD, JUMP)
+    for i in range(block.rows):
+        k = sets.position[first + i]
+        by_step[k, IN_P] += weight[i] * (a[i] - w[i])
+        by_step[k, IN_PP] += weight[i] * (aa[i] - 2 * aw[i] + ww[i])
+        if block.kind != CENSORED:
+            k = event_jump(sets, first + i)
+            by_step[k, IN_W] += weight[i] * w[i]
+            by_step[k, IN_WW] += weight[i] * ww[i]
+            by_step[k, IN_PW] += weight[i] * (aw[i] - ww[i])
+
+
+@internal
+def _covariate(block: Block, slot: int, j: int) -> Row:
+    if slot == FAMILY:
+        return pointer(block.work, ONES)
+    return column(block, COVARIATES + j)
+
+
+@internal
+def _add_parameters(
+    block: Block, spans: np.ndarray, sets: RiskSets, first: int, out: Row, sums: Sums
+) -> None:
+    weight, product = column(block, WEIGHT), pointer(block.work, PRODUCT)
+    for p in range(SLOTS):
+        with_a, with_w = second_line(out, p, HAZARD), second_line(out, p, JUMP)
+        for j in range(spans[p, 0], spans[p, 1]):
+            covariate, slope = _covariate(block, p, j), first_line(out, p)
+            for i in range(block.rows):
+                factor = weight[i] * covariate[i]
+                sums.slope[j] += factor * slope[i]
+                sums.with_p[sets.position[first + i], j] += factor * (with_a[i] - with_w[i])
+                if block.kind != CENSORED:
+                    sums.with_w[event_jump(sets, first + i), j] += factor * with_w[i]
+            for q in range(SLOTS):
+                second = second_line(out, p, q)
+                for i in range(block.rows):
+                    product[i] = weight[i] * covariate[i] * second[i]
+                for other in range(spans[q, 0], min(spans[q, 1], j + 1)):
+                    sums.hessian[j, other] += dot(product, _covariate(block, q, other), block.rows)
+
+
+@cached
+@entry
+def add_up(
+    x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray, sums: Sums
+) -> float:
+    """The log-likelihood under these steps; -inf where it overflows or is not defined."""
+    if not _set_steps(log_jumps, sums):
+        return -math.inf
+    scratch, place = open_scratch(kernel, x, 2 * SLOTS + DERIVATIVE_LINES * BLOCK)
+    point, steps = pointer(scratch, place), pointer(scratch, place + x.size)
+    out = pointer(steps, 2 * SLOTS)
+    extra = set_parameters(kernel, point, pointer(scratch, 0))
+    for i in range(BLOCK):
+        scratch[ONES + i] = 1.0
+    for slot in range(SLOTS):
+        steps[2 * slot] = steps[2 * slot + 1] = 0.0
+        if slot in (HAZARD, JUMP):
+            steps[2 * slot], steps[2 * slot + 1] = STEP, -STEP
+        elif sums.slope.size > 0:
+            steps[2 * slot], steps[2 * slot + 1] = probe_steps(kernel, point, slot)
+
+    total = lost = cancelled = 0.0
+    first = kernel.first
+    for kind in range(CENSORED + 1):
+        while first < kernel.ends[kind]:
+            block = load_block(kernel, point, pointer(scratch, 0), kind, first)
+            load_steps(block, sets, first, pointer(sums.cumulative, 0), pointer(sums.jumps, 0))
+            differentiate(block, sets.is_mixture, extra, steps, out)
+            _add_steps(block, sets, first, out, sums.by_step)
+            if sums.slope.size > 0:
+                _add_parameters(block, kernel.spans, sets, first, out, sums)
+            terms, weight = pointer(scratch, UNMOVED), column(block, WEIGHT)
+            for i in range(block.rows):
+                cancelled += abs(weight[i] * terms[i])
+                if kernel.terms.size > 0:
+                    kernel.terms[first + i] = terms[i]
+            part = dot(terms, weight, block.rows) - lost
+            lost = ((total + part) - total) - part
+            total += part
+            first += block.rows
+    if cancelled <= MOST_CANCELLED * max(abs(total), first) and total < math.inf:
+        return total
+    return -math.inf

@@ -1,0 +1,52 @@
+"""The ratio that each coefficient of a model stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import attrs
+
+from . import parts
+from .kernel import stages
+from .parts import Family, Ratio
+from .predictors import Predictor
+from .specification import Model
+
+_TIME = Ratio("time ratio", "later events")
+_OF_UNCURED = Ratio("hazard ratio of the uncured", "earlier events")
+_OF_BASELINE = Ratio("hazard ratio of each cause", "earlier events")
+_DESTRUCTIVE = Ratio("odds ratio that a cause remains", "fewer cured")
+
+
+def family_in_effect(model: Model, fixed: Mapping[int, float]) -> Family:
+    """The model's; or the simpler one that it is, if its parameter is fixed at an end."""
+    if model.family_index is not None and model.family_index in fixed:
+        for name, value in model.family.ends.items():
+            if fixed[model.family_index] == value:
+                return parts.family(name)
+    return model.family
+
+
+def _of_cure(model: Model, family: Family, covariates: Collection[str]) -> Ratio | None:
+    ratio = family.ratio
+    if ratio is None or not model.cure.layout.has_intercept:  # some would then be no comparisons
+        return None
+    others = {name for p in model.predictors if p is not model.cure for name in p.layout.variables}
+    if ratio.if_shared is not None and others.intersection(covariates):
+        return attrs.evolve(ratio, name=ratio.if_shared)
+    return ratio
+
+
+def ratio_of(
+    model: Model, fixed: Mapping[int, float], predictor: Predictor, covariates: Collection[str]
+) -> Ratio | None:
+    """For a term of this predictor that reads these covariates; None if none is familiar."""
+    family, shape = family_in_effect(model, fixed), model.distribution.shape
+    if predictor.target == stages.CURE:
+        return _of_cure(model, family, covariates)
+    if predictor.target == stages.HAZARD:
+        return _OF_UNCURED if family.is_mixture else _OF_BASELINE
+    if predictor.target == stages.SHAPE and shape is not None:
+        spread = "more" if shape.spread > 0 else "less"
+        return Ratio(f"ratio of the {shape.label}", f"event times {spread} spread out")
+    return {stages.TIME_SCALE: _TIME, stages.DESTRUCTIVE: _DESTRUCTIVE}.get(predictor.target)
