@@ -3,9 +3,12 @@
 from sqhopt import __version__
 
 from .api import fit, select
+from .data.digitised import from_kaplan_meier
+from .data.life.table import LifeTable
 from .errors import CureWarning, DataError
 from .io.reader import read
 from .model.baseline import Baseline
+from .results.ensemble import ensemble
 from .results.fit import Fit, compare, load
 from .simulation.censoring import Censoring
 from .simulation.designs import Design, simulate
@@ -22,10 +25,13 @@ __all__ = [
     "DataError",
     "Design",
     "Fit",
+    "LifeTable",
     "Method",
     "__version__",
     "compare",
+    "ensemble",
     "fit",
+    "from_kaplan_meier",
     "load",
     "read",
     "select",

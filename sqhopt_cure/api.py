@@ -8,9 +8,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import sqhopt
 
+from .data.life.table import LifeTable
 from .data.outcomes import Roles
 from .data.validation import to_sample
 from .errors import CureWarning
@@ -23,6 +25,7 @@ from .model.predictors import requests
 from .model.specification import specify
 from .results.assessment import assess, bound_notes
 from .results.fit import Fit, compare, fitted_model
+from .results.standardised import levels_of
 from .results.training import sample_of
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
@@ -45,7 +48,7 @@ def fit(
     time2: Hashable | None = None,
     entry: Hashable | None = None,
     weights: Hashable | None = None,
-    background: Hashable | None = None,
+    background: Hashable | LifeTable | None = None,
     origin: Hashable | None = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
@@ -72,7 +75,8 @@ def fit(
         Covariates of the cure rate, of the baseline, and of the share of causes that remain.
     shape : str, optional
         Covariates of the logarithm of the baseline's shape.
-    model : {"bct", "mixture", "promotion", "negbin", "compoisson"}
+    model : {"bct", "mixture", "promotion", "negbin", "compoisson", "none"}
+        "none" is the baseline alone, with the covariates of `formula` and `latency` on it.
     baseline : str or Baseline
         "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
         "burr", "piecewise", "spline", or "cox" for a step function of no assumed shape.
@@ -81,11 +85,14 @@ def fit(
     time2 : str, optional
         The upper end of an interval, in place of `event`. Blank or infinite is right censoring,
         equal ends are an exact time, and a `time` that is 0 or blank is left censoring.
-    entry, weights, background : str, optional
-        Columns of delayed entry times, numbers of copies, and the background hazard.
+    entry, weights : str, optional
+        Columns of delayed entry times, and of numbers of copies.
+    background : LifeTable or str, optional
+        The mortality from other causes: a life table, or the column of each row's last hazard.
     origin, unit, dayfirst : optional
         For times given as dates: the column of start dates, the unit to count in ("days",
-        "years" and so on), and whether 01/02/2020 is in February.
+        "years" and so on), and whether 01/02/2020 is in February. For plain numbers, `unit` says
+        what they are, which a life table needs.
     last_contact : str, optional
         The column with the time of each censored row whose `time` is blank.
     zero_time : float, optional
@@ -132,7 +139,8 @@ def fit(
         time2=time2,
         entry=entry,
         weights=weights,
-        background=background,
+        background=None if isinstance(background, LifeTable) else background,
+        life_table=background if isinstance(background, LifeTable) else None,
         origin=origin,
         unit=unit,
         dayfirst=dayfirst,
@@ -144,7 +152,8 @@ def fit(
         cluster=cluster,
     )
     formulas = requests(
-        {"formula": formula, "latency": latency, "destructive": destructive, "shape": shape}
+        {"formula": formula, "latency": latency, "destructive": destructive, "shape": shape},
+        parts.family(model).has_cure,
     )
     sample = to_sample(as_table(data, time), roles, formulas)
     distribution, knots = resolve(baseline, sample)
@@ -171,6 +180,23 @@ def _refuse_mixed_baselines(baselines: Sequence[str | Baseline]) -> None:
         )
 
 
+def _landmarks(one: Fit, by: str | None, times: ArrayLike | None) -> dict[str, float]:
+    fitted, found = fitted_model(one), {}
+    settings: dict[str, dict[str, Any]] = {"": {}}
+    if by is not None:
+        settings = {f"[{by}={level}]": {by: level} for level in levels_of(fitted, by, None)}
+        for label, setting in settings.items():
+            found[f"cure_rate{label}"] = one.average("cure_rate", setting, level=None)[
+                "estimate"
+            ].item()
+    if times is not None:
+        scale = None if fitted.life_table is None else "all-cause"
+        for label, setting in settings.items():
+            table = one.average("survival", setting, at=times, scale=scale, level=None)
+            found |= {f"survival({row.time:g}){label}": row.estimate for row in table.itertuples()}
+    return found
+
+
 def _comparable(model: str, baseline: str | Baseline, arguments: dict[str, Any]) -> dict[str, Any]:
     """`fit`'s arguments. The mixture's Cox likelihood compares with no other family's."""
     chosen = {**arguments, "model": model, "baseline": baseline}
@@ -188,6 +214,8 @@ def select(
     *,
     models: Sequence[str] = SELECTED_MODELS,
     baselines: Sequence[str | Baseline] = SELECTED_BASELINES,
+    by: str | None = None,
+    times: ArrayLike | None = None,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Fit every family with every baseline, and rank them by AIC.
@@ -195,6 +223,9 @@ def select(
     The other arguments are `fit`'s. Beside `compare`'s columns, the table has the mean cure rate
     with its 95% limits, each fit's warnings, and the fit itself. With the Cox baseline, the
     mixture's row is the Box-Cox fit at α = 1.
+
+    With `by`, a covariate, each level gets a column of its standardised cure rate. With `times`,
+    there are columns of survival at those too: of all causes, if there is a life table.
 
     Examples
     --------
@@ -216,8 +247,9 @@ def select(
         ranking["model"] = [grid[k][0] for k in ranking.index]
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
+        landmarks = pd.DataFrame([_landmarks(one, by, times) for one in fits])
     for note in sample_of(fitted_model(fits[0]), "the notes").notes:
         warnings.warn(note, CureWarning, stacklevel=3)
     rates = rates[["estimate", "lower", "upper"]]
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
-    return ranking.assign(warnings=[one.warnings for one in fits], fit=fits)
+    return ranking.join(landmarks).assign(warnings=[one.warnings for one in fits], fit=fits)

@@ -83,8 +83,9 @@ def test_data_flows_one_way():
 
 def test_results_neither_refit_nor_read_files():
     forbidden = ["sqhopt.maximize", "sqhopt_cure.fitting.search", "sqhopt_cure.io.reader"]
+    public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predicting"]
     for module in PATHS:
-        if inside(module, "sqhopt_cure.results") and module != "sqhopt_cure.results.fit":
+        if inside(module, "sqhopt_cure.results") and module not in public_faces:
             found = [name for name in used(module) if any(inside(name, f) for f in forbidden)]
             assert not found, module
 

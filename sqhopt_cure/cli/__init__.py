@@ -13,6 +13,7 @@ import click
 
 from .. import __version__
 from .fitting import fit_command, select_command
+from .rebuilding import rebuild_command
 from .saved import compare_command, predict_command
 from .simulating import simulate_command, study_command
 
@@ -91,6 +92,7 @@ for _command in (
     predict_command,
     compare_command,
     select_command,
+    rebuild_command,
     simulate_command,
     study_command,
 ):

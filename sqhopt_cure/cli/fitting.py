@@ -13,6 +13,7 @@ import pandas as pd
 import sqhopt
 
 from .. import api
+from ..data.life.table import LifeTable
 from ..errors import CureWarning, require
 from ..fitting.solve import METHODS
 from ..io.writing import check_target
@@ -55,8 +56,20 @@ _data = options.together(
     click.option("--entry", help="The column of delayed entry times."),
     click.option("--weights", help="The column of case weights."),
     click.option("--background", help="The column of background hazards."),
+    click.option(
+        "--life-table",
+        multiple=True,
+        metavar="FILE",
+        help="A life table as the background. Repeat it for a file a sex.",
+    ),
+    click.option("--age", help="For the life table: the column of ages.  [default: age]"),
+    click.option("--sex", help="For the life table: the column of sexes."),
+    click.option("--date", help="For the life table: the column of dates or years at time 0."),
+    click.option("--smr", type=float, help="It multiplies the life table's hazards.  [default: 1]"),
     click.option("--origin", help="The column of start dates, when times are dates."),
-    click.option("--unit", help="The unit to count dates in: days, weeks, months or years."),
+    click.option(
+        "--unit", help="The unit of the times, or to count dates in: days, weeks, months or years."
+    ),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
     click.option(
         "--last-contact", help="The column of the censored rows' times, if it is another."
@@ -120,13 +133,21 @@ def _knots(context: click.Context, option: click.Parameter, text: str | None) ->
 
 def _stated(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given. The others keep the defaults of the Python functions."""
-    return {name: value for name, value in flags.items() if value not in (None, ())}
+    stated = {name: value for name, value in flags.items() if value not in (None, ())}
+    matching = {name: stated.pop(name) for name in ("age", "sex", "date", "smr") if name in stated}
+    if "life_table" in stated:
+        if "background" in stated:
+            raise click.UsageError("give --life-table or --background, not both")
+        stated["background"] = LifeTable(list(stated.pop("life_table")), **matching)
+    elif matching:
+        raise click.UsageError(f"--{next(iter(matching))} needs --life-table")
+    return stated
 
 
-def _check_outputs(file: str, save: str | None, report: str | None) -> None:
+def _check_outputs(inputs: list[str], save: str | None, report: str | None) -> None:
     """Before the work, so that none is lost."""
     for target in filter(None, (save, report)):
-        check_target(target, file)
+        check_target(target, *inputs)
     if save and report and Path(save).resolve() == Path(report).resolve():
         raise ValueError("--save and --report name the same file; give each its own")
     if report:
@@ -183,7 +204,7 @@ def fit_command(
     **flags: Any,
 ) -> None:
     """Fit a cure model to FILE: CSV, xlsx, SAS, Stata, SPSS, or - for standard input."""
-    _check_outputs(file, save, report)
+    _check_outputs([file, *flags["life_table"]], save, report)
     flags["baseline"] = Baseline(flags["baseline"], knots=flags.pop("knots"))
     flags["settings"] = sqhopt.Settings.published() if flags["settings"] == "published" else None
     table = options.read_table(file, flags, flags["time"])
@@ -236,7 +257,8 @@ def _print_ranking(table: pd.DataFrame) -> None:
     best, rates = table["fit"][0], table["cure_rate"]
     supported = rates[table["delta_aic"] <= SUPPORTED]
     click.echo("\n".join([data_line(fitted_model(best)), *reading_lines(fitted_model(best))]))
-    click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS], '{:.3f}')}")
+    landmarks = [name for name in table if name.startswith(("cure_rate[", "survival("))]
+    click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS + landmarks], '{:.3f}')}")
     click.echo(
         f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
         f"the models within {SUPPORTED:g} of the best AIC, and from {rates.min():.3f} to "
@@ -250,6 +272,12 @@ def _print_ranking(table: pd.DataFrame) -> None:
 @_data
 @_several("model", _MODELS, api.SELECTED_MODELS, "Families")
 @_several("baseline", _BASELINES, api.SELECTED_BASELINES, "Baselines")
+@click.option(
+    "--by", help="A covariate: show the cure rate and the survival of each of its levels."
+)
+@click.option(
+    "--times", callback=options.number_list, help="Show survival at these, joined by commas."
+)
 @options.as_json
 def select_command(file: str, as_json: bool, **flags: Any) -> None:
     """Rank a grid of families and baselines by AIC, and show how far the cure rate moves."""

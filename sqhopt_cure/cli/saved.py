@@ -5,11 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import click
+import pandas as pd
 
+from ..io.table import Table
 from ..io.writing import check_target, to_csv, write_text
-from ..results.fit import compare, fitted_model, load
-from ..results.predictions import predict, rows_for, typical_rows
-from ..results.quantities import QUANTITIES, ask
+from ..results.asking import ALL_CAUSE, CAUSES, RELATIVE, Request
+from ..results.draws import Draws
+from ..results.fit import Fit, compare, fitted_model, load
+from ..results.predicting import Predicting, answer_for_rows
+from ..results.predictions import typical_table
+from ..results.quantities import QUANTITIES
+from ..results.standardised import levels_of
 from . import options
 
 
@@ -24,6 +30,64 @@ def _chosen_quantity(name: str | None, at: list[float] | None) -> str:
     return name
 
 
+def _for_rows(
+    source: Predicting, quantity: str, rows: Table, asked: dict[str, Any]
+) -> pd.DataFrame:
+    request = Request(name=quantity, **{key: asked[key] for key in asked if key != "level"})
+    return answer_for_rows(source, request, rows, asked["level"])
+
+
+def _by_level(
+    source: Predicting,
+    quantity: str,
+    rows: Table,
+    by: str,
+    levels: list[Any],
+    asked: dict[str, Any],
+) -> dict[str, pd.DataFrame]:
+    """Standardised over the rows: each level, and each later one less the first."""
+    tables = {str(level): source.average(quantity, {by: level}, rows, **asked) for level in levels}
+    for level in levels[1:]:
+        pair = {by: level}, {by: levels[0]}
+        tables[f"{level} minus {levels[0]}"] = source.contrast(quantity, *pair, rows, **asked)
+    return tables
+
+
+def _named_columns(table: pd.DataFrame, quantity: str, group: str = "") -> pd.DataFrame:
+    """Draws of a prediction, with one line of text for each heading."""
+    names = []
+    for key in table.columns.to_frame(index=False).to_dict("records"):
+        parts = [
+            f"{k}={v + 1 if k == 'row' else v:g}" for k, v in key.items() if isinstance(k, str)
+        ]
+        inside = ", ".join(filter(None, [group, *parts]))
+        names.append(f"{quantity}[{inside}]" if inside else quantity)
+    return table.set_axis(names, axis=1)
+
+
+def _table(
+    fit: Fit, drawn: Draws | None, quantity: str, rows: Table, by: str | None, asked: dict[str, Any]
+) -> pd.DataFrame:
+    source = drawn or fit
+    if by is None:
+        tables = {"": _for_rows(source, quantity, rows, asked)}
+    else:
+        levels = levels_of(fitted_model(fit), by, rows)
+        tables = _by_level(source, quantity, rows, by, levels, asked)
+    if drawn is not None:
+        parts = [
+            _named_columns(one, quantity, f"{by}={key}" if by else "")
+            for key, one in tables.items()
+        ]
+        return pd.concat([drawn.params, *parts], axis=1).reset_index()
+    if by is None:
+        return tables[""]
+    table = pd.concat(tables, names=[by]).reset_index(level=0)
+    if "verified" in table:
+        table["verified"] = table["verified"].ne(False)  # a part without the column has no doubts
+    return table
+
+
 @click.command("predict")
 @click.argument("saved")
 @click.argument("newdata", required=False)
@@ -33,9 +97,23 @@ def _chosen_quantity(name: str | None, at: list[float] | None) -> str:
     help="[default: cure_rate, or survival with --times]",
 )
 @click.option(
-    "--times", "--probabilities", "at", callback=options.number_list, help="Joined by commas."
+    "--times",
+    "--probabilities",
+    "--horizon",
+    "at",
+    callback=options.number_list,
+    help="Joined by commas.",
 )
 @click.option("--uncured", is_flag=True, help="Among the uncured, not the whole population.")
+@click.option("--given", type=float, default=0.0, help="For those without the event by this time.")
+@click.option("--scale", type=click.Choice([RELATIVE, ALL_CAUSE]), help="[default: relative]")
+@click.option("--discount", type=float, default=0.0, help="Of life_years, a year, such as 0.035.")
+@click.option("--cause", type=click.Choice(list(CAUSES)), help="[default: disease]")
+@click.option("--by", help="A covariate: standardise over NEWDATA's rows for each of its levels.")
+@click.option(
+    "--draws", type=int, metavar="N", help="Give N draws of the parameters and predictions."
+)
+@options.seed
 @click.option("--level", type=float, default=0.95, show_default=True)
 @options.reading
 @click.option("--output", "-o", metavar="FILE", help="Write CSV here.")
@@ -44,39 +122,39 @@ def predict_command(
     saved: str,
     newdata: str | None,
     quantity: str | None,
-    at: Any,
-    uncured: bool,
-    level: float,
+    by: str | None,
+    draws: int | None,
+    seed: int,
     output: str | None,
     as_json: bool,
-    **reading: Any,
+    **flags: Any,
 ) -> None:
     """Predict from the fit in SAVED, for the rows of NEWDATA or for typical covariates."""
     if output:
         check_target(output, saved, newdata)
+    if by is not None and newdata is None:
+        raise click.UsageError(
+            "--by needs NEWDATA, the rows to standardise over, such as the trial"
+        )
     fit = load(saved)
-    fitted, quantity = fitted_model(fit), _chosen_quantity(quantity, at)
-    question = ask(quantity, at, uncured)
+    fitted, quantity = fitted_model(fit), _chosen_quantity(quantity, flags["at"])
+    rows = typical_table(fitted)
     if newdata:
-        expect = next(iter(fitted.model.variables), None)
-        rows = rows_for(fitted, options.read_table(newdata, reading, expect))
-    else:
-        rows = typical_rows(fitted)
-    table = predict(fitted, question, rows, level)
+        rows = options.read_table(newdata, flags, next(iter(fitted.model.variables), None))
+    asked = {name: value for name, value in flags.items() if name not in options.READING}
+    drawn = None if draws is None else fit.draws(draws, seed=seed)
+    table = _table(fit, drawn, quantity, rows, by, asked)
     for text in fit.warnings:
         click.echo(f"Warning, from the fit: {text}", err=True)
     if output:
         write_text(output, to_csv(table))
     if as_json:
+        key = "predictions" if drawn is None else "draws"
         options.print_json(
-            {
-                "quantity": quantity,
-                "predictions": table.to_dict("records"),
-                "warnings": fit.warnings,
-            }
+            {"quantity": quantity, key: table.to_dict("records"), "warnings": fit.warnings}
         )
     elif not output:
-        click.echo(options.as_text(table, "{:.5g}"))
+        click.echo(options.as_text(table, "{:.5g}") if drawn is None else to_csv(table).rstrip())
 
 
 @click.command("compare")

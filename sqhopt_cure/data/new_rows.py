@@ -16,6 +16,8 @@ from .cells import clean
 from .covariates import Covariate, read_quantity, whole_numbers
 from .formulas.terms import level_codes
 from .layout import Columns, Layout
+from .life.matching import Background
+from .life.rates import People
 from .numbers import cell_key, distinct, is_missing, parse
 
 
@@ -26,6 +28,7 @@ class Rows(NamedTuple):
     columns: Mapping[str, Columns]
     labels: pd.Index
     complete: np.ndarray
+    people: People | None = None  # the complete rows, if a life table was asked for
 
 
 def _as_levels(table: Table, column: Any, name: str, levels: list[Any]) -> Covariate:
@@ -88,16 +91,24 @@ def as_when_fitted(table: Table, about: Mapping[str, Any]) -> Table:
     return attrs.evolve(table, labels=labels, missing=missing)
 
 
-def read(table: Table, layouts: Mapping[str, Layout], strict: bool = False) -> Rows:
+def read(
+    table: Table,
+    layouts: Mapping[str, Layout],
+    strict: bool = False,
+    life_table: Background | None = None,
+) -> Rows:
     """The table's rows, under the layouts of a fit. If `strict`, a missing value is an error."""
     names = [table.find(name) for layout in layouts.values() for name in layout.variables]
-    table = clean(table, names, markers=[])
+    matched = {} if life_table is None else life_table.columns
+    table = clean(table, [*names, *map(table.find, matched.values())], markers=[])
     covariates = {
         name: _read_column(table, name, levels)
         for layout in layouts.values()
         for name, levels in layout.variables.items()
     }
-    complete = _complete_rows(table, covariates, strict)
+    own = {} if life_table is None else life_table.read(table, guesses=[])
+    needed = covariates | {matched[role]: values for role, values in own.items()}
+    complete = _complete_rows(table, needed, strict)
     positions = np.flatnonzero(complete)
     known = {name: values[positions] for name, values in covariates.items()}
     columns: dict[str, Columns] = {}
@@ -110,4 +121,8 @@ def read(table: Table, layouts: Mapping[str, Layout], strict: bool = False) -> R
             if not np.isfinite(values).all():
                 place = table.where(positions[~np.isfinite(values)])
                 raise DataError(f"the term {name!r} is not finite in {place}")
-    return Rows(covariates, columns, table.frame.index, complete)
+    if life_table is None:
+        return Rows(covariates, columns, table.frame.index, complete)
+    people = life_table.people({role: values[positions] for role, values in own.items()})
+    shown = {name: table.frame[table.find(name)].array for name in matched.values()}
+    return Rows(covariates | (shown | covariates), columns, table.frame.index, complete, people)

@@ -12,9 +12,11 @@ from ..errors import DataError
 from ..io.table import Table
 from .events import Events, read_events
 from .kinds import CENSORED, EVENT, INTERVAL
+from .life.matching import Background
+from .life.table import LifeTable
 from .numbers import read_numbers
 from .selection import identifiers
-from .times import holds_durations, in_unit, read_dates, read_durations
+from .times import days_in, holds_durations, in_unit, read_dates, read_durations
 
 _TIMES = ("time", "time2", "entry", "last_contact")
 _COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster")
@@ -40,6 +42,7 @@ class Roles:
     where: Mapping[Any, Any] | None = None
     subject: Hashable | None = None
     cluster: Hashable | None = None
+    life_table: LifeTable | None = None
 
 
 @attrs.frozen(eq=False)
@@ -49,7 +52,8 @@ class Outcome:
     names: dict[str, Hashable]
     values: dict[str, np.ndarray]  # NaN where missing
     events: Events | None  # None for intervals
-    unit: str | None  # of the times, unless they were plain numbers
+    unit: str | None  # of the times, if it was stated or they were durations
+    life_table: Background | None
 
 
 def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
@@ -64,6 +68,9 @@ def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
         raise DataError("last_contact needs an event column; with time2, leave it out")
     given = {role: getattr(roles, role) for role in _COLUMN_ROLES}
     names = {role: table.find(name) for role, name in given.items() if name is not None}
+    if roles.life_table is not None:
+        matched = Background.of(roles.life_table, roles.unit or "days").columns
+        names |= {role: table.find(name) for role, name in matched.items()}
     if names["time"] == names.get("event"):
         raise DataError(f"column {names['time']!r} cannot be both the time and the event")
     return names
@@ -144,9 +151,16 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
     unit = roles.unit
     if unit is None and holds_durations(table, names["time"]):
         unit = "days"
+    elif unit is not None and "origin" not in names and not holds_durations(table, names["time"]):
+        days_in(unit)  # which refuses an unknown one
+        guesses.append(f"the numbers in {names['time']!r} as {unit}")
+    life_table = None
+    if roles.life_table is not None:
+        life_table = Background.of(roles.life_table, unit, roles.dayfirst)
+        values |= life_table.read(table, guesses)
     if roles.zero_time is not None:
         _widen_zero_times(values, _read_zero_time(roles.zero_time, unit), guesses)
-    return Outcome(names, values, events, unit)
+    return Outcome(names, values, events, unit, life_table)
 
 
 def _kinds(outcome: Outcome) -> np.ndarray:
@@ -203,7 +217,7 @@ def classify(table: Table, outcome: Outcome, keep: np.ndarray, notes: list[str])
     if "background" in values and (kind[keep] == INTERVAL).any():
         raise DataError(
             "a background hazard cannot go with interval censoring: an interval needs the "
-            "background survival over its whole length, not a hazard at one time; use exact "
-            "times, or drop background"
+            "background survival over its whole length, not a hazard at one time; give a "
+            "LifeTable as the background"
         )
     return kind

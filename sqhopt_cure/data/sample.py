@@ -15,10 +15,23 @@ from ..io.table import Table
 from .covariates import Covariate
 from .kinds import CENSORED, INTERVAL
 from .layout import Columns, Layout
+from .life.matching import Background
+from .life.rates import People
 from .subsample import SUBSAMPLE
 
 KEPT_EVENTS = 20  # a subsample holds at least these, however rare events are
-_BY_ROW = ("time", "kind", "index", "upper", "entry", "weights", "background", "cluster", "places")
+_BY_ROW = (
+    "time",
+    "kind",
+    "index",
+    "upper",
+    "entry",
+    "weights",
+    "background",
+    "cluster",
+    "places",
+    "people",
+)
 
 
 class Origin:
@@ -45,6 +58,10 @@ class Sample:
         By predictor: the columns of its design matrix, and how they were made.
     covariates : mapping
         The columns that the formulas read.
+    background : ndarray, optional
+        The hazard of other causes at the time; for an interval, their probability within it.
+    life_table, people : optional
+        Where that comes from a life table.
     cluster : ndarray, optional
         A number from 0 up for each row's.
     places : ndarray, optional
@@ -61,6 +78,8 @@ class Sample:
     entry: np.ndarray | None = None
     weights: np.ndarray | None = None
     background: np.ndarray | None = None
+    life_table: Background | None = None
+    people: People | None = None
     cluster: np.ndarray | None = None
     places: np.ndarray | None = None
     origin: Origin = attrs.field(factory=Origin)
@@ -126,6 +145,33 @@ class Sample:
         ends = pd.MultiIndex.from_arrays([self.cluster, self.time])
         entries = pd.MultiIndex.from_arrays([self.cluster, self.entry])
         return ends.isin(entries) & ~self.observed & (self.time > self.entry)
+
+    @functools.cached_property
+    def is_later_piece(self) -> np.ndarray:
+        """Whether a row follows another of its subject: a cluster whose rows do not overlap."""
+        later = np.zeros(len(self), dtype=bool)
+        if self.cluster is None or self.entry is None:
+            return later
+        order = np.lexsort([self.time, self.entry, self.cluster])
+        before, after = order[:-1], order[1:]
+        later[after] = self.cluster[before] == self.cluster[after]
+        overlaps = later[after] & (self.entry[after] < self.time[before])
+        is_subject = np.isin(self.cluster, self.cluster[self.goes_on])
+        return later & is_subject & ~np.isin(self.cluster, self.cluster[after[overlaps]])
+
+    def first_pieces(self) -> Sample:
+        """One row a subject, for means. A mean over all the pieces would favour survivors."""
+        return self.take(~self.is_later_piece) if self.is_later_piece.any() else self
+
+    @property
+    def expected_deaths(self) -> float:
+        """From the background alone, during follow-up. It is rough without a life table."""
+        entry = np.zeros(len(self)) if self.entry is None else self.entry
+        if self.people is not None:
+            own = self.people.cumulative_hazard(self.time) - self.people.cumulative_hazard(entry)
+        else:
+            own = (0.0 if self.background is None else self.background) * (self.time - entry)
+        return float(self.row_weights @ own)
 
     @property
     def n_clusters(self) -> int:

@@ -33,7 +33,7 @@ _FULL_DATE = re.compile(
 )
 
 
-def _days_in(unit: str) -> float:
+def days_in(unit: str) -> float:
     plural = unit.lower().rstrip("s") + "s"
     if plural not in DAYS:
         raise ValueError(f"unit must be one of {', '.join(DAYS)}, not {unit!r}")
@@ -69,7 +69,7 @@ def in_unit(times: Any, unit: str | None) -> Any:
             stacklevel=5,
         )
     days = pd.to_timedelta(values) / pd.Timedelta(days=1)
-    return days.to_numpy(dtype=float) / _days_in(unit or "days")
+    return days.to_numpy(dtype=float) / days_in(unit or "days")
 
 
 def _is_day_first(table: Table, names: list[Hashable], guesses: list[str]) -> bool | None:
@@ -154,16 +154,31 @@ def read_dates(
                 f"column {name!r} is before the start date, {origin!r}, in "
                 f"{table.where(days < 0)}; correct those dates"
             )
-        times.append(days / _days_in(unit))
+        times.append(days / days_in(unit))
     return [start, *times]
 
 
 def _looks_like_date(cell: Any) -> bool:
     if not isinstance(cell, str):
-        return isinstance(cell, datetime.date)
+        return isinstance(cell, (datetime.date, np.datetime64))
     if cell.strip().isdigit():
         return False
     return bool(_DAY_AND_MONTH.fullmatch(cell) or _FULL_DATE.fullmatch(cell))
+
+
+def holds_dates(table: Table, name: Hashable) -> bool:
+    return _looks_like_date(_first_cell(table.frame[name]))
+
+
+def read_days(
+    table: Table, name: Hashable, dayfirst: bool | None, guesses: list[str]
+) -> np.ndarray:
+    """A column of dates, as days since 1970."""
+    if table.frame[name].dtype.kind == "M" and table.frame[name].dt.tz is None:
+        return ((table.frame[name] - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(dtype=float)
+    if dayfirst is None:
+        dayfirst = _is_day_first(table, [name], guesses)
+    return _days_since_1970(table, name, dayfirst)
 
 
 def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[str]) -> np.ndarray:
@@ -175,14 +190,10 @@ def read_durations(table: Table, name: Hashable, unit: str | None, notes: list[s
                 f"column {name!r} holds durations, which were counted in days; unit changes that"
             )
         days = pd.to_timedelta(series) / pd.Timedelta(days=1)
-        return days.to_numpy(dtype=float, na_value=np.nan) / _days_in(unit or "days")
-    if _looks_like_date(_first_cell(series)):
+        return days.to_numpy(dtype=float, na_value=np.nan) / days_in(unit or "days")
+    if holds_dates(table, name):
         raise DataError(
             f"column {name!r} holds dates; name the column of start dates with origin (--origin), "
             "and the unit of time with unit (--unit)"
-        )
-    if unit is not None:
-        raise DataError(
-            f"column {name!r} holds plain numbers, which unit does not convert; leave it out"
         )
     return read_numbers(table, name, notes)

@@ -17,6 +17,7 @@ from .formulas.levels import absent_levels
 from .formulas.parsing import Parsed, Request, parse
 from .kinds import CENSORED
 from .layout import Columns, Layout, learn
+from .life.matching import background_terms
 from .numbers import shown, spelling_of
 from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
 from .sample import Origin, Sample
@@ -188,8 +189,10 @@ def to_sample(
     used = {
         name: outcome.values[role] for role, name in outcome.names.items() if role in outcome.values
     }
+    missing = _missing_cells(used)  # a life table may miss a sex that is a level to a formula
     used |= {true_names[name]: values for name, values in covariates.items()}
-    missing = _missing_cells(used)
+    for name, mask in _missing_cells(used).items():
+        missing[name] = missing.get(name, mask) | mask
     for name, mask in missing.items():
         markers += cells.markers_in(table, name, mask)
     cells.tell_markers(markers, guesses)
@@ -215,6 +218,11 @@ def to_sample(
         layouts[key], columns[key] = learn(parsed, covariates, kind.size, requests[key].intercept)
         _refuse_infinite_terms(table, keep, layouts[key], columns[key])
 
+    people, background = None, values.get("background")
+    if outcome.life_table is not None:
+        people = outcome.life_table.people(values)
+        background = background_terms(people, values["time"], values.get("time2"))
+        about["background"] = "a life table"
     return Sample(
         time=values["time"],
         kind=kind,
@@ -225,7 +233,9 @@ def to_sample(
         upper=values.get("time2"),
         entry=values.get("entry"),
         weights=values.get("weights"),
-        background=values.get("background"),
+        background=background,
+        life_table=outcome.life_table,
+        people=people,
         cluster=values["cluster"].astype(np.int64) if "cluster" in values else None,
         places=np.flatnonzero(keep),
         origin=Origin(table),

@@ -12,9 +12,11 @@ import numpy as np
 
 import sqhopt
 
+from ..data.life.matching import Background
 from ..model.parameters import Parameters
 from ..model.specification import Model
 from .problem import Variance
+from .spread import Spread
 
 
 class Evidence(Protocol):
@@ -36,6 +38,10 @@ class Evidence(Protocol):
     def delta_holds(self) -> bool:
         """False if the delta method is known to be in doubt for this fit."""
 
+    @property
+    def spread(self) -> Spread | None:
+        """For draws. None if a file lacks it."""
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Recorded:
@@ -45,6 +51,7 @@ class Recorded:
     typical: list[dict[str, Any]]
     fingerprint: str
     delta_holds: bool
+    spread: Spread | None
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -65,6 +72,7 @@ class FittedModel:
     about : mapping
         The names of the columns by role, and the value that meant an event.
     evidence : Evidence
+    life_table : Background, optional
     """
 
     parameters: Parameters
@@ -76,6 +84,12 @@ class FittedModel:
     size: float
     about: Mapping[str, Any]
     evidence: Evidence
+    life_table: Background | None = None
+
+    @property
+    def life_table_columns(self) -> list[str]:
+        """Those that match a row to the life table."""
+        return [] if self.life_table is None else list(self.life_table.columns.values())
 
     @property
     def model(self) -> Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.kinds import EVENT
+from ..data.life.matching import OLDEST_PERSON
 from ..data.sample import Sample
 from ..data.subsample import stride
 from ..errors import DataError
@@ -18,6 +20,7 @@ from ..wording import counted
 DEPENDENT = 1e-12  # of a column's variance: what is left after the earlier columns is rounding
 LEVEL = 1e-13  # of a column's size: a spread this small is rounding
 INVOLVED = 1e-6  # a column with a smaller weight takes no part in a dependence
+FAR_TOO_MANY = 3.0  # expected deaths for each one seen
 MANY_LEVELS = 5  # a factor with more is named as the likely cause of too many parameters
 
 
@@ -137,6 +140,20 @@ def _check_steps(sample: Sample, model: Model) -> None:
         )
 
 
+def _check_unit_of_time(sample: Sample) -> None:
+    if sample.people is None:
+        return
+    oldest = np.max(sample.people.age + sample.time * sample.people.years_a_unit)
+    expected, seen = sample.expected_deaths, sample.row_weights @ sample.observed
+    if oldest > OLDEST_PERSON or expected > FAR_TOO_MANY * seen + 5 * math.sqrt(expected):
+        raise DataError(
+            f"the unit of {sample.about['time']!r} is doubtful: in {sample.about['unit']}, the "
+            f"oldest patient reaches {oldest:.0f}, and the life table alone predicts "
+            f"{expected:,.0f} deaths where {seen:,.0f} were seen; correct unit. If it is right, "
+            "check that the events are deaths of any cause, and lower smr"
+        )
+
+
 def _check_clusters(sample: Sample, free: int) -> None:
     """The clusters' scores add up to 0, so with no more of them some errors would be 0."""
     if sample.cluster is not None and sample.n_clusters <= free:
@@ -149,6 +166,7 @@ def _check_clusters(sample: Sample, free: int) -> None:
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     """Raise a DataError if these rows cannot tell the parameters apart that are not `fixed`."""
     _check_steps(sample, model)
+    _check_unit_of_time(sample)
     _check_events(sample, len(model.names) - len(fixed))
     _check_times(sample, model, fixed)
     _check_clusters(sample, len(model.names) - len(fixed))

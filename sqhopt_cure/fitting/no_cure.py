@@ -88,9 +88,19 @@ class NullReplicates:
         if sample.entry is not None:
             log_survival += self.curves.log_survival(self.x, sample.entry)
         time = self.curves.quantile(self.x, -np.expm1(log_survival))
+        people, background = sample.people, None
+        if people is not None:
+            entered = people.cumulative_hazard(
+                np.zeros(len(sample)) if sample.entry is None else sample.entry
+            )
+            time = np.minimum(time, people.time_of(entered + rng.exponential(size=len(sample))))
         limit = _censoring_times(sample, rng)
+        if people is not None:
+            background = people.hazard(np.minimum(time, limit))
         if not (time <= limit).any():
             return 0.0
         kind = np.where(time <= limit, EVENT, CENSORED)
-        drawn = attrs.evolve(sample, time=np.minimum(time, limit), kind=kind, upper=None)
+        drawn = attrs.evolve(
+            sample, time=np.minimum(time, limit), kind=kind, upper=None, background=background
+        )
         return cure_ratio(drawn, self.model).statistic

@@ -105,6 +105,9 @@ def _fill_outcome(columns: np.ndarray, sample: Sample, order: _Order) -> float:
         columns[LOG_UPPER, order.intervals] = np.log(sample.upper[source[order.intervals]])
         width = sample.upper[source[events]] - time[events]  # 0 for an exact time
         time[events] += width / 2
+        if sample.background is not None:
+            columns[BACKGROUND, events] /= np.where(width > 0, width, 1.0)
+            columns[BACKGROUND, order.intervals] = sample.background[source[order.intervals]]
         constant = weight[events] @ np.log(np.where(width > 0, width, 1.0))
     with np.errstate(divide="ignore"):
         np.log(time, out=time)

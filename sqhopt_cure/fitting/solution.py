@@ -19,6 +19,7 @@ from .fitted import FittedModel
 from .nested import fit_without, has_ends
 from .problem import Problem
 from .rivals import Candidate, Rivals
+from .spread import Spread, spread_of
 from .starts import is_ample, restarts
 
 RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
@@ -131,8 +132,20 @@ class Solution:
         return self.estimate.uncertainty
 
     @functools.cached_property
+    def spread(self) -> Spread:
+        spread = spread_of(self.problem, self.estimate)
+        return attrs.evolve(spread, holds=spread.holds and self.delta_holds)
+
+    @functools.cached_property
     def typical(self) -> list[dict[str, Any]]:
-        return typical_settings(self.sample.thinned(MANY_ROWS).covariates)
+        """With a life table, they have an age, a sex and a date too."""
+        sample = self.sample.thinned(MANY_ROWS)
+        settings = typical_settings(sample.covariates)
+        if sample.life_table is None or sample.people is None:
+            return settings
+        columns = sample.life_table.as_columns(sample.people)
+        middle = {name: np.sort(values)[values.size // 2] for name, values in columns.items()}
+        return [middle | setting for setting in settings]
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -193,4 +206,5 @@ class Solution:
             size=sample.total_weight,
             about={**sample.about, **_about_clusters(sample)},
             evidence=self,
+            life_table=sample.life_table,
         )

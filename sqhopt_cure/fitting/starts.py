@@ -31,6 +31,8 @@ def plateau(survival: np.ndarray) -> float:
 def _set_cure_predictor(problem: Problem, x: np.ndarray, eta: float) -> None:
     """Make the cure's linear predictor as near to this constant as its free columns come."""
     model, span = problem.model, problem.model.cure.span
+    if not span:
+        return
     free = problem.parameters.free[span]
     if model.intercept is not None and free.all():
         x[model.intercept] = eta

@@ -66,6 +66,14 @@ def _column_name(cell: Any) -> str:
     return " ".join(str(cell).split())
 
 
+def with_header(rows: Rows) -> Rows:
+    """The rows, under names of their own if they begin with numbers."""
+    first = next((row for _, row in rows if any(map(is_filled, row))), [])
+    if not (first and all(is_number_like(str(cell)) for cell in first if is_filled(cell))):
+        return rows
+    return [(1, [f"column {k + 1}" for k in range(len(first))]), *rows]
+
+
 def to_table(
     rows: Rows, name: str, skip_rows: int | None, expect: str | None, commas_may_split: bool = False
 ) -> Table:

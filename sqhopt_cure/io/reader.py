@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ import sqhopt
 from ..errors import DataError
 from . import archives, statistical, text, workbook
 from .frames import from_memory
-from .grid import to_table
+from .grid import to_table, with_header
+from .header import Rows
 from .table import Table, as_values
 
 
@@ -83,6 +84,20 @@ def read(
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    table = _read(source, sep, decimal, encoding, skip_rows, sheet, expect)
+    return attrs.evolve(table, missing=as_values(missing))
+
+
+def _read(
+    source: Any,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    sheet: str | int | None = None,
+    expect: str | None = None,
+    prepare: Callable[[Rows], Rows] = list,
+) -> Table:
     content, path = _content(source)
     name = path or "the input"
     content, member = archives.unpack(content, name)
@@ -92,7 +107,7 @@ def read(
     if content.startswith(b"PK\x03\x04"):
         rows, title = workbook.read_sheet(content, name, sheet, expect)
         guesses.append(f"the sheet {title!r}")
-        table = to_table(rows, name, skip_rows, expect)
+        table = to_table(prepare(rows), name, skip_rows, expect)
     elif sheet is not None:
         raise DataError(f"{name} is not an xlsx workbook, so it has no sheets; leave out sheet")
     elif kind := statistical.recognise(content):
@@ -103,22 +118,32 @@ def read(
             guesses.append("the encoding as Windows-1252")
         rows, sep = text.read_rows(decoded, name, sep, skip_rows, expect)
         may_split = sep == "," and decimal != "." and not text.has_quoted_row_numbers(decoded)
-        table = to_table(rows, name, skip_rows, expect, commas_may_split=may_split)
+        table = to_table(prepare(rows), name, skip_rows, expect, commas_may_split=may_split)
     return attrs.evolve(
         table,
         delimiter=sep,
         decimal=decimal,
         path=path,
         guesses=(*guesses, *table.guesses),
-        missing=as_values(missing),
+    )
+
+
+def _is_file(data: Any) -> bool:
+    return isinstance(data, (str, os.PathLike)) or (
+        hasattr(data, "read") and hasattr(data, "close")
     )
 
 
 def as_table(data: Any, expect: Any = None) -> Table:
     """A table from whatever `fit` accepts: a path, an open file, or data in memory."""
-    if isinstance(data, (str, os.PathLike)) or (hasattr(data, "read") and hasattr(data, "close")):
-        return read(data, expect=expect)
-    return from_memory(data)
+    return read(data, expect=expect) if _is_file(data) else from_memory(data)
+
+
+def as_numbers(data: Any) -> Table:
+    """As `as_table`, for columns that need no names: pairs, or a file without a header."""
+    if _is_file(data):
+        return _read(data, prepare=with_header)
+    return from_memory(pd.DataFrame(data) if isinstance(data, (list, tuple, np.ndarray)) else data)
 
 
 def as_rows(newdata: Any) -> Table:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,13 +13,16 @@ from numpy.typing import ArrayLike
 
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from ..data.layout import Columns
+from ..data.life.rates import People
 from ..data.sample import Sample
+from .interpolation import interpolated
 from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
 from .parameters import Parameters
 from .steps import Steps
 
 _NODES_AT_ONCE = 170_000
+_SHARING_ROWS = 64  # with so many rows to a horizon, their integrals are interpolated
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
 _JUST_AFTER_0 = 1e-300  # at time 0 the hazard is a limit, which the formulas reach from the right
 
@@ -64,36 +67,54 @@ def event_after(time: ArrayLike) -> Term:
     return Term(INTERVAL, time, math.inf)
 
 
+def event_between(time: ArrayLike, upper: ArrayLike) -> Term:
+    return Term(INTERVAL, time, upper)
+
+
 CURED, UNCURED = no_event_by(math.inf), event_after(0.0)
 
 
 class Curves:
     """Each method takes the solver's parameters `x`, and one time or probability for each row.
 
-    `design` has one line for each coefficient, in the solver's units.
+    `design` has one line for each coefficient, in the solver's units. `people` match the rows to a
+    life table, and `memo` keeps what predictions have worked out for them.
     """
 
-    def __init__(self, parameters: Parameters, design: np.ndarray) -> None:
-        self.parameters, self.design = parameters, design
+    def __init__(
+        self, parameters: Parameters, design: np.ndarray, people: People | None = None
+    ) -> None:
+        self.parameters, self.design, self.people = parameters, design, people
+        self.memo: dict[Any, Any] = {}
         self.time_unit = parameters.units.time_unit
 
     @classmethod
-    def of(cls, parameters: Parameters, columns: Mapping[str, Columns], rows: int) -> Curves:
+    def of(
+        cls,
+        parameters: Parameters,
+        columns: Mapping[str, Columns],
+        rows: int,
+        people: People | None = None,
+    ) -> Curves:
         """From each predictor's columns, in the user's units."""
         model = parameters.model
         design = np.array(model.in_order(columns), dtype=float).reshape(model.n_coefficients, rows)
         units = parameters.units
-        return cls(parameters, (design - units.centres[:, None]) / units.scales[:, None])
+        return cls(parameters, (design - units.centres[:, None]) / units.scales[:, None], people)
 
     @classmethod
-    def of_sample(cls, parameters: Parameters, sample: Sample) -> Curves:
-        return cls.of(parameters, sample.columns, len(sample))
+    def of_sample(cls, parameters: Parameters, sample: Sample, with_people: bool = False) -> Curves:
+        return cls.of(
+            parameters, sample.columns, len(sample), sample.people if with_people else None
+        )
 
     def __len__(self) -> int:
         return self.design.shape[1]
 
     def take(self, rows: ArrayLike) -> Curves:
-        return Curves(self.parameters, self.design[:, np.asarray(rows)])
+        rows = np.asarray(rows)
+        people = None if self.people is None else self.people[rows]
+        return Curves(self.parameters, self.design[:, rows], people)
 
     def with_steps(self, steps: Steps) -> Curves:
         return Curves(attrs.evolve(self.parameters, steps=steps), self.design)
@@ -138,6 +159,20 @@ class Curves:
             return self.log_of(x, no_event_by(time))
         return np.minimum(self.log_of(x, event_after(time)) - self.log_of(x, UNCURED), 0.0)
 
+    def _smoothly(self, x: np.ndarray, function: Callable[[Curves], np.ndarray]) -> np.ndarray:
+        spans = [predictor.span for predictor in self.parameters.model.predictors]
+        return interpolated(lambda d: function(Curves(self.parameters, d)), self.design, spans, x)
+
+    def survival_table(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """A line for each row, at all these times."""
+        repeated = Curves(self.parameters, np.repeat(self.design, times.size, axis=1))
+        logarithms = repeated.log_survival(x, np.tile(times, len(self)))
+        return np.exp(logarithms).reshape(len(self), times.size)
+
+    def interpolated_survival(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The same to about 1e-10, and far quicker for many rows."""
+        return np.clip(self._smoothly(x, lambda some: some.survival_table(x, times)), 0.0, 1.0)
+
     def quantile(self, x: np.ndarray, probability: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The time by which this share has had the event; infinite if it never does."""
         log_cure = self.log_cure(x)
@@ -158,6 +193,12 @@ class Curves:
         time[share == 0] = 0.0
         return time
 
+    def time_to_cure(self, x: np.ndarray, probability: ArrayLike) -> np.ndarray:
+        """When this share of those without the event are cured."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_survival = np.fmin(self.log_cure(x) - np.log(probability), 0.0)
+        return self.quantile(x, -np.expm1(log_survival))
+
     def _rule(self, horizon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Survival has a kink at each knot, so those are edges of panels too."""
         steps = self.parameters.steps
@@ -175,6 +216,22 @@ class Curves:
 
     def restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The integral of survival up to `time`."""
+        horizon = np.broadcast_to(time, len(self))
+        horizons, position = np.unique(horizon, return_inverse=True)
+        if horizons.size * _SHARING_ROWS > len(self):
+            return self._restricted_mean(x, horizon, uncured)
+
+        def logarithm(shared: float, some: Curves) -> np.ndarray:
+            with np.errstate(divide="ignore"):
+                return np.log(some._restricted_mean(x, shared, uncured))
+
+        mean = np.empty(len(self))
+        for k, shared in enumerate(horizons):
+            rows = np.flatnonzero(position == k)
+            mean[rows] = np.exp(self.take(rows)._smoothly(x, functools.partial(logarithm, shared)))
+        return mean
+
+    def _restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool) -> np.ndarray:
         horizon = np.broadcast_to(time, len(self)).astype(float)
         endless = np.isinf(horizon)
         if endless.any():
@@ -187,7 +244,7 @@ class Curves:
             rows = np.arange(first, min(first + at_once, len(self)))
             mean[rows] = self.take(rows)._integral(x, horizon[rows], uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.
-        if uncured:
+        if uncured or not self.parameters.model.family.has_cure:
             endless &= horizon * (1 - _SURE) > 0.01 * mean
         mean[endless] = math.inf
         return mean

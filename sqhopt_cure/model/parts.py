@@ -165,6 +165,7 @@ class Family:
         The values of larger families' parameters that give this one.
     ratio : Ratio, optional
         What a coefficient of the cure rate gives, if that is anything familiar.
+    has_cure : bool
     is_mixture : bool
         Whether the population is simply the cured and those who follow the baseline.
     """
@@ -182,6 +183,7 @@ class Family:
     ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)
     ratio: Ratio | None = None
+    has_cure: bool = True
     is_mixture: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -127,10 +127,24 @@ class Predictor:
         return _MEANINGS[self.target]
 
 
-def requests(texts: Mapping[str, str | None]) -> dict[str, Request]:
+def _without_cure(texts: Mapping[str, str | None]) -> dict[str, Request]:
+    """The cure rate's covariates join the latency's."""
+    if texts.get(DESTRUCTIVE.name):
+        raise ValueError("a model without cure has no destructive part; leave that out")
+    given = [
+        (texts.get(role.name) or "1").strip().removeprefix("~").strip() for role in (CURE, LATENCY)
+    ]
+    terms = [text for text in dict.fromkeys(given) if text != "1"]
+    joined = {**texts, CURE.name: None, LATENCY.name: " + ".join(terms) or None}
+    return {role.name: Request(joined.get(role.name), False) for role in ROLES}
+
+
+def requests(texts: Mapping[str, str | None], has_cure: bool = True) -> dict[str, Request]:
     """What to ask of the data, from formulas by role. A role that is left out has no covariates."""
     names = [role.name for role in ROLES]
     for name in texts:
         if name not in names:
             raise TypeError(f"unexpected keyword argument {name!r}")
+    if not has_cure:
+        return _without_cure(texts)
     return {role.name: Request(texts.get(role.name), role.intercept) for role in ROLES}

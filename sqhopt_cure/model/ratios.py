@@ -45,6 +45,8 @@ def ratio_of(
     if predictor.target == stages.CURE:
         return _of_cure(model, family, covariates)
     if predictor.target == stages.HAZARD:
+        if not family.has_cure:
+            return Ratio("hazard ratio", "earlier events")
         return _OF_UNCURED if family.is_mixture else _OF_BASELINE
     if predictor.target == stages.SHAPE and shape is not None:
         spread = "more" if shape.spread > 0 else "less"

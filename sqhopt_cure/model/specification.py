@@ -194,6 +194,11 @@ def specify(
             f"the {distribution.name} baseline has no shape parameter for covariates to act on; "
             f"leave shape out, or choose from {', '.join(shaped)}"
         )
+    if distribution.stepped and not model.family.has_cure:
+        raise ValueError(
+            f"a {distribution.name} baseline has no tail, and so cannot be without cure; "
+            "model='promotion' with it is Cox's own model"
+        )
     owners: dict[int, str] = {}
     for predictor in model.predictors:
         if predictor.span and owners.setdefault(predictor.target, predictor.name) != predictor.name:

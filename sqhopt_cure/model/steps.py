@@ -68,6 +68,15 @@ class Steps:
     def moved(self, displacement: np.ndarray) -> Steps:
         return attrs.evolve(self, log_cumulative=self.log_cumulative + displacement)
 
+    def drawn(self, x: np.ndarray, rng: np.random.Generator) -> Steps:
+        """Plausible steps for these parameters. They never fall."""
+        kept = np.exp(-np.diff(self.distance, prepend=-math.inf))
+        errors = (np.sqrt(1 - kept**2) * rng.normal(size=kept.size)).tolist()
+        for k in range(1, kept.size):
+            errors[k] += kept[k] * errors[k - 1]
+        values = self.log_cumulative + self.response @ (x - self.centre) + self.spread * errors
+        return attrs.evolve(self, centre=x, log_cumulative=np.sort(values))
+
     def correlations(self, k: int) -> np.ndarray:
         return np.exp(-np.abs(self.distance - self.distance[k]))
 

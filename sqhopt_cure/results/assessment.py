@@ -125,8 +125,12 @@ def assess(fitted: FittedModel) -> Iterator[str]:
         return
     if "lopsided_loss" in fitted.about:  # the rest would blame the trial for the dropped rows
         return
+    if not fitted.model.family.has_cure:
+        if not peak.success:
+            yield _divergence(fitted, sample, np.empty(0))
+        return
 
-    some = sample.thinned(MANY_ROWS)
+    some = sample.first_pieces().thinned(MANY_ROWS)
     curves = Curves.of_sample(fitted.parameters, some)
     if not peak.success:
         yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
@@ -139,10 +143,13 @@ def assess(fitted: FittedModel) -> Iterator[str]:
 
 
 def bound_notes(fitted: FittedModel) -> Iterator[str]:
+    remedy = "profile intervals allow for it"
+    if fitted.variance.sandwich:
+        remedy = "the bootstrap allows for it"
     for k in np.flatnonzero(fitted.peak.at_bound):
         if k not in fitted.parameters.fixed:
             side = "upper" if fitted.peak.at_bound[k] > 0 else "lower"
             yield (
                 f"{fitted.model.names[k]} is on its {side} bound, so it has no standard error, "
-                "and the other standard errors treat it as known; profile intervals allow for it"
+                f"and the other standard errors treat it as known; {remedy}"
             )

@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import sqhopt
-
 from ..data import new_rows
 from ..errors import CureWarning
 from ..fitting.fitted import FittedModel
@@ -23,13 +21,20 @@ from ..model.curves import Curves
 from .estimands import Estimands
 from .limits import with_limits
 from .predictions import curves_for, scale_label
-from .quantities import DIFFERENCE, DIFFERENCE_OF_PROBABILITIES, POSITIVE, PROBABILITY, Question
+from .quantities import (
+    DIFFERENCE,
+    DIFFERENCE_OF_PROBABILITIES,
+    ODDS_RATIO,
+    POSITIVE,
+    PROBABILITY,
+    Question,
+)
 from .subjects import Group
 from .training import sample_of
 
 
 def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
-    variables = fitted.model.variables
+    variables = list(dict.fromkeys([*fitted.model.variables, *fitted.life_table_columns]))
     for name in setting:
         if name not in variables:
             raise ValueError(
@@ -40,68 +45,64 @@ def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
             raise ValueError(f"a setting takes one value for {name!r}; make one call for each")
 
 
-def fitted_group(fitted: FittedModel) -> Group:
-    sample = sample_of(fitted, "an average without newdata")
-    return Group.of(Curves.of_sample(fitted.parameters, sample), sample.weights)
+def fitted_group(fitted: FittedModel, people: bool = False) -> Group:
+    sample = sample_of(fitted, "an average without newdata").first_pieces()
+    return Group.of(Curves.of_sample(fitted.parameters, sample, people), sample.weights)
 
 
-def group_for(fitted: FittedModel, setting: Mapping[str, Any], table: Table | None) -> Group:
-    """The table's rows, or else the fitted ones, with `setting` imposed on each."""
+def group_for(
+    fitted: FittedModel, setting: Mapping[str, Any], table: Table | None, people: bool = False
+) -> Group:
+    """The table's rows, or else the fitted ones, with `setting` imposed on each.
+
+    With `people`, they are matched to the fit's life table.
+    """
     _check_setting(fitted, setting)
-    weights = None
+    life_table, weights = fitted.life_table if people else None, None
+    needed = {*fitted.model.variables, *(fitted.life_table_columns if people else ())}
     if table is not None:
         imposed = table.with_values(setting)
-    elif set(fitted.model.variables) <= set(setting):
+    elif needed <= set(setting):
         imposed = Table(pd.DataFrame(dict(setting), index=[0]))
     elif not setting:
-        return fitted_group(fitted)
+        return fitted_group(fitted, people)
     else:
-        sample = sample_of(fitted, "an average without newdata")
-        imposed, weights = Table(pd.DataFrame({**sample.covariates, **setting})), sample.weights
+        sample = sample_of(fitted, "an average without newdata").first_pieces()
+        own = life_table.as_columns(sample.people) if life_table and sample.people else {}
+        imposed = Table(pd.DataFrame({**own, **sample.covariates, **setting}))
+        weights = sample.weights
     # Leaving a row out would change the group.
-    rows = new_rows.read(
-        new_rows.as_when_fitted(imposed, fitted.about), fitted.model.layouts, strict=True
-    )
+    imposed = new_rows.as_when_fitted(imposed, fitted.about)
+    rows = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
     return Group.of(curves_for(fitted, rows), weights)
 
 
-@sqhopt.progress.task("predicting")
-def _table(
-    fitted: FittedModel, estimands: Estimands, level: float | None, method: str
-) -> pd.DataFrame:
-    labels = {**estimands.question.labels(), **scale_label(fitted)}
-    return pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
-
-
-def average(
-    fitted: FittedModel, question: Question, group: Group, level: float | None, method: str
-) -> pd.DataFrame:
-    return _table(fitted, Estimands.of(question, group), level, method)
-
-
-def contrast(
-    fitted: FittedModel,
-    question: Question,
-    pair: tuple[Group, Group],
-    kind: str,
-    level: float | None,
-    method: str,
-) -> pd.DataFrame:
+def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estimands:
     """The first group against the second."""
-    if kind == "ratio":
-        scale = POSITIVE
-    elif kind != "difference":
-        raise ValueError(f"kind must be 'difference' or 'ratio', not {kind!r}")
-    elif question.quantity.scale is PROBABILITY:
-        scale = DIFFERENCE_OF_PROBABILITIES
-    else:
-        scale = DIFFERENCE
-    table = _table(fitted, Estimands(question, pair[0], scale, others=pair[1]), level, method)
-    if table["estimate"].isna().any():
+    is_probability = question.quantity.scale is PROBABILITY
+    scales = {
+        "difference": DIFFERENCE_OF_PROBABILITIES if is_probability else DIFFERENCE,
+        "ratio": POSITIVE,
+        "odds_ratio": ODDS_RATIO,
+    }
+    if kind not in scales:
+        raise ValueError(f"kind must be 'difference' or 'ratio' or 'odds_ratio', not {kind!r}")
+    if scales[kind] is ODDS_RATIO and not is_probability:
+        raise ValueError("only a probability has odds; use kind='ratio' or 'difference'")
+    return Estimands(question, pair[0], scales[kind], others=pair[1])
+
+
+def table_of(
+    fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
+) -> pd.DataFrame:
+    """For a group, or for two that are compared."""
+    labels = {**estimands.question.labels(), **scale_label(fitted, estimands.question)}
+    table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
+    if estimands.others is not None and table["estimate"].isna().any():
         warnings.warn(
             "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "
             "zeros): a quantile beyond the cure rate is never reached, and the cured have no mean",
             CureWarning,
-            stacklevel=3,
+            stacklevel=6,
         )
     return table

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
@@ -12,21 +11,38 @@ import pandas as pd
 
 import sqhopt
 
-from ..data.new_rows import Rows
 from ..fitting.fitted import FittedModel
 from ..fitting.resampling import refit_resamples
-from .predictions import curves_for, predict, spread
+from .asking import Request
+from .draws import Draws
+from .predicting import Predicting, Whom, table_of
+from .predictions import curves_for, predict, rows_for, spread
 from .quantities import ask
 from .training import solution_of
 
 
 @attrs.frozen(eq=False, repr=False)
-class Bootstrap(sqhopt.Bootstrap):
-    """`sqhopt.Bootstrap` in the user's parameters, by name, with cure rates."""
+class Bootstrap(sqhopt.Bootstrap, Predicting):
+    """`sqhopt.Bootstrap` in the user's parameters, by name, with a fit's predictions.
+
+    As for `Fit.draws`, those have a row for each replicate that reached its maximum. Only
+    `cure_rate` is a summary; ``draws.cure_rate`` has its replicates.
+    """
 
     _fitted: FittedModel
     _solver_params: np.ndarray
-    _read_rows: Callable[[Any], Rows]
+
+    @property
+    def draws(self) -> Draws:
+        """The replicates that reached their maximum, as `Fit.draws` would give them."""
+        _ = self.stderr  # which refuses if those are too few
+        index = pd.Index(np.flatnonzero(self.usable), name="draw")
+        return Draws(self._fitted, self._solver_params[self.usable], index, seed=None)
+
+    def _answer(
+        self, request: Request, whom: Whom, level: float | None, method: str
+    ) -> pd.DataFrame:
+        return self.draws._answer(request, whom, level, method)
 
     @property
     def stderr(self) -> pd.Series:  # type: ignore[override]
@@ -36,9 +52,9 @@ class Bootstrap(sqhopt.Bootstrap):
         """Percentile limits."""
         return pd.DataFrame(super().conf_int(level), self._fitted.model.names, ["lower", "upper"])
 
-    def cure_rate(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def cure_rate(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:  # type: ignore[override]
         """The fit's cure rates, with bootstrap standard errors and percentile limits."""
-        rows = self._read_rows(newdata)
+        rows = rows_for(self._fitted, table_of(newdata))
         curves = curves_for(self._fitted, rows)
         drawn = np.exp([curves.log_cure(x) for x in self._solver_params])
         rates = sqhopt.Bootstrap(drawn, self.status, self.seed)
@@ -52,18 +68,16 @@ class Bootstrap(sqhopt.Bootstrap):
 @sqhopt.progress.task("bootstrap")
 def bootstrap(
     fitted: FittedModel,
-    read_rows: Callable[[Any], Rows],
     *,
     replicates: int,
     seed: int | None,
     executor: Executor | None,
     progress: bool,
 ) -> Bootstrap:
-    """`read_rows` turns a user's `newdata` into rows of this fit."""
     solution = solution_of(fitted, "the bootstrap")
     found, parameters = refit_resamples(solution, replicates, seed, executor, progress)
     x, user = found.params, parameters.to_user(found.params)
     if parameters is not fitted.parameters:
         x = np.array([fitted.parameters.to_solver(row) for row in user])
     table = pd.DataFrame(user, columns=fitted.model.names)
-    return Bootstrap(table, found.status, found.seed, fitted, x, read_rows)
+    return Bootstrap(table, found.status, found.seed, fitted, x)

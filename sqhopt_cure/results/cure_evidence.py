@@ -23,8 +23,8 @@ BEYOND_DOUBT = CURE_MARGIN + 2
 
 
 def group_of(candidate: Candidate) -> Group:
-    problem = candidate.problem
-    return Group.of(Curves.of_sample(problem.parameters, problem.sample), problem.sample.weights)
+    sample = candidate.problem.sample.first_pieces()
+    return Group.of(Curves.of_sample(candidate.problem.parameters, sample), sample.weights)
 
 
 def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
@@ -36,7 +36,7 @@ def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
 
 
 def waiting_under(candidate: Candidate, end: float) -> float:
-    some = candidate.problem.sample.thinned(MANY_ROWS)
+    some = candidate.problem.sample.first_pieces().thinned(MANY_ROWS)
     curves = Curves.of_sample(candidate.problem.parameters, some)
     return waiting_share(Group(curves, some.row_weights), candidate.x, end)
 

@@ -12,13 +12,15 @@ from ..data.kinds import EVENT
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..model.curves import Curves, event_at
+from .step_checks import check_steps
 
 EVENTS_PER_PARAMETER = 5
-FEW_CLUSTERS = 40
+FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = 40, 5
 FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
 TOO_MANY_EXPECTED = 1.5
+SHORTEST_STUDY = 0.5  # years: a shorter one with a life table is probably in another unit
 SPIKE = 1e6  # a density of log time this high is that of times which agree to six digits
 
 
@@ -51,13 +53,40 @@ def few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         )
 
 
+def groups_in_few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """The sandwich sees no spread between the clusters of a group that has hardly any."""
+    if sample.cluster is None or sample.n_clusters < FEW_CLUSTERS:
+        return
+    counted = sample.row_weights > 0
+    for column in fitted.model.variables:
+        groups = groups_of(sample.covariates[column])
+        if groups is None or (
+            sample.covariates[column].dtype.kind == "f" and len(groups.levels) > 2
+        ):
+            continue
+        for code, level in enumerate(groups.levels):
+            count = np.unique(sample.cluster[counted & (groups.codes == code)]).size
+            if 0 < count < FEW_CLUSTERS_IN_GROUP:
+                yield (
+                    f"the group {column} = {level} lies in only {count} of the clusters, so the "
+                    "errors of its effects may be far too small; merge it with another group"
+                )
+
+
 def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     if sample.background is None:
         return
-    at_risk = sample.time if sample.entry is None else sample.time - sample.entry
-    expected = sample.row_weights @ (sample.background * at_risk)
-    seen = sample.row_weights @ sample.observed
-    if expected > TOO_MANY_EXPECTED * seen + 3 * math.sqrt(expected):
+    expected, seen = sample.expected_deaths, sample.row_weights @ sample.observed
+    too_many = expected > TOO_MANY_EXPECTED * seen + 3 * math.sqrt(expected)
+    if sample.people is not None:
+        years = sample.last_time * sample.people.years_a_unit
+        if too_many or years < SHORTEST_STUDY:
+            yield (
+                f"in {fitted.about['unit']}, follow-up lasts {years:.3g} years, and the life table "
+                f"alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen; check unit, "
+                "and that the table suits these patients"
+            )
+    elif too_many:
         yield (
             f"the background hazard in {fitted.about['background']!r} implies roughly "
             f"{expected:,.0f} deaths from other causes, and only {seen:,.0f} deaths were seen; it "
@@ -72,7 +101,7 @@ def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     counted = sample.row_weights > 0
     first = sample.entry[counted].min()
     events = sample.typical_time[counted & sample.observed]
-    if first <= 0.25 * np.quantile(events, 0.1):
+    if first <= 0.25 * np.quantile(events, 0.1) or not fitted.model.family.has_cure:
         return
     if fitted.model.distribution.stepped:
         yield (
@@ -90,6 +119,7 @@ def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
 def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     """Groups without events, or with nothing else, and the coefficients that they unsettle."""
     layout, counted = fitted.model.cure.layout, sample.row_weights > 0
+    remedy = "" if fitted.variance.sandwich else "use profile intervals, or "
     for column in layout.variables:
         terms = layout.names_reading(column)
         groups = groups_of(sample.covariates[column])
@@ -100,12 +130,14 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         for level, size, count in zip(groups.levels, sizes, events, strict=True):
             if size == 0 or 0 < count < size:
                 continue
+            if count and fitted.model.distribution.stepped and fitted.peak.success:
+                continue  # the order of its events among the others' bounds it
             own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
             amount, rate = ("only", 0) if count else ("no", 1)
             yield (
                 f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
                 f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
-                "side only; use profile intervals, or merge the group with another"
+                f"side only; {remedy}merge the group with another"
             )
 
 
@@ -157,8 +189,10 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     yield from sample.notes
     yield from fractional_weights(fitted, sample)
     yield from few_clusters(fitted, sample)
+    yield from groups_in_few_clusters(fitted, sample)
     yield from excessive_background(fitted, sample)
     yield from late_entry(fitted, sample)
+    yield from check_steps(fitted, sample)
     yield from few_events(fitted, sample)
     yield from family_caution(fitted)
     yield from one_sided_groups(fitted, sample)

@@ -18,6 +18,7 @@ LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any 
 # share of what the normal approximation says.
 TOLERATED = 0.1
 STEP = 1e-4  # standard errors
+STEPPED_ROWS = 100  # of a group: enough to show what a Cox baseline's errors do to its integral
 
 
 class Delta(NamedTuple):
@@ -32,8 +33,9 @@ class Delta(NamedTuple):
 def _variance_from_steps(fitted: FittedModel, estimands: Estimands, steps: Steps) -> np.ndarray:
     """What a Cox baseline's own errors add, beyond those that go with the parameters'."""
     quantity, points, _ = estimands.question
-    if quantity.form is Form.INTEGRAL:
+    if quantity.form in (Form.INTEGRAL, Form.WEIGHED):
         displacements = steps.displacements_up_to(points)
+        estimands = estimands.thinned(fitted.x, STEPPED_ROWS)
     else:
         displacements = steps.displacements_at(quantity.start)
     variance = np.zeros(len(estimands))

@@ -54,6 +54,8 @@ def cure_test(
         raise ValueError(
             "the test of a cured fraction needs a fit without robust=True, cluster or fixed values"
         )
+    if not model.family.has_cure:
+        raise ValueError("the test of a cured fraction needs a cure model, such as model='mixture'")
     if model.distribution.stepped:
         raise ValueError(
             "a Cox baseline takes everyone who outlives the last event for cured, so it cannot "
@@ -64,10 +66,11 @@ def cure_test(
         pvalue = 0.5 * math.erfc(math.sqrt(statistic / 2)) if statistic else 1.0
         return Test(statistic, pvalue, "null distribution: half chi-square(0), half chi-square(1)")
 
-    if not sample.right_censored or sample.weights is not None or sample.background is not None:
+    has_column = sample.background is not None and sample.people is None
+    if not sample.right_censored or sample.weights is not None or has_column:
         raise ValueError(
-            "the parametric bootstrap cannot redraw visit times, weights or background deaths; "
-            "test the mixture model without covariates, which needs no bootstrap"
+            "the parametric bootstrap cannot redraw visit times, weights or background deaths "
+            "without a LifeTable; test the mixture model without covariates, which needs none"
         )
     if not 1 <= replicates <= MAX_REPLICATES:
         raise ValueError(f"replicates must be from 1 to {MAX_REPLICATES:,}, not {replicates!r}")

@@ -11,7 +11,8 @@ import numpy as np
 from ..model.kernel import pull
 from ..model.steps import Steps
 from ..model.targets import target_of
-from .quantities import Form, Question, Scale
+from . import lifetimes
+from .quantities import Question, Scale
 from .subjects import Subjects
 
 
@@ -50,6 +51,11 @@ class Estimands:
         others = None if self.others is None else self.others.with_steps(steps)
         return Estimands(self.question, self.subjects.with_steps(steps), self.scale, others)
 
+    def thinned(self, x: np.ndarray, most: int) -> Estimands:
+        """With at most so many rows in a group."""
+        others = None if self.others is None else self.others.thinned(x, most)
+        return Estimands(self.question, self.subjects.thinned(x, most), self.scale, others)
+
     def linked(self, x: np.ndarray) -> np.ndarray:
         """On the scale of their intervals, in the solver's unit of time."""
         with np.errstate(all="ignore"):
@@ -61,31 +67,45 @@ class Estimands:
             second = self.others.logarithm(self.question, x)
             if self.scale.link == pull.LOGARITHM:
                 return first - second
+            if self.scale.link == pull.LOG_ODDS:
+                return np.log(np.expm1(-second) / np.expm1(-first))
             return np.exp(first) - np.exp(second)
 
     def in_users_units(self, linked: np.ndarray) -> np.ndarray:
-        power = self.question.quantity.time_power
+        quantity = self.question.quantity
+        unit = quantity.factor * self.subjects.curves.time_unit**quantity.time_power
         if self.others is not None and self.scale.link == pull.LOGARITHM:
-            power = 0
+            unit = 1.0
         with np.errstate(all="ignore"):
-            return self.scale.inverse(linked) * self.subjects.curves.time_unit**power
+            return self.scale.inverse(linked) * unit
 
     @property
     def ceiling(self) -> np.ndarray | float:
         """In the user's units, where the scale does not enforce it: a mean time up to a horizon."""
-        if self.question.quantity.form is Form.INTEGRAL and self.others is None:
-            return self.question.points
+        quantity = self.question.quantity
+        if quantity.weigh is lifetimes.time_lived and self.others is None:
+            return self.question.points * quantity.factor
         return math.inf
+
+    def rough(self) -> Estimands:
+        """A batch of one that is quicker, and near enough to guide a search."""
+        quantity = self.question.quantity
+        if quantity.measure is not None:
+            measure = attrs.evolve(quantity.measure, followed_rows=lifetimes.ROUGH_ROWS)
+            question = self.question._replace(quantity=attrs.evolve(quantity, measure=measure))
+            return attrs.evolve(self, question=question)
+        if quantity.reads_people:
+            return attrs.evolve(self, subjects=self.subjects.group(0))
+        return self
 
     def target(self, k: int) -> pull.Target | None:
         """Prediction k for compiled code; None if it is no ratio of finite sums."""
-        form, time = self.question.quantity.form, float(self.question.points[k])
-        if form is Form.INVERSE or (form is Form.INTEGRAL and math.isinf(time)):
-            return None
-        sums = self.subjects.group(k).sums(self.question, time)
-        if self.others is not None:
-            sums += self.others.group(k).sums(self.question, time)
-        log_factor = 0.0
-        if form is Form.INTEGRAL:
-            log_factor = math.log(time / self.subjects.curves.time_unit)
-        return target_of(sums, self.scale.link, (log_factor, log_factor))
+        question, time = self.rough().question, float(self.question.points[k])
+        sums, log_factors = [], []
+        for subjects in filter(None, (self.subjects, self.others)):
+            found = subjects.group(k).as_sums(question, time)
+            if found is None:
+                return None
+            sums += found[0]
+            log_factors.append(found[1])
+        return target_of(sums, self.scale.link, (log_factors[0], log_factors[-1]))

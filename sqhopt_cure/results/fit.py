@@ -14,14 +14,11 @@ from numpy.typing import ArrayLike
 
 import sqhopt
 
-from ..data.new_rows import Rows
 from ..fitting.fitted import FittedModel
-from ..io.reader import as_rows, read_json
-from ..io.table import Table
+from ..io.reader import read_json
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
 from . import (
-    averages,
     comparison,
     diagnostics,
     effects,
@@ -31,36 +28,29 @@ from . import (
     residuals,
     saving,
 )
+from .answers import answer
+from .asking import Request
 from .bootstrap import Bootstrap, bootstrap
 from .diagnostics import Test
 from .display import Summary
+from .draws import Draws, draws
 from .follow_up import FollowUp, follow_up
 from .nesting import require_nested
 from .plots import checks, cure_rate, forest, hazard, survival
-from .predictions import predict, rows_for
-from .quantities import Question, ask
+from .predicting import Predicting, Whom
 from .summary import summarise
 from .training import has_rows, sample_of
 
 
-def _table(newdata: Any) -> Table | None:
-    return None if newdata is None else as_rows(newdata)
-
-
-def _rows(fitted: FittedModel, newdata: Any) -> Rows:
-    return rows_for(fitted, _table(newdata))
-
-
-class Fit:
+class Fit(Predicting):
     """A fitted cure model, from `sqhopt_cure.fit` or `load`.
 
     Each prediction is a tidy table, in the order of `newdata`'s rows and with its index. `newdata`
     is anything that `fit` reads, or one row as a dict; by default the fitted rows. ``level=None``
     skips the intervals. `method` is "delta", "profile", or "auto": the delta method where the
     likelihood bears it out, and else the profile. A column ``verified`` appears if some limit is in
-    doubt. With a background hazard, predictions are of relative survival.
-    Plots take matplotlib axes, or make their own, and return
-    them.
+    doubt. With a background hazard, predictions are of relative survival unless they say otherwise.
+    Plots take matplotlib axes, or make their own, and return them.
 
     Attributes
     ----------
@@ -240,136 +230,24 @@ class Fit:
         """
         return bootstrap(
             self._fitted,
-            functools.partial(_rows, self._fitted),
             replicates=replicates,
             seed=seed,
             executor=executor,
             progress=progress,
         )
 
-    # Predictions
+    def draws(self, count: int = 1000, *, seed: int | None = None) -> Draws:
+        """Plausible parameters, for a probabilistic sensitivity analysis.
 
-    def _ask(self, name: str, at: ArrayLike | None = None, uncured: bool = False) -> Question:
-        return ask(name, at, uncured, self._fitted.about.get("unit"))
-
-    def _predict(
-        self, question: Question, newdata: Any, level: float | None, method: str
-    ) -> pd.DataFrame:
-        return predict(self._fitted, question, _rows(self._fitted, newdata), level, method)
-
-    def cure_rate(
-        self, newdata: Any = None, *, level: float | None = 0.95, method: str = "auto"
-    ) -> pd.DataFrame:
-        """The probability of never having the event."""
-        return self._predict(self._ask("cure_rate"), newdata, level, method)
-
-    def survival(
-        self,
-        times: ArrayLike,
-        newdata: Any = None,
-        *,
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """The probability of no event by each time, in the population or among the uncured."""
-        return self._predict(self._ask("survival", times, uncured), newdata, level, method)
-
-    def hazard(
-        self,
-        times: ArrayLike,
-        newdata: Any = None,
-        *,
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """The rate of events among those still without one."""
-        return self._predict(self._ask("hazard", times, uncured), newdata, level, method)
-
-    def quantile(
-        self,
-        probabilities: ArrayLike,
-        newdata: Any = None,
-        *,
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """The time by which each share has had the event: infinite if too many are cured."""
-        return self._predict(self._ask("quantile", probabilities, uncured), newdata, level, method)
-
-    def restricted_mean(
-        self,
-        times: ArrayLike,
-        newdata: Any = None,
-        *,
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """The mean time without the event, up to each time. At infinity, the mean itself."""
-        return self._predict(self._ask("restricted_mean", times, uncured), newdata, level, method)
-
-    def cured_given_survival(
-        self,
-        times: ArrayLike,
-        newdata: Any = None,
-        *,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """The probability of being cured, for someone without the event at each time."""
-        return self._predict(self._ask("cured_given_survival", times), newdata, level, method)
-
-    def average(
-        self,
-        quantity: str,
-        setting: Mapping[str, Any] | None = None,
-        newdata: Any = None,
-        *,
-        at: ArrayLike | None = None,
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
-    ) -> pd.DataFrame:
-        """A prediction for the fitted rows as a group, or for `newdata`'s.
-
-        Survival is averaged over the rows, and a quantile or a hazard is that of the mean curve.
-
-        Parameters
-        ----------
-        quantity : str
-            The name of a prediction, such as "cure_rate" or "survival".
-        setting : mapping, optional
-            Covariate values to impose on every row, such as ``{"arm": "new"}``.
-        at : array_like, optional
-            The times or probabilities.
+        They stay within their ranges, and one on a bound follows its profile. The result has
+        ``params``, and each of a fit's predictions with a row for each draw.
         """
-        question = self._ask(quantity, at, uncured)
-        group = averages.group_for(self._fitted, setting or {}, _table(newdata))
-        return averages.average(self._fitted, question, group, level, method)
+        return draws(self._fitted, count, seed)
 
-    def contrast(
-        self,
-        quantity: str,
-        first: Mapping[str, Any],
-        second: Mapping[str, Any],
-        newdata: Any = None,
-        *,
-        at: ArrayLike | None = None,
-        kind: str = "difference",
-        uncured: bool = False,
-        level: float | None = 0.95,
-        method: str = "auto",
+    def _answer(
+        self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
-        """The "difference" or the "ratio" of a prediction under two settings of the covariates.
-
-        Covariates that a setting leaves open are averaged over, as in `average`.
-        """
-        fitted, question, table = self._fitted, self._ask(quantity, at, uncured), _table(newdata)
-        pair = averages.group_for(fitted, first, table), averages.group_for(fitted, second, table)
-        return averages.contrast(fitted, question, pair, kind, level, method)
+        return answer(self._fitted, request, whom, level, method)
 
     # Checks
 
@@ -426,8 +304,8 @@ class Fit:
         `by` is any column of the data, by default the first covariate; a continuous one is cut at
         its median. `until` is where the plot ends, which may be long after follow-up does. Each
         fitted curve is the mean over its group. The steps are Kaplan-Meier's, adjusted for entry,
-        or Turnbull's for intervals. With a background hazard they would show other deaths too,
-        and are left out.
+        or Turnbull's for intervals. With a life table the fit is of all causes, beside the expected
+        curve; with a column of background hazards it is relative, and the steps are left out.
         """
         return survival.plot_survival(self._fitted, by, until, level, ax)
 

@@ -27,6 +27,7 @@ NEAR_NONE = 0.1  # as does a lower limit below this share of the estimate
 SPREAD = 0.1  # baselines whose cure rates lie further apart than this disagree
 # Rows times squared parameters. Beyond, the mean cure rate gets a profile only if it needs one.
 QUICK_PROFILE = 2_000_000
+NO_CURE = "This model assumes that nobody is cured; fit a cure model to judge that."
 
 
 @attrs.frozen
@@ -123,6 +124,8 @@ def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str
 
 @sqhopt.progress.task("judging follow-up")
 def follow_up(fitted: FittedModel) -> FollowUp:
+    if not fitted.model.family.has_cure:
+        raise ValueError(NO_CURE)
     solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
     rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
     waiting = still_waiting(solution, group)
@@ -175,6 +178,8 @@ def follow_up(fitted: FittedModel) -> FollowUp:
 
 def verdict(fitted: FittedModel) -> str:
     """The verdict in words. A saved fit holds the one that it was saved with."""
+    if not fitted.model.family.has_cure:
+        return NO_CURE
     if not has_rows(fitted):
         return fitted.about["follow_up"]
     return follow_up(fitted).verdict

@@ -16,6 +16,7 @@ from .delta import cure_rates_behind, delta_limits, is_borne_out, is_population_
 from .estimands import Estimands
 from .intervals import normal_quantile
 from .profiles import profile_ends
+from .quantities import Form
 from .training import can_profile, has_rows, solution_of
 
 METHODS = ("auto", "delta", "profile")
@@ -163,7 +164,12 @@ def _unchecked(
     return found.value, found.ends, ~doubtful
 
 
-def _refuse_for_steps(estimands: Estimands, method: str) -> None:
+def refuse_for_steps(estimands: Estimands, method: str, level: float | None) -> None:
+    if estimands.question.quantity.form is Form.CROSSING and level is not None:
+        raise ValueError(
+            "under a Cox baseline the time to cure rests on the assumption that no uncured outlive "
+            "the last event, so it has no interval; use a parametric baseline, or pass level=None"
+        )
     if estimands.question.quantity.needs_density:
         raise ValueError(
             "a Cox baseline is a step function, so it has no hazard: that is 0 between event times "
@@ -183,7 +189,7 @@ def with_limits(
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
     if estimands.steps is not None:
-        _refuse_for_steps(estimands, method)
+        refuse_for_steps(estimands, method, level)
         method = "delta"
     if level is None:
         return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}

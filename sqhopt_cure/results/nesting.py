@@ -34,6 +34,8 @@ def _family_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
     ours, theirs = small.model.family, large.model.family
     if theirs.parameter is not None and large.parameters.family_is_free:
         nested = ours is theirs or theirs.parameter.name in _family_values(small)
+    elif not (ours.has_cure and theirs.has_cure):
+        nested = ours is theirs
     else:
         nested = bool(_family_values(small).items() & _family_values(large).items())
     if not nested:

@@ -22,24 +22,37 @@ from .subjects import EachRow
 from .training import sample_of
 
 
-def rows_for(fitted: FittedModel, table: Table | None) -> Rows:
-    """A table's rows. Without one, the fitted rows; or one row, if there are no covariates."""
-    if table is None and fitted.model.variables:
+def rows_for(fitted: FittedModel, table: Table | None, people: bool = False) -> Rows:
+    """A table's rows. Without one, the fitted rows; or one row, if nothing tells rows apart.
+
+    With `people`, they are matched to the fit's life table.
+    """
+    life_table = fitted.life_table if people else None
+    if table is None and (fitted.model.variables or life_table):
         sample = sample_of(fitted, "a prediction without newdata")
         labels = pd.RangeIndex(len(sample)) if sample.index is None else sample.index
-        return Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
+        rows = Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
+        if life_table is None or sample.people is None:
+            return rows
+        shown = {**sample.covariates, **life_table.as_columns(sample.people), **sample.covariates}
+        return rows._replace(covariates=shown, people=sample.people)
     if table is None:
         table = Table(pd.DataFrame(index=[0]))
-    return new_rows.read(new_rows.as_when_fitted(table, fitted.about), fitted.model.layouts)
+    table = new_rows.as_when_fitted(table, fitted.about)
+    return new_rows.read(table, fitted.model.layouts, life_table=life_table)
+
+
+def typical_table(fitted: FittedModel) -> Table:
+    return Table(pd.DataFrame(fitted.evidence.typical))
 
 
 def typical_rows(fitted: FittedModel) -> Rows:
-    return rows_for(fitted, Table(pd.DataFrame(fitted.evidence.typical)))
+    return rows_for(fitted, typical_table(fitted))
 
 
 def curves_for(fitted: FittedModel, rows: Rows) -> Curves:
     """Of the complete rows."""
-    return Curves.of(fitted.parameters, rows.columns, int(rows.complete.sum()))
+    return Curves.of(fitted.parameters, rows.columns, int(rows.complete.sum()), rows.people)
 
 
 def for_each_row(question: Question, curves: Curves) -> Estimands:
@@ -49,9 +62,11 @@ def for_each_row(question: Question, curves: Curves) -> Estimands:
     return Estimands.of(repeated, EachRow(curves.take(row)))
 
 
-def scale_label(fitted: FittedModel) -> dict[str, str]:
+def scale_label(fitted: FittedModel, question: Question) -> dict[str, str]:
     """The column that tells relative survival from the usual kind."""
-    return {"scale": "relative"} if "background" in fitted.about else {}
+    if "background" not in fitted.about:
+        return {}
+    return {"scale": "all-cause" if question.quantity.reads_people else "relative"}
 
 
 def spread(values: np.ndarray, complete: np.ndarray) -> np.ndarray:
@@ -80,7 +95,7 @@ def predict(
     count, points = len(rows.labels), question.points
     row = np.repeat(np.arange(count), points.size)
     results: dict[str, Any] = question._replace(points=np.tile(points, count)).labels()
-    results |= scale_label(fitted)
+    results |= scale_label(fitted, question)
     results |= {name: spread(values, rows.complete[row]) for name, values in found.items()}
     covariates = {name: values[row] for name, values in rows.covariates.items()}
     return _tidy(covariates, results, rows.labels[row])

@@ -6,13 +6,16 @@ import functools
 import math
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ..fitting.solution import Solution
 from ..model.kernel import pull
 from ..model.targets import target_of
+from . import lifetimes
 from .estimands import Estimands
-from .quantities import QUANTITIES, Form
+from .quantities import PROBABILITY, QUANTITIES, Form, Quantity
+from .subjects import EachRow
 
 MAX_ROUNDS = 12  # of a quantile's limit, which needs about four
 SETTLED = 1e-5  # in log time
@@ -40,8 +43,9 @@ def _compiled_limit(
 def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
     target, scale = one.target(0), one.scale
     if target is None:
+        rough = one.rough()
         limit = solution.estimate.profile_limit(
-            lambda x: one.linked(x)[0], side, level, limits=scale.limits
+            lambda x: rough.linked(x)[0], side, level, limits=scale.limits
         )
     else:
         limit = _compiled_limit(solution, target, side, level, scale.limits)
@@ -57,6 +61,26 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
     return End(value, limit.params, limit.verified)
 
 
+def _all_cause_hazard_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
+    """A row's is the life table's, plus the limit of its excess hazard."""
+    curves = one.subjects.curves
+    assert curves.people is not None
+    excess = Estimands.of(one.question._replace(quantity=QUANTITIES["hazard"]), one.subjects)
+    end = _direct_end(solution, excess, side, level)
+    with np.errstate(divide="ignore"):
+        expected = np.log(curves.people.hazard(one.question.points)[0] * curves.time_unit)
+    return end._replace(value=np.logaddexp(end.value, expected))
+
+
+def _falling_curve(quantile: Quantity, x: np.ndarray) -> Quantity:
+    """The probability that has fallen to the given level at a quantile, or at the time to cure."""
+    curve = Quantity(ratio=quantile.ratio, scale=PROBABILITY)
+    if not quantile.reads_people:
+        return curve
+    measure = lifetimes.Measure(weigh=lifetimes.survival, estimate=x)
+    return attrs.evolve(curve, form=Form.WEIGHED, measure=measure, reads_people=True)
+
+
 def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
     """Where survival's own limit falls to the quantile's level.
 
@@ -65,11 +89,12 @@ def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -
     """
     sign = 1 if side == "upper" else -1
     best = End(one.linked(solution.peaks[0].x)[0], solution.peaks[0].x, verified=True)
+    curve = _falling_curve(one.question.quantity, best.params)
     for _ in range(MAX_ROUNDS):
         if sign * best.value >= one.scale.limits[1]:
             return best._replace(value=sign * math.inf)
         time = one.in_users_units(np.array([best.value]))
-        question = one.question._replace(quantity=QUANTITIES["survival"], points=time)
+        question = one.question._replace(quantity=curve, points=time)
         # A later quantile goes with a higher survival, which is lower on the log(−log) scale.
         survival_side = "lower" if side == "upper" else "upper"
         end = _direct_end(solution, Estimands.of(question, one.subjects), survival_side, level)
@@ -154,7 +179,11 @@ def _quantile_contrast_end(solution: Solution, one: Estimands, side: str, level:
 
 def profile_ends(solution: Solution, one: Estimands, level: float) -> tuple[End, End]:
     """The lower and the upper end, for a batch of one. The ends of the range are infinite."""
-    find = _direct_end
-    if one.question.quantity.form is Form.INVERSE:
-        find = _quantile_end if one.others is None else _quantile_contrast_end
+    find, quantity = _direct_end, one.question.quantity
+    if quantity.form in (Form.INVERSE, Form.CROSSING) and one.others is None:
+        find = _quantile_end
+    elif quantity.form is Form.INVERSE:
+        find = _quantile_contrast_end
+    elif quantity.needs_density and quantity.reads_people and isinstance(one.subjects, EachRow):
+        find = _all_cause_hazard_end
     return find(solution, one, "lower", level), find(solution, one, "upper", level)

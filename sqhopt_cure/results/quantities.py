@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ..data.times import in_unit
 from ..model.curves import CURED, UNCURED, Term, event_after, event_at, no_event_by
 from ..model.kernel import pull
+from . import lifetimes
 
 
 class Scale(NamedTuple):
@@ -44,6 +45,7 @@ class Scale(NamedTuple):
 PROBABILITY = Scale(pull.LOG_LOG, lambda g: np.exp(-np.exp(g)), (-16.0, 2.78), wide=1.0)
 POSITIVE = Scale(pull.LOGARITHM, np.exp, (-20.0, 20.0), wide=1.0)
 DIFFERENCE = Scale(pull.DIFFERENCE, np.asarray, (-math.inf, math.inf), wide=math.inf)
+ODDS_RATIO = Scale(pull.LOG_ODDS, np.exp, (-20.0, 20.0), wide=2.0)
 DIFFERENCE_OF_PROBABILITIES = Scale(
     pull.DIFFERENCE, lambda d: np.clip(d, -1, 1), (-1 + 1e-8, 1 - 1e-8), wide=0.3
 )
@@ -55,6 +57,8 @@ class Form(enum.Enum):
     VALUE = "the ratio at the given time"
     INTEGRAL = "its integral up to that time"
     INVERSE = "the time at which it has fallen by the given probability"
+    CROSSING = "the same for a ratio that has no plateau, or that a life table weighs"
+    WEIGHED = "a sum over time that a life table or a discount weighs, as its measure says"
 
 
 Ratio: TypeAlias = tuple[Term, Term | None]
@@ -82,6 +86,17 @@ class Quantity:
         Whether it has no meaning for a step function.
     start : float
         A second time that it reads, the same for all its points.
+    options : tuple of str
+        Those of `asking.Request` that it takes.
+    weigh : function, optional
+        Its weights in `lifetimes`, for a life table or a discount.
+    is_all_cause, needs_table : bool
+        Whether it uses a life table unasked, and whether it has no meaning without one.
+    in_years : bool
+        Whether it is given in years, whatever the unit of time.
+    factor, measure, reads_people
+        `asking` sets these for one fit: the years in its unit, the weights, and whether the rows
+        must be matched to its life table.
     """
 
     ratio: Callable[[Any, bool], Ratio]
@@ -93,6 +108,14 @@ class Quantity:
     at_infinity: bool = True
     needs_density: bool = False
     start: float = 0.0
+    options: tuple[str, ...] = ()
+    weigh: Any = None
+    is_all_cause: bool = False
+    needs_table: bool = False
+    in_years: bool = False
+    factor: float = 1.0
+    measure: lifetimes.Measure | None = None
+    reads_people: bool = False
 
 
 def _survival(time: ArrayLike, uncured: bool) -> Ratio:
@@ -112,14 +135,74 @@ QUANTITIES = {
         argument=None,
         of_uncured=False,
     ),
-    "survival": Quantity(ratio=_survival, scale=PROBABILITY),
+    "survival": Quantity(
+        ratio=_survival, scale=PROBABILITY, options=("given", "scale"), weigh=lifetimes.survival
+    ),
     "hazard": Quantity(
-        ratio=_hazard, scale=POSITIVE, time_power=-1, at_infinity=False, needs_density=True
+        ratio=_hazard,
+        scale=POSITIVE,
+        time_power=-1,
+        at_infinity=False,
+        needs_density=True,
+        options=("scale",),
+        weigh=lifetimes.hazard,
     ),
     "quantile": Quantity(
-        ratio=_survival, form=Form.INVERSE, scale=POSITIVE, argument="probability", time_power=1
+        ratio=_survival,
+        form=Form.INVERSE,
+        scale=POSITIVE,
+        argument="probability",
+        time_power=1,
+        options=("scale",),
     ),
-    "restricted_mean": Quantity(ratio=_survival, form=Form.INTEGRAL, scale=POSITIVE, time_power=1),
+    "restricted_mean": Quantity(
+        ratio=_survival,
+        form=Form.INTEGRAL,
+        scale=POSITIVE,
+        time_power=1,
+        options=("scale",),
+        weigh=lifetimes.time_lived,
+    ),
+    "time_to_cure": Quantity(
+        ratio=lambda time, uncured: (event_after(time), no_event_by(time)),
+        form=Form.CROSSING,
+        scale=POSITIVE,
+        argument="probability",
+        time_power=1,
+        of_uncured=False,
+    ),
+    "life_years": Quantity(
+        ratio=_survival,
+        form=Form.INTEGRAL,
+        scale=POSITIVE,
+        time_power=1,
+        of_uncured=False,
+        options=("given", "discount"),
+        weigh=lifetimes.time_lived,
+        is_all_cause=True,
+        in_years=True,
+    ),
+    "life_years_lost": Quantity(
+        ratio=_survival,
+        scale=POSITIVE,
+        argument=None,
+        time_power=1,
+        of_uncured=False,
+        options=("given",),
+        weigh=lifetimes.time_lost,
+        is_all_cause=True,
+        needs_table=True,
+        in_years=True,
+    ),
+    "crude_probability": Quantity(
+        ratio=_survival,
+        scale=PROBABILITY,
+        of_uncured=False,
+        options=("cause",),
+        weigh=lifetimes.disease_deaths,
+        is_all_cause=True,
+        needs_table=True,
+    ),
     "cured_given_survival": Quantity(
         ratio=lambda time, uncured: (CURED, no_event_by(time)), scale=PROBABILITY, of_uncured=False
     ),
@@ -128,11 +211,11 @@ QUANTITIES = {
 
 def survival_from(start: float) -> Quantity:
     """Survival, given survival to a time."""
-    return Quantity(
-        ratio=lambda time, uncured: (no_event_by(time), no_event_by(start)),
-        scale=PROBABILITY,
-        start=start,
-    )
+
+    def ratio(time: ArrayLike, uncured: bool) -> Ratio:
+        return _survival(time, uncured)[0], _survival(start, uncured)[0]
+
+    return Quantity(ratio=ratio, scale=PROBABILITY, start=start)
 
 
 class Question(NamedTuple):

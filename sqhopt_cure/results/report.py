@@ -80,7 +80,11 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
     }
     if diagnostics.has_plain_cure_test(fitted):
         tests["Test of a cured fraction"] = diagnostics.cure_test
-    elif fitted.variance.is_likelihood and not fitted.model.distribution.stepped:
+    elif (
+        fitted.variance.is_likelihood
+        and fitted.model.family.has_cure
+        and not fitted.model.distribution.stepped
+    ):
         yield "The test of a cured fraction needs a bootstrap for this model: run fit.cure_test()."
     for title, run in tests.items():
         try:

@@ -19,19 +19,24 @@ MAX_COPIES = 10_000_000  # rows that whole weights may stand for
 
 def _log_survivals(fitted: FittedModel, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """log S_p, given entry, at the two ends of what is known of each row's event time."""
-    if sample.background is not None:
+    if sample.background is not None and sample.people is None:
         raise ValueError(
             "residuals need each row's cumulative background hazard, and the fit has only its "
-            "value at the last time; check the fit without background"
+            "value at the last time; give a LifeTable as the background"
         )
     curves, x = Curves.of_sample(fitted.parameters, sample), fitted.x
-    early = late = curves.log_survival(x, sample.time)
+
+    def log_survival(time: np.ndarray) -> np.ndarray:
+        expected = 0.0 if sample.people is None else sample.people.cumulative_hazard(time)
+        return curves.log_survival(x, time) - expected
+
+    early = late = log_survival(sample.time)
     if fitted.model.distribution.stepped:  # an event lies anywhere in its step
-        early = curves.log_survival(x, np.where(sample.observed, JUST_BEFORE, 1.0) * sample.time)
+        early = log_survival(np.where(sample.observed, JUST_BEFORE, 1.0) * sample.time)
     elif sample.upper is not None:
-        late = curves.log_survival(x, sample.upper)
+        late = log_survival(sample.upper)
     if sample.entry is not None:
-        entered = curves.log_survival(x, sample.entry)
+        entered = log_survival(sample.entry)
         early, late = early - entered, late - entered
     return early, np.where(sample.kind == CENSORED, -np.inf, late)
 

@@ -25,15 +25,15 @@ from ..model.parameters import Parameters, Units
 from ..model.parts import Distribution
 from ..model.predictors import ROLES
 from ..model.specification import Model, specify
-from ..model.steps import Steps
-from . import estimates, integrity
+from . import estimates, integrity, saved_parts
 from .follow_up import verdict
 from .limits import delta_holds
 from .predictions import curves_for, for_each_row, typical_rows
 from .quantities import ask
+from .saved_parts import numbers
 from .training import can_profile, has_rows, sample_of
 
-# A fit gets the later format only if it has covariates of the shape, or a Cox baseline.
+# A fit gets the later format only if it has something that the first cannot hold.
 FIRST_FORMAT, FORMAT = 1, 2
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -85,10 +85,11 @@ def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
 
 
 def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
-    model, peak, steps = fitted.model, fitted.peak, fitted.parameters.steps
+    model, peak = fitted.model, fitted.peak
     predictors = model.predictors
-    is_first = steps is None and not any(one.span for one in predictors[FIRST_ROLES:])
-    later = {} if steps is None else {"steps": attrs.asdict(steps)}
+    later = saved_parts.records(fitted)
+    is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
+    is_first = is_first and model.family.has_cure
     if is_first:
         predictors = predictors[:FIRST_ROLES]
     return {
@@ -123,19 +124,13 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
             "root": fitted.uncertainty.root,
             "flat": fitted.uncertainty.flat,
         },
+        "draws": saved_parts.spread_record(fitted),
         **later,
     }
 
 
-def _numbers(values: Any, *shape: int) -> np.ndarray:
-    array = np.array(values, dtype=float).reshape(shape)
-    if not np.isfinite(array).all():
-        raise ValueError("a number is missing")
-    return array
-
-
 def _positive(value: Any) -> float:
-    number = float(_numbers(value))
+    number = float(numbers(value))
     if number <= 0:
         raise ValueError(f"a size is {value}")
     return number
@@ -168,30 +163,17 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
     return model
 
 
-def _read_steps(saved: dict[str, Any], model: Model) -> Steps:
-    times, size = _numbers(saved["times"], -1), len(model.names)
-    finite = times.size if model.family.is_mixture else times.size - 1
-    return Steps(
-        times=times,
-        centre=_numbers(saved["centre"], size),
-        log_cumulative=_numbers(saved["log_cumulative"], finite),
-        response=_numbers(saved["response"], finite, size),
-        spread=_numbers(saved["spread"], finite),
-        distance=_numbers(saved["distance"], finite),
-    )
-
-
 def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
     saved = record["scaling"]
     units = Units(
-        centres=_numbers(saved["centres"], model.n_coefficients),
-        scales=_numbers(saved["scales"], model.n_coefficients),
+        centres=numbers(saved["centres"], model.n_coefficients),
+        scales=numbers(saved["scales"], model.n_coefficients),
         time_unit=_positive(saved["time_unit"]),
         logged=bool(saved["logged"]),
     )
     parameters = Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
     if model.distribution.stepped:
-        return attrs.evolve(parameters, steps=_read_steps(record["steps"], model))
+        return attrs.evolve(parameters, steps=saved_parts.read_steps(record["steps"], model))
     return parameters
 
 
@@ -199,10 +181,10 @@ def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
     solver = record["solver"]
     counts: dict[str, Any] = {key: _count(solver[key]) for key in _COUNTS}
     return sqhopt.Result(
-        x=_numbers(solver["x"], len(names)),
+        x=numbers(solver["x"], len(names)),
         fun=float(record["loglik"]),
         status=sqhopt.Status[solver["status"]],
-        at_bound=_numbers(solver["at_bound"], len(names)).astype(int),
+        at_bound=numbers(solver["at_bound"], len(names)).astype(int),
         names=tuple(names),
         **counts,
     )
@@ -211,8 +193,8 @@ def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
 def _read_uncertainty(
     record: dict[str, Any], parameters: Parameters, x: np.ndarray
 ) -> sqhopt.Uncertainty:
-    root = _numbers(record["solver"]["root"], -1, x.size)
-    flat = _numbers(record["solver"]["flat"], -1, x.size)
+    root = numbers(record["solver"]["root"], -1, x.size)
+    flat = numbers(record["solver"]["flat"], -1, x.size)
     box = parameters.box.copy()
     fixed = list(parameters.fixed)
     box[fixed] = x[fixed, None]  # as they were solved for, whatever this processor's rounding
@@ -257,7 +239,9 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
             typical=list(record["typical"]),
             fingerprint=str(record["fingerprint"]),
             delta_holds=bool(holds),
+            spread=saved_parts.read_spread(record.get("draws"), uncertainty, bool(holds)),
         ),
+        life_table=saved_parts.read_life_table(record.get("life_table")),
     )
     _check_agreement(fitted, record)
     return fitted

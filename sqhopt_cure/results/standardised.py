@@ -10,7 +10,10 @@ import pandas as pd
 from ..data.groups import FEW_LEVELS, Groups, groups_of
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
-from .averages import average, contrast, group_for
+from ..io.table import Table
+from .averages import compared, group_for, table_of
+from .estimands import Estimands
+from .predictions import rows_for
 from .quantities import ask
 from .training import sample_of
 
@@ -23,15 +26,34 @@ def grouping_covariates(sample: Sample, names: list[str]) -> dict[str, Groups]:
     return dict(few[:MOST_COVARIATES])
 
 
+def levels_of(fitted: FittedModel, name: str, table: Table | None) -> list[Any]:
+    """Those of a covariate that forms groups: the fit's own, or else those in the rows."""
+    variables = {
+        k: v for layout in fitted.model.layouts.values() for k, v in layout.variables.items()
+    }
+    if name not in variables:
+        known = ", ".join(variables) or "none"
+        raise ValueError(f"by must be a covariate of the fit, not {name!r}; they are: {known}")
+    if (levels := variables[name]) is not None:
+        return levels
+    groups = groups_of(rows_for(fitted, table).covariates[name])
+    if groups is None:
+        raise ValueError(
+            f"{name!r} has too many values to form groups; write C({name}) in the formula"
+        )
+    return groups.levels
+
+
 def counts_by_group(fitted: FittedModel) -> pd.DataFrame:
-    """Rows, whatever their weights."""
+    """Rows, whatever their weights. A piece of follow-up that goes on is not censored."""
     sample = sample_of(fitted, "a table of counts")
     masks = {"all": np.ones(len(sample), dtype=bool)}
     for name, groups in grouping_covariates(sample, fitted.model.variables).items():
         masks |= {f"{name} = {level}": groups.codes == k for k, level in enumerate(groups.levels)}
     rows = [(label, mask.sum(), sample.observed[mask].sum()) for label, mask in masks.items()]
     table = pd.DataFrame(rows, columns=["group", "rows", "events"])
-    return table.assign(censored=table["rows"] - table["events"])
+    leaves = ~sample.observed & ~sample.goes_on
+    return table.assign(censored=[leaves[mask].sum() for mask in masks.values()])
 
 
 def _with_limits(table: pd.DataFrame, name: str) -> dict[str, Any]:
@@ -48,9 +70,11 @@ def cure_rates_by_group(fitted: FittedModel, level: float) -> pd.DataFrame:
         people = [group_for(fitted, {name: value}, None) for value in groups.levels]
         for value, group in zip(groups.levels, people, strict=True):
             row = {"covariate": name, "group": value}
-            row |= _with_limits(average(fitted, question, group, level, "auto"), "cure_rate")
+            row |= _with_limits(table_of(fitted, Estimands.of(question, group), level), "cure_rate")
             if group is not people[0]:
-                found = contrast(fitted, question, (group, people[0]), "difference", level, "auto")
+                found = table_of(
+                    fitted, compared(question, (group, people[0]), "difference"), level
+                )
                 row |= _with_limits(found, "difference")
             rows.append(row)
     table = pd.DataFrame(rows)

@@ -13,13 +13,28 @@ import numpy as np
 from ..model.curves import Curves, Term, quadrature, shrinking_edges
 from ..model.steps import Steps
 from ..model.targets import Sum
+from . import lifetimes
 from .quantities import Form, Question
 
 # For the search of a profile, which evaluates an integral thousands of times. The limit that is
 # reported comes from the exact rule, at the parameters that the search ends with.
 _PANELS, _MOST_PANELS, _PANEL_RATIO, _PANEL_POINTS = 16, 60, 1.6, 4
 _NEAR_HORIZON = 10.0  # times the data's unit: beyond, the first panel would hide the whole fall
+_LOG_TIME_RANGE, _BISECTIONS = 60.0, 55
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
+
+
+def _all_cause_quantiles(curves: Curves, x: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    assert curves.people is not None
+    level = np.log1p(-probabilities)
+    early, late = np.full(len(curves), -_LOG_TIME_RANGE), np.full(len(curves), _LOG_TIME_RANGE)
+    for _ in range(_BISECTIONS):
+        middle = (early + late) / 2
+        time = curves.time_unit * np.exp(middle)
+        is_past = curves.log_survival(x, time) - curves.people.cumulative_hazard(time) <= level
+        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+    late = np.where(np.abs(late) > _LOG_TIME_RANGE - 1, late * math.inf, late)
+    return curves.time_unit * np.exp(late)
 
 
 class EachRow(NamedTuple):
@@ -30,6 +45,9 @@ class EachRow(NamedTuple):
     def take(self, chosen: Any) -> EachRow:
         return EachRow(self.curves.take(chosen))
 
+    def thinned(self, x: np.ndarray, most: int) -> EachRow:
+        return self
+
     def with_steps(self, steps: Steps) -> EachRow:
         return EachRow(self.curves.with_steps(steps))
 
@@ -39,6 +57,12 @@ class EachRow(NamedTuple):
     def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
         quantity, points, uncured = question
         curves = self.curves
+        if quantity.measure is not None:
+            return lifetimes.of_rows(quantity.measure, curves, points, x)
+        if quantity.form is Form.CROSSING and quantity.reads_people:
+            return np.log(_all_cause_quantiles(curves, x, points) / curves.time_unit)
+        if quantity.form is Form.CROSSING:
+            return np.log(curves.time_to_cure(x, points) / curves.time_unit)
         if quantity.form is Form.INVERSE:
             return np.log(curves.quantile(x, points, uncured) / curves.time_unit)
         if quantity.form is Form.INTEGRAL:
@@ -81,6 +105,8 @@ class Group(NamedTuple):
             weights = np.ones(len(curves))
         used = np.flatnonzero(weights > 0)
         curves, weights = curves.take(used), weights[used]
+        if curves.people is not None:  # who differ in more than their covariates
+            return cls(curves, weights)
         if not len(curves.design):
             return cls(curves.take([0]), np.ones(1))
         some = curves.design[:, :_GLANCE]
@@ -96,6 +122,15 @@ class Group(NamedTuple):
 
     def group(self, k: int) -> Group:
         return self
+
+    def thinned(self, x: np.ndarray, most: int) -> Group:
+        """A few rows, evenly spread over the group by cure rate, that move as it does."""
+        if len(self.curves) <= most:
+            return self
+        order = np.lexsort([*self.curves.design, self.curves.log_cure(x)])
+        marks = (np.arange(most) + 0.5) / most * self.weights.sum()
+        chosen = order[np.searchsorted(np.cumsum(self.weights[order]), marks)]
+        return Group(self.curves.take(chosen), np.ones(most))
 
     def with_steps(self, steps: Steps) -> Group:
         return Group(self.curves.with_steps(steps), self.weights)
@@ -135,13 +170,52 @@ class Group(NamedTuple):
             return late if excess(late) >= 0 else early
         return brentq(excess, early, late, xtol=1e-14, disp=False)
 
+    def _log_crossing(self, question: Question, x: np.ndarray, probability: float) -> float:
+        from scipy.optimize import brentq
+
+        curves, level = self.curves, np.log1p(-probability)
+
+        def excess(log_time: float) -> float:
+            time = curves.time_unit * math.exp(log_time)
+            if curves.people is None:
+                return np.fmax(self._log_ratio(question, x, time) - level, -1e3)
+            logarithms = curves.log_survival(x, time) - curves.people.cumulative_hazard(time)
+            return np.fmax(_log_mean(logarithms, self.weights) - level, -1e3)
+
+        if probability == 0 or not excess(-_LOG_TIME_RANGE) > 0:
+            return -math.inf
+        if probability == 1 or excess(_LOG_TIME_RANGE) >= 0 or self._has_no_cure(question):
+            return math.inf
+        return brentq(excess, -_LOG_TIME_RANGE, _LOG_TIME_RANGE, xtol=1e-14, disp=False)
+
+    def _has_no_cure(self, question: Question) -> bool:
+        """So that the time to cure never comes."""
+        return not (question.quantity.reads_people or self.curves.parameters.model.family.has_cure)
+
+    def _log_weighed(self, question: Question, x: np.ndarray, time: float) -> float:
+        assert question.quantity.measure is not None
+        return lifetimes.of_group(question.quantity.measure, self.curves, self.weights, time, x)
+
     def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
         at_point = {
+            Form.CROSSING: self._log_crossing,
+            Form.WEIGHED: self._log_weighed,
             Form.VALUE: self._log_ratio,
             Form.INTEGRAL: self._log_integral,
             Form.INVERSE: self._log_inverse,
         }[question.quantity.form]
         return np.array([at_point(question, x, point) for point in question.points])
+
+    def as_sums(self, question: Question, time: float) -> tuple[list[Sum | None], float] | None:
+        """`sums` and the log factor of their ratio, if the prediction has that form."""
+        form, measure = question.quantity.form, question.quantity.measure
+        if measure is not None:
+            return lifetimes.as_sums(measure, self.curves, self.weights, time)
+        if form is Form.VALUE:
+            return self.sums(question, time), 0.0
+        if form is Form.INTEGRAL and math.isfinite(time):
+            return self.sums(question, time), math.log(time / self.curves.time_unit)
+        return None
 
     def sums(self, question: Question, time: float) -> list[Sum | None]:
         """Those above and below the ratio. For an integral, the first is the mean up to `time`."""

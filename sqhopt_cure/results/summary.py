@@ -57,7 +57,13 @@ def _overview(fitted: FittedModel) -> list[str]:
     if about.get("pieces"):
         lines.append(
             "rows are pieces of a subject's follow-up: a cure rate or a survival is that of "
-            "someone whose covariates keep their values from time 0 on; means are over the pieces"
+            "someone whose covariates keep their values from time 0 on; means are over each "
+            "subject's first piece"
+        )
+    if fitted.life_table is not None:
+        matched = ", ".join(map(str, fitted.life_table_columns))
+        lines.append(
+            f"matched by {matched}; its hazards are multiplied by {fitted.life_table.smr:g}"
         )
     if "background" in about:
         lines.append("all survival here is relative survival, and a hazard is the excess hazard")
@@ -164,7 +170,8 @@ def _effect_sections(
 
 
 def has_familiar_ratio(fitted: FittedModel) -> bool:
-    return family_in_effect(fitted.model, fitted.parameters.fixed).ratio is not None
+    family = family_in_effect(fitted.model, fitted.parameters.fixed)
+    return family.ratio is not None or not family.has_cure
 
 
 def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) -> dict[str, Section]:
@@ -185,11 +192,10 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
             _parameter_table(fitted, limits),
         ),
         **_effect_sections(fitted, limits, method, f"{percent} {kind} intervals"),
-        "typical": (
-            f"Cure rates, with {percent} intervals",
-            predict(fitted, ask("cure_rate"), typical_rows(fitted), level),
-        ),
     }
+    if model.family.has_cure:
+        rates = predict(fitted, ask("cure_rate"), typical_rows(fitted), level)
+        sections["typical"] = (f"Cure rates, with {percent} intervals", rates)
     if by_group and has_rows(fitted) and len(rates := cure_rates_by_group(fitted, level)):
         title = (
             f"Standardised cure rates, and differences from the first group ({percent} intervals)"

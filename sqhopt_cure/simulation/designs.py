@@ -10,13 +10,16 @@ import pandas as pd
 
 import sqhopt
 
+from ..data.life.matching import Background
+from ..data.life.table import LifeTable
 from ..data.validation import to_layouts
+from ..model import parts
 from ..model.baseline import Baseline, resolve
 from ..model.parameters import Parameters
 from ..model.predictors import requests
 from ..model.specification import specify
 from ..results.fit import Fit, fitted_model
-from ..results.training import sample_of
+from ..results.predictions import rows_for
 from .censoring import Censoring
 from .mechanism import Mechanism, covariate_table
 
@@ -36,6 +39,8 @@ class Design:
         As for `fit`. So is any further formula.
     targets : mapping, optional
         Covariate values by label, at which a study follows the cure rate.
+    background : LifeTable, optional
+        Adds deaths from other causes. It needs `unit`, and its columns among the covariates.
 
     Examples
     --------
@@ -58,11 +63,15 @@ class Design:
         model: str = "bct",
         baseline: str | Baseline = "weibull",
         targets: Mapping[str, Mapping[str, Any]] | None = None,
+        background: LifeTable | None = None,
+        unit: str | None = None,
         **formulas: str | None,
     ) -> None:
         example = covariates(np.random.default_rng(0)) if callable(covariates) else covariates
         formulas |= {"formula": formula, "latency": latency, "destructive": destructive}
-        layouts = to_layouts(covariate_table(example), requests(formulas))
+        layouts = to_layouts(
+            covariate_table(example), requests(formulas, parts.family(model).has_cure)
+        )
         specified = specify(model, *resolve(baseline), layouts)
         if specified.distribution.stepped:
             raise ValueError(
@@ -79,22 +88,27 @@ class Design:
             covariates=covariates,
             censoring=censoring,
             targets=targets,
+            life_table=None if background is None else Background.of(background, unit),
         )
 
     @classmethod
     def from_fit(cls, fit: Fit, censoring: Censoring, covariates: Any = None) -> Design:
         """The design whose truth is a fit's estimate, by default with the fitted rows' covariates.
 
-        It draws the model's own events only: no delayed entry, intervals or background deaths.
+        It draws no delayed entry or intervals, and deaths from other causes only from a life table.
         """
         fitted = fitted_model(fit)
-        if covariates is None and fitted.model.variables:
-            covariates = dict(sample_of(fitted, "a design without covariates").covariates)
+        if covariates is None and (fitted.model.variables or fitted.life_table):
+            covariates = dict(rows_for(fitted, None, people=True).covariates)
         elif covariates is None:
             covariates = fitted.n
         design = Design.__new__(Design)
         design._mechanism = Mechanism(
-            parameters=fitted.parameters, x=fitted.x, covariates=covariates, censoring=censoring
+            parameters=fitted.parameters,
+            x=fitted.x,
+            covariates=covariates,
+            censoring=censoring,
+            life_table=fitted.life_table,
         )
         return design
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data import new_rows
 from ..data.kinds import CENSORED, EVENT
+from ..data.life.matching import Background
 from ..data.new_rows import Rows
 from ..data.sample import Sample
 from ..io.reader import as_rows
@@ -48,33 +49,44 @@ class Mechanism:
     covariates: Any
     censoring: Censoring
     targets: Mapping[str, Mapping[str, Any]] | None = None
+    life_table: Background | None = None
 
     def __attrs_post_init__(self) -> None:
         for name in ("time", "event"):
             if name in self.parameters.model.variables:
                 raise ValueError(f"a covariate cannot be called {name!r}; rename it")
 
-    def read(self, covariates: Any) -> tuple[Rows, Curves]:
+    def read(self, covariates: Any, people: bool = False) -> tuple[Rows, Curves]:
         layouts = self.parameters.model.layouts
-        rows = new_rows.read(covariate_table(covariates), layouts, strict=True)
+        life_table = self.life_table if people else None
+        rows = new_rows.read(
+            covariate_table(covariates), layouts, strict=True, life_table=life_table
+        )
         return rows, Curves.of(self.parameters, rows.columns, len(rows.labels))
 
     @functools.cached_property
     def _fixed_rows(self) -> tuple[Rows, Curves]:
-        return self.read(self.covariates)
+        return self.read(self.covariates, people=True)
 
     def draw(self, rng: np.random.Generator) -> Sample:
         if callable(self.covariates):
-            rows, curves = self.read(self.covariates(rng))
+            rows, curves = self.read(self.covariates(rng), people=True)
         else:
             rows, curves = self._fixed_rows
         time = curves.quantile(self.x, 1 - rng.random(len(curves)))
         limit = censoring_times(self.censoring, rng, len(curves))
+        people, about = rows.people, {"time": "time", "event": "event", "event_value": "1"}
+        if people is not None:
+            time = np.minimum(time, people.time_of(rng.exponential(size=len(people))))
+            about |= {"background": "a life table", "unit": "the design's unit"}
         return Sample(
             time=np.minimum(time, limit),
             kind=np.where(time > limit, CENSORED, EVENT).astype(np.int8),
             columns=rows.columns,
             layouts=self.parameters.model.layouts,
             covariates=rows.covariates,
-            about={"time": "time", "event": "event", "event_value": "1"},
+            background=None if people is None else people.hazard(np.minimum(time, limit)),
+            life_table=self.life_table,
+            people=people,
+            about=about,
         )

@@ -20,8 +20,9 @@ from .value import loglik
 
 # The sums: the numerator and the denominator of one ratio, and of the ratio to compare it with.
 NUMERATOR, DENOMINATOR, OTHER_NUMERATOR, OTHER_DENOMINATOR = range(4)
-# What is made of the ratios a and b: log(−log a), log(a/b), or a − b. An absent sum counts as 1.
-LOG_LOG, LOGARITHM, DIFFERENCE = range(3)
+# What is made of the ratios a and b: log(−log a), log(a/b), a − b, or the log of their odds ratio.
+# An absent sum counts as 1.
+LOG_LOG, LOGARITHM, DIFFERENCE, LOG_ODDS = range(4)
 
 STEP = 1e-4  # leaves errors near 1e-8 in a prediction's slope and 1e-4 in its curvature
 
@@ -74,6 +75,8 @@ def linked(x: np.ndarray, target: Target) -> float:
     second = _log_sum(target, OTHER_NUMERATOR) - _log_sum(target, OTHER_DENOMINATOR)
     if target.link == LOGARITHM:
         return first - (second + target.other_log_factor)
+    if target.link == LOG_ODDS:
+        return np.log(np.expm1(-second) / np.expm1(-first))
     return np.exp(first) - np.exp(second + target.other_log_factor)
 
 

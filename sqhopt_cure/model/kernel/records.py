@@ -10,8 +10,8 @@ from .compiling import Row
 from .loops import Loops
 
 # The lines of `Kernel.columns`. The covariate of parameter j is in line COVARIATES + j.
-LOG_TIME, WEIGHT, BACKGROUND, COVARIATES = range(4)
-LOG_UPPER = BACKGROUND  # the line is shared: only events have the one, and intervals the other
+# BACKGROUND is an event's hazard of other causes, and an interval's probability of them.
+LOG_TIME, WEIGHT, BACKGROUND, LOG_UPPER, COVARIATES = range(5)
 
 
 class Kernel(NamedTuple):

@@ -258,6 +258,11 @@ def family_stage(block: Block, eta: Row, extra: float) -> None:
     """Write each row's unweighted term to `TERMS`, from the baseline's state."""
     if block.kind == INTERVAL:
         _interval_terms(block, eta, extra)
+        if block.has_background:  # or the disease spared the row until the end, and others did not
+            background, work = column(block, BACKGROUND), block.work
+            for i in range(block.rows):
+                of_others = np.log(background[i]) + work[AT_UPPER + i]
+                work[TERMS + i] = np.logaddexp(work[TERMS + i], of_others)
         return
     state, terms = pointer(block.work, LOWER), pointer(block.work, TERMS)
     call(block.loops.family, eta, state, extra, block.wanted, terms, block.work, block.padded)

@@ -18,6 +18,7 @@ from ...data.times import in_unit
 from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
+from ..asking import ALL_CAUSE
 from ..subjects import Group
 from .canvas import as_text
 
@@ -70,8 +71,24 @@ def groups_by(by: str | None, sample: Sample) -> dict[str, Sample]:
 
 
 def people_of(fitted: FittedModel, group: Sample) -> Group:
-    some = group.thinned(AVERAGED_ROWS)
-    return Group.of(Curves.of_sample(fitted.parameters, some), some.weights)
+    some = group.first_pieces().thinned(AVERAGED_ROWS)
+    return Group.of(Curves.of_sample(fitted.parameters, some, with_people=True), some.weights)
+
+
+def shows_data(fitted: FittedModel) -> bool:
+    """Whether the fit can be drawn for all causes, as the data are."""
+    return fitted.life_table is not None or "background" not in fitted.about
+
+
+def scale_of(fitted: FittedModel) -> str | None:
+    return None if fitted.life_table is None else ALL_CAUSE
+
+
+def survival_label(fitted: FittedModel, first: float) -> str:
+    label = "survival" if shows_data(fitted) else "relative survival"
+    if fitted.life_table is not None:
+        label = "all-cause survival"
+    return f"{label} from {first:g}" if first > 0 else label
 
 
 def set_time_axis(ax: Any, fitted: FittedModel, sample: Sample, until: Any) -> tuple[float, float]:

@@ -12,17 +12,22 @@ from ...data.nonparametric import smoothed_hazard
 from ...data.sample import Sample
 from ...data.subsample import MANY_ROWS
 from ...fitting.fitted import FittedModel
+from ..asking import Request, question_for
 from ..estimands import Estimands
 from ..limits import with_limits
-from ..quantities import ask
+from ..quantities import Question
 from ..training import sample_of
 from .canvas import BAND_POINTS, CURVE_POINTS, as_text, axes_or_new
-from .grouping import add_legend, groups_by, people_of, set_time_axis
+from .grouping import add_legend, groups_by, people_of, scale_of, set_time_axis, shows_data
 
 FIT = {"linewidth": 2.0}
 SMOOTHED = {"linewidth": 1.0, "linestyle": "--"}
 FIRST_SHARE = 0.25  # of the spacing of the times: at 0 itself the hazard may be infinite
 HEADROOM = 1.35  # over the curves, for the legend
+
+
+def _question(fitted: FittedModel, times: Any) -> Question:
+    return question_for(fitted, Request(name="hazard", at=times, scale=scale_of(fitted)))
 
 
 def _bandwidth(group: Sample, span: float) -> float:
@@ -43,7 +48,9 @@ def plot_hazard(
     sample = sample_of(fitted, "a plot of the data")
     groups = groups_by(by, sample)
     people = [people_of(fitted, group) for group in groups.values()]
-    with_limits(fitted, Estimands.of(ask("hazard", 1.0), people[0]), None)  # refused before drawing
+    with_limits(
+        fitted, Estimands.of(_question(fitted, 1.0), people[0]), None
+    )  # refused before drawing
     ax = axes_or_new(ax)
     first, last = set_time_axis(ax, fitted, sample, until)
     times = np.linspace(first, last, CURVE_POINTS)
@@ -51,8 +58,8 @@ def plot_hazard(
 
     highest = 0.0
     for count, (name, group) in enumerate(groups.items()):
-        colour, curve = f"C{count}", Estimands.of(ask("hazard", times), people[count])
-        if sample.background is None:
+        colour, curve = f"C{count}", Estimands.of(_question(fitted, times), people[count])
+        if shows_data(fitted):
             bandwidth = _bandwidth(group, sample.last_time - first)
             smoothed = smoothed_hazard(group.thinned(MANY_ROWS), times, bandwidth)
             smoothed[times > group.last_time] = np.nan
@@ -65,11 +72,11 @@ def plot_hazard(
             band = with_limits(fitted, curve.take(BAND_POINTS), level)
             lower, upper = band["lower"], band["upper"]
             ax.fill_between(times[BAND_POINTS], lower, upper, color=colour, alpha=0.13, lw=0)
-    label = "hazard" if sample.background is None else "excess hazard"
+    label = "hazard" if shows_data(fitted) else "excess hazard"
     ax.set(ylim=(0, HEADROOM * highest or 1.0), ylabel=label)
 
     styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}
-    if sample.background is None:
+    if shows_data(fitted):
         styles["data, smoothed"] = SMOOTHED
     add_legend(ax, styles, extends=last > sample.last_time)
     return ax

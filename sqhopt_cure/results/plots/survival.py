@@ -16,13 +16,21 @@ from ...data.subsample import MANY_ROWS
 from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...model.steps import Steps
+from ..asking import Request, question_for
 from ..estimands import Estimands
 from ..limits import with_limits
-from ..quantities import Question, survival_from
 from ..subjects import Group
 from ..training import sample_of
 from .canvas import BAND_POINTS, CURVE_POINTS, as_text, axes_or_new
-from .grouping import add_legend, groups_by, people_of, set_time_axis
+from .grouping import (
+    add_legend,
+    groups_by,
+    people_of,
+    scale_of,
+    set_time_axis,
+    shows_data,
+    survival_label,
+)
 
 FIRST_LINE, LINE_HEIGHT, LABEL_GAP = 42, 11, 16  # of the numbers at risk, in points
 MOST_STEPS, MOST_MARKS = 300, 400  # more would only overprint
@@ -40,8 +48,21 @@ def _evenly(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.linspace(0, values.size - 1, most).round().astype(int)]
 
 
-def _curve(people: Group, first: float, times: np.ndarray) -> Estimands:
-    return Estimands.of(Question(survival_from(first), times), people)
+def curve_of(fitted: FittedModel, people: Group, first: float, times: np.ndarray) -> Estimands:
+    request = Request(name="survival", at=times, given=first, scale=scale_of(fitted))
+    return Estimands.of(question_for(fitted, request), people)
+
+
+def _draw_limit(
+    ax: Any, fitted: FittedModel, people: Group, times: np.ndarray, colour: str
+) -> None:
+    """The general population's expected curve if there is a life table, or else the cure level."""
+    if people.curves.people is not None:
+        expected = people.weights @ people.curves.people.survival(times[None, :])
+        ax.plot(times, expected / expected[0], color=colour, **CURE)
+    elif fitted.model.family.has_cure:
+        cure = with_limits(fitted, curve_of(fitted, people, times[0], np.array([math.inf])), None)
+        ax.axhline(cure["estimate"][0], color=colour, **CURE)
 
 
 def _draw_smooth_fit(
@@ -52,7 +73,7 @@ def _draw_smooth_fit(
     level: float | None,
     **style: Any,
 ) -> None:
-    curve = _curve(people, times[0], times)
+    curve = curve_of(fitted, people, times[0], times)
     ax.plot(times, with_limits(fitted, curve, None)["estimate"], **FIT, **style)
     if level is not None:
         band = with_limits(fitted, curve.take(BAND_POINTS), level)
@@ -77,14 +98,14 @@ def _draw_stepped_fit(
     with warnings.catch_warnings():
         if fitted.evidence.delta_holds:  # the first few steps' limits are always rough
             warnings.simplefilter("ignore", CureWarning)
-        found = with_limits(fitted, _curve(people, times[0], times), level)
+        found = with_limits(fitted, curve_of(fitted, people, times[0], times), level)
     ax.step(times, found["estimate"], where="post", **FIT, **style)
     if level is not None:
         lower, upper = found["lower"], found["upper"]
         ax.fill_between(times, lower, upper, step="post", color=style["color"], alpha=0.13, lw=0)
 
 
-def _draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: str) -> None:
+def draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: str) -> None:
     estimator = kaplan_meier if exact_times else turnbull
     steps, survival = estimator(group.thinned(MANY_ROWS))
     heights = np.append(1.0, survival)
@@ -126,28 +147,28 @@ def plot_survival(
     sample, steps = sample_of(fitted, "a plot of the data"), fitted.parameters.steps
     groups, ax = groups_by(by, sample), axes_or_new(ax)
     first, last = set_time_axis(ax, fitted, sample, until)
-    label = "survival" if sample.background is None else "relative survival"
-    if first > 0:
-        label += f" from {first:g}"
-    ax.set(ylim=(0, 1.02), ylabel=label)
+    ax.set(ylim=(0, 1.02), ylabel=survival_label(fitted, first))
     draw_fit, times = _draw_smooth_fit, np.linspace(first, last, CURVE_POINTS)
     if steps is not None:
         draw_fit, times = _draw_stepped_fit, _step_times(steps, first, last)
 
     for count, (name, group) in enumerate(groups.items()):
         colour, people = f"C{count}", people_of(fitted, group)
-        if sample.background is None:
-            _draw_data(ax, group, sample.right_censored, first, colour)
+        if shows_data(fitted):
+            draw_data(ax, group, sample.right_censored, first, colour)
         draw_fit(ax, fitted, people, times, level, color=colour, label=as_text(name))
-        cure = with_limits(fitted, _curve(people, first, np.array([math.inf])), None)["estimate"]
-        ax.axhline(cure[0], color=colour, **CURE)
+        _draw_limit(ax, fitted, people, times, colour)
     _write_at_risk(ax, groups, first, last)
 
     styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}
-    if sample.background is None:
+    if shows_data(fitted):
         styles |= {
             "Kaplan-Meier" if sample.right_censored else "Turnbull": DATA,
             "censored": CENSORED,
         }
-    add_legend(ax, styles | {"cure rate": CURE}, extends=last > sample.last_time)
+    if fitted.life_table is not None:
+        styles["general population"] = CURE
+    elif fitted.model.family.has_cure:
+        styles["cure rate"] = CURE
+    add_legend(ax, styles, extends=last > sample.last_time)
     return ax

@@ -1,6 +1,9 @@
 """Warnings about the rows, and labels that tell the truth."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from cure_helpers import said, trial
 
@@ -71,3 +74,41 @@ def test_a_small_negative_binomial_fit_is_warned_of_its_remote_supremum():
         sc.fit(trial()[:40], model="negbin", fixed={"dispersion": 1}), "runs to infinity"
     )
     assert not said(sc.fit(trial(), model="negbin"), "runs to infinity")
+
+
+def warnings_of(data, **arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sc.CureWarning)
+        return sc.fit(data, **arguments)
+
+
+def test_a_cox_mixture_warns_of_rows_censored_at_the_last_event():
+    data = trial().assign(time=lambda rows: np.ceil(rows["time"].clip(upper=4) * 4))
+    data.loc[data["time"].idxmax(), "event"] = 1
+    cox = {"model": "mixture", "baseline": "cox"}
+    assert said(warnings_of(data, **cox), "censored at 16, the time of the last event")
+    later = data.assign(time=data["time"] + 0.01 * (1 - data["event"]))
+    assert not said(warnings_of(later, **cox), "time of the last event")
+
+
+def test_a_cox_baseline_warns_of_the_bias_from_heavy_ties():
+    data = {"time": [1] * 30 + [2] * 20 + [3] * 10 + [9] * 40, "event": [1] * 60 + [0] * 40}
+    fit = warnings_of(data, model="promotion", baseline="cox")
+    assert fit.cure_rate()["estimate"][0] - 0.4 == pytest.approx(0.056, abs=1e-3)
+    assert said(fit, "about 0.05 too high")
+    assert not said(warnings_of(trial(), model="promotion", baseline="cox"), "tied")
+
+
+def test_a_cox_baseline_warns_of_a_gap_with_nobody_at_risk():
+    data = trial()
+    early = data[:120].assign(start=0.0, event=data["event"] * (data["time"] < 0.4))
+    early["time"] = early["time"].clip(upper=0.4)
+    late = data[120:].query("time > 1.5").assign(start=1.5)
+    fit = warnings_of(pd.concat([early, late]), entry="start", model="promotion", baseline="cox")
+    assert said(fit, "nobody is at risk from 0.4 to 1.5")
+
+
+def test_an_arm_that_is_one_cluster_is_warned_of():
+    data = trial().assign(centre=lambda rows: np.where(rows["x"] == 1, -1, rows.index))
+    fit = warnings_of(data, formula="x", model="mixture", cluster="centre")
+    assert said(fit, "x = 1 lies in only 1 of the clusters")

@@ -1,0 +1,24 @@
+"""No cure: S_p = S, the baseline alone. Every covariate then acts on that."""
+
+from __future__ import annotations
+
+from ..kernel.compiling import Row, internal
+from ..kernel.scratch import CUMULATIVE, LOG_RATE, LOG_SURVIVAL
+from ..parts import Family
+
+
+@internal
+def block_formula(eta: Row, state: Row, _: float, out: Row, work: Row, count: int) -> None:
+    """From H itself, which keeps its digits where S has none."""
+    for i in range(count):
+        out[LOG_SURVIVAL + i] = -state[CUMULATIVE + i]
+        out[LOG_RATE + i] = state[CUMULATIVE + i]
+
+
+MODEL = Family(
+    name="none",
+    block_formula=block_formula,
+    link=lambda cure, extra: 0.0,
+    constant=0.0,
+    has_cure=False,
+)
