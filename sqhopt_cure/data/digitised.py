@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CureWarning, DataError
+from ..io.header import is_number_like
 from ..io.reader import as_numbers
 from .numbers import read_numbers
 
+_TIME = re.compile(r"(t|time|day|week|month|year)s?\b", re.IGNORECASE)  # a heading, in any place
 PERCENT = 1.5  # a curve that goes higher is in percent
 SLIP = 0.05  # of a digitiser: a point may be this far out of place, and no further
 SAME_TIME = 0.004  # of the axis: a few pixels
@@ -39,9 +42,13 @@ class Stretch(NamedTuple):
 
 def _two_columns(source: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     table = as_numbers(source)
-    if len(table.names) != 2:
-        raise DataError(f"{what} must have two columns, time first, not {table.names}")
-    times, values = (read_numbers(table, name, notes=[]) for name in table.names)
+    names = table.names
+    if len(names) > 2:  # such as remarks, or what a trailing comma makes
+        names = [name for name in names if any(is_number_like(str(c)) for c in table.frame[name])]
+    if len(names) != 2:
+        raise DataError(f"{what} must have two columns of numbers, time first, not {table.names}")
+    names = sorted(names, key=lambda name: not _TIME.match(str(name)))
+    times, values = (read_numbers(table, name, notes=[]) for name in names)
     if not times.size:
         raise DataError(f"{what} has no rows")
     if (bad := ~np.isfinite(times + values)).any():

@@ -56,6 +56,12 @@ def test_a_file_without_a_header_keeps_its_first_point(tmp_path):
     pd.testing.assert_frame_equal(from_files, sc.from_kaplan_meier(points, at_risk))
 
 
+def test_a_column_that_is_headed_as_time_may_come_second_and_remarks_are_passed_over():
+    _, points, at_risk = published(1)
+    moved = points[["percent", "t"]].assign(remarks="figure 2")
+    assert sc.from_kaplan_meier(moved, at_risk).equals(sc.from_kaplan_meier(points, at_risk))
+
+
 def test_points_below_zero_end_the_curve():
     rebuilt = sc.from_kaplan_meier([(-0.01, 1.002), (1, 0.5), (2, -0.004)], [(0, 4)])
     assert rebuilt.to_dict("list") == {"time": [1, 1, 2, 2], "event": [1] * 4}
