@@ -19,13 +19,14 @@ _TIME = re.compile(r"(t|time|day|week|month|year)s?\b", re.IGNORECASE)  # a head
 PERCENT = 1.5  # a curve that goes higher is in percent
 SLIP = 0.05  # of a digitiser: a point may be this far out of place, and no further
 SAME_TIME = 0.004  # of the axis: a few pixels
+SPREAD_EVENTS = 3  # fewer between two points are a step whose top was not digitised
 MISFIT = 0.03  # between the rebuilt curve and the points, beyond which a warning says so
 MOST_ROWS = 1_000_000
 MOST_TRIES = 40  # of the number censored in the last stretch
 
 
 class Curve(NamedTuple):
-    """Distinct positive times, and the survival after each."""
+    """Times in order, and the survival after each."""
 
     times: np.ndarray
     survival: np.ndarray
@@ -90,8 +91,30 @@ def _read_curve(points: Any) -> Curve:
             f"the curve rises by {rise.max():.2f} after time {times[rise.argmax()]:g}; give one "
             "arm's survival, not cumulative incidence, and remove stray points"
         )
-    is_last = np.append(np.diff(times) > 0, True) & (times > 0)
-    return Curve(times[is_last], np.clip(falling[is_last], 0, 1))
+    return Curve(np.append(0.0, times), np.append(1.0, np.clip(falling, 0, 1)))
+
+
+def _as_steps(points: Curve, times: np.ndarray, counts: np.ndarray) -> Curve:
+    """At distinct positive times. Many events between two distant points are spread between them.
+
+    The hazard there is taken as constant.
+    """
+    uncensored = counts / np.maximum(np.interp(times, *points), 1 / counts[0])
+    at_risk = points.survival * np.interp(points.times, times, uncensored)
+    steps: list[tuple[float, float]] = []
+    for k in range(1, points.times.size):
+        (begin, end), (high, low) = points.times[k - 1 : k + 1], points.survival[k - 1 : k + 1]
+        events = round(at_risk[k - 1] * (1 - low / high)) if high > 0 else 0
+        if events >= SPREAD_EVENTS and end - begin > 2 * SAME_TIME * points.times[-1]:
+            heights = np.linspace(high, low, events + 1)
+            share = (np.arange(events) + 0.5) / events
+            if low > 0:
+                share = np.log((heights[:-1] + heights[1:]) / 2 / high) / np.log(low / high)
+            steps += zip(begin + share * (end - begin), heights[1:], strict=True)
+        steps.append((end, low))
+    when, survival = np.transpose(steps)
+    is_last = np.append(np.diff(when) > 0, True) & (when > 0)
+    return Curve(when[is_last], survival[is_last])
 
 
 def _read_at_risk(at_risk: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -214,7 +237,8 @@ def from_kaplan_meier(points: Any, at_risk: Any, events: int | None = None) -> p
     >>> from_kaplan_meier(points, {"time": [0, 3], "n": [10, 5]})["event"].tolist()
     [1, 1, 1, 1, 1, 0, 0, 0, 0, 0]
     """
-    curve, (times, counts) = _read_curve(points), _read_at_risk(at_risk)
+    times, counts = _read_at_risk(at_risk)
+    curve = _as_steps(_read_curve(points), times, counts)
     if events is not None and not (
         isinstance(events, numbers.Integral) and 0 <= events <= counts[0]
     ):
@@ -223,11 +247,13 @@ def from_kaplan_meier(points: Any, at_risk: Any, events: int | None = None) -> p
     happened = np.concatenate([one.events for one in stretches])
     censored = np.concatenate([one.censored for one in stretches])
     misfit = max(one.misfit for one in stretches)
-    if misfit > max(MISFIT, 1 / counts[0]) or times[counts > 0][-1] > 1.5 * curve.times[-1]:
+    end = curve.times[-1]
+    spans_differ = times[counts > 0][-1] > 1.5 * end or 0 < 4 * times[-1] < end
+    if misfit > max(MISFIT, 1 / counts[0]) or spans_differ:
         warnings.warn(
-            f"the rebuilt curve is up to {misfit:.3f} from the points, which end at "
-            f"{curve.times[-1]:g}; check that the curve and the numbers at risk are of the same "
-            "arm, and in the same unit of time",
+            f"the rebuilt curve is up to {misfit:.3f} from the points, which end at {end:g}, and "
+            f"the numbers at risk end at {times[-1]:g}; check that they are of the same arm, and "
+            "in the same unit of time",
             CureWarning,
             stacklevel=2,
         )

@@ -147,10 +147,10 @@ def _check_unit_of_time(sample: Sample) -> None:
     expected, seen = sample.expected_deaths, sample.row_weights @ sample.observed
     if oldest > OLDEST_PERSON or expected > FAR_TOO_MANY * seen + 5 * math.sqrt(expected):
         raise DataError(
-            f"the unit of {sample.about['time']!r} is doubtful: in {sample.about['unit']}, the "
-            f"oldest patient reaches {oldest:.0f}, and the life table alone predicts "
-            f"{expected:,.0f} deaths where {seen:,.0f} were seen; correct unit. If it is right, "
-            "check that the events are deaths of any cause, and lower smr"
+            f"the life table alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen, "
+            f"and the oldest patient reaches {oldest:.0f}. So the unit of {sample.about['time']!r} "
+            f"is doubtful ({sample.about['unit']}), or smr is too high, or the events are not "
+            "deaths of any cause; correct whichever is wrong"
         )
 
 

@@ -23,8 +23,8 @@ def _check_comparable(named: Mapping[Hashable, FittedModel]) -> None:
         if fitted.evidence.fingerprint != reference.evidence.fingerprint:
             raise DataError(
                 f"fits {first!r} and {name!r} are of different rows ({reference.n} and "
-                f"{fitted.n}), times or weights, so their likelihoods do not compare; drop "
-                "incomplete rows first, and fit all to those"
+                f"{fitted.n}), times, weights or background hazards, so their likelihoods do not "
+                "compare; fit all with one background, and drop incomplete rows first"
             )
 
 

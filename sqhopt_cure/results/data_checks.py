@@ -21,6 +21,8 @@ FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
 TOO_MANY_EXPECTED = 1.5
 SHORTEST_STUDY = 0.5  # years: a shorter one with a life table is probably in another unit
+# A table's last row may stand for all who are older: that of 85+ has a hazard of about 0.15.
+CLOSING_AGE, CLOSING_HAZARD = 100, 0.12
 SPIKE = 1e6  # a density of log time this high is that of times which agree to six digits
 
 
@@ -91,6 +93,19 @@ def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
             f"the background hazard in {fitted.about['background']!r} implies roughly "
             f"{expected:,.0f} deaths from other causes, and only {seen:,.0f} deaths were seen; it "
             f"must be a rate in the unit of {fitted.about['time']!r}, such as deaths a month"
+        )
+
+
+def short_life_table(sample: Sample) -> Iterator[str]:
+    if sample.life_table is None:
+        return
+    rates = sample.life_table.rates
+    age = rates.first_age + rates.hazards.shape[1] - 1
+    hazard = rates.hazards[:, -1].mean() / sample.life_table.smr
+    if age < CLOSING_AGE and hazard < CLOSING_HAZARD:
+        yield (
+            f"the life table ends at age {age}, and its hazard of {hazard:.2g} a year then goes on "
+            "for ever, so the old live too long and life-years are too many; add the older ages"
         )
 
 
@@ -191,6 +206,7 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     yield from few_clusters(fitted, sample)
     yield from groups_in_few_clusters(fitted, sample)
     yield from excessive_background(fitted, sample)
+    yield from short_life_table(sample)
     yield from late_entry(fitted, sample)
     yield from check_steps(fitted, sample)
     yield from few_events(fitted, sample)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -71,6 +73,47 @@ class Draws(Predicting):
         return pd.DataFrame(values, self.params.index, columns)
 
 
+class Part(NamedTuple):
+    """One fit's share of an ensemble's draws."""
+
+    name: Hashable
+    draws: Draws
+    rows: pd.Index
+    adapt: Callable[[Whom], Whom]  # to this fit's covariates
+
+
+class MixedDraws(Predicting):
+    """What an ensemble's ``draws`` returns. It has the predictions of `Draws`.
+
+    Attributes
+    ----------
+    params : DataFrame
+        The column ``fit`` has each draw's fit. A parameter that this lacks is NaN.
+    """
+
+    def __init__(self, parts: list[Part]) -> None:
+        self._parts = parts
+        self.params = self._joined([part.draws.params.assign(fit=part.name) for part in parts])
+        self.params.insert(0, "fit", self.params.pop("fit"))
+
+    def _joined(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        pairs = zip(tables, self._parts, strict=True)
+        return pd.concat([table.set_axis(part.rows) for table, part in pairs]).sort_index()
+
+    def _answer(
+        self, request: Request, whom: Whom, level: float | None, method: str
+    ) -> pd.DataFrame:
+        tables = [p.draws._answer(request, p.adapt(whom), level, method) for p in self._parts]
+        if len({table.shape[1] for table in tables}) > 1:
+            raise ValueError("some of the fits have no covariates, so give the rows as newdata")
+        return self._joined(tables)
+
+
+def check_count(count: int) -> None:
+    if not (isinstance(count, numbers.Integral) and 1 <= count <= MAX_DRAWS):
+        raise ValueError(f"the number of draws must be from 1 to {MAX_DRAWS:,}, not {count!r}")
+
+
 def spread_for(fitted: FittedModel) -> Spread:
     if not fitted.peak.success or len(fitted.uncertainty.flat):
         raise ValueError(
@@ -88,8 +131,7 @@ def spread_for(fitted: FittedModel) -> Spread:
 
 @sqhopt.progress.task("drawing")
 def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
-    if not (isinstance(count, numbers.Integral) and 1 <= count <= MAX_DRAWS):
-        raise ValueError(f"the number of draws must be from 1 to {MAX_DRAWS:,}, not {count!r}")
+    check_count(count)
     spread, rng = spread_for(fitted), np.random.default_rng(seed)
     if not spread.holds:
         warnings.warn(

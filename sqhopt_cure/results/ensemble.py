@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -12,17 +14,21 @@ import sqhopt
 
 from ..fitting.fitted import FittedModel
 from . import comparison
-from .answers import answer
+from .answers import answer, pose
 from .asking import Request
+from .draws import MixedDraws, Part, check_count, draws
 from .fit import Fit, fitted_model
 from .intervals import normal_quantile
 from .plots.candidates import plot_candidates
 from .predicting import Predicting, Whom
+from .predictions import spread
 from .quantities import PROBABILITY, QUANTITIES
 
 NEGLIGIBLE = 1e-6  # a weight that moves no prediction
 ENDLESS = 700.0  # stands for an infinite value on the scale where limits are combined
-BISECTIONS = 60
+BISECTIONS, LOG_TIME_RANGE = 60, 60.0
+# The curve that each time is read from, and whether it rises.
+CURVES = {"quantile": ("survival", -1), "time_to_cure": ("cured_given_survival", 1)}
 
 
 def _scale_of(request: Request, whom: Whom) -> tuple[Any, Any]:
@@ -56,8 +62,9 @@ def _quantile(linked: np.ndarray, weights: np.ndarray, z: float, share: float) -
 class Ensemble(Predicting):
     """What `ensemble` returns. It has a fit's predictions.
 
-    An estimate is the weighted mean of the fits'. Its limits cut the tails of the weighted mixture
-    of their confidence distributions, so they include the spread between the models.
+    An estimate is the weighted mean of the fits', and a quantile is that of their mean curve. Its
+    limits cut the tails of the weighted mixture of their confidence distributions, so they include
+    the spread between the models.
 
     Attributes
     ----------
@@ -79,25 +86,59 @@ class Ensemble(Predicting):
         table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
         return table.assign(weight=self.weights).to_string()
 
+    def _whom_for(self, fitted: FittedModel, whom: Whom) -> Whom:
+        """Without the settings of covariates that only other fits have."""
+        variables = {name for one in self._named.values() for name in one.model.variables}
+        unused = variables - set(fitted.model.variables) - set(fitted.life_table_columns)
+        settings = [{k: v for k, v in one.items() if k not in unused} for one in whom.settings]
+        return whom._replace(settings=tuple(settings))
+
     @sqhopt.progress.task("predicting")
     def _answer(
         self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
         chosen = self.weights[self.weights > NEGLIGIBLE].sort_values(ascending=False, kind="stable")
-        variables = {name for fitted in self._named.values() for name in fitted.model.variables}
-        tables = []
-        for name in sqhopt.progress.steps(list(chosen.index), "models"):
-            fitted = self._named[name]
-            unused = variables - set(fitted.model.variables) - set(fitted.life_table_columns)
-            settings = tuple(
-                {k: v for k, v in one.items() if k not in unused} for one in whom.settings
-            )
-            tables.append(answer(fitted, request, whom._replace(settings=settings), level, method))
+        weights, fits = (chosen / chosen.sum()).to_numpy(), [self._named[k] for k in chosen.index]
+        members = [(fitted, self._whom_for(fitted, whom)) for fitted in fits]
+        tables = [
+            answer(fitted, request, own, level, method)
+            for fitted, own in sqhopt.progress.steps(members, "models")
+        ]
         if len({len(table) for table in tables}) > 1:
             raise ValueError("some of the fits have no covariates, so give the rows as newdata")
-        return _combined(
-            tables, (chosen / chosen.sum()).to_numpy(), _scale_of(request, whom), level
-        )
+        table = tables[0].drop(columns="verified", errors="ignore")
+        if request.name in CURVES:
+            table["estimate"] = _times_of_mean_curve(members, weights, request)
+        else:
+            table["estimate"] = weights @ np.array([one["estimate"] for one in tables])
+        if level is None:
+            return table
+        return _with_limits(table, tables, weights, _scale_of(request, whom), level)
+
+    def draws(self, count: int = 1000, *, seed: int | None = None) -> MixedDraws:
+        """As `Fit.draws`, with each draw from a fit that is chosen by the weights.
+
+        Parameters
+        ----------
+        count : int
+        seed : int, optional
+
+        Examples
+        --------
+        >>> from sqhopt_cure import BinaryDesign, select, simulate
+        >>> ranking = select(simulate(BinaryDesign(), 1), models="mixture", baselines="weibull")
+        >>> ensemble(ranking).draws(3, seed=1).params["fit"].tolist()
+        [0, 0, 0]
+        """
+        check_count(count)
+        rng, parts = np.random.default_rng(seed), []
+        chosen = rng.choice(self.weights.size, count, p=self.weights.to_numpy())
+        for k, (name, fitted) in enumerate(self._named.items()):
+            rows = pd.Index(np.flatnonzero(chosen == k), name="draw")
+            if rows.size:
+                own = draws(fitted, rows.size, int(rng.integers(2**63)))
+                parts.append(Part(name, own, rows, functools.partial(self._whom_for, fitted)))
+        return MixedDraws(parts)
 
     def plot_survival(
         self, by: str | None = None, *, until: float | None = None, ax: Any = None
@@ -109,14 +150,45 @@ class Ensemble(Predicting):
         return plot_candidates(list(self._named.values()), self.weights.to_numpy(), by, until, ax)
 
 
-def _combined(
-    tables: list[pd.DataFrame], weights: np.ndarray, scale: Any, level: float | None
+def _crossings(
+    members: list[tuple[FittedModel, Whom]], weights: np.ndarray, request: Request
+) -> np.ndarray:
+    """When the weighted mean of the fits' curves reaches each probability."""
+    curve, sign = CURVES[request.name]
+    posed = [pose(fitted, attrs.evolve(request, name=curve), whom) for fitted, whom in members]
+    asked = posed[0].estimands.question.points  # the probabilities, which stood in for times
+    early, late = np.full(asked.size, -LOG_TIME_RANGE), np.full(asked.size, LOG_TIME_RANGE)
+    for _ in range(BISECTIONS):
+        middle, mean = (early + late) / 2, np.zeros(asked.size)
+        for weight, (fitted, _), (one, *_) in zip(weights, members, posed, strict=True):
+            then = attrs.evolve(one, question=one.question._replace(points=np.exp(middle)))
+            mean += weight * np.nan_to_num(then.in_users_units(then.linked(fitted.x)))
+        is_past = (mean if sign > 0 else 1 - mean) >= asked
+        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+    late = np.where((np.abs(late) > LOG_TIME_RANGE - 1) | (asked == 1), late * np.inf, late)
+    return spread(np.exp(late), posed[0].complete)
+
+
+def _times_of_mean_curve(
+    members: list[tuple[FittedModel, Whom]], weights: np.ndarray, request: Request
+) -> np.ndarray:
+    """A mean of the fits' own times would be infinite if any one of them is."""
+    _, whom = members[0]
+    if len(whom.settings) < 2:
+        return _crossings(members, weights, request)
+    first, second = (
+        _crossings(
+            [(f, w._replace(settings=(w.settings[k],))) for f, w in members], weights, request
+        )
+        for k in range(2)
+    )
+    with np.errstate(all="ignore"):
+        return first - second if whom.kind == "difference" else first / second
+
+
+def _with_limits(
+    table: pd.DataFrame, tables: list[pd.DataFrame], weights: np.ndarray, scale: Any, level: float
 ) -> pd.DataFrame:
-    table = tables[0].drop(columns="verified", errors="ignore")
-    estimates = np.array([one["estimate"] for one in tables])
-    table["estimate"] = weights @ estimates
-    if level is None:
-        return table
     link, inverse = scale
     values = np.array([[one[name] for one in tables] for name in ("estimate", "lower", "upper")])
     with np.errstate(all="ignore"):

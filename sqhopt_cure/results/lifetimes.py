@@ -103,8 +103,8 @@ def _expected(curves: Curves, times: Any) -> np.ndarray:
 def _rule(curves: Curves, begin: float, end: float) -> tuple[np.ndarray, np.ndarray]:
     if math.isinf(end):
         raise ValueError(
-            "this has no end, since the cured live for ever without a life table whose last age "
-            "has deaths; give a finite horizon, or a discount"
+            "this has no end: the cured never die, unless there is a life table with a positive "
+            "hazard at its last age; give a finite horizon, or a discount"
         )
     parameters = curves.parameters
     edges = [[begin, end], curves.time_unit * _EDGES, parameters.model.knots]

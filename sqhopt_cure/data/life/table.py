@@ -49,7 +49,8 @@ def _spans(table: Table, name: str, most: int) -> list[range]:
     return [spans[code] for code in codes]
 
 
-def _hazards(table: Table) -> np.ndarray:
+def _hazards(table: Table, widths: np.ndarray) -> np.ndarray:
+    """A row's qx is over all its years of age, as in an abridged table."""
     name = next((name for name in ("hazard", "qx", "mx") if table.lookup(name) is not None), None)
     if name is None:
         raise DataError(
@@ -65,9 +66,10 @@ def _hazards(table: Table) -> np.ndarray:
         )
     if name != "qx":
         return values
-    hazards = -np.log1p(-np.minimum(values, LARGEST_QX))
-    if table.lookup("mx") is not None:  # which is the better guide where qx is 1
-        hazards = np.where(values == 1, read_numbers(table, table.find("mx"), notes=[]), hazards)
+    hazards = -np.log1p(-np.minimum(values, LARGEST_QX)) / widths
+    if table.lookup("mx") is not None:  # which is the better guide over a long span
+        rates = read_numbers(table, table.find("mx"), notes=[])
+        hazards = np.where(((values == 1) | (widths > 1)) & (rates >= 0), rates, hazards)
     return hazards
 
 
@@ -78,15 +80,21 @@ def _cells(source: Any, sex: Any) -> pd.DataFrame:
     if count == 0 or table.lookup("age") is None:
         raise DataError("the life table needs rows, and a column age with the completed years")
     sexes = [""] * count if sex is None else [sex_key(sex)] * count
-    if sex is None and table.lookup("sex") is not None:
+    if table.lookup("sex") is not None:
         codes, cells = distinct(table.frame[table.find("sex")])
         if any(map(is_missing, cells)):
             raise DataError("the life table's sex is blank in some rows; fill it in")
         sexes = np.array([sex_key(cell) for cell in cells], dtype=object)[codes].tolist()
+        if sex is not None and set(sexes) != {sex_key(sex)}:
+            raise DataError(
+                f"the life table that is given for {sex!r} says that it is of "
+                f"{' and '.join(sorted(set(sexes)))}; give each sex its own"
+            )
     years = _spans(table, "year", MOST_YEAR) if table.lookup("year") is not None else [[-1]] * count
-    columns = {"age": _spans(table, "age", MOST_AGE), "year": years, "hazard": _hazards(table)}
-    frame = pd.DataFrame({"sex": sexes, **columns}).explode("age").explode("year")
-    return frame.astype({"age": int, "year": int})
+    ages = _spans(table, "age", MOST_AGE)
+    hazards = _hazards(table, np.array([len(span) for span in ages]))
+    frame = pd.DataFrame({"sex": sexes, "age": ages, "year": years, "hazard": hazards})
+    return frame.explode("age").explode("year").astype({"age": int, "year": int})
 
 
 def _parts(source: Any) -> list[tuple[Any, Any]]:
@@ -139,10 +147,12 @@ def _check_unit(rates: Rates) -> None:
     largest = float(np.median(rates.hazards[:, : place + 1].max(axis=1)))
     is_daily = place < rates.hazards.shape[1] and DAILY[0] < largest < DAILY[1]
     if is_daily or largest > TOO_LARGE:
-        likely = "a day; multiply them by 365.25" if is_daily else "for many people; divide them"
+        likely = "probabilities of surviving, or rates for many people; give deaths a person-year"
+        if is_daily:
+            likely = "rates a day; multiply them by 365.25"
         raise DataError(
             f"the unit of the life table is doubtful: its hazards reach {largest:.2g} by age "
-            f"{TELLING_AGE}, where about 0.06 a year is usual. They seem to be rates {likely}"
+            f"{TELLING_AGE}, where about 0.06 a year is usual. They seem to be {likely}"
         )
 
 

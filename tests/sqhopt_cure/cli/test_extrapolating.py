@@ -53,7 +53,7 @@ def test_a_life_table_needs_its_unit():
 
 
 def test_rows_are_rebuilt_from_two_files(tmp_path):
-    (tmp_path / "points.csv").write_text("0, 100\n1, 80\n2, 50\n4, 50\n")
+    (tmp_path / "points.csv").write_text("0, 100\n1, 80\n2, 80\n2, 50\n4, 50\n")
     (tmp_path / "risk.csv").write_text("months;n\n0;10\n3;5\n")
     rows = pd.read_csv(io.StringIO(run("from-kaplan-meier points.csv risk.csv").stdout))
     assert rows.query("event == 1")["time"].tolist() == [1, 1, 2, 2, 2]

@@ -62,6 +62,16 @@ def test_a_column_that_is_headed_as_time_may_come_second_and_remarks_are_passed_
     assert sc.from_kaplan_meier(moved, at_risk).equals(sc.from_kaplan_meier(points, at_risk))
 
 
+def test_a_coarse_curves_deaths_are_spread_and_not_taken_for_censoring():
+    months = [0, 12, 24, 36]
+    at_risk = {"t": months, "n": [200, 100, 50, 25]}
+    rows = sc.from_kaplan_meier({"t": months, "s": [1, 0.5, 0.25, 0.125]}, at_risk)
+    assert rows["event"].sum() == 175
+    assert 175 / rows["time"].sum() == pytest.approx(np.log(2) / 12, rel=0.01)
+    with pytest.warns(sc.CureWarning, match="same unit"):
+        sc.from_kaplan_meier({"t": months, "s": [1, 0.5, 0.25, 0.125]}, at_risk | {"t": range(4)})
+
+
 def test_points_below_zero_end_the_curve():
     rebuilt = sc.from_kaplan_meier([(-0.01, 1.002), (1, 0.5), (2, -0.004)], [(0, 4)])
     assert rebuilt.to_dict("list") == {"time": [1, 1, 2, 2], "event": [1] * 4}

@@ -55,6 +55,8 @@ def test_the_human_mortality_databases_files_are_read_as_downloaded(tmp_path):
     assert loglik({"female": women, "male": men}) == pytest.approx(usual())
     with pytest.raises(sc.DataError, match=r"sex 'M'.*only 'female'"):
         loglik(women)
+    with pytest.raises(sc.DataError, match="says that it is of female"):
+        loglik({"male": women, "female": men})
     men.write_text(men.read_text().replace("period", "cohort"))
     with pytest.raises(sc.DataError, match="no period life table"):
         loglik(men)
@@ -86,6 +88,15 @@ def test_a_range_of_ages_stands_for_each_of_them():
     ranges = firsts.assign(age=[f"{age}-{age + 4}" for age in firsts["age"]])
     spelt_out = pd.concat([firsts.assign(age=firsts["age"] + k) for k in range(5)])
     assert loglik(ranges) == pytest.approx(loglik(spelt_out))
+    abridged = ranges.assign(qx=-np.expm1(-5 * ranges["hazard"])).drop(columns="hazard")
+    assert loglik(abridged) == pytest.approx(loglik(spelt_out))
+
+
+def test_a_table_that_stops_short_of_old_age_is_warned_of():
+    assert said(
+        life.fit(background=sc.LifeTable(ROWS.query("age <= 75"), **life.COLUMNS)), "age 75"
+    )
+    assert not said(life.fitted(), "life table")
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,27 @@ def test_an_ensemble_weighs_by_aic_and_its_interval_holds_the_spread_between_mod
     assert found["upper"] - found["lower"] > weights @ (each[:, 2] - each[:, 1])
 
 
+def test_an_ensembles_times_are_those_of_its_mean_curve():
+    together, row = sc.ensemble(ranking()), {"x": 1}
+    times = estimates(together.quantile([0.3, 0.6], row))
+    assert estimates(together.survival(times, row)) == pytest.approx([0.7, 0.4])
+    with_cure = together.weights[ranking()["model"] == "mixture"].sum()
+    sure, never = estimates(together.time_to_cure([0.9 * with_cure, 1.1 * with_cure], row))
+    assert estimates(together.cured_given_survival(sure, row)) == pytest.approx(0.9 * with_cure)
+    assert never == math.inf
+    gain = estimates(together.contrast("quantile", row, {"x": 0}, at=0.3, level=None))
+    assert gain == pytest.approx(times[0] - estimates(together.quantile(0.3, {"x": 0})))
+
+
+def test_an_ensembles_draws_come_from_each_fit_by_its_weight():
+    together = sc.ensemble(ranking())
+    draws = together.draws(1000, seed=1)
+    shares = draws.params["fit"].value_counts(normalize=True)
+    assert shares.to_numpy() == pytest.approx(together.weights[shares.index].to_numpy(), abs=0.04)
+    has_cure = ranking()["model"][draws.params["fit"]] == "mixture"
+    assert np.array_equal(draws.cure_rate({"x": 1}).iloc[:, 0] > 0, has_cure)
+
+
 def test_an_ensemble_of_one_fit_is_that_fit():
     fit, limits = ranking()["fit"][0], ["estimate", "lower", "upper"]
     for call in (
