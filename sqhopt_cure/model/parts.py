@@ -69,6 +69,8 @@ class Distribution:
         Returns the cumulative hazard H and the log hazard. Its arguments are log t and three
         parameters (0 for those it lacks), or, if `indexed`, log t, a pointer to the parameters,
         one to the knots, and the number of knots.
+    block_formula : compiled function, optional
+        The same for a block of rows, where they share work. Only `shape` then needs `formula`.
     parameters : function of the number of knots
     start : function of the mean and standard deviation of log event times, and the knots
     proportional : bool
@@ -99,7 +101,8 @@ class Distribution:
     """
 
     name: str
-    formula: Any
+    formula: Any = None
+    block_formula: Any = None
     parameters: Callable[[int], Sequence[Parameter]]
     start: Callable[[float, float, np.ndarray], Sequence[float]]
     indexed: bool = False

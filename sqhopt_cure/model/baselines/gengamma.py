@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..kernel.compiling import inlined
+from ..kernel.compiling import Row, inlined, internal
+from ..kernel.gamma_block import W, block_hazards
 from ..kernel.gamma_tail import log_gamma_hazards
 from ..kernel.maths import log
+from ..kernel.scratch import LOG_DENSITY
 from ..parts import Distribution, Parameter, Shape, real
 
 
@@ -16,9 +18,22 @@ def formula(log_t: float, mu: float, sigma: float, q: float) -> tuple[float, flo
     return hazard, log_rate - log(sigma) - log_t
 
 
+@internal
+def block_formula(
+    log_t: Row, theta: Row, knots: Row, n_knots: int, state: Row, work: Row, count: int
+) -> None:
+    mu, sigma, log_sigma = theta[0], theta[1], log(theta[1])
+    for i in range(count):
+        work[W + i] = (log_t[i] - mu) / sigma
+    block_hazards(theta[2], state, work, count)
+    for i in range(count):
+        state[LOG_DENSITY + i] -= log_sigma + log_t[i]
+
+
 BASELINE = Distribution(
     name="gengamma",
     formula=formula,
+    block_formula=block_formula,
     shape=Shape(label="sigma", position=1, spread=1.0),
     parameters=lambda n_knots: [
         real("mu", time_power=1, logarithmic=True),

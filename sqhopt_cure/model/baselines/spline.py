@@ -11,8 +11,11 @@ import math
 
 import numpy as np
 
-from ..kernel.compiling import Row, inlined
+from sqhopt.native import pointer, select
+
+from ..kernel.compiling import Row, internal
 from ..kernel.maths import exp, log
+from ..kernel.scratch import CUMULATIVE, LOG_DENSITY
 from ..parts import Distribution, Parameter, real
 from . import weibull
 
@@ -20,19 +23,30 @@ EVENTS_A_KNOT = 30
 MOST_KNOTS = 4
 
 
-@inlined
-def formula(log_t: float, theta: Row, knots: Row, n_knots: int) -> tuple[float, float]:
-    log_hazard, slope, begins = theta[0], theta[1], log(knots[0])
+@internal
+def block_formula(
+    log_t: Row, theta: Row, knots: Row, n_knots: int, state: Row, work: Row, count: int
+) -> None:
+    log_cumulative, slope = pointer(state, CUMULATIVE), work
+    begins, level, last_slope = log(knots[0]), theta[0], theta[1]
+    for i in range(count):
+        log_cumulative[i] = level + last_slope * select(log_t[i] > begins, 0.0, log_t[i] - begins)
+        slope[i] = last_slope
     for k in range(1, n_knots):
-        if log_t <= begins:
-            break
-        ends = log(knots[k])
-        width = min(log_t, ends) - begins
-        reached = slope + (theta[k + 1] - slope) * width / (ends - begins)
-        log_hazard += 0.5 * (slope + reached) * width
-        slope, begins = reached, begins + width
-    log_hazard += slope * (log_t - begins)
-    return exp(log_hazard), log_hazard + log(slope) - log_t
+        ends, next_slope = log(knots[k]), theta[k + 1]
+        per_width = 1 / (ends - begins)
+        for i in range(count):
+            is_reached = log_t[i] > begins
+            width = select(is_reached, select(log_t[i] < ends, log_t[i], ends) - begins, 0.0)
+            share = select(log_t[i] < ends, width * per_width, 1.0)
+            reached = last_slope * (1 - share) + next_slope * share
+            log_cumulative[i] += 0.5 * (last_slope + reached) * width
+            slope[i] = select(is_reached, reached, slope[i])
+        begins, last_slope = ends, next_slope
+    for i in range(count):
+        total = log_cumulative[i] + last_slope * select(log_t[i] > begins, log_t[i] - begins, 0.0)
+        state[CUMULATIVE + i] = exp(total)
+        state[LOG_DENSITY + i] = total + log(slope[i]) - log_t[i]
 
 
 def parameters(n_knots: int) -> list[Parameter]:
@@ -51,10 +65,9 @@ def place_knots(events: int, count: int | None) -> np.ndarray:
 
 BASELINE = Distribution(
     name="spline",
-    formula=formula,
+    block_formula=block_formula,
     parameters=parameters,
     start=lambda mean, sd, knots: from_weibull(*weibull.start(mean, sd, knots), knots),
-    indexed=True,
     proportional=True,
     place_knots=place_knots,
     contains={"weibull": from_weibull},

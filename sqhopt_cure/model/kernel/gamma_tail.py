@@ -11,36 +11,43 @@ import numpy as np
 
 from sqhopt.native import scipy_special
 
-from .compiling import internal
+from .compiling import inlined, internal
 from .normal_tail import scaled_tail
 
 NEARLY_NORMAL = 0.01  # below this |Q|, two terms of Temme's expansion are good to 1e-12
 UNDERFLOWING = 1e-250
+SMALL_EXPONENT = 0.3
 # The power series of the upper tail is good to 1e-15/a, and its last term is under 1e-18.
 LEAST_SERIES_SHAPE, SERIES_REACH, SERIES_TERMS = 1e-3, 1.1, 21
-_EXCESS_SERIES = tuple(1 / math.factorial(k) for k in range(14, 1, -1))
+_EXCESS_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _gammainc, _gammaincc = scipy_special("gammainc"), scipy_special("gammaincc")
 
 
+@inlined
+def excess_series(v: float) -> float:
+    """(exp(v) − 1 − v)/v², for a small v."""
+    c, v2 = _EXCESS_SERIES, v * v
+    even = c[0] + v2 * (c[2] + v2 * (c[4] + v2 * (c[6] + v2 * (c[8] + v2 * c[10]))))
+    odd = c[1] + v2 * (c[3] + v2 * (c[5] + v2 * (c[7] + v2 * (c[9] + v2 * c[11]))))
+    return even + v * odd
+
+
 @internal
 def _excess(v: float) -> float:
-    """(exp(v) − 1 − v)/v², without cancellation near 0."""
-    if not abs(v) < 0.3:
+    """The same for any v."""
+    if not abs(v) < SMALL_EXPONENT:
         return (np.expm1(v) - v) / (v * v)
-    total = 0.0
-    for coefficient in _EXCESS_SERIES:
-        total = coefficient + total * v
-    return total
+    return excess_series(v)
 
 
 @internal
-def _stirling_error(a: float) -> float:
-    """log Γ(a) less Stirling's formula."""
+def log_normaliser(a: float) -> float:
+    """Of W's density: log √(2π), and what Stirling's formula leaves of log Γ(a)."""
     if a < 30:
-        return math.lgamma(a) - (a - 0.5) * np.log(a) + a - _LOG_ROOT_TWO_PI
+        return math.lgamma(a) - (a - 0.5) * np.log(a) + a
     r = 1 / (a * a)
-    return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / a
+    return _LOG_ROOT_TWO_PI + (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / a
 
 
 @internal
@@ -93,7 +100,7 @@ def log_gamma_hazards(w: float, q: float) -> tuple[float, float]:
     a, half_square = 1 / (q * q), w * w * _excess(q * w)
     if half_square == math.inf:
         return (math.inf if w > 0 else 0.0), -math.inf
-    log_density = -half_square - _LOG_ROOT_TWO_PI - _stirling_error(a)
+    log_density = -half_square - log_normaliser(a)
     x = a * np.exp(q * w)
     above = w >= 0  # whether `log_tail` is the survival's, or the distribution function's
     if abs(q) < NEARLY_NORMAL and abs(q * w) < 1:

@@ -19,10 +19,10 @@ from ..parts import Distribution, Family
 from .compiling import ROW, Row, internal
 from .maths import exp
 from .scratch import (
+    BLOCK_WORK,
     CUMULATIVE,
     EXP_ETA,
     FAILURE,
-    FAMILY_WORK,
     LOG_DENSITY,
     LOG_RATE,
     SHAPES,
@@ -59,6 +59,20 @@ def _baseline_loop(formula: Any, indexed: bool, built_in: bool) -> tuple[int, An
     loop = internal(by_index if indexed else by_value)
     if built_in:
         native.cached(loop, formula.__module__)
+    return native.address(loop, _BASELINE_ARGUMENTS), loop
+
+
+@functools.cache
+def _baseline_block_loop(block_formula: Any) -> tuple[int, Any]:
+    """The same, for a baseline that has its own loop."""
+
+    @internal
+    def loop(log_t: Row, work: Row, knots: Row, n_knots: int, state: Row, count: int) -> float:
+        theta, own = pointer(work, THETA), pointer(work, BLOCK_WORK)
+        block_formula(log_t, theta, knots, n_knots, state, own, count)
+        return 0.0
+
+    native.cached(loop, block_formula.__module__)
     return native.address(loop, _BASELINE_ARGUMENTS), loop
 
 
@@ -119,7 +133,7 @@ def _block_loop(block_formula: Any) -> tuple[int, Any]:
     def loop(
         eta: Row, state: Row, extra: float, wanted: int, out: Row, work: Row, count: int
     ) -> float:
-        block_formula(eta, state, extra, out, pointer(work, FAMILY_WORK), count)
+        block_formula(eta, state, extra, out, pointer(work, BLOCK_WORK), count)
         return 0.0
 
     native.cached(loop, block_formula.__module__)
@@ -144,6 +158,8 @@ def find_loops(distribution: Distribution, family: Family, shaped: bool = False)
     formula, shape = distribution.formula, distribution.shape
     if shaped and shape is not None:
         baseline, _ = _shaped_loop(formula, shape.position, shape.power)
+    elif distribution.block_formula is not None:
+        baseline, _ = _baseline_block_loop(distribution.block_formula)
     else:
         baseline, _ = _baseline_loop(formula, distribution.indexed, distribution.built_in)
     if family.block_formula is not None:
