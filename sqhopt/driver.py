@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._jit.adapters import WrongSizeError, python_adapter
-from ._jit.binding import bind
+from ._jit.ahead import Ahead
+from ._jit.binding import LOOP_ARGUMENTS, bind
 from ._jit.layout import SIZE_WORD
 from .batches import Batch, has_workers
 from .engine import codes, output
 from .engine.divergence import SUSPECT
+from .engine.loop import solve
 from .engine.state import Run
 from .objective import Objective, as_derivatives, as_number
 from .parallel import raise_if_cancelled
@@ -27,6 +29,7 @@ _UNLIMITED = 2**62  # more than any run counts to, and still an int64
 MAX_SLIDING = 30  # coordinates: the evaluations that sliding needs grow with their square
 _GO_ON, _STOP, _REPEAT = 0.0, 1.0, 2.0  # the hook's answers
 
+_ENGINE = Ahead(solve, LOOP_ARGUMENTS)
 _PLAIN = _LAYOUT.offset("check", "plain", size=0)
 _FENCES = _LAYOUT.offset("fences", "count", size=0)
 _read_output = _LAYOUT.reader("output")
@@ -148,6 +151,7 @@ class Driver:
         hook = self._hook  # compiled code has only its id, so this name must keep it alive
         self.loop = loop
         binding = bind(objective.function, objective.derivatives, objective.args)
+        _ENGINE.wait()
         if binding is None or self.in_python:
             ending = self._run_through_python(loop, id(hook))
         else:

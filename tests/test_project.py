@@ -24,8 +24,14 @@ ROOT = Path(__file__).parents[1]
 def test_a_processor_without_avx_gives_the_same_fit(tmp_path):
     trial().to_csv(tmp_path / "trial.csv")
     call = "fit('trial.csv', formula='x', baseline='lognormal')"
-    program = f"import sqhopt_cure; print(sqhopt_cure.{call}.loglik)"
-    printed = run_python(program, tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    program = (
+        "import logging, sqhopt_cure; logging.basicConfig(level='INFO');"
+        f"print(sqhopt_cure.{call}.loglik)"
+    )
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2"}
+    printed = run_python(program, tmp_path, NUMBA_CPU_NAME="generic", **cold)
+    assert "compiling sqhopt_cure.model.kernel.value.loglik" in printed
+    assert "compiling sqhopt.engine" not in printed  # a second process did that meanwhile
     expected = sc.fit(trial(), formula="x", baseline="lognormal").loglik
     assert float(printed.split()[-1]) == pytest.approx(expected, abs=1e-8)
 

@@ -1,37 +1,19 @@
-"""The measurements of speed.py that need no other process."""
+"""The measurements of speed.py about the solver and the kernel."""
 
 import functools
 import math
-import time
 
 import numba
 import numpy as np
-import pandas as pd
 import scipy.optimize
+from timing import SAME, as_fast, in_turn, require_same
 
 import sqhopt
 import sqhopt_cure as sc
 from sqhopt_cure.results.fit import fitted_model
 from sqhopt_cure.results.training import solution_of
 
-SAME = 1e-5  # every solver must come this near the same log-likelihood
 bct_weibull = sqhopt.registry.get("bct-weibull")
-
-
-def best_times(*tasks, repeats=5):
-    """Each task's least time, measured in turns so that a slow spell hits all alike."""
-    times = np.empty((repeats + 1, len(tasks)))
-    for row in times:
-        for k, task in enumerate(tasks):
-            began = time.perf_counter()
-            task()
-            row[k] = time.perf_counter() - began
-    return times[1:].min(axis=0)
-
-
-def require_same(*logliks):
-    if np.ptp(logliks) > SAME:
-        raise RuntimeError(f"the solvers disagree: {logliks}")
 
 
 def stand_in():
@@ -74,8 +56,8 @@ def solve_all(solver, objectives):
 def one_solve(_):
     from iminuit import Minuit
 
-    objectives = [objective_of(sc.simulate(sc.BinaryDesign(), seed)) for seed in range(500)]
-    kernel, slopes = objectives[0].function, objectives[0].derivatives
+    objectives = [objective_of(sc.simulate(sc.BinaryDesign(), seed)) for seed in range(100)]
+    kernel = objectives[0].function
     bounds = [(None, None), (None, None), (0.01, None), (0.01, None), (0, 1)]
 
     def migrad(objective):
@@ -97,85 +79,11 @@ def one_solve(_):
         "SLSQP": functools.partial(scipys, "SLSQP", 1e-7),
         "L-BFGS-B": functools.partial(scipys, "L-BFGS-B", 1e-11),
     }
-    ours, cells = solvers.pop("sqhopt"), []
+    ours = solvers.pop("sqhopt")
     for name, peer in solvers.items():  # each on the samples where it reaches the same maximum
-        agreed = [one for one in objectives[:100] if abs(ours(one) - peer(one)) < SAME]
-        a, b = best_times(*(functools.partial(solve_all, s, agreed) for s in (ours, peer)))
-        cells.append(f"{name} {b / a:.1f}× ({len(agreed)} of 100 samples)")
-    measured = f"{', '.join(cells)}; {a / len(agreed) * 1e6:.0f} µs"
-    yield "one BCT solve, n = 200", "each on our kernel, from the same start", "8×", measured
-
-    results = [sqhopt.maximize(one) for one in objectives]
-    nfev, njev = np.array([(result.nfev, result.njev) for result in results]).T
-    first_slope = numba.njit(lambda x, data: slopes(x, data)[0][0])
-    middle = results[0].x, *objectives[0].args
-    whole, value, slope = best_times(
-        lambda: [sqhopt.maximize(one) for one in objectives],
-        lambda: repeat(kernel, int(nfev.sum()), *middle),
-        lambda: repeat(first_slope, int(njev.sum()), *middle),
-    )
-    yield (
-        "500 such solves: time outside the kernel",
-        "",
-        "≤ 25%",
-        f"{1 - (value + slope) / whole:.0%}",
-    )
-    counts = f"{np.median(nfev):.0f} values and {np.median(njev):.0f} derivative calls of 15 passes"
-    yield "median evaluations a solve", "", "≤ 200", f"{np.median(nfev + 15 * njev):.0f} ({counts})"
-
-
-def whole_fits(path):
-    import lifelines
-    import surpyval
-
-    data = pd.read_csv(path)
-
-    def theirs():
-        return lifelines.MixtureCureFitter(lifelines.WeibullFitter()).fit(
-            data["time"], data["event"]
-        )
-
-    ours, full = functools.partial(sc.fit, data, model="mixture"), sc.fit(data, formula="nodule")
-    require_same(ours().loglik, theirs().log_likelihood_)
-    a, b, c = best_times(
-        lambda: [ours() for _ in range(20)], theirs, lambda: full.bootstrap(500, seed=0)
-    )
-    yield (
-        "whole `fit()`, n = 417, mixture",
-        "lifelines",
-        "100×",
-        f"{20 * b / a:.0f}×; {a * 50:.1f} ms",
-    )
-    yield (
-        "500 bootstrap refits, BCT",
-        "one lifelines fit",
-        "≤ 2× its time",
-        f"{c / b:.2f}×; {c * 1e3:.0f} ms",
-    )
-
-    names = ["nodule", "trt", "age"]
-    parts = {"alpha": [0, 1, 2], "lfp_p": [0, 1, 2]}
-
-    def surpyvals():
-        fitter = surpyval.MixtureCure(surpyval.Weibull)
-        return fitter.fit(
-            data["time"].to_numpy(),
-            data[names].to_numpy(),
-            1 - data["event"].to_numpy(),
-            covariates=parts,
-        )
-
-    ours = functools.partial(
-        sc.fit, data, formula="+".join(names), latency="+".join(names), model="mixture"
-    )
-    require_same(ours().loglik, -surpyvals().neg_ll())
-    a, b = best_times(ours, surpyvals, repeats=3)
-    yield (
-        "whole `fit()`, three covariates in both parts",
-        "surpyval",
-        "30×",
-        f"{b / a:.1f}×; {a * 1e3:.0f} ms",
-    )
+        agreed = [one for one in objectives if abs(ours(one) - peer(one)) < SAME]
+        times = in_turn(*(functools.partial(solve_all, s, agreed) for s in (ours, peer)))
+        yield "one Box-Cox solve, n = 200", f"{name} on our kernel", as_fast(times / len(agreed))
 
 
 @numba.njit
@@ -194,44 +102,32 @@ def plain_loop(p, log_t, event, x):
 
 
 def kernel_rows(_):
-    cells, vector = [], bct_weibull().function
-    for n in (200, 10_000, 1_000_000):
-        design = sc.BinaryDesign(n // 2, n // 2)
-        data, x, count = sc.simulate(design, 0), design.truth.to_numpy(copy=True), 1_000_000 // n
-        columns = (
-            np.log(data["time"].to_numpy()),
-            data["event"].to_numpy(),
-            data["x"].to_numpy(float),
-        )
-        args = objective_of(data).args
-        require_same(vector(x, *args), plain_loop(x, *columns))
-        a, b = best_times(
-            functools.partial(repeat, vector, count, x, *args),
-            functools.partial(repeat, plain_loop, count, x, *columns),
-            repeats=9,
-        )
-        cells.append(f"{b / a:.1f}× ({a * 1e3:.1f} ns)")
-    yield "kernel a row, n = 200, 1e4, 1e6", "a plain numba loop", "6×", ", ".join(cells)
+    vector, design = bct_weibull().function, sc.BinaryDesign(1000, 1000)
+    data, x = sc.simulate(design, 0), design.truth.to_numpy(copy=True)
+    columns = np.log(data["time"].to_numpy()), data["event"].to_numpy(), data["x"].to_numpy(float)
+    args = objective_of(data).args
+    require_same(vector(x, *args), plain_loop(x, *columns))
+    times = in_turn(
+        functools.partial(repeat, vector, 500, x, *args),
+        functools.partial(repeat, plain_loop, 500, x, *columns),
+    )
+    yield "the kernel, on a million Weibull rows", "a plain numba loop", as_fast(times)
 
-    costs, data = [], sc.simulate(sc.BinaryDesign(1000, 1000), 0)
-    for name in (
-        "exponential",
-        "lognormal",
-        "loglogistic",
-        "gompertz",
-        "piecewise",
-        "spline",
-        "gamma",
-        "gengamma",
-    ):
-        fit = sc.fit(data, formula="x", model="mixture", baseline=name)
+    def evaluations(**model):
+        fit = sc.fit(data, formula="x", **model)
         # The public API has no door to one evaluation.
         objective = solution_of(fitted_model(fit), "timing").estimate.objective
-        (cost,) = best_times(
-            functools.partial(repeat, vector, 50, objective.start.copy(), *objective.args)
-        )
-        costs.append(f"{name} {cost * 1e4:.0f}")
-    yield "other baselines, ns a row", "", "", ", ".join(costs)
+        return functools.partial(repeat, vector, 100, objective.start.copy(), *objective.args)
+
+    others = {name: evaluations(baseline=name) for name in ("gamma", "gengamma", "spline")}
+    others["COM-Poisson"] = evaluations(model="compoisson")
+    weibull, *times = in_turn(evaluations(), *others.values(), repeats=9).T
+    ratios = np.median(np.divide(times, weibull), axis=1)
+    yield (
+        f"a row of the {', '.join(others)}",
+        "a Box-Cox Weibull row",
+        f"{', '.join(f'{ratio:.1f}' for ratio in ratios)} times its time",
+    )
 
 
 def wide_data(n, p, shared=0.0):
@@ -292,12 +188,10 @@ def beside_lbfgsb(data, formula, shared):
 
     ours = functools.partial(sc.fit, data, formula=formula)
     require_same(ours().loglik, lbfgsb())
-    a, b = best_times(ours, lbfgsb, repeats=3)
     return (
-        f"whole `fit()`, n = 100,000, 50 covariates of correlation {shared:g}",
+        f"whole `fit()`, 100,000 rows, 50 covariates of correlation {shared:g}",
         "L-BFGS-B with a numpy gradient",
-        "3×",
-        f"{b / a:.1f}×; {a:.2f} s",
+        as_fast(in_turn(ours, lbfgsb)),
     )
 
 
@@ -315,14 +209,9 @@ def overhead(_):
         functools.partial(sqhopt.minimize, f, start),
         functools.partial(scipy.optimize.minimize, f, start, method="Nelder-Mead"),
     ]
-    *times, bare = best_times(*runs, lambda: [f(start) for _ in range(1000)], repeats=30)
-    a, b = (1e6 * (t / run().nfev - bare / 1000) for t, run in zip(times, runs, strict=True))
-    yield (
-        "solver's own time an evaluation, Python objective",
-        "Nelder-Mead",
-        "lower",
-        f"{a:.1f} µs against {b:.1f} µs",
-    )
+    times = in_turn(*runs, lambda: [f(start) for _ in range(1000)], repeats=30)
+    own = times[:, :2] / [run().nfev for run in runs] - times[:, 2:] / 1000
+    yield "the solver's own time an evaluation, Python objective", "Nelder-Mead", as_fast(own)
 
 
-MEASURES = (one_solve, whole_fits, kernel_rows, many_covariates, overhead)
+MEASURES = (one_solve, kernel_rows, many_covariates, overhead)

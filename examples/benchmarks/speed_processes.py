@@ -7,12 +7,14 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 import warnings
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from speed_in_process import best_times, wide_data
+from speed_in_process import wide_data
+from timing import as_fast, as_long, in_turn, seconds
 
 import sqhopt_cure as sc
 
@@ -24,9 +26,6 @@ def task(name, path):
     if name == "bootstrap":
         fit = sc.fit(pd.read_csv(path), formula="nodule")
         return lambda: fit.bootstrap(1000, seed=0).params.to_numpy()
-    if name == "large bootstrap":
-        fit = sc.fit(sc.simulate(sc.BinaryDesign(3000, 2000), 0), formula="x")
-        return lambda: fit.bootstrap(200, seed=0).params.to_numpy()
     if name == "study":
         return lambda: (
             sc.study(sc.BinaryDesign(), runs=300, seed=0, intervals=None)
@@ -44,17 +43,14 @@ def child(name, path):
     numbers = work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    began = time.perf_counter()
-    work()
-    seconds = time.perf_counter() - began
-    if name != "1e7":
-        seconds = min(seconds, *best_times(work, repeats=2))
-    print(json.dumps([seconds, hashlib.sha256(pickle.dumps(numbers.tolist())).hexdigest(), peak]))
+    taken = np.median(in_turn(work, repeats=1 if name == "1e7" else 3, warm_up=False))
+    print(json.dumps([taken, hashlib.sha256(pickle.dumps(numbers.tolist())).hexdigest(), peak]))
 
 
-def run(*command, **variables):
+def run(*command, folder=None, **variables):
     return subprocess.run(
         [sys.executable, *command],
+        cwd=folder,
         env=os.environ | variables,
         capture_output=True,
         text=True,
@@ -67,55 +63,48 @@ def measure(name, path, threads):
 
 
 def threads(path):
-    labels = {
-        "bootstrap": "bootstrap, n = 417",
-        "large bootstrap": "bootstrap, n = 5,000",
-        "study": "study, n = 200",
-        "1e6": "one fit of 1e6 rows",
-    }
+    labels = {"bootstrap": "a bootstrap", "study": "a study", "1e6": "a fit of 1e6 rows"}
     for name, label in labels.items():
-        one, two = (measure(name, path, count) for count in (1, 2))
-        same = "identical" if one[1] == two[1] else "DIFFERENT"
-        yield f"{label}, 2 threads", "1 thread", "1.7×", f"{one[0] / two[0]:.2f}×, {same} numbers"
-    large = measure("1e7", path, 2)
+        turns = [[measure(name, path, count) for count in (2, 1)] for _ in range(3)]
+        if len({digest for turn in turns for _, digest, _ in turn}) > 1:
+            raise RuntimeError(f"{label} depends on the threads")
+        times = np.array([[taken for taken, _, _ in turn] for turn in turns])
+        yield f"{label} on 2 threads", "1 thread, with the same numbers", as_fast(times)
+
+
+def memory(path):
+    (small, _, _), (large, _, peak) = (measure(name, path, 2) for name in ("1e6", "1e7"))
     yield (
         f"1e7 rows, {COVARIATES} covariates, 2 threads",
         "1e6 rows",
-        "≤ 12× the time",
-        f"{large[0] / two[0]:.1f}×; {large[0]:.1f} s",
+        f"{large / small:.1f} times its time; {seconds(large)}, and {peak / 1e9:.1f} GB at most",
     )
-    limit = 3 * 8 * 10 * (COVARIATES + 1) + 400
-    yield (
-        "its peak allocation, beside the caller's frame",
-        "3 design matrices + 400 MB",
-        f"≤ {limit} MB",
-        f"{large[2] / 1e6:.0f} MB",
-    )
+
+
+def fit_command(path):
+    return "-m", "sqhopt_cure", "fit", str(path), "--formula", "nodule"
 
 
 def start_up(path):
-    command = ("-m", "sqhopt_cure", "fit", str(path), "--formula", "nodule")
-    a, b = best_times(
-        lambda: run(*command), lambda: run("-c", "import pandas, numba, scipy.special")
+    times = in_turn(
+        lambda: run(*fit_command(path)), lambda: run("-c", "import pandas, numba, scipy.special")
     )
-    yield (
-        "warm `sqhopt-cure fit`",
-        "importing pandas, numba, scipy.special",
-        "≤ 2× its time",
-        f"{a / b:.2f}×; {a:.2f} s",
-    )
+    yield "a warm `sqhopt-cure fit`", "importing pandas, numba and scipy.special", as_long(times)
+
+
+def first_run(path, checkout):
     with tempfile.TemporaryDirectory() as empty:
-        began = time.perf_counter()
-        said = "compiling" in run(*command, NUMBA_CACHE_DIR=empty).stderr
-        yield (
-            "first run, empty cache",
-            "",
-            "< 30 s",
-            f"{time.perf_counter() - began:.0f} s, {'announced' if said else 'SILENT'}",
-        )
+        run(*fit_command(path), folder=checkout, NUMBA_CACHE_DIR=empty, NUMBA_NUM_THREADS="2")
 
 
-MEASURES = (threads, start_up)
+def beside_release(path, release):
+    ours = Path(sc.__file__).parents[1]
+    runs = lambda: first_run(path, ours), lambda: first_run(path, release)
+    times = in_turn(*runs, repeats=3, warm_up=False)
+    return "the first run, with an empty cache", "the first release", as_long(times)
+
+
+MEASURES = (threads, memory, start_up)
 
 if __name__ == "__main__":
     child(*sys.argv[1:])

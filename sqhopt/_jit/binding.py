@@ -20,8 +20,10 @@ from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types
 from .intrinsics import address, compile_result, entry_address
 from .signals import compiling
 
+LOOP_ARGUMENTS = (POINT, types.int64, types.int64, types.int64, types.int64)
 _OWNS_DATA = 4  # the bit of an array's flags that has no bearing on its type
 _INT64 = range(-(2**63), 2**63)
+_SCALARS = {float, bool, np.float64, np.int64, np.bool_}
 _REAL = (types.Float, types.Integer, types.Boolean)
 
 
@@ -49,7 +51,7 @@ class Binding(NamedTuple):
         """Run a loop, without the GIL, and return what it returns."""
         payload = (self.value.code, self.derivatives.code, args)
         ending, _ = self.launch(
-            _loop_address(loop), work, self.value_adapter, self.derivative_adapter, hook, payload
+            loop_address(loop), work, self.value_adapter, self.derivative_adapter, hook, payload
         )
         return ending
 
@@ -58,8 +60,8 @@ _bindings: weakref.WeakKeyDictionary[Any, dict[Any, Binding]] = weakref.WeakKeyD
 
 
 @functools.cache
-def _loop_address(loop: Any) -> int:
-    return address(loop, (POINT, types.int64, types.int64, types.int64, types.int64))
+def loop_address(loop: Any) -> int:
+    return address(loop, LOOP_ARGUMENTS)
 
 
 def _kind(value: Any) -> Any:
@@ -67,7 +69,7 @@ def _kind(value: Any) -> Any:
     cls = type(value)
     if cls is np.ndarray:
         return value.dtype, value.ndim, value.flags.num & ~_OWNS_DATA
-    if cls is float or (cls is int and value in _INT64):
+    if cls in _SCALARS or (cls is int and value in _INT64):
         return cls
     if isinstance(value, tuple):
         return cls, *map(_kind, value)

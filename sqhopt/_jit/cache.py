@@ -34,6 +34,8 @@ logger = logging.getLogger("sqhopt.compile")
 
 _Dispatcher = TypeVar("_Dispatcher")
 
+on_miss: list[Callable[[Any], None]] = []  # each is told of a function that must be compiled
+
 _SUFFIX = ".sqhc"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _NAME_DIGITS = 24  # hexadecimal, of each digest in a file's name: 96 bits will not collide
@@ -163,6 +165,8 @@ class _DiskCache:
         except Exception as error:
             logger.info("%s is not cached: %r", self.name, error)
         logger.info("compiling %s", self.name)
+        for listener in on_miss:
+            listener(self.dispatcher)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -180,6 +184,22 @@ class _DiskCache:
                     _remove_other_versions(folder / name)
                 return
         logger.info("no folder for compiled code is writable; set NUMBA_CACHE_DIR to keep it")
+
+
+def _is_writable(folder: Path) -> bool:
+    existing = next(one for one in (folder, *folder.absolute().parents) if one.exists())
+    return existing.is_dir() and os.access(existing, os.W_OK)
+
+
+def would_be_kept(dispatcher: Any, signature: Any) -> bool:
+    """Whether the function's code is not on disk, and would be if another process compiled it."""
+    try:
+        cache = dispatcher._cache
+        name = cache._file_name(signature, dispatcher.targetctx.codegen())
+        folders = _folders(cache.package)
+        return not any((one / name).exists() for one in folders) and any(map(_is_writable, folders))
+    except Exception:  # as in `load_overload`, it is then not cached
+        return False
 
 
 def _interruptible(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -9,7 +9,7 @@ from .sample import Sample
 
 LEAST_AT_RISK = 7.0  # in the units of the kernel, whose whole area is 4/3: about five rows
 TURNBULL_TOLERANCE = 1e-7  # on each mass: far finer than a plot shows
-TURNBULL_ITERATIONS = 20_000
+TURNBULL_ITERATIONS, TURNBULL_STEPS = 20_000, 200
 
 
 def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -54,16 +54,42 @@ def smoothed_hazard(sample: Sample, times: np.ndarray, bandwidth: float) -> np.n
     return hazards
 
 
+def _thinned_support(support: np.ndarray) -> np.ndarray:
+    """At most so many of the ends, evenly by rank, and always the last finite one."""
+    if support.size <= TURNBULL_STEPS:
+        return support
+    ranks = np.linspace(0, support.size - 2, TURNBULL_STEPS).round().astype(int)
+    return support[np.append(ranks, -1)]
+
+
+def _cells(sample: Sample, support: np.ndarray, is_thinned: bool) -> np.ndarray:
+    """For each row: its first cell, the one after its last, and the first after its entry."""
+
+    def cells_up_to(times: np.ndarray) -> np.ndarray:
+        if is_thinned:  # to the nearest end, since always rounding outward would blur the curve
+            middles = np.append(support[0] / 2, (support[:-2] + support[1:-1]) / 2)
+            return np.searchsorted(middles, times, "right")
+        return np.searchsorted(support, times, "right")
+
+    last = np.maximum(cells_up_to(sample.last_seen), 1)
+    last = np.where(sample.kind == CENSORED, support.size, last)
+    first = np.where(sample.kind == EVENT, last - 1, np.minimum(cells_up_to(sample.time), last - 1))
+    entered = np.zeros_like(first) if sample.entry is None else cells_up_to(sample.entry)
+    return np.array([first, last, np.minimum(entered, first)])
+
+
 def turnbull(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """The same for interval-censored rows, by self-consistency. Mass lies at the upper ends."""
-    weights = sample.row_weights
-    upper = np.where(sample.kind == CENSORED, np.inf, sample.last_seen)
-    support = np.unique(np.append(upper, np.inf))
-    last = np.searchsorted(support, upper) + 1
-    first = np.where(sample.kind == EVENT, last - 1, np.searchsorted(support, sample.time, "right"))
-    entered = np.zeros_like(first)
-    if sample.entry is not None:
-        entered = np.searchsorted(support, sample.entry, "right")
+    """The same for interval-censored rows, by self-consistency. Mass lies at the upper ends.
+
+    With more distinct ends than a plot could show, each is rounded to one of 200.
+    """
+    ends = np.unique(np.append(sample.last_seen[sample.observed], np.inf))
+    support = _thinned_support(ends)
+    shape = (support.size + 1,) * 3
+    codes = np.ravel_multi_index(tuple(_cells(sample, support, support.size < ends.size)), shape)
+    codes, owner = np.unique(codes, return_inverse=True)
+    first, last, entered = np.unravel_index(codes, shape)
+    weights = np.bincount(owner, sample.row_weights)
     mass, size = np.full(support.size, 1 / support.size), support.size + 1
     for _ in range(TURNBULL_ITERATIONS):
         below = np.append(0.0, np.cumsum(mass))

@@ -44,8 +44,8 @@ def iterates(problem: Problem, x: np.ndarray) -> Iterator[Iterate]:
     rows = attrs.evolve(observed, columns=columns, ends=ends, source=observed.source[both])
     completed = attrs.evolve(problem, rows=rows)
     while True:
-        log_cure = value.terms(x, completed.kernel)[censored]
-        log_cured = log_cure - value.terms(x, problem.kernel)[censored]
+        log_cure = value.terms(x, completed.unmerged_kernel)[censored]
+        log_cured = log_cure - value.terms(x, problem.unmerged_kernel)[censored]
         columns[WEIGHT, censored] = weights * np.exp(log_cured)
         columns[WEIGHT, size:] = weights * -np.expm1(log_cured)
         x = sqhopt.maximize(completed.objective(x), settings=_M_STEP).x

@@ -8,6 +8,7 @@ import numpy as np
 
 import sqhopt
 
+from ..data.subsample import WORTH_A_SUBSAMPLE
 from .problem import Problem
 from .search import climb, search
 
@@ -31,6 +32,8 @@ def fit_without(
 ) -> sqhopt.Result:
     """The maximum with these coefficients at 0. If `thorough`, a whole search joins the starts."""
     held = problem.holding(dict.fromkeys(coefficients, 0.0))
+    if len(problem.sample) >= WORTH_A_SUBSAMPLE:  # where a whole search costs less than these runs
+        starts, thorough = [], True
     peaks = sqhopt.multistart.ranked(climb(held, starts))
     if thorough or len(peaks) != 1 or not peaks[0].success:
         peaks = sqhopt.multistart.ranked([*peaks, *search(held)])

@@ -25,13 +25,20 @@ from .search import search
 CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
 
+def _extended(own: list[np.ndarray], candidates: list[np.ndarray], step: int) -> list[np.ndarray]:
+    """`own`, and each candidate that those before it do not reproduce."""
+    every = [*own, *candidates]
+    kept = list(range(len(every)))
+    while kept and (found := dependence([every[k][::step] for k in kept], constant=True)):
+        del kept[found.column]
+    return own + [every[k] for k in kept if k >= len(own)]
+
+
 def without_cure(sample: Sample, model: Model) -> Problem:
     """Every covariate of the cure rate acts on the latency, or its effect would pass for cure."""
-    latency, step = list(sample.columns[LATENCY.name]), stride(len(sample))
     of_cure = [predictor for predictor in model.predictors if predictor.role.acts_on_cure]
-    for candidate in (column for p in of_cure for column in sample.columns[p.name]):
-        if dependence([column[::step] for column in (*latency, candidate)], constant=True) is None:
-            latency.append(candidate)
+    candidates = [column for p in of_cure for column in sample.columns[p.name]]
+    latency = _extended(list(sample.columns[LATENCY.name]), candidates, stride(len(sample)))
 
     layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
     layouts[CURE.name] = Layout("1", [INTERCEPT])

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from ..data.sample import Sample
 from ..data.subsample import stride
+from ..model.kernel.curvature import WIDE
 from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
 from ..model.parameters import Units
 from ..model.specification import Model
 from .cox import Ladder
+from .merging import Ends, merged
 
 # An interval narrower than this share of its end is an event at its midpoint, times its width.
 # That is exact to 1e-10, where the difference of two survivals no longer is.
@@ -41,6 +44,13 @@ class PackedRows:
         model = self.packed_for
         return Ladder(self.columns, self.ends[0], model.family.is_mixture, len(model.names))
 
+    @functools.cached_property
+    def distinct(self) -> tuple[np.ndarray, Ends]:
+        """The columns and the ends with identical rows merged, if that saves much."""
+        if self.packed_for.distribution.stepped:  # whose ladder has a place for each row
+            return self.columns, self.ends
+        return merged(self.columns, self.ends)
+
     def reweighted(self, factors: np.ndarray) -> PackedRows:
         """With each of the sample's rows counted this many times as much."""
         factors = factors[self.source]
@@ -58,6 +68,15 @@ class _Order(NamedTuple):
     events: slice
     entries: slice  # after the censored rows
     intervals: slice
+
+
+def _widest_factor(sample: Sample) -> np.ndarray | None:
+    """Its codes, if it has many levels. In their order, most columns are constant in a block."""
+    factors = [one for one in sample.covariates.values() if isinstance(one, pd.Categorical)]
+    widest = max(factors, key=lambda factor: len(factor.categories), default=None)
+    if widest is None or len(widest.categories) < WIDE:
+        return None
+    return widest.codes
 
 
 def _arrange(sample: Sample, by_time: bool) -> _Order:
@@ -80,6 +99,11 @@ def _arrange(sample: Sample, by_time: bool) -> _Order:
         events, censored = (rows[np.argsort(sample.time[rows])] for rows in (events, censored))
         if sample.entry is not None:
             late = late[np.argsort(sample.entry[late])]
+    elif (levels := _widest_factor(sample)) is not None:
+        events, censored, late, intervals = (
+            rows[np.argsort(levels[rows], kind="stable")]
+            for rows in (events, censored, late, intervals)
+        )
     first_entry = events.size + censored.size
     source = np.concatenate([events, censored, late, intervals])
     return _Order(

@@ -84,6 +84,13 @@ class Problem:
 
     @functools.cached_property
     def kernel(self) -> Kernel:
+        return self.parameters.kernel(
+            *self.rows.distinct, self.rows.has_background, self.rows.constant
+        )
+
+    @functools.cached_property
+    def unmerged_kernel(self) -> Kernel:
+        """With a row for each of `rows.source`."""
         rows = self.rows
         return self.parameters.kernel(rows.columns, rows.ends, rows.has_background, rows.constant)
 
@@ -129,7 +136,7 @@ class Problem:
 
     def row_terms(self, x: np.ndarray, kernel: Kernel) -> np.ndarray:
         """Those of the independent units, up to a constant."""
-        return self.by_unit(value.terms(x, kernel))
+        return self.by_unit(value.terms(x, self.unmerged_kernel))
 
     def _risk_sets(self) -> RiskSets:
         return self.rows.ladder.risk_sets()
@@ -170,7 +177,7 @@ class Problem:
         if self.model.distribution.stepped:
             loglik, derivatives, rows = profile.loglik, profile.derivatives, self._profile_row_terms
             args += (self._risk_sets(),)
-        elif self.rows.source.size > 2 * threaded.CHUNK:
+        elif self.kernel.ends[-1] > 2 * threaded.CHUNK:
             loglik, derivatives = threaded.loglik, threaded.derivatives
         return sqhopt.Objective(
             loglik,

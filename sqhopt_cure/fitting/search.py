@@ -26,6 +26,9 @@ ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
 SETTINGS = Settings(epsilon=0.01, max_iterations=ITERATIONS)
 FIRST_LAP = 80  # iterations from every start; only a leader that is still climbing gets the rest
+# With so many parameters, the stop check of a run that strays costs hundreds of whole runs. So the
+# first lap is too short for that, and a run that ends it so far behind casts no doubt.
+WIDE_MODEL, WIDE_LAP, FAR_BEHIND = 60, 20, 20.0
 ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
@@ -46,9 +49,11 @@ def climb(
 
 
 @functools.lru_cache(maxsize=16)
-def _first_lap(settings: Settings) -> Settings:
+def _first_lap(settings: Settings, is_wide: bool = False) -> Settings:
     if settings.scheme != "metric":  # whose iterations are many and short
         return settings
+    if is_wide:
+        return attrs.evolve(settings, max_iterations=WIDE_LAP, max_evaluations=4 * WIDE_LAP)
     return attrs.evolve(settings, max_iterations=FIRST_LAP)
 
 
@@ -104,16 +109,17 @@ class _Search:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.settings, self.starts = settings, Starts(problem)
         self.ample, self.events = is_ample(problem), problem.sample.n_events
+        self.is_wide = len(problem.model.names) >= WIDE_MODEL
         self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
 
     def run(self, problem: Problem, starts: list[np.ndarray]) -> list[Result]:
         """The maxima from these starts, highest first."""
-        results = climb(problem, starts, _first_lap(self.settings))
+        results = climb(problem, starts, _first_lap(self.settings, self.is_wide))
         if not results:
             return []
         leader = multistart.ranked(results)[0]
-        if leader.status is Status.MAX_ITERATIONS:
+        if leader.status in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS):
             results[results.index(leader)] = _finish(problem, leader, self.settings)
         self.nfev += sum(result.nfev for result in results)
         self.njev += sum(result.njev for result in results)
@@ -171,6 +177,8 @@ class _Search:
         # A baseline with knots can bend its tail to trade an effect between the parts.
         flexible = bool(of_cure and of_others and problem.model.knots.size)
         enough = self.ample or (not of_others and self.events >= ENOUGH * len(problem.model.names))
+        if self.is_wide:
+            peaks = [one for one in peaks if one.success or one.fun > peaks[0].fun - FAR_BEHIND]
         return enough and not flexible and len(peaks) == 1 and peaks[0].success
 
     def _further_starts(self, problem: Problem) -> list[np.ndarray]:

@@ -130,7 +130,8 @@ def assess(fitted: FittedModel) -> Iterator[str]:
             yield _divergence(fitted, sample, np.empty(0))
         return
 
-    some = sample.first_pieces().thinned(MANY_ROWS)
+    # The cause of a divergence may be a rare group.
+    some = sample.first_pieces().thinned(2 * SUBSAMPLE if peak.success else MANY_ROWS)
     curves = Curves.of_sample(fitted.parameters, some)
     if not peak.success:
         yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))

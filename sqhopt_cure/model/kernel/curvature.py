@@ -41,6 +41,7 @@ from .stages import (
 )
 
 STEP = 3e-5  # leaves errors near 1e-10 in a row's slope and 1e-5 in its curvature
+WIDE = 16  # columns of a predictor: with so many, it pays to look for a factor's constant ones
 NEARLY_ZERO = 1e-100  # a lower bound between 0 and this stands for "positive"
 
 
@@ -111,17 +112,43 @@ def _project(block: Block, values: Row, slot: int, begin: int, end: int, out: Ro
 
 
 @internal
-def _add_curvature(block: Block, spans: np.ndarray, p: int, q: int, hessian: np.ndarray) -> None:
-    """Add the rows' `SECOND` derivatives, in slots p and q, to one triangle of the Hessian."""
-    second = pointer(block.work, SECOND)
+def _is_constant(values: Row, count: int) -> bool:
+    if values[0] != values[count - 1]:
+        return False
+    differing = 0
+    for i in range(count):
+        differing += values[i] != values[0]
+    return differing == 0
+
+
+@internal
+def _add_curvature(
+    block: Block, spans: np.ndarray, p: int, q: int, hessian: np.ndarray, moments: Row
+) -> None:
+    """Add the rows' `SECOND` derivatives, in slots p and q, to one triangle of the Hessian.
+
+    The lines of all covariates that are constant in the block are multiples of one, `moments`.
+    """
+    second, begin, has_moments = pointer(block.work, SECOND), spans[q, 0], False
     for j in range(spans[p, 0], spans[p, 1]):
-        values = second
-        if CURE <= p < BASELINE:
-            values, covariate = pointer(block.work, PRODUCT), column(block, COVARIATES + j)
+        end, line = j + 1 if p == q else spans[q, 1], pointer(hessian, j * len(hessian))
+        if not CURE <= p < BASELINE:
+            _project(block, second, q, begin, end, line)
+            continue
+        covariate = column(block, COVARIATES + j)
+        if spans[p, 1] - spans[p, 0] >= WIDE and _is_constant(covariate, block.rows):
+            if not has_moments:
+                for k in range(begin, spans[q, 1]):
+                    moments[k] = 0.0
+                _project(block, second, q, begin, spans[q, 1], moments)
+                has_moments = True
+            for k in range(begin, end):
+                line[k] += covariate[0] * moments[k]
+        else:
+            product = pointer(block.work, PRODUCT)
             for i in range(block.rows):
-                values[i] = second[i] * covariate[i]
-        end = j + 1 if p == q else spans[q, 1]
-        _project(block, values, q, spans[q, 0], end, pointer(hessian, j * len(hessian)))
+                product[i] = second[i] * covariate[i]
+            _project(block, product, q, begin, end, line)
 
 
 @merged
@@ -156,11 +183,13 @@ def _differentiate(
     hessian: np.ndarray,
 ) -> None:
     """Add one block's share. `rises` has a line for each slot: its first probe's change of terms.
+    After those it has a place for each parameter.
 
     The slots that act on the family's stage alone come first, so that their probes can reuse the
     baseline's state, also beside a later slot.
     """
     work, spans = block.work, kernel.spans
+    moments = pointer(rises, len(spans) * BLOCK)
     _probe(block, kernel, x, np.bool_(True))
     for i in range(block.rows):
         work[UNMOVED + i] = work[TERMS + i]
@@ -181,13 +210,13 @@ def _differentiate(
             _probe(block, kernel, x, q > CURE)
             work[SHIFTS + q] = 0.0
             _cross_differences(block, rise, pointer(rises, q * BLOCK), a * steps[q, 0])
-            _add_curvature(block, spans, p, q, hessian)
+            _add_curvature(block, spans, p, q, hessian, moments)
 
         work[SHIFTS + p] = b
         _probe(block, kernel, x, p > CURE)
         work[SHIFTS + p] = 0.0
         _own_differences(block, rise, a, b)
-        _add_curvature(block, spans, p, p, hessian)
+        _add_curvature(block, spans, p, p, hessian, moments)
         _project(block, pointer(work, FIRST), p, spans[p, 0], spans[p, 1], pointer(slope, 0))
 
 
@@ -196,7 +225,7 @@ def _differentiate(
 def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and the Hessian. Entries of fixed parameters are not meaningful."""
     size, slots = x.size, len(kernel.spans)
-    scratch, place = open_scratch(kernel, x, slots * BLOCK)
+    scratch, place = open_scratch(kernel, x, slots * BLOCK + size)
     point, rises = pointer(scratch, place), pointer(scratch, place + size)
     for i in range(BLOCK):
         scratch[ONES + i] = 1.0

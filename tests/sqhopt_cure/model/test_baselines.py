@@ -3,9 +3,10 @@
 import math
 
 import mpmath as mp
+import numpy as np
 import pandas as pd
 import pytest
-from cure_helpers import BASELINES, model_at
+from cure_helpers import BASELINES, estimates, model_at
 from scipy import stats
 
 
@@ -64,6 +65,17 @@ def test_the_generalised_gamma_is_right_near_zero_and_in_its_tails(q, w):
     assert row_term("gengamma", (0, 1, q), math.exp(w), 0) == pytest.approx(
         max(expected, -1e6), rel=1e-9, abs=1e-11
     )
+
+
+@pytest.mark.parametrize("shape", [0.015, 0.021, 0.3, 1.0, 3.0000001, 17.5, 400.0, 2499.0, 2600.0])
+def test_a_block_of_gamma_rows_in_any_order_is_scipys(shape):
+    frozen, tails = stats.gamma(shape), np.geomspace(1e-4 if shape < 1 else 1e-30, 0.5, 150)
+    times = np.random.default_rng(0).permutation([*frozen.ppf(tails), *frozen.isf(tails**3)])
+    fit = model_at("none", "gamma", {"shape": shape, "rate": 1.0})
+    survival = estimates(fit.survival(times, level=None))
+    assert survival == pytest.approx(frozen.sf(times), rel=1e-10, abs=0)
+    hazard = estimates(fit.hazard(times, level=None))
+    assert hazard == pytest.approx(frozen.pdf(times) / frozen.sf(times), rel=1e-9, abs=0)
 
 
 def test_the_log_normal_tail_stays_finite():
