@@ -50,7 +50,21 @@ def run_once(
 
 
 def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings) -> list[Result]:
-    """A run from each start at which the objective is finite. Starts are clipped to the box."""
+    """A run from each start at which the objective is finite. Starts are clipped to the box.
+
+    Parameters
+    ----------
+    objective : Objective
+    starts : iterable of ndarray
+    settings : Settings
+
+    Examples
+    --------
+    >>> objective = Objective(lambda x: x[0] ** 2 - x[0] ** 4 + 0.1 * x[0], [1.0])
+    >>> results = runs(objective, np.array([[-1.0], [1.0], [2.0]]), Settings())
+    >>> [round(result.fun, 2) for result in results]
+    [0.18, 0.32, 0.32]
+    """
     results, (lower, upper) = [], objective.bounds.T
     for start in starts:
         moved = objective.replace(start=np.minimum(np.maximum(start, lower), upper))
@@ -62,7 +76,21 @@ def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings)
 
 
 def ranked(results: Iterable[Result], sign: float = 1.0) -> list[Result]:
-    """The distinct ends, highest first. Among equals, the more telling verdict stays."""
+    """The distinct ends, highest first. Among equals, the more telling verdict stays.
+
+    Parameters
+    ----------
+    results : iterable of Result
+    sign : float
+        -1 for minima.
+
+    Examples
+    --------
+    >>> objective = Objective(lambda x: x[0] ** 2 - x[0] ** 4 + 0.1 * x[0], [1.0])
+    >>> results = runs(objective, np.array([[-1.0], [1.0], [2.0]]), Settings())
+    >>> [round(peak.fun, 2) for peak in ranked(results)]
+    [0.32, 0.18]
+    """
     peaks: list[Result] = []
     for result in sorted(results, key=lambda result: -sign * result.fun):
         noise = result.noise if result.success else 0.0  # or else it may be a wall's height

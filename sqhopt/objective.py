@@ -273,7 +273,18 @@ class Objective:
         return as_number(value)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
-        """The offered gradient at `x`; NaN where it has none."""
+        """The offered gradient at `x`; NaN where it has none.
+
+        Parameters
+        ----------
+        x : ndarray
+
+        Examples
+        --------
+        >>> objective = Objective(lambda x: -x @ x, [1.0], [(0, 2)], gradient=lambda x: -2 * x)
+        >>> objective.slope(np.array([1.5])).tolist()
+        [-3.0]
+        """
         gradient: Any = self.gradient
         try:
             returned = gradient(x.copy(), *self.args)
@@ -284,7 +295,19 @@ class Objective:
         return as_slope(returned, x.size)
 
     def excuses(self, error: Exception, x: np.ndarray) -> bool:
-        """Whether an exception at x means that there is no value. If not, a note says where."""
+        """Whether an exception at x means that there is no value. If not, a note says where.
+
+        Parameters
+        ----------
+        error : Exception
+        x : ndarray
+
+        Examples
+        --------
+        >>> objective = Objective(lambda x: -x @ x, [1.0], [(0, 2)], gradient=lambda x: -2 * x)
+        >>> objective.excuses(ZeroDivisionError(), np.array([0.0]))
+        True
+        """
         if isinstance(error, MalformedError):
             return False
         lower, upper = self.bounds.T
@@ -299,11 +322,30 @@ class Objective:
         return False
 
     def tolerant(self) -> Objective:
-        """A copy for probes that go where no user expects them, and may meet a domain error."""
+        """A copy for probes that go where no user expects them, and may meet a domain error.
+
+        Examples
+        --------
+        >>> import math
+        >>> Objective(lambda x: math.log(x[0]), [1.0]).tolerant()([-1.0])
+        nan
+        """
         return self.replace(invalid=self.invalid + DOMAIN_ERRORS)
 
     def replace(self, **changes: Any) -> Objective:
-        """A copy with other values for some arguments, such as ``start`` or ``bounds``."""
+        """A copy with other values for some arguments, such as ``start`` or ``bounds``.
+
+        Parameters
+        ----------
+        **changes
+            Any of the arguments of `Objective`.
+
+        Examples
+        --------
+        >>> objective = Objective(lambda x: -x @ x, [1.0], [(0, 2)], gradient=lambda x: -2 * x)
+        >>> objective.replace(start=[2.0]).start.tolist()
+        [2.0]
+        """
         return attrs.evolve(self, **changes)
 
 

@@ -62,6 +62,10 @@ def _is_watched() -> bool:
 def task(label: str) -> Iterator[None]:
     """Name a stretch of work, as a context or a decorator. Only the outermost is shown.
 
+    Parameters
+    ----------
+    label : str
+
     Examples
     --------
     >>> with task("sum"):
@@ -83,7 +87,19 @@ def task(label: str) -> Iterator[None]:
 
 
 def report(done: int, total: int, noun: str) -> None:
-    """Put a count on the present task's line."""
+    """Put a count on the present task's line.
+
+    Parameters
+    ----------
+    done, total : int
+    noun : str
+        What is counted, such as "models".
+
+    Examples
+    --------
+    >>> with task("fitting"):
+    ...     report(1, 3, "models")
+    """
     if _line is not None and _on_main_thread():
         _line.count = f", {done} of {total} {noun}"
 
@@ -95,7 +111,19 @@ def make_way() -> None:
 
 
 def steps(items: Sequence[_Item], noun: str) -> Iterator[_Item]:
-    """The items, counted on the present task's line as they are used."""
+    """The items, counted on the present task's line as they are used.
+
+    Parameters
+    ----------
+    items : sequence
+    noun : str
+        What is counted, such as "models".
+
+    Examples
+    --------
+    >>> list(steps("ab", "letters"))
+    ['a', 'b']
+    """
     for done, item in enumerate(items):
         report(done, len(items), noun)
         yield item

@@ -32,12 +32,28 @@ _factories: dict[str, Callable[..., Objective]] = {
 
 
 def names() -> list[str]:
-    """Every name that `get` knows."""
+    """Every name that `get` knows.
+
+    Examples
+    --------
+    >>> "gev" in names()
+    True
+    """
     return sorted(_factories.keys() | metadata.entry_points(group=_GROUP).names)
 
 
 def register(name: str, factory: Callable[..., Objective]) -> None:
-    """Add a factory: a function that returns an `Objective`, even without arguments."""
+    """Add a factory: a function that returns an `Objective`, even without arguments.
+
+    Parameters
+    ----------
+    name : str
+    factory : callable
+
+    Examples
+    --------
+    >>> register("bowl", lambda: Objective(lambda x: -x @ x, [1.0]))  # doctest: +SKIP
+    """
     if not callable(factory) or isinstance(factory, Objective):
         raise TypeError("register a function that returns an Objective, such as lambda: objective")
     if name in names() and _factories.get(name) is not factory:
@@ -46,7 +62,17 @@ def register(name: str, factory: Callable[..., Objective]) -> None:
 
 
 def get(name: str) -> Callable[..., Objective]:
-    """The factory of this name."""
+    """The factory of this name.
+
+    Parameters
+    ----------
+    name : str
+
+    Examples
+    --------
+    >>> get("gev")().names
+    ('location', 'scale', 'shape')
+    """
     if name in _factories:
         return _factories[name]
     for entry in metadata.entry_points(group=_GROUP, name=name):

@@ -94,11 +94,23 @@ def sqh(
     settings: Settings | None = None,
     **options: Any,
 ) -> Any:
-    """Pass this as ``method`` to ``scipy.optimize.minimize``.
+    """Pass this as ``method`` to ``scipy.optimize.minimize``. Its ``status`` is 0 for convergence.
 
-    ``tol`` is the ``tolerance``. ``options`` takes any field of `Settings`, a whole ``settings``,
-    and scipy's ``maxiter``, ``maxfev`` and ``disp``. ``jac`` is a function, or True if ``fun``
-    returns its gradient too. ``status`` is 0 for convergence.
+    Parameters
+    ----------
+    fun, x0, args, bounds, callback
+        As scipy passes them.
+    constraints, hess, hessp
+        scipy passes these too. Constraints are refused, and Hessians are ignored with a warning.
+    tol : float, optional
+        The ``tolerance`` of `Settings`.
+    jac : callable or bool, optional
+        The gradient, or True if `fun` returns that too.
+    disp : bool
+        Print the result.
+    settings : Settings, optional
+    **options
+        Any field of `Settings`, and scipy's ``maxiter`` and ``maxfev``.
 
     Examples
     --------

@@ -107,7 +107,18 @@ class Settings:
 
     @classmethod
     def published(cls, **changes: Any) -> Settings:
-        """The paper's algorithm and constants, which usually stop short of the maximum."""
+        """The paper's algorithm and constants, which usually stop short of the maximum.
+
+        Parameters
+        ----------
+        **changes
+            Any of the arguments of `Settings`.
+
+        Examples
+        --------
+        >>> Settings.published().stop
+        'step'
+        """
         constants: dict[str, Any] = {
             "scheme": "jacobi",
             "stop": "step",

@@ -90,7 +90,12 @@ def minimize(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Result:
-    """Find a local minimum. As `maximize`; the result and its trace hold `f`'s own values.
+    """Find a local minimum. The result and its trace hold `f`'s own values.
+
+    Parameters
+    ----------
+    f, x0, bounds, args, settings, callback, gradient, invalid, starts, seed, executor, progress
+        As for `maximize`.
 
     Examples
     --------

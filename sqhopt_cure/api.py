@@ -220,12 +220,24 @@ def select(
 ) -> pd.DataFrame:
     """Fit every family with every baseline, and rank them by AIC.
 
-    The other arguments are `fit`'s. Beside `compare`'s columns, the table has the mean cure rate
-    with its 95% limits, each fit's warnings, and the fit itself. With the Cox baseline, the
-    mixture's row is the Box-Cox fit at α = 1.
+    Parameters
+    ----------
+    data, time, event
+        As for `fit`.
+    models, baselines : list
+        Their names, or `Baseline` objects.
+    by : str, optional
+        A covariate. Each level gets a column of its standardised cure rate.
+    times : array_like, optional
+        Each gets columns of survival too: of all causes, if there is a life table.
+    **arguments
+        Any others of `fit`.
 
-    With `by`, a covariate, each level gets a column of its standardised cure rate. With `times`,
-    there are columns of survival at those too: of all causes, if there is a life table.
+    Returns
+    -------
+    DataFrame
+        `compare`'s columns, the mean cure rate with its 95% limits, each fit's warnings, and the
+        fit itself. With the Cox baseline, the mixture's row is the Box-Cox fit at α = 1.
 
     Examples
     --------

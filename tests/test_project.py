@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import threading
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cure_helpers import trial
+from pages import printed, reads_the_same
 from processes import TIME_LIMIT, run_python
 
 import sqhopt
@@ -29,11 +29,11 @@ def test_a_processor_without_avx_gives_the_same_fit(tmp_path):
         f"print(sqhopt_cure.{call}.loglik)"
     )
     cold = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_NUM_THREADS": "2"}
-    printed = run_python(program, tmp_path, NUMBA_CPU_NAME="generic", **cold)
-    assert "compiling sqhopt_cure.model.kernel.value.loglik" in printed
-    assert "compiling sqhopt.engine" not in printed  # a second process did that meanwhile
+    log = run_python(program, tmp_path, NUMBA_CPU_NAME="generic", **cold)
+    assert "compiling sqhopt_cure.model.kernel.value.loglik" in log
+    assert "compiling sqhopt.engine" not in log  # a second process did that meanwhile
     expected = sc.fit(trial(), formula="x", baseline="lognormal").loglik
-    assert float(printed.split()[-1]) == pytest.approx(expected, abs=1e-8)
+    assert float(log.split()[-1]) == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_dask_cluster_gives_the_threads_numbers_though_a_worker_dies(tmp_path):
@@ -101,6 +101,7 @@ def test_the_melanoma_example_fits_real_data():
     assert "205 rows, 57 events" in run_example("melanoma.py")
 
 
+@pytest.mark.lengthy
 def test_the_e1690_example_reaches_the_maximum(shared, tmp_path):
     assert "-513.039 at the maximum" in run_example(
         "e1690.py", shared / "data/e1690.csv", tmp_path / "a.png"
@@ -108,18 +109,16 @@ def test_the_e1690_example_reaches_the_maximum(shared, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda p: p.name
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(
+    page, tmp_path, monkeypatch
+):
+    text = page.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        else:
-            subprocess.run(["sh", "-ec", code], check=True, capture_output=True, timeout=TIME_LIMIT)
+    for block, found in printed(text):
+        assert reads_the_same(block[3], found), f"{block[2]}now prints\n{found}"
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))

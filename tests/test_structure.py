@@ -2,10 +2,16 @@
 
 import ast
 import graphlib
+import inspect
+import re
 from pathlib import Path
 
 import sqhopt
+import sqhopt.testing
+import sqhopt_cure
 from sqhopt_cure.model import parts
+from sqhopt_cure.results.bootstrap import Bootstrap
+from sqhopt_cure.results.ensemble import Ensemble
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["io", "data", "model", "fitting", "results", "simulation", "cli"]
@@ -154,3 +160,36 @@ def test_no_models_name_is_compared_outside_the_model_and_the_published_study():
     names = {*parts.family_names(), *parts.distribution_names()}
     comparing = {module for module, tree in TREES.items() if names & set(compared_texts(tree))}
     assert {module for module in comparing if not inside(module, "sqhopt_cure.model")} <= PUBLISHED
+
+
+def public_functions():
+    """With the public methods of the classes, and of those that a fit returns."""
+    modules = [
+        sqhopt,
+        sqhopt_cure,
+        sqhopt.testing,
+        sqhopt.multistart,
+        sqhopt.progress,
+        sqhopt.registry,
+    ]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    for one in [*public, Ensemble, Bootstrap]:
+        if inspect.isclass(one):
+            members = [m for name, m in inspect.getmembers(one) if not name.startswith("_")]
+            yield from (m for m in members if inspect.isroutine(m) and is_ours(m))
+        elif inspect.isfunction(one):
+            yield one
+
+
+def is_ours(function):
+    return (getattr(function, "__module__", None) or "").startswith("sqhopt")
+
+
+def test_every_public_function_documents_its_arguments_and_has_an_example():
+    functions = set(public_functions())
+    assert len(functions) > 80
+    for function in functions:
+        text, name = inspect.getdoc(function), function.__qualname__
+        assert ">>>" in text, name
+        for argument in set(inspect.signature(function).parameters) - {"self"}:
+            assert re.search(rf"(?m)^[\w*, ]*\b{argument}\b[\w*, ]*( :|$)", text), (name, argument)

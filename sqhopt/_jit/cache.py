@@ -231,6 +231,11 @@ def cached(function: _Dispatcher, tag: str = "") -> _Dispatcher:
     -------
     numba dispatcher
         `function` itself.
+
+    Examples
+    --------
+    >>> import numba
+    >>> double = cached(numba.njit(lambda x: 2.0 * x))
     """
     if not is_jitted(function):
         return function

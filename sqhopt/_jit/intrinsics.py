@@ -76,7 +76,20 @@ def emit_call(context: Any, builder: Any, code: Any, signature: Any, values: Any
 
 @intrinsic
 def call(typing_context: Any, code: Any, *arguments: Any) -> Any:
-    """In compiled code, call the function at an `address`, with exactly its argument types."""
+    """In compiled code, call the function at an `address`, with exactly its argument types.
+
+    Parameters
+    ----------
+    code : int
+    *arguments
+
+    Examples
+    --------
+    >>> import numba
+    >>> double = numba.njit(lambda x: 2.0 * x)
+    >>> float(numba.njit(lambda code: call(code, 21.0))(address(double, (numba.float64,))))
+    42.0
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         unpacked = [builder.extract_value(values[1], k) for k in range(len(arguments))]
@@ -91,6 +104,17 @@ def pointer(typing_context: Any, memory: Any, offset: Any) -> Any:
 
     Its type is ``numba.types.CPointer(numba.float64)``. It neither checks an index nor keeps the
     array alive.
+
+    Parameters
+    ----------
+    memory : ndarray or pointer
+    offset : int
+
+    Examples
+    --------
+    >>> import numba, numpy
+    >>> float(numba.njit(lambda values: pointer(values, 2)[1])(numpy.arange(5.0)))
+    3.0
     """
     is_array = isinstance(memory, types.Array)
     is_flat = is_array and memory.layout == "C" and memory.dtype == types.float64
@@ -108,7 +132,19 @@ def pointer(typing_context: Any, memory: Any, offset: Any) -> Any:
 
 @intrinsic
 def select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A choice between two float64 values that is no branch, so that a loop can be vectorised."""
+    """A choice between two float64 values that is no branch, so that a loop can be vectorised.
+
+    Parameters
+    ----------
+    condition : bool
+    if_true, if_false : float
+
+    Examples
+    --------
+    >>> import numba
+    >>> numba.njit(lambda x: select(x > 0, x, 0.0))(-3.0)
+    0.0
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*values)
@@ -118,7 +154,18 @@ def select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> 
 
 @intrinsic
 def reinterpret(typing_context: Any, x: Any) -> Any:
-    """The bits of a float64 as an int64, or the float64 that has the bits of an integer."""
+    """The bits of a float64 as an int64, or the float64 that has the bits of an integer.
+
+    Parameters
+    ----------
+    x : float or int
+
+    Examples
+    --------
+    >>> import numba
+    >>> hex(numba.njit(lambda x: reinterpret(x))(1.0))
+    '0x3ff0000000000000'
+    """
     if x == types.float64:
         signature = types.int64(types.float64)
     elif isinstance(x, types.Integer):
@@ -137,6 +184,10 @@ def scipy_special(name: str) -> Any:
     """A function of two doubles from ``scipy.special.cython_special``, for compiled code.
 
     Code that calls it can be `cached`, since it is linked by name and not by address.
+
+    Parameters
+    ----------
+    name : str
 
     Examples
     --------

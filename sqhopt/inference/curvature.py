@@ -56,11 +56,35 @@ class Uncertainty:
     flat: np.ndarray
 
     def moved(self, step: np.ndarray) -> np.ndarray:
-        """The parameters after a step, cut to the bounds."""
+        """The parameters after a step, cut to the bounds.
+
+        Parameters
+        ----------
+        step : ndarray
+
+        Examples
+        --------
+        >>> box = np.array([[0.0, 5.0]])
+        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
+        >>> known.moved(np.array([-3.0])).tolist()
+        [0.0]
+        """
         return np.minimum(np.maximum(self.params + step, self.bounds[:, 0]), self.bounds[:, 1])
 
     def room(self, direction: np.ndarray) -> float:
-        """How many times a direction fits between the parameters and their bounds."""
+        """How many times a direction fits between the parameters and their bounds.
+
+        Parameters
+        ----------
+        direction : ndarray
+
+        Examples
+        --------
+        >>> box = np.array([[0.0, 5.0]])
+        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
+        >>> float(known.room(known.root[0]))
+        6.0
+        """
         moving = direction != 0
         side = np.where(direction > 0, self.bounds[:, 1], self.bounds[:, 0])
         return float(np.min((side - self.params)[moving] / direction[moving], initial=math.inf))
@@ -82,10 +106,25 @@ class Uncertainty:
     def propagate(
         self, g: Callable[[np.ndarray], Any]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Apply the delta method to ``g(params)``, a number or an array.
+        """Apply the delta method.
 
-        Returns its value, its own `root`, and its standard error, which is infinite where it
-        depends on a flat direction.
+        Parameters
+        ----------
+        g : callable
+            From the parameters to a number or an array.
+
+        Returns
+        -------
+        value, root, stderr : ndarray
+            The value of g, its own `root`, and its standard error, which is infinite where it
+            depends on a flat direction.
+
+        Examples
+        --------
+        >>> box = np.array([[0.0, 5.0]])
+        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
+        >>> known.propagate(np.square)[2].round(6).tolist()
+        [2.0]
         """
 
         def at(x: np.ndarray) -> np.ndarray:
@@ -110,6 +149,17 @@ class Uncertainty:
         A fixed parameter has a variance of 0. One on a bound is held there, and its variance is
         NaN. One that depends on a flat direction has an infinite variance. The covariances of
         those two kinds are NaN.
+
+        Parameters
+        ----------
+        g : callable, optional
+
+        Examples
+        --------
+        >>> box = np.array([[0.0, 5.0]])
+        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
+        >>> known.covariance().round(6).tolist()
+        [[0.25]]
         """
         _, root, stderr = self.propagate(g)
         lower, upper = self.bounds.T

@@ -266,6 +266,16 @@ class Estimate:
         params : ndarray
         verified : bool
             False if the search could not settle. The value is then the end of the range.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> round(estimate.profile_limit("mu", "upper").value, 2)
+        5.01
         """
         self._require_likelihood("a profile")
         if side not in SIDES:
@@ -303,6 +313,16 @@ class Estimate:
         ndarray
             Its attribute ``verified`` is False, with a warning, for a profile limit that could not
             be settled and was moved to the bound.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> estimate.conf_int().round(2).tolist()
+        [[0.99, 5.01], [0.9, 3.88]]
         """
         method = method or ("wald" if self.robust else "profile")
         indices = list(range(len(self.names)))
@@ -324,7 +344,22 @@ class Estimate:
     def profile(self, name: str | int, values: ArrayLike | None = None) -> Profile:
         """The profile log-likelihood of a parameter.
 
-        By default it spans the 99% interval, or the whole range if that is not much longer.
+        Parameters
+        ----------
+        name : str or int
+            A parameter, or its position.
+        values : array_like, optional
+            By default they span the 99% interval, or the whole range if that is not much longer.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> estimate.profile("mu", [0, 3]).loglik.round(2).tolist()
+        [-6.88, -3.83]
         """
         self._require_likelihood("a profile")
         return self._profiler.curve(self._chart.index(name), values)
@@ -333,11 +368,28 @@ class Estimate:
     def contour(self, first: str | int, second: str | int, level: float = 0.95) -> np.ndarray:
         """The outline of two parameters' joint confidence region, with the others profiled out.
 
+        Parameters
+        ----------
+        first, second : str or int
+            Two parameters, or their positions.
+        level : float
+            The confidence level.
+
         Returns
         -------
         ndarray, shape (m, 2)
             Points in order around the estimate, where the deviance is χ²(2)'s quantile or a
             parameter meets its bound.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> estimate.contour("mu", "sd").max(axis=0).round(1).tolist()
+        [5.9, 5.3]
         """
         self._require_likelihood("a contour")
         a, b = self._chart.index(first), self._chart.index(second)
@@ -360,10 +412,28 @@ class Estimate:
         *,
         limits: tuple[Any, Any] = (-math.inf, math.inf),
     ) -> Derived:
-        """The value and the interval of g, by the "delta" method or by "profile".
+        """The value and the interval of a function of the parameters.
 
-        g takes what the log-likelihood takes, an array or a dict, and returns a number or an array.
-        `limits` is the range of g, such as (0, 1) for a probability. The interval stays in it.
+        Parameters
+        ----------
+        g : callable
+            It takes what the log-likelihood takes, an array or a dict, and returns a number or an
+            array.
+        level : float
+            The confidence level.
+        method : {"delta", "profile"}
+        limits : (low, high)
+            The range of g, such as (0, 1) for a probability. The interval stays in it.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> np.round(estimate.derived(lambda p: p["sd"] ** 2, method="profile"), 2).tolist()
+        [2.5, 0.81, 15.03]
         """
         function, z = derived.in_coordinates(g, self._chart), normal_quantile(level)
         if method == "profile":
@@ -383,7 +453,22 @@ class Estimate:
         return derived.by_delta(function, self.uncertainty, z, limits)
 
     def has_lost_effects(self, full: Estimate) -> bool:
-        """Whether a parameter that matters in `full` does nothing here. `lr_test` asks this."""
+        """Whether a parameter that matters in `full` does nothing here. `lr_test` asks this.
+
+        Parameters
+        ----------
+        full : Estimate
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> estimate.fix(mu=2).has_lost_effects(estimate)
+        False
+        """
         if self.names != full.names:
             return False
         for k in np.flatnonzero(np.isinf(self.stderr) & np.isfinite(full.stderr)):
@@ -407,21 +492,75 @@ class Estimate:
         return self._fixed[key]
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Estimate:
-        """Fit again with some parameters fixed: ``fix(mu=0)``, or ``fix({"beta[1]": 0})``.
+        """Fit again with some parameters fixed.
 
         The new fit starts from this estimate, from its rivals and from the first start.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            By name, which may be an entry's, such as ``{"beta[1]": 0}``.
+        **more
+            The same, as keywords.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> round(estimate.fix(mu=2).values["sd"], 2)
+        1.87
         """
         restricted = self._holding({**(values or {}), **more})
         warn_of_notes(restricted)
         return restricted
 
     def test(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> LikelihoodRatioTest:
-        """The likelihood-ratio test that parameters have these values, given as for `fix`."""
+        """The likelihood-ratio test that parameters have these values.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            By name, which may be an entry's, such as ``{"beta[1]": 0}``.
+        **more
+            The same, as keywords.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> round(estimate.test(mu=0).pvalue, 3)
+        0.013
+        """
         self._require_likelihood("a likelihood-ratio test")
         return lr_test(self._holding({**(values or {}), **more}), self)
 
     def plot_profile(self, name: str | int, level: float = 0.95, *, ax: Any = None) -> Any:
-        """Draw a parameter's profile with its interval, and return the matplotlib axes."""
+        """Draw a parameter's profile with its interval, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        name : str or int
+            A parameter, or its position.
+        level : float
+            The confidence level.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> ax = estimate.plot_profile("mu")
+        """
         k = self._chart.index(name)
         curve, limits = self.profile(k), self.conf_int(level, names=[k])[0]
         depth, peak = normal_quantile(level) ** 2 / 2, (self.params[k], self.loglik)
@@ -430,13 +569,53 @@ class Estimate:
     def plot_contour(
         self, first: str | int, second: str | int, level: float = 0.95, *, ax: Any = None
     ) -> Any:
-        """Draw two parameters' joint confidence region, and return the matplotlib axes."""
+        """Draw two parameters' joint confidence region, and return the matplotlib axes.
+
+        Parameters
+        ----------
+        first, second : str or int
+            Two parameters, or their positions.
+        level : float
+            The confidence level.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> ax = estimate.plot_contour("mu", "sd")
+        """
         indices = [self._chart.index(first), self._chart.index(second)]
         points, names = self.contour(first, second, level), [self.names[k] for k in indices]
         return plots.draw_contour(plots.axes_for(ax), points, self.params[indices], names, level)
 
     def table(self, level: float = 0.95, method: str | None = None) -> Any:
-        """A DataFrame of estimate, stderr, lower and upper. The limits are those of `conf_int`."""
+        """A DataFrame of estimate, stderr, lower and upper.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : {"profile", "wald"}, optional
+            As for `conf_int`.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> estimate.table().round(2)
+                   estimate  stderr  lower  upper
+        parameter
+        mu             3.00    0.79   0.99   5.01
+        sd             1.58    0.56   0.90   3.88
+        """
         return tables.as_frame(self.names, self.params, self.stderr, self.conf_int(level, method))
 
     def _cost_if_dear(self, level: float) -> int:
@@ -449,6 +628,23 @@ class Estimate:
         """A table of the estimates with their intervals, followed by the notes.
 
         The intervals are profile intervals, unless those would be dear: it then says so.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : {"profile", "wald"}, optional
+            As for `conf_int`.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
+        >>> "95% interval" in estimate.summary()
+        True
         """
         if method is None and self._is_put_off:
             return repr(self)

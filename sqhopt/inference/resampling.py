@@ -68,7 +68,19 @@ class Bootstrap:
         return self._kept().std(axis=0, ddof=1)
 
     def conf_int(self, level: float = 0.95) -> np.ndarray:
-        """Percentile limits, one row a parameter."""
+        """Percentile limits, one row a parameter.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Examples
+        --------
+        >>> from sqhopt import Status
+        >>> Bootstrap(np.arange(101.0)[:, None], (Status.CONVERGED,) * 101, 0).conf_int(0.9).round()
+        array([[ 5., 95.]])
+        """
         normal_quantile(level)  # refuses a bad level
         return np.quantile(self._kept(), [(1 - level) / 2, (1 + level) / 2], axis=0).T
 

@@ -62,7 +62,19 @@ class Problem(Objective):  # type: ignore[override]
             object.__setattr__(self, name, value)
 
     def replace(self, **changes: Any) -> Objective:
-        """A plain Objective, since a change may move the maximum."""
+        """A plain Objective, since a change may move the maximum.
+
+        Parameters
+        ----------
+        **changes
+            Any of the arguments of `Objective`.
+
+        Examples
+        --------
+        >>> from hypothesis import find
+        >>> type(find(problems(), lambda problem: True).replace()).__name__
+        'Objective'
+        """
         return Objective(self.function, self.start, self.bounds).replace(**changes)
 
     def __repr__(self) -> str:

@@ -38,7 +38,18 @@ def powers(low: float, high: float) -> SearchStrategy[float]:
 
 
 def boxes(size: int) -> SearchStrategy[np.ndarray]:
-    """Arrays of `size` (low, high) pairs. Some sides are open, and some coordinates fixed."""
+    """Arrays of `size` (low, high) pairs. Some sides are open, and some coordinates fixed.
+
+    Parameters
+    ----------
+    size : int
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(boxes(3), lambda box: True).shape
+    (3, 2)
+    """
     st = hypothesis_strategies()
     side = st.one_of(powers(-1, 1), st.just(math.inf))
     pair = st.tuples(numbers(-5, 5), side, side, st.integers(0, 9)).map(
@@ -48,7 +59,19 @@ def boxes(size: int) -> SearchStrategy[np.ndarray]:
 
 
 def starts(bounds: np.ndarray) -> SearchStrategy[np.ndarray]:
-    """Points of a box, often on its faces."""
+    """Points of a box, often on its faces.
+
+    Parameters
+    ----------
+    bounds : ndarray
+        As `boxes` gives them.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(starts(np.array([[2.0, 2.0]])), lambda x: True).tolist()
+    [2.0]
+    """
     st = hypothesis_strategies()
 
     def coordinate(low: float, high: float) -> SearchStrategy[float]:
@@ -60,7 +83,19 @@ def starts(bounds: np.ndarray) -> SearchStrategy[np.ndarray]:
 
 
 def solver_settings(schemes: Sequence[str] = SCHEMES) -> SearchStrategy[Settings]:
-    """Valid settings over a wide range, with limits that keep a run short."""
+    """Valid settings over a wide range, with limits that keep a run short.
+
+    Parameters
+    ----------
+    schemes : sequence of str
+        Those to choose among.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(solver_settings(["jacobi"]), lambda settings: True).scheme
+    'jacobi'
+    """
     st = hypothesis_strategies()
     return st.builds(
         Settings,

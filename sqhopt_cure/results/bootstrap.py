@@ -49,11 +49,39 @@ class Bootstrap(sqhopt.Bootstrap, Predicting):
         return pd.Series(super().stderr, self._fitted.model.names, dtype=float)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:  # type: ignore[override]
-        """Percentile limits."""
+        """Percentile limits.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> list(fit.bootstrap(20, seed=1).conf_int())
+        ['lower', 'upper']
+        """
         return pd.DataFrame(super().conf_int(level), self._fitted.model.names, ["lower", "upper"])
 
     def cure_rate(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:  # type: ignore[override]
-        """The fit's cure rates, with bootstrap standard errors and percentile limits."""
+        """The fit's cure rates, with bootstrap standard errors and percentile limits.
+
+        Parameters
+        ----------
+        newdata : table or dict, optional
+            The rows to predict for; by default the fitted ones.
+        level : float
+            The confidence level.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> list(fit.bootstrap(20, seed=1).cure_rate({"x": 1}))
+        ['x', 'estimate', 'stderr', 'lower', 'upper']
+        """
         rows = rows_for(self._fitted, table_of(newdata))
         curves = curves_for(self._fitted, rows)
         drawn = np.exp([curves.log_cure(x) for x in self._solver_params])

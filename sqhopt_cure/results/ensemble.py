@@ -145,7 +145,21 @@ class Ensemble(Predicting):
     ) -> Any:
         """Each fit's curve and their weighted mean over the data, by group, up to a horizon.
 
-        The arguments are as for `Fit.plot_survival`.
+        Parameters
+        ----------
+        by : str, optional
+            Any column of the data, by default the first covariate. A continuous one is cut at its
+            median.
+        until : float, optional
+            Where the plot ends, which may be long after follow-up does.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> from sqhopt_cure import BinaryDesign, select, simulate
+        >>> ranking = select(simulate(BinaryDesign(), 1), models="mixture", baselines="weibull")
+        >>> ax = ensemble(ranking).plot_survival(until=30)
         """
         return plot_candidates(list(self._named.values()), self.weights.to_numpy(), by, until, ax)
 

@@ -156,8 +156,20 @@ class Fit(Predicting):
     def summary(self, level: float = 0.95, method: str | None = None) -> Summary:
         """Estimates with intervals, typical cure rates, tests of α, follow-up and warnings.
 
-        `method` is as for `conf_int`. By default it is "wald" where profiles are out of reach: for
-        a saved fit, a run that stopped short, or millions of cells.
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : {"profile", "wald"}, optional
+            By default "profile"; but "wald" where profiles are out of reach: for a saved or robust
+            fit, a run that stopped short, or millions of cells.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> str(fit.summary()).splitlines()[0]
+        'Cure model: mixture, with a weibull baseline'
         """
         return summarise(self._fitted, self.warnings, level, method)
 
@@ -176,6 +188,17 @@ class Fit(Predicting):
         DataFrame
             ``attrs["unverified"]`` lists the name and the side of each profile limit that could
             not be settled, and was moved to the bound. There is a warning for each.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.conf_int().round(2)
+                   lower  upper
+        Intercept   0.98   2.97
+        x          -2.83  -0.57
+        gamma1      0.27   0.38
+        gamma2      0.18   0.21
         """
         return intervals.conf_int(self._fitted, level, method)
 
@@ -193,26 +216,86 @@ class Fit(Predicting):
         DataFrame
             ``part``, ``measure``, ``estimate``, ``lower``, ``upper`` and ``p``, by the
             coefficient's name. The measure is "coefficient" if there is no familiar ratio.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.effects().round(2)
+           part             measure  estimate  lower  upper    p
+        x  cure  odds ratio of cure      4.89   1.76  16.86  0.0
         """
         return effects.effects(self._fitted, level, method)
 
     def anova(self, method: str | None = None) -> pd.DataFrame:
         """A test of each whole term in each part, as ``part``, ``df``, ``statistic`` and ``p``.
 
-        A term is tested without the interactions that contain it. `method` is as for `effects`.
+        A term is tested without the interactions that contain it.
+
+        Parameters
+        ----------
+        method : {"profile", "wald"}, optional
+            As for `summary`.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.anova().round(2)
+           part  df  statistic    p
+        x  cure   1       9.79  0.0
         """
         return effects.anova(self._fitted, method)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
-        """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``."""
+        """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``.
+
+        Parameters
+        ----------
+        name : str
+            As in ``params``.
+        values : array_like, optional
+            By default, 21 across its 99% interval.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.profile("x", [-1, 0]).round(2)
+           value  loglik  converged
+        0   -1.0 -198.80       True
+        1    0.0 -203.09       True
+        """
         return intervals.profile(self._fitted, name, values)
 
     def alpha_tests(self) -> pd.DataFrame:
-        """Likelihood-ratio tests of α = 0 (promotion time) and α = 1 (mixture), each on a bound."""
+        """Likelihood-ratio tests of α = 0 (promotion time) and α = 1 (mixture), each on a bound.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x")
+        >>> fit.alpha_tests().round(2)
+                   alpha  loglik  statistic  pvalue
+        promotion    0.0 -198.83       1.30    0.13
+        mixture      1.0 -198.20       0.04    0.42
+        """
         return intervals.alpha_tests(self._fitted)
 
     def require_nested(self, smaller: Fit) -> None:
-        """Raise a ValueError unless this fit's model contains the other's. `lr_test` calls it."""
+        """Raise a ValueError unless this fit's model contains the other's. `lr_test` calls it.
+
+        Parameters
+        ----------
+        smaller : Fit
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> smaller = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), model="mixture")
+        >>> fit.require_nested(smaller)
+        """
         require_nested(smaller._fitted, self._fitted)
 
     def bootstrap(
@@ -227,6 +310,23 @@ class Fit(Predicting):
 
         Case weights are resampled as copies; with ``robust=True``, rows are resampled whole, and
         with ``cluster``, clusters.
+
+        Parameters
+        ----------
+        replicates : int
+        seed : int, optional
+            The same seed gives the same numbers.
+        executor : concurrent.futures.Executor, optional
+            Where the refits run; by default on threads.
+        progress : bool
+            Show a bar on standard error.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.bootstrap(20, seed=1).params.shape
+        (20, 4)
         """
         return bootstrap(
             self._fitted,
@@ -241,6 +341,19 @@ class Fit(Predicting):
 
         They stay within their ranges, and one on a bound follows its profile. The result has
         ``params``, and each of a fit's predictions with a row for each draw.
+
+        Parameters
+        ----------
+        count : int
+        seed : int, optional
+            The same seed gives the same numbers.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.draws(100, seed=1).cure_rate({"x": [0, 1]}).mean().round(1).tolist()
+        [0.2, 0.4]
         """
         return draws(self._fitted, count, seed)
 
@@ -261,11 +374,31 @@ class Fit(Predicting):
             are unit exponential, and censored where the row is.
         seed : int, optional
             For censored rows' quantile residuals, and intervals' of both kinds.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.residuals("cox-snell")[:3].round(2).tolist()
+        [0.03, 0.05, 0.59]
         """
         return residuals.residuals(self._fitted, kind, seed)
 
     def residual_test(self, *, seed: int | None = None) -> Test:
-        """The Kolmogorov-Smirnov test of the quantile residuals against the standard normal."""
+        """The Kolmogorov-Smirnov test of the quantile residuals against the standard normal.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same numbers.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> round(float(fit.residual_test(seed=1).pvalue), 1)
+        0.7
+        """
         return diagnostics.residual_test(self._fitted, seed)
 
     def cure_test(
@@ -275,6 +408,22 @@ class Fit(Predicting):
 
         All covariates act on the latency in both. The null distribution is half χ²(0), half χ²(1)
         for the mixture model without covariates, and is found by a parametric bootstrap otherwise.
+
+        Parameters
+        ----------
+        replicates : int
+            Of the bootstrap, if one is needed.
+        seed : int, optional
+            The same seed gives the same numbers.
+        executor : concurrent.futures.Executor, optional
+            Where the refits run; by default on threads.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> round(fit.cure_test(9, seed=1).pvalue, 2)
+        0.1
         """
         return diagnostics.cure_test(self._fitted, replicates, seed, executor)
 
@@ -282,11 +431,26 @@ class Fit(Predicting):
         """Maller and Zhou's test, whose small p-value suggests enough follow-up.
 
         It counts the events in a stretch before the last one as long as the plateau after it.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> bool(fit.maller_zhou_test().pvalue < 0.05)
+        True
         """
         return diagnostics.maller_zhou_test(self._fitted)
 
     def follow_up(self) -> FollowUp:
-        """Judge whether anyone is cured and the cure rate was seen, against rival models."""
+        """Judge whether anyone is cured and the cure rate was seen, against rival models.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.follow_up().sufficient
+        True
+        """
         return follow_up(self._fitted)
 
     # Plots
@@ -301,11 +465,27 @@ class Fit(Predicting):
     ) -> Any:
         """Fitted curves over the data's own, by group, with bands, cure rates and numbers at risk.
 
-        `by` is any column of the data, by default the first covariate; a continuous one is cut at
-        its median. `until` is where the plot ends, which may be long after follow-up does. Each
-        fitted curve is the mean over its group. The steps are Kaplan-Meier's, adjusted for entry,
-        or Turnbull's for intervals. With a life table the fit is of all causes, beside the expected
-        curve; with a column of background hazards it is relative, and the steps are left out.
+        Each fitted curve is the mean over its group. The steps are Kaplan-Meier's, adjusted for
+        entry, or Turnbull's for intervals. With a life table the fit is of all causes, beside the
+        expected curve; with a column of background hazards it is relative, and has no steps.
+
+        Parameters
+        ----------
+        by : str, optional
+            Any column of the data, by default the first covariate. A continuous one is cut at its
+            median.
+        until : float, optional
+            Where the plot ends, which may be long after follow-up does.
+        level : float or None
+            Of the bands. None leaves them out.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_survival(by="x", until=20)
         """
         return survival.plot_survival(self._fitted, by, until, level, ax)
 
@@ -317,31 +497,124 @@ class Fit(Predicting):
         level: float | None = 0.95,
         ax: Any = None,
     ) -> Any:
-        """Each group's fitted hazard over a smoothed estimate, as in `plot_survival`."""
+        """Each group's fitted hazard over a smoothed estimate.
+
+        Parameters
+        ----------
+        by : str, optional
+            Any column of the data, by default the first covariate. A continuous one is cut at its
+            median.
+        until : float, optional
+            Where the plot ends, which may be long after follow-up does.
+        level : float or None
+            Of the bands. None leaves them out.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_hazard(by="x", level=None)
+        """
         return hazard.plot_hazard(self._fitted, by, until, level, ax)
 
     def plot_effects(
         self, *, level: float = 0.95, method: str | None = None, ax: Any = None
     ) -> Any:
-        """A forest plot of `effects`. A coefficient that is no ratio is exponentiated."""
+        """A forest plot of `effects`. A coefficient that is no ratio is exponentiated.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : {"profile", "wald"}, optional
+            As for `summary`.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_effects()
+        """
         return forest.plot_effects(self._fitted, level, method, ax)
 
     def plot_cure_rate(
         self, covariate: str | None = None, *, level: float = 0.95, ax: Any = None
     ) -> Any:
-        """The cure rate against a covariate, with the others at their middle or commonest value."""
+        """The cure rate against a covariate, with the others at their middle or commonest value.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            By default the first.
+        level : float
+            The confidence level.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_cure_rate("x")
+        """
         return cure_rate.plot_cure_rate(self._fitted, covariate, level, ax)
 
     def plot_qq(self, *, seed: int | None = None, ax: Any = None) -> Any:
-        """The median of five ordered sets of quantile residuals, against normal quantiles."""
+        """The median of five ordered sets of quantile residuals, against normal quantiles.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same numbers.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_qq(seed=1)
+        """
         return checks.plot_qq(self._fitted, seed, ax)
 
     def plot_profile(self, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
-        """A parameter's profile log-likelihood, by default the last one's, with its cut-off."""
+        """A parameter's profile log-likelihood, with its cut-off.
+
+        Parameters
+        ----------
+        name : str, optional
+            By default the last parameter.
+        level : float
+            The confidence level.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_profile("x")
+        """
         return checks.plot_profile(self._fitted, name, level, ax)
 
     def plot_trace(self, *, ax: Any = None) -> Any:
-        """How far below the fit each proposal was. Without a trace, one run is repeated with it."""
+        """How far below the fit each proposal was. Without a trace, one run is repeated with it.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_trace()
+        """
         return checks.plot_trace(self._fitted, ax)
 
     # Files
@@ -354,12 +627,37 @@ class Fit(Predicting):
         """Write JSON that `load` reads: enough to predict with intervals, and none of the rows.
 
         With a Cox baseline it does hold the distinct event times.
+
+        Parameters
+        ----------
+        path : str or path
+            It is written whole or not at all, and never over the trial's file.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.json")
         """
         self._check_target(path)
         write_text(path, saving.to_text(self._fitted, self.warnings))
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the summary, the checks and the plots as one self-contained HTML page."""
+        """Write the summary, the checks and the plots as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            It is written whole or not at all, and never over the trial's file.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.report("report.html")  # doctest: +SKIP
+        """
         self._check_target(path)
         write_text(path, report.render(self._fitted, self.warnings))
 
@@ -377,11 +675,34 @@ def load(path: str | os.PathLike[str], *, baseline: Baseline | None = None) -> F
     path : path
     baseline : Baseline, optional
         The distribution of your own that the fit used, if any.
+
+    Examples
+    --------
+    >>> import sqhopt_cure as sc
+    >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.json")
+    ...     load(f"{folder}/fit.json").model
+    'mixture'
     """
     return Fit(*saving.from_record(read_json(path), str(path), baseline))
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
-    """Rank fits of the same rows by AIC, best first. The index holds their keys or positions."""
+    """Rank fits of the same rows by AIC, best first. The index holds their keys or positions.
+
+    Parameters
+    ----------
+    fits : a list or a dict of fits
+
+    Examples
+    --------
+    >>> import sqhopt_cure as sc
+    >>> trial = sc.simulate(sc.BinaryDesign(), seed=1)
+    >>> fits = {name: sc.fit(trial, baseline=name) for name in ("exponential", "weibull")}
+    >>> compare(fits)["delta_aic"].round().to_dict()
+    {'weibull': 0.0, 'exponential': 87.0}
+    """
     named: Any = fits.items() if isinstance(fits, Mapping) else enumerate(fits)
     return comparison.rank({name: fitted_model(fit) for name, fit in named})

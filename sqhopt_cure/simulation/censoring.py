@@ -21,6 +21,10 @@ class Censoring:
         As with steady recruitment and a fixed closing date.
     end : float, optional
         Administrative censoring at one time.
+
+    Examples
+    --------
+    >>> censoring = Censoring(rate=0.02, uniform=(4, 8))
     """
 
     rate: ArrayLike | None = None

@@ -35,8 +35,8 @@ class Design:
     params : mapping
         A value for every name of ``fit.params``.
     censoring : Censoring
-    formula, latency, destructive, model, baseline
-        As for `fit`. So is any further formula.
+    formula, latency, destructive, model, baseline, unit, **formulas
+        As for `fit`, whose further formula is ``shape``.
     targets : mapping, optional
         Covariate values by label, at which a study follows the cure rate.
     background : LifeTable, optional
@@ -96,6 +96,21 @@ class Design:
         """The design whose truth is a fit's estimate, by default with the fitted rows' covariates.
 
         It draws no delayed entry or intervals, and deaths from other causes only from a life table.
+
+        Parameters
+        ----------
+        fit : Fit
+        censoring : Censoring
+        covariates : table, int or callable, optional
+            As for `Design`.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> design = Design.from_fit(fit, Censoring(end=8), {"x": [0, 1] * 10})
+        >>> simulate(design, seed=2).shape
+        (20, 3)
         """
         fitted = fitted_model(fit)
         if covariates is None and (fitted.model.variables or fitted.life_table):
@@ -127,6 +142,11 @@ def mechanism_of(design: Design) -> Mechanism:
 @sqhopt.progress.task("simulating")
 def simulate(design: Design, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
     """Draw one trial: the columns ``time``, ``event`` (1 or 0) and the covariates.
+
+    Parameters
+    ----------
+    design : Design
+    seed : int or numpy.random.Generator, optional
 
     Examples
     --------

@@ -33,6 +33,10 @@ class Method:
         As for `fit`, or "near-truth": the published draw from a grid within 20% of the truth.
     floors : mapping, optional
         Lower bounds by parameter name, for NCG's projections.
+
+    Examples
+    --------
+    >>> mixture_by_em = Method(method="em", fixed={"alpha": 1})
     """
 
     method: str = "sqh"

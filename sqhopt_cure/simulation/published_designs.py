@@ -40,9 +40,25 @@ def _targets(rates: Mapping[float, float]) -> dict[str, dict[str, float]]:
 
 
 class BinaryDesign(Design):
-    """The published two-arm design: `n1` rows with x = 1 and cure rate `p01`, `n0` with x = 0.
+    """The published two-arm design.
 
-    Censoring is exponential, at the two `censoring` rates in that order.
+    Parameters
+    ----------
+    n1, n0 : int
+        The rows with x = 1, and with x = 0.
+    p01, p00 : float
+        Their cure rates.
+    alpha : float
+        The Box-Cox index.
+    gamma : (float, float)
+        The Weibull's ``gamma1`` and ``gamma2``.
+    censoring : (float, float)
+        Their rates of exponential censoring.
+
+    Examples
+    --------
+    >>> BinaryDesign(alpha=1).truth.round(2).to_dict()
+    {'Intercept': 1.39, 'x': -0.98, 'gamma1': 0.32, 'gamma2': 0.18, 'alpha': 1.0}
     """
 
     def __init__(
@@ -73,7 +89,24 @@ def _uniform_covariate(n: int, rng: np.random.Generator) -> dict[str, np.ndarray
 
 
 class ContinuousDesign(Design):
-    """The published design with x uniform on (0.1, 20), and cure rates from 0.65 down to 0.05."""
+    """The published design with x uniform on (0.1, 20), and cure rates from 0.65 down to 0.05.
+
+    Parameters
+    ----------
+    n : int
+        The rows.
+    alpha : float
+        The Box-Cox index.
+    gamma : (float, float)
+        The Weibull's ``gamma1`` and ``gamma2``.
+    censoring : float
+        The rate of exponential censoring.
+
+    Examples
+    --------
+    >>> ContinuousDesign().truth.round(2).to_dict()
+    {'Intercept': -0.75, 'x': 0.13, 'gamma1': 0.32, 'gamma2': 0.18, 'alpha': 0.5}
+    """
 
     def __init__(
         self,

@@ -27,7 +27,9 @@ def printed(text):
     names = {"__name__": "docs"}
     for block in BLOCK.finditer(text):
         if block[1] == "sh":
-            subprocess.run(["sh", "-ec", block[2]], check=True, capture_output=True, timeout=TIME_LIMIT)
+            subprocess.run(
+                ["sh", "-ec", block[2]], check=True, capture_output=True, timeout=TIME_LIMIT
+            )
             continue
         with contextlib.redirect_stdout(io.StringIO()) as output:
             exec(block[2], names)

@@ -35,6 +35,7 @@ def test_other_releases_do_not(version):
 
 
 @needs_compiler
+@pytest.mark.lengthy
 def test_an_untested_numba_solves_without_the_private_linker(tmp_path):
     # Without LLVM's optimisations it compiles in half the time.
     printed = run_python(ON_A_FUTURE_NUMBA, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT="0")

@@ -48,7 +48,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # the parent may ignor
 
 class OnceCompiling(logging.Handler):
     def emit(self, record):
-        if record.getMessage() == "compiling sqhopt.engine.loop.solve":
+        if record.getMessage() == "compiling sqhopt.{function}":
             threading.Timer({delay}, signal.raise_signal, [signal.SIGINT]).start()
 
 logger = logging.getLogger("sqhopt.compile")
@@ -71,8 +71,19 @@ CALLS = {
 @needs_compiler
 @pytest.mark.parametrize(("call", "delay"), [("plain", 0.01), ("plain", 1.0), ("jitted", 0.4)])
 def test_ctrl_c_while_compiling_is_a_keyboard_interrupt_and_prints_nothing(call, delay, tmp_path):
-    program = INTERRUPTED_COMPILER.format(call=CALLS[call], delay=delay)
-    process = start_python("-c", program, NUMBA_CACHE_DIR=str(tmp_path))
+    program = INTERRUPTED_COMPILER.format(
+        call=CALLS[call], delay=delay, function="engine.loop.solve"
+    )
+    process = start_python("-c", program, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_NUM_THREADS="1")
+    assert output_of(process, status=130) == ""
+
+
+@needs_compiler
+def test_ctrl_c_ends_the_wait_for_the_process_that_compiles_the_engine(tmp_path):
+    program = INTERRUPTED_COMPILER.format(
+        call=CALLS["jitted"], delay=1.5, function="_jit.adapters._value"
+    )
+    process = start_python("-c", program, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_NUM_THREADS="2")
     assert output_of(process, status=130) == ""
 
 
