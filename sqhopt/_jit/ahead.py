@@ -12,12 +12,14 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from typing import Any
 
 import numba
 
 from . import cache
 
+GLANCE = 0.05  # seconds: one long wait would miss a Ctrl-C that another thread receives
 # It looks for modules exactly where this process does, and so not in the current folder.
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[2:]; import pkgutil; "
@@ -63,7 +65,8 @@ class Ahead:
         """Before the function is first used."""
         process = self._process
         if process is not None and self._owner == os.getpid():
-            process.wait()
+            while process.poll() is None:
+                time.sleep(GLANCE)
             self._process = None
 
 

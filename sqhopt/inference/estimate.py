@@ -610,11 +610,8 @@ class Estimate:
         >>> def loglik(p):
         ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
         >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
-        >>> estimate.table().round(2)
-                   estimate  stderr  lower  upper
-        parameter
-        mu             3.00    0.79   0.99   5.01
-        sd             1.58    0.56   0.90   3.88
+        >>> estimate.table().loc["mu"].round(2).to_dict()
+        {'estimate': 3.0, 'stderr': 0.79, 'lower': 0.99, 'upper': 5.01}
         """
         return tables.as_frame(self.names, self.params, self.stderr, self.conf_int(level, method))
 

@@ -24,6 +24,7 @@ LARGEST_MODE, LARGE_MODE = 1000.0, 100.0
 _LOGS = np.log(np.arange(4096).clip(1))  # of as many terms as the largest mode needs
 NEGLIGIBLE = 1e-17
 RESCALE = 1e100
+SHARED_TERMS = 100  # with more, most rows would be summed far beyond their need
 EXTENSION = 16  # factors are computed so many at a time
 
 # The lines of the family's scratch. `_normalise` reads the first, and writes the next two.
@@ -42,8 +43,8 @@ def _asymptotic(log_a: float, nu: float) -> tuple[float, float]:
 
 
 @inlined
-def _sum_series(a: float, nu: float, factors: Row) -> tuple[float, float, float]:
-    """Σ term and Σ j·term from j = 1, both over a·exp(shift); and that shift.
+def _sum_series(a: float, nu: float, factors: Row) -> tuple[float, float, float, int]:
+    """Σ term and Σ j·term from j = 1, both over a·exp(shift); that shift; and the last j.
 
     `factors` holds j^−ν at place j, as far as its first place says, and is extended as needed.
     """
@@ -60,7 +61,37 @@ def _sum_series(a: float, nu: float, factors: Row) -> tuple[float, float, float]
             break
         if term > RESCALE:
             term, total, moment, shift = 1.0, total / term, moment / term, shift + np.log(term)
-    return total, moment, shift
+    return total, moment, shift, j
+
+
+@internal
+def _sum_together(work: Row, nu: float, count: int) -> bool:
+    """As `_sum_series` for all rows, by Horner's rule, if the largest a needs only a few terms."""
+    a, total, moment = pointer(work, A), pointer(work, TOTAL), pointer(work, MOMENT)
+    largest, factors = 0.0, pointer(work, FACTORS)
+    for i in range(count):
+        largest = max(largest, a[i])
+    _, _, shift, terms = _sum_series(largest, nu, factors)
+    if terms > SHARED_TERMS or shift > 0:
+        return False
+    for i in range(count):
+        total[i], moment[i], work[SHIFT + i] = 1.0, terms, 0.0
+    for j in range(terms, 1, -1):
+        factor, before = factors[j], j - 1.0
+        for i in range(count):
+            total[i] = 1 + a[i] * factor * total[i]
+            moment[i] = before + a[i] * factor * moment[i]
+    return True
+
+
+@internal
+def _sum_apart(work: Row, nu: float, count: int) -> None:
+    last, sums = math.nan, (1.0, 1.0, 0.0, 0)
+    for i in range(count):
+        if work[A + i] != last:  # neighbours often share their covariates
+            last = work[A + i]
+            sums = _sum_series(last, nu, pointer(work, FACTORS))
+        work[TOTAL + i], work[MOMENT + i], work[SHIFT + i], _ = sums
 
 
 @internal
@@ -69,12 +100,8 @@ def _normalise(work: Row, nu: float, count: int) -> None:
     largest = nu * log(min(LARGEST_MODE, LARGE_MODE * max(nu, 1 / nu)))
     for i in range(count):
         work[A + i] = select(work[LOG_A + i] <= largest, exp(work[LOG_A + i]), 0.0)
-    last, sums = math.nan, (1.0, 1.0, 0.0)
-    for i in range(count):
-        if work[A + i] != last:  # neighbours often share their covariates
-            last = work[A + i]
-            sums = _sum_series(last, nu, pointer(work, FACTORS))
-        work[TOTAL + i], work[MOMENT + i], work[SHIFT + i] = sums
+    if not _sum_together(work, nu, count):
+        _sum_apart(work, nu, count)
     for i in range(count):
         log_z = softplus(work[LOG_A + i] + work[SHIFT + i] + log(work[TOTAL + i]))
         work[LOG_Z + i] = log_z
