@@ -144,7 +144,7 @@ def pulled_derivatives(
     sets: RiskSets,
 ) -> tuple[np.ndarray, np.ndarray]:
     slope, hessian = profile.derivatives(x, kernel, sets)
-    pull.subtract_penalty(x, kernel, target, asked, stiffness, slope, hessian)
+    pull.subtract_penalty(x, target, asked, stiffness, slope, hessian)
     return slope, hessian
 
 

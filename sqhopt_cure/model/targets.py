@@ -12,6 +12,8 @@ from ..data.kinds import CENSORED, EVENT, INTERVAL
 from .curves import Curves, Term
 from .kernel import pull
 from .kernel.pull import Target
+from .kernel.records import LOG_TIME, WEIGHT, Kernel
+from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
 
 
 class Sum(NamedTuple):
@@ -20,6 +22,14 @@ class Sum(NamedTuple):
     curves: Curves
     term: Term
     weights: np.ndarray
+
+
+def _for_cure_rates(kernel: Kernel) -> Kernel:
+    """With the parameters fixed that no cure rate depends on, so that they are not probed."""
+    box = np.zeros_like(kernel.box)
+    for begin, end in kernel.spans[[FAMILY, CURE, DESTRUCTIVE]]:
+        box[begin:end] = kernel.box[begin:end]
+    return kernel._replace(box=box)
 
 
 def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, float]) -> Target:
@@ -35,11 +45,14 @@ def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, f
                 count += len(one.curves)
                 parameters = one.curves.parameters
         ends.append(count)
-    kernel = parameters.kernel(np.ascontiguousarray(np.hstack(columns)), (ends[0], ends[1], count))
+    lines = np.ascontiguousarray(np.hstack(columns))
+    lines[WEIGHT] = np.concatenate(weights)
+    kernel = parameters.kernel(lines, (ends[0], ends[1], count))
+    if ends[0] == 0 and ends[1] == count and np.all(lines[LOG_TIME] == math.inf):
+        kernel = _for_cure_rates(kernel)
     return Target(
         kernel=kernel._replace(terms=np.empty(count)),
         spans=spans,
-        weights=np.concatenate(weights),
         log_factor=float(log_factors[0]),
         other_log_factor=float(log_factors[1]),
         link=link,

@@ -78,10 +78,11 @@ def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
     top = logarithms.max()
     if not math.isfinite(top):
         return top
-    shortfall = np.average(np.expm1(logarithms - top), weights=weights)
+    total = weights.sum()
+    shortfall = float(np.expm1(logarithms - top) @ weights / total)
     if shortfall > -0.5:
         return top + math.log1p(shortfall)
-    return top + np.log(np.average(np.exp(logarithms - top), weights=weights))
+    return top + np.log(np.exp(logarithms - top) @ weights / total)
 
 
 def _rough_rule(horizon: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from sqhopt.native import cached, pointer
+from sqhopt.native import cached, pointer, select
 
 from .compiling import Row, entry, internal, merged, summing
-from .maths import dot
+from .maths import dot, exp
 from .records import COVARIATES, WEIGHT, Block, Kernel
 from .scratch import (
     BLOCK,
@@ -24,6 +24,7 @@ from .scratch import (
     ONES,
     PRODUCT,
     SECOND,
+    SHARES,
     SHIFTS,
     TERMS,
     UNMOVED,
@@ -42,6 +43,7 @@ from .stages import (
 
 STEP = 3e-5  # leaves errors near 1e-10 in a row's slope and 1e-5 in its curvature
 WIDE = 16  # columns of a predictor: with so many, it pays to look for a factor's constant ones
+NO_SHARE = 100.0  # a row whose log probability lies this far below the mean's counts for nothing
 NEARLY_ZERO = 1e-100  # a lower bound between 0 and this stands for "positive"
 
 
@@ -82,6 +84,10 @@ def _probe(block: Block, kernel: Kernel, x: Row, restage: bool) -> None:
             moved[EXP_ETA + i] = eta[EXP_ETA + i] * factor
         eta = moved
     family_stage(block, eta, extra)
+    if kernel.of_probabilities:  # a row without any must not spoil the others' sum
+        least = kernel.constant - NO_SHARE
+        for i in range(block.padded):
+            work[TERMS + i] = select(work[TERMS + i] > least, work[TERMS + i], least)
 
 
 @summing
@@ -152,24 +158,28 @@ def _add_curvature(
 
 
 @merged
-def _cross_differences(block: Block, rise: Row, other_rise: Row, area: float) -> None:
-    """`SECOND`, from what a probe of two slots added to the rises of each alone."""
-    work, weight, scale = block.work, column(block, WEIGHT), 1 / area
+def _cross_differences(block: Block, rise: Row, other_rise: Row, area: float, outer: float) -> None:
+    """`SECOND`, from what a probe of two slots added to the rises of each alone.
+
+    `outer` is 1 for the derivatives of exp(term), which have the product of the slopes too.
+    """
+    work, weight, scale = block.work, pointer(block.work, SHARES), 1 / area
     for i in range(block.rows):
         excess = (work[TERMS + i] - work[UNMOVED + i]) - rise[i] - other_rise[i]
-        work[SECOND + i] = excess * scale * weight[i]
+        work[SECOND + i] = (excess + outer * rise[i] * other_rise[i]) * scale * weight[i]
 
 
 @merged
-def _own_differences(block: Block, rise: Row, a: float, b: float) -> None:
+def _own_differences(block: Block, rise: Row, a: float, b: float, outer: float) -> None:
     """`FIRST` and `SECOND`, from the parabola through the rise at step a and the terms at b."""
-    work, weight = block.work, column(block, WEIGHT)
+    work, weight = block.work, pointer(block.work, SHARES)
     over_a, over_b, scale = 1 / a, 1 / b, 2 / (a - b)
     for i in range(block.rows):
         chord_a, chord_b = rise[i] * over_a, (work[TERMS + i] - work[UNMOVED + i]) * over_b
         second = (chord_a - chord_b) * scale
-        work[FIRST + i] = (chord_a - 0.5 * a * second) * weight[i]
-        work[SECOND + i] = second * weight[i]
+        first = chord_a - 0.5 * a * second
+        work[FIRST + i] = first * weight[i]
+        work[SECOND + i] = (second + outer * first * first) * weight[i]
 
 
 @merged
@@ -191,8 +201,12 @@ def _differentiate(
     work, spans = block.work, kernel.spans
     moments = pointer(rises, len(spans) * BLOCK)
     _probe(block, kernel, x, np.bool_(True))
+    weight, outer = column(block, WEIGHT), 1.0 if kernel.of_probabilities else 0.0
     for i in range(block.rows):
-        work[UNMOVED + i] = work[TERMS + i]
+        work[UNMOVED + i], work[SHARES + i] = work[TERMS + i], weight[i]
+    if kernel.of_probabilities:
+        for i in range(block.rows):
+            work[SHARES + i] *= exp(work[TERMS + i] - kernel.constant)
 
     for p in range(len(spans)):
         a, b, rise = steps[p, 0], steps[p, 1], pointer(rises, p * BLOCK)
@@ -209,13 +223,13 @@ def _differentiate(
             work[SHIFTS + q] = steps[q, 0]
             _probe(block, kernel, x, q > CURE)
             work[SHIFTS + q] = 0.0
-            _cross_differences(block, rise, pointer(rises, q * BLOCK), a * steps[q, 0])
+            _cross_differences(block, rise, pointer(rises, q * BLOCK), a * steps[q, 0], outer)
             _add_curvature(block, spans, p, q, hessian, moments)
 
         work[SHIFTS + p] = b
         _probe(block, kernel, x, p > CURE)
         work[SHIFTS + p] = 0.0
-        _own_differences(block, rise, a, b)
+        _own_differences(block, rise, a, b, outer)
         _add_curvature(block, spans, p, p, hessian, moments)
         _project(block, pointer(work, FIRST), p, spans[p, 0], spans[p, 1], pointer(slope, 0))
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from sqhopt.native import cached
 
-from .compiling import entry, internal
-from .curvature import NEARLY_ZERO, derivatives
-from .records import Kernel
+from .compiling import entry, internal, merged
+from .curvature import derivatives
+from .records import WEIGHT, Kernel
 from .value import loglik
 
 # The sums: the numerator and the denominator of one ratio, and of the ratio to compare it with.
@@ -24,15 +24,12 @@ NUMERATOR, DENOMINATOR, OTHER_NUMERATOR, OTHER_DENOMINATOR = range(4)
 # An absent sum counts as 1.
 LOG_LOG, LOGARITHM, DIFFERENCE, LOG_ODDS = range(4)
 
-STEP = 1e-4  # leaves errors near 1e-8 in a prediction's slope and 1e-4 in its curvature
-
 
 class Target(NamedTuple):
     """A prediction. Its kernel has room for the rows' terms, so one thread at a time may use it."""
 
     kernel: Kernel
-    spans: np.ndarray  # for each sum, where its rows begin and end
-    weights: np.ndarray  # each row's; they add up to 1 within a sum
+    spans: np.ndarray  # for each sum, where its rows begin and end; their weights add up to 1
     log_factor: float  # of the first ratio
     other_log_factor: float
     link: int
@@ -40,7 +37,7 @@ class Target(NamedTuple):
 
 @internal
 def _log_sum(target: Target, which: int) -> float:
-    terms, weights = target.kernel.terms, target.weights
+    terms, weights = target.kernel.terms, target.kernel.columns[WEIGHT]
     begin, end = target.spans[which, 0], target.spans[which, 1]
     if begin == end:
         return 0.0
@@ -89,58 +86,78 @@ def pulled_loglik(
     return loglik(x, kernel) - 0.5 * stiffness * miss * miss
 
 
+@merged
+def _sum_alone(target: Target, which: int, log_sum: float) -> Kernel:
+    """The kernel whose derivatives are those of one sum, over its value."""
+    k, end = target.kernel, target.spans[which, 1]
+    return Kernel(
+        columns=k.columns,
+        first=target.spans[which, 0],
+        ends=(min(k.ends[0], end), min(k.ends[1], end), end),
+        has_background=k.has_background,
+        constant=log_sum,
+        spans=k.spans,
+        box=k.box,
+        logged=k.logged,
+        loops=k.loops,
+        knots=k.knots,
+        extra=k.extra,
+        terms=k.terms,
+        of_probabilities=np.bool_(True),
+    )
+
+
 @internal
-def _probe_step(value: float, low: float, high: float) -> float:
-    """One with room for two of it; 0 for a fixed parameter."""
-    if low == high:
-        return 0.0
-    step = STEP
-    if 0 < low < NEARLY_ZERO:  # a positive parameter's size is its only scale
-        step *= value
-    elif low > -math.inf:
-        step *= max(1.0, abs(value))
-    return step if value + 2 * step <= high else -step
+def _link_derivatives(link: int, log_ratio: float) -> tuple[float, float]:
+    """The first and the second, in the logarithm of the first ratio. The other's are opposite."""
+    if link == LOG_LOG:
+        return 1 / log_ratio, -1 / log_ratio**2
+    if link == DIFFERENCE:
+        return np.exp(log_ratio), np.exp(log_ratio)
+    if link == LOG_ODDS:
+        return -1 / np.expm1(log_ratio), np.exp(log_ratio) / np.expm1(log_ratio) ** 2
+    return 1.0, 0.0
 
 
 @cached
 @entry
 def subtract_penalty(
     x: np.ndarray,
-    kernel: Kernel,
     target: Target,
     asked: float,
     stiffness: float,
     slope: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    """From these derivatives, take those of the penalty, by probes of the prediction."""
-    value = linked(x, target)
-    force = stiffness * (value - asked)
-    steps, rises, first = np.zeros(x.size), np.zeros(x.size), np.zeros(x.size)
-    point = x.copy()
-    for i in range(x.size):
-        steps[i] = _probe_step(x[i], kernel.box[i, 0], kernel.box[i, 1])
-        if steps[i] == 0:
-            continue
-        point[i] += steps[i]
-        rises[i] = linked(point, target) - value
-        for j in range(i + 1):
-            if rises[i] == 0 or rises[j] == 0:  # as the baseline's parameters do for a cure rate
-                continue
-            kept = point[j]
-            point[j] += steps[j]
-            second = (linked(point, target) - value - rises[i] - rises[j]) / (steps[i] * steps[j])
-            point[j] = kept
-            if j == i:
-                first[i] = rises[i] / steps[i] - 0.5 * steps[i] * second
-            else:
-                hessian[j, i] -= force * second
-            hessian[i, j] -= force * second
-        point[i] = x[i]
-    for i in range(x.size):
-        slope[i] -= force * first[i]
-        for j in range(x.size):
-            hessian[i, j] -= stiffness * first[i] * first[j]
+    """From these derivatives, take those of the penalty, by the chain rule from the sums'."""
+    force, size = stiffness * (linked(x, target) - asked), x.size
+    of_prediction = np.zeros(size)
+    for above in range(NUMERATOR, OTHER_DENOMINATOR, 2):
+        if target.spans[above, 0] == target.spans[above, 1]:
+            break
+        log_ratio = _log_sum(target, above) - _log_sum(target, above + 1)
+        log_ratio += target.log_factor if above == NUMERATOR else target.other_log_factor
+        first, second = _link_derivatives(target.link, log_ratio)
+        if above == OTHER_NUMERATOR:
+            first, second = -first, -second
+        of_ratio = np.zeros(size)
+        for which in range(above, above + 2):
+            if target.spans[which, 0] == target.spans[which, 1]:
+                break
+            sign = 1.0 if which == above else -1.0
+            rise, bend = derivatives(x, _sum_alone(target, which, _log_sum(target, which)))
+            for i in range(size):
+                of_ratio[i] += sign * rise[i]
+                for j in range(size):
+                    hessian[i, j] -= force * first * sign * (bend[i, j] - rise[i] * rise[j])
+        for i in range(size):
+            of_prediction[i] += first * of_ratio[i]
+            for j in range(size):
+                hessian[i, j] -= force * second * of_ratio[i] * of_ratio[j]
+    for i in range(size):
+        slope[i] -= force * of_prediction[i]
+        for j in range(size):
+            hessian[i, j] -= stiffness * of_prediction[i] * of_prediction[j]
 
 
 @cached
@@ -149,5 +166,5 @@ def pulled_derivatives(
     x: np.ndarray, kernel: Kernel, target: Target, asked: float, stiffness: float
 ) -> tuple[np.ndarray, np.ndarray]:
     slope, hessian = derivatives(x, kernel)
-    subtract_penalty(x, kernel, target, asked, stiffness, slope, hessian)
+    subtract_penalty(x, target, asked, stiffness, slope, hessian)
     return slope, hessian

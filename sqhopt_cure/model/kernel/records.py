@@ -32,6 +32,8 @@ class Kernel(NamedTuple):
     knots: np.ndarray
     extra: float  # the family's parameter, if it is not in x
     terms: np.ndarray = np.empty(0)  # unless it is empty, it receives each row's term
+    # For derivatives only: those of Σ weight·exp(term − constant), and not of Σ weight·term.
+    of_probabilities: bool = False
 
 
 class Block(NamedTuple):

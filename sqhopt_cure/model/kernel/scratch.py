@@ -49,6 +49,7 @@ BLOCK_WORK = _area(40)  # for a family or a baseline that works on whole blocks,
 
 # Derivatives.
 UNMOVED = _area(1)  # the terms before any probe
+SHARES = _area(1)  # the weights of the rows' derivatives
 MOVED_ETA = _area(2)
 FIRST, SECOND = _area(1), _area(1)  # the rows' weighted derivatives
 PRODUCT = _area(1)  # `SECOND` times a covariate
