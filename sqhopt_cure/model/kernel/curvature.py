@@ -46,6 +46,9 @@ WIDE = 16  # columns of a predictor: with so many, it pays to look for a factor'
 NO_SHARE = 100.0  # a row whose log probability lies this far below the mean's counts for nothing
 NEARLY_ZERO = 1e-100  # a lower bound between 0 and this stands for "positive"
 
+# What a slot's probes leave for each row: its term's change at the two steps, and its slope.
+RISE, OTHER_RISE, SLOPE, PROBED = range(0, 4 * BLOCK, BLOCK)
+
 
 @merged
 def probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
@@ -158,28 +161,36 @@ def _add_curvature(
 
 
 @merged
-def _cross_differences(block: Block, rise: Row, other_rise: Row, area: float, outer: float) -> None:
-    """`SECOND`, from what a probe of two slots added to the rises of each alone.
+def _own_differences(block: Block, probed: Row, a: float, b: float, outer: float) -> None:
+    """`FIRST`, `SECOND` and the slot's `SLOPE`, from the parabola through its two rises.
 
     `outer` is 1 for the derivatives of exp(term), which have the product of the slopes too.
     """
-    work, weight, scale = block.work, pointer(block.work, SHARES), 1 / area
-    for i in range(block.rows):
-        excess = (work[TERMS + i] - work[UNMOVED + i]) - rise[i] - other_rise[i]
-        work[SECOND + i] = (excess + outer * rise[i] * other_rise[i]) * scale * weight[i]
-
-
-@merged
-def _own_differences(block: Block, rise: Row, a: float, b: float, outer: float) -> None:
-    """`FIRST` and `SECOND`, from the parabola through the rise at step a and the terms at b."""
     work, weight = block.work, pointer(block.work, SHARES)
     over_a, over_b, scale = 1 / a, 1 / b, 2 / (a - b)
     for i in range(block.rows):
-        chord_a, chord_b = rise[i] * over_a, (work[TERMS + i] - work[UNMOVED + i]) * over_b
+        chord_a, chord_b = probed[RISE + i] * over_a, probed[OTHER_RISE + i] * over_b
         second = (chord_a - chord_b) * scale
         first = chord_a - 0.5 * a * second
+        probed[SLOPE + i] = first
         work[FIRST + i] = first * weight[i]
         work[SECOND + i] = (second + outer * first * first) * weight[i]
+
+
+@merged
+def _cross_differences(block: Block, probed: Row, other: Row, area: float, outer: float) -> None:
+    """`SECOND`, from what a probe of two slots added to the rises of each alone."""
+    work, weight, scale = block.work, pointer(block.work, SHARES), 1 / area
+    for i in range(block.rows):
+        excess = (work[TERMS + i] - work[UNMOVED + i]) - probed[RISE + i] - other[RISE + i]
+        product = probed[SLOPE + i] * other[SLOPE + i]
+        work[SECOND + i] = (excess * scale + outer * product) * weight[i]
+
+
+@merged
+def _note_rise(block: Block, rise: Row) -> None:
+    for i in range(block.rows):
+        rise[i] = block.work[TERMS + i] - block.work[UNMOVED + i]
 
 
 @merged
@@ -188,18 +199,17 @@ def _differentiate(
     kernel: Kernel,
     x: Row,
     steps: np.ndarray,
-    rises: Row,
+    probes: Row,
     slope: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    """Add one block's share. `rises` has a line for each slot: its first probe's change of terms.
-    After those it has a place for each parameter.
+    """Add one block's share. `probes` has `PROBED` places for each slot, then one a parameter.
 
     The slots that act on the family's stage alone come first, so that their probes can reuse the
     baseline's state, also beside a later slot.
     """
     work, spans = block.work, kernel.spans
-    moments = pointer(rises, len(spans) * BLOCK)
+    moments = pointer(probes, len(spans) * PROBED)
     _probe(block, kernel, x, np.bool_(True))
     weight, outer = column(block, WEIGHT), 1.0 if kernel.of_probabilities else 0.0
     for i in range(block.rows):
@@ -209,13 +219,18 @@ def _differentiate(
             work[SHARES + i] *= exp(work[TERMS + i] - kernel.constant)
 
     for p in range(len(spans)):
-        a, b, rise = steps[p, 0], steps[p, 1], pointer(rises, p * BLOCK)
+        a, b, probed = steps[p, 0], steps[p, 1], pointer(probes, p * PROBED)
         if a == 0:
             continue
+        work[SHIFTS + p] = b
+        _probe(block, kernel, x, p > CURE)
+        _note_rise(block, pointer(probed, OTHER_RISE))
         work[SHIFTS + p] = a
         _probe(block, kernel, x, p > CURE)
-        for i in range(block.rows):
-            rise[i] = work[TERMS + i] - work[UNMOVED + i]
+        _note_rise(block, pointer(probed, RISE))
+        _own_differences(block, probed, a, b, outer)
+        _add_curvature(block, spans, p, p, hessian, moments)
+        _project(block, pointer(work, FIRST), p, spans[p, 0], spans[p, 1], pointer(slope, 0))
 
         for q in range(p):
             if steps[q, 0] == 0:
@@ -223,15 +238,9 @@ def _differentiate(
             work[SHIFTS + q] = steps[q, 0]
             _probe(block, kernel, x, q > CURE)
             work[SHIFTS + q] = 0.0
-            _cross_differences(block, rise, pointer(rises, q * BLOCK), a * steps[q, 0], outer)
+            _cross_differences(block, probed, pointer(probes, q * PROBED), a * steps[q, 0], outer)
             _add_curvature(block, spans, p, q, hessian, moments)
-
-        work[SHIFTS + p] = b
-        _probe(block, kernel, x, p > CURE)
         work[SHIFTS + p] = 0.0
-        _own_differences(block, rise, a, b, outer)
-        _add_curvature(block, spans, p, p, hessian, moments)
-        _project(block, pointer(work, FIRST), p, spans[p, 0], spans[p, 1], pointer(slope, 0))
 
 
 @cached
@@ -239,8 +248,8 @@ def _differentiate(
 def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and the Hessian. Entries of fixed parameters are not meaningful."""
     size, slots = x.size, len(kernel.spans)
-    scratch, place = open_scratch(kernel, x, slots * BLOCK + size)
-    point, rises = pointer(scratch, place), pointer(scratch, place + size)
+    scratch, place = open_scratch(kernel, x, slots * PROBED + size)
+    point, probes = pointer(scratch, place), pointer(scratch, place + size)
     for i in range(BLOCK):
         scratch[ONES + i] = 1.0
     steps = np.empty((slots, 2))
@@ -252,7 +261,7 @@ def derivatives(x: np.ndarray, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
     for kind in range(len(kernel.ends)):
         while first < kernel.ends[kind]:
             block = load_block(kernel, point, pointer(scratch, 0), kind, first)
-            _differentiate(block, kernel, point, steps, rises, slope, hessian)
+            _differentiate(block, kernel, point, steps, probes, slope, hessian)
             first += block.rows
     for j in range(size):  # each pair was added on one side of the diagonal or the other
         for k in range(j):

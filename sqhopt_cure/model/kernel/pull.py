@@ -103,7 +103,7 @@ def _sum_alone(target: Target, which: int, log_sum: float) -> Kernel:
         knots=k.knots,
         extra=k.extra,
         terms=k.terms,
-        of_probabilities=np.bool_(True),
+        of_probabilities=np.bool_(True),  # type: ignore[arg-type]
     )
 
 
