@@ -124,5 +124,6 @@ def read(
     if life_table is None:
         return Rows(covariates, columns, table.frame.index, complete)
     people = life_table.people({role: values[positions] for role, values in own.items()})
-    shown = {name: table.frame[table.find(name)].array for name in matched.values()}
-    return Rows(covariates | (shown | covariates), columns, table.frame.index, complete, people)
+    others = [name for name in matched.values() if name not in covariates]
+    shown = covariates | {name: table.frame[table.find(name)].array for name in others}
+    return Rows(shown, columns, table.frame.index, complete, people)

@@ -34,7 +34,9 @@ def rows_for(fitted: FittedModel, table: Table | None, people: bool = False) -> 
         rows = Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
         if life_table is None or sample.people is None:
             return rows
-        shown = {**sample.covariates, **life_table.as_columns(sample.people), **sample.covariates}
+        shown = dict(sample.covariates)
+        for name, values in life_table.as_columns(sample.people).items():
+            shown.setdefault(name, values)
         return rows._replace(covariates=shown, people=sample.people)
     if table is None:
         table = Table(pd.DataFrame(index=[0]))
