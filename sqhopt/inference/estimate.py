@@ -624,7 +624,7 @@ class Estimate:
     def summary(self, level: float = 0.95, method: str | None = None) -> str:
         """A table of the estimates with their intervals, followed by the notes.
 
-        The intervals are profile intervals, unless those would be dear: it then says so.
+        The intervals are profile intervals, unless those would take long: it then says so.
 
         Parameters
         ----------
