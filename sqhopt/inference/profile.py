@@ -17,6 +17,7 @@ import numpy as np
 from ..result import Status
 from .constraints import Constraint, Held, Point
 from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
+from .newton import newton_limit
 from .shortcut import find_crossing, is_regular
 
 ACCURACY = 2e-6  # of a limit, in the root of the deviance
@@ -301,6 +302,8 @@ def _by_shortcut(
     A plain crossing needs no challenge, unless other maxima or starts are known.
     """
     landscape = constraint.landscape
+    if isinstance(constraint, Held) and (end := newton_limit(constraint, sign, z, ACCURACY / 2)):
+        return end, True
     if not is_regular(landscape):
         return inside, False
     found = find_crossing(

@@ -236,7 +236,7 @@ class _Search:
 
 
 def is_regular(landscape: Landscape) -> bool:
-    """With a Hessian on offer, the solver's own Newton steps are cheaper still."""
+    """With a Hessian on offer, Newton's steps are cheaper still."""
     peak, uncertainty = landscape.peaks[0], landscape.uncertainty
     is_smooth = peak.success and peak.obstacle is None and peak.noise < MOST_NOISE
     is_curved = len(uncertainty.root) > 0 and not len(uncertainty.flat)

@@ -7,6 +7,7 @@ tails without cure, and against the same cure model on other baselines.
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import attrs
@@ -25,6 +26,9 @@ from .starts import Starts, is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
 SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
+# A rival is out of the race if, with this many times the gain that its curvature promises, it would
+# still be so many AIC points behind. No verdict looks at one that is over a tenth of that behind.
+HOPED_GAINS, FAR_BEHIND = 4.0, 50.0
 
 
 class Candidate(NamedTuple):
@@ -47,20 +51,51 @@ class Candidate(NamedTuple):
         return 2 * int(self.problem.parameters.free.sum()) - 2 * scale * self.loglik
 
 
-def _best(problem: Problem, starts: list[np.ndarray]) -> list[Candidate]:
-    """The highest end of runs from these starts; nothing if none can start."""
+def _promised_gain(objective: sqhopt.Objective) -> float:
+    """From the start to the peak of the quadratic model there, whatever the bounds."""
+    assert objective.derivatives is not None
+    slope, hessian = objective.derivatives(objective.start.copy(), *objective.args)
+    free = objective.bounds[:, 0] < objective.bounds[:, 1]
+    try:
+        root = np.linalg.cholesky(-hessian[np.ix_(free, free)])
+    except np.linalg.LinAlgError:
+        return math.inf
+    return 0.5 * float(np.sum(np.linalg.solve(root, slope[free]) ** 2))
+
+
+def _if_out_of_race(problem: Problem, x: np.ndarray, to_beat: float) -> Candidate | None:
+    """The point itself, if the maximum near it cannot come close to this AIC."""
+    objective = problem.objective(x)
+    rival = Candidate(problem, x, objective(objective.start))
+    if not to_beat + FAR_BEHIND < rival.aic < math.inf:
+        return None
+    hoped = rival._replace(loglik=rival.loglik + HOPED_GAINS * _promised_gain(objective))
+    return rival if hoped.aic > to_beat + FAR_BEHIND else None
+
+
+def _best(problem: Problem, starts: list[np.ndarray], to_beat: float) -> list[Candidate]:
+    """The highest end of runs from these starts; nothing if none can start.
+
+    With many rows, one that stays far above the AIC `to_beat` is left near its maximum.
+    """
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
-        starts = [one.x for one in _best(problem.on(problem.sample.thinned()), starts)] or starts
+        small = problem.on(problem.sample.thinned())
+        for peak in sqhopt.multistart.ranked(climb(small, starts, SETTINGS))[:1]:
+            if peak.success and (rival := _if_out_of_race(problem, peak.x, to_beat)):
+                return [rival]
+            starts = [peak.x]
     peaks = sqhopt.multistart.ranked(climb(problem, starts, SETTINGS))
     return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
 
 
-def _on_baseline(problem: Problem, distribution: Distribution, starts: Starts) -> list[Candidate]:
+def _on_baseline(
+    problem: Problem, distribution: Distribution, starts: Starts, to_beat: float = math.inf
+) -> list[Candidate]:
     other = problem.with_baseline(distribution)
     points = [starts.plain(other)]
     if not is_ample(problem):
         points.append(starts.late(other))
-    return _best(other, points)
+    return _best(other, points, to_beat)
 
 
 def _under_ceilings(null: Problem) -> Problem:
@@ -110,7 +145,8 @@ class Rivals:
                 if distribution is not null.model.distribution:
                     null = null.with_baseline(distribution)
                 null = _under_ceilings(null)
-                self._without_cure[distribution] = _best(null, [self._null_starts.plain(null)])
+                start = self._null_starts.plain(null)
+                self._without_cure[distribution] = _best(null, [start], self.own.aic)
             found += self._without_cure[distribution]
         return found
 
@@ -123,7 +159,7 @@ class Rivals:
         starts = Starts(problem)
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
-                found += _on_baseline(problem, distribution, starts)
+                found += _on_baseline(problem, distribution, starts, self.own.aic)
         return found
 
     def on(self, sample: Sample) -> Rivals:

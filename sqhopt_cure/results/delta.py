@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+import sqhopt
+
 from ..fitting.fitted import FittedModel
 from ..fitting.solution import Solution
+from ..model.kernel import pull
 from ..model.steps import Steps
 from .estimands import Estimands
 from .quantities import PROBABILITY, QUANTITIES, Form
@@ -17,6 +20,8 @@ LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any 
 # At a delta limit, the root of the deviance and the prediction's own move must both be within this
 # share of what the normal approximation says.
 TOLERATED = 0.1
+STIFFNESS = 100.0  # of a pull to a delta limit, over the likelihood's curvature: it gives way by 1%
+NEARBY = sqhopt.Settings(epsilon=1e-3, tolerance=1e-4, max_iterations=20, explore=False)
 STEP = 1e-4  # standard errors
 STEPPED_ROWS = 100  # of a group: enough to show what a Cox baseline's errors do to its integral
 
@@ -28,6 +33,9 @@ class Delta(NamedTuple):
     root: np.ndarray  # of each prediction, along each of the estimate's independent displacements
     stderr: np.ndarray  # infinite where it is not known
     ends: np.ndarray  # the lower and the upper
+
+    def take(self, chosen: list[int]) -> Delta:
+        return Delta(*(field[..., chosen] for field in self))
 
 
 def _variance_from_steps(fitted: FittedModel, estimands: Estimands, steps: Steps) -> np.ndarray:
@@ -132,19 +140,33 @@ def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
     return found
 
 
-def is_borne_out(solution: Solution, one: Estimands, z: float) -> bool:
+def _on_profile(solution: Solution, one: Estimands, x: np.ndarray, stderr: float) -> np.ndarray:
+    """The highest point near x that has about the same prediction; NaN if none is found."""
+    target = one.target(0)
+    if target is not None:
+        pulled = solution.problem.pulled(target, pull.linked(x, target), STIFFNESS / stderr**2)
+        for end in sqhopt.multistart.runs(pulled, [x], NEARBY):
+            if end.success:
+                return end.x
+    return np.full(x.size, math.nan)
+
+
+def is_borne_out(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
     """Whether, at both delta limits of a batch of one, the likelihood has fallen as it should.
 
-    The points tried are those that the normal approximation gives for the limits.
+    The points tried are those that the normal approximation gives for the limits. That keeps a
+    parameter on its bound, so unless the likelihood is plain, they are moved to the profile.
     """
-    estimate = solution.estimate
-    uncertainty = estimate.uncertainty
-    (value,), root, (stderr,) = uncertainty.propagate(one.linked)
+    estimate, (value,), (stderr,) = solution.estimate, found.value, found.stderr
     if not 0 < stderr < math.inf:
         return False
-    step = z * (root[:, 0] / stderr) @ uncertainty.root
+    step = z * (found.root[:, 0] / stderr) @ estimate.uncertainty.root
     for sign in (-1, 1):
-        x = uncertainty.moved(sign * step)
+        x = estimate.uncertainty.moved(sign * step)
+        if not solution.is_plain:
+            x = _on_profile(solution, one, x, stderr)
+        if np.isnan(x).any():
+            return False
         reached = sign * (one.linked(x)[0] - value) / stderr
         root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
         if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):

@@ -31,7 +31,7 @@ class _Judge:
 
     def __init__(self, fitted: FittedModel, estimands: Estimands, level: float) -> None:
         self.solution, self.estimands = solution_of(fitted, "a profile"), estimands
-        self.level, self.z = level, normal_quantile(level)
+        self.fitted, self.level, self.z = fitted, level, normal_quantile(level)
         self.delta = delta_limits(fitted, estimands, self.z)
         self.ends = self.delta.ends.copy()
         self.verified = np.ones(len(estimands), dtype=bool)
@@ -62,12 +62,13 @@ class _Judge:
         self.verified[k] = lower.verified and upper.verified
 
     def _passes_quickly(self, k: int) -> bool:
-        if not self.solution.is_plain:
+        if not (self.solution.is_plain or self.solution.estimate.is_quadratic):
             return False
-        one = self.estimands.take([k])
+        one, found = self.estimands.take([k]), self.delta.take([k])
         if is_population_quantile(one) and self.delta.ends[1, k] == math.inf:
             one = cure_rates_behind(one)  # the limits come from survival's band
-        return is_borne_out(self.solution, one, self.z)
+            found = delta_limits(self.fitted, one, self.z)
+        return is_borne_out(self.solution, one, found, self.z)
 
     def _keep_agreeing_sides(self, k: int) -> bool:
         """Put back each delta limit that is near the profile's, and say whether both are."""

@@ -53,3 +53,20 @@ def test_a_wide_factor_gives_each_levels_binomial_estimate_and_error(levels):
     variances = 1 / (60 * share * (1 - share))
     expected = np.sqrt(variances[0] + variances[1:])
     assert fit.stderr.to_numpy()[1:levels] == pytest.approx(expected, rel=1e-3)
+
+
+def test_only_rivals_far_behind_are_left_short_of_their_maxima():
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=40_000)
+    time = np.where(rng.random(x.size) < 0.4 + 0.1 * (x > 0), np.inf, rng.lognormal(size=x.size))
+    end = rng.uniform(4, 12, x.size)
+    data = pd.DataFrame({"time": np.minimum(time, end), "event": time < end, "x": x})
+    fit = sc.fit(data, formula="x", model="mixture", baseline="loglogistic")
+    rivals = solution_of(fit).rivals.with_cure
+    whole = [sc.fit(data, formula="x", model="mixture", baseline=one.name).aic for one in rivals]
+    is_close = np.array(whole) < fit.aic + 50
+    shortfalls = np.array([one.aic for one in rivals]) - whole
+    assert is_close.sum() >= 2
+    assert shortfalls[is_close] == pytest.approx(0, abs=1e-3)
+    assert shortfalls[~is_close].max() > 1
+    assert "the lognormal baseline fits much better" in fit.follow_up().verdict.lower()

@@ -70,3 +70,19 @@ def test_means_are_over_subjects_when_rows_are_pieces_of_follow_up():
         )
         assert ours == pytest.approx(theirs, abs=1e-5)
     assert split.follow_up().cure_range == pytest.approx(unsplit.follow_up().cure_range, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_alpha_on_a_bound_the_default_limits_are_near_the_profiles(seed):
+    fits = (
+        sc.fit(sc.simulate(sc.BinaryDesign(60, 60, alpha=0), [seed, k]), formula="x")
+        for k in range(50)
+    )
+    fit = next(one for one in fits if one.converged and one.params["alpha"] in (0, 1))
+    asked = "survival", {"x": 1}, {"x": 0}
+    default, profiled = (
+        fit.contrast(*asked, at=[0.5, 2, 4], method=method) for method in ("auto", "profile")
+    )
+    for side in ("lower", "upper"):
+        share = (default[side] - default["estimate"]) / (profiled[side] - default["estimate"])
+        assert share.between(0.8, 1.5).all()
