@@ -17,6 +17,7 @@ Pulled: TypeAlias = Callable[[float, float], Objective]
 
 STIFFNESS = 50.0  # of the pull, over the likelihood's own curvature in the quantity
 MOST_PENALTY = 0.05  # at a limit: a higher branch could hide behind a larger one
+MOST_STIFFENING = 1e12  # by then the pull gives way by less than the digits of a limit
 RELATIVE_STEP = 1e-4  # of the probes of g
 
 
@@ -172,6 +173,7 @@ class Penalised(Constraint):
         super().__init__(landscape, g, limits)
         self.pulled = pulled or self._pulled_in_python
         self.stiffness = STIFFNESS / self.scale**2
+        self.most_stiffness = MOST_STIFFENING * self.stiffness
 
     def objective(self, asked: float) -> Objective:
         return self.pulled(asked, self.stiffness)
@@ -187,7 +189,8 @@ class Penalised(Constraint):
 
     def stiffen(self, point: Point, factor: float = 1.0) -> Point:
         force = self.stiffness * (point.asked - point.value)
-        self.stiffness = max(factor * self.stiffness, force**2 / (2 * MOST_PENALTY))
+        wanted = max(factor * self.stiffness, force * force / (2 * MOST_PENALTY))
+        self.stiffness = min(wanted, self.most_stiffness)
         return point._replace(asked=point.value + force / self.stiffness)
 
     def _pulled_in_python(self, asked: float, stiffness: float) -> Objective:

@@ -8,7 +8,8 @@ import numpy as np
 
 from .constraints import Constraint, Point
 from .landscape import BRIEF
-from .profile import Branch, best_restart, origins
+from .profile import best_restart, origins
+from .walk import Branch
 
 WIDE = 3.0  # standard errors: a limit further out may have a second hill on its way
 MOST_LOOKS = 8

@@ -37,7 +37,7 @@ MOST_PEAKS = 6
 RIVAL_DEPTH = 6.0  # a maximum this far down can hold no usual confidence limit
 # A runaway is pulled back into boxes about the start, of these half-widths in units of the start's
 # size, until it has lost no more than this.
-BOXES, PULL_BACK_LOSS = (4.0, 8.0, 16.0, 32.0), 0.02
+BOXES, PULL_BACK_LOSS = (4.0, 8.0, 16.0, 32.0, 128.0), 0.02
 PARALLEL = 0.98  # the cosine of an angle
 SAME_HEIGHT = 1e-5
 DISTANT = 100.0  # times the start's size
@@ -241,6 +241,11 @@ class Landscape:
     def origins(self) -> list[Place]:
         """Where profiles begin: each peak, or a point on the way to it where all still matters."""
         return [way[-1] for way in self._ways_out]
+
+    @property
+    def waypoints(self) -> list[Place]:
+        """The nearer points on those ways. A quantity that is settled far out may move there."""
+        return [place for way in self._ways_out for place in way[:-1]]
 
     @functools.cached_property
     def restarts(self) -> list[np.ndarray]:

@@ -2,7 +2,7 @@
 
 Each step goes to where the quadratic model, maximised over the other parameters, meets the cut-off.
 In a large sample the first step from the Wald limit gets there. Whatever is not regular ends the
-attempt, and is left to the walk in `profile`.
+attempt, and is left to the `walk`.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 At a limit of g, the log-likelihood l is on its cut-off and ∇l + μ∇g = 0. Those equations are solved
 together, in the coordinates where the curvature at the maximum is the identity. That curvature is
 the first guess of a quasi-Newton method, so a step costs only one slope. Whatever is not regular
-ends the attempt, and is left to the walk in `profile`.
+ends the attempt, and is left to the `walk`.
 """
 
 from __future__ import annotations

@@ -48,13 +48,26 @@ def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> lis
     return [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
 
 
+def _is_step(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> bool:
+    """Whether a continuous covariate parts the surely cured from the surely uncured."""
+    if not ((cure < EXTREME).any() and (cure > 1 - EXTREME).any()):
+        return False
+    return any(groups_of(sample.covariates[v]) is None for v in fitted.model.cure.layout.variables)
+
+
 def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
     names = ", ".join(estimates.diverging(fitted)) or "some parameters"
     places = _extreme_rates(fitted, sample, cure)
     cause = f" (the cure rate {' and '.join(places)})" if places else ""
+    trust = "predictions and profile intervals hold"
+    if _is_step(fitted, sample, cure):
+        trust = (
+            "the cure rate is a step in a covariate, so predictions are implausible and their "
+            "intervals may be too short; simplify the model"
+        )
     return (
         f"not converged: the likelihood has no finite maximum, and {names} diverge{cause}; the "
-        "log-likelihood is at or near its supremum, and predictions and profile intervals hold"
+        f"log-likelihood is at or near its supremum, and {trust}"
     )
 
 

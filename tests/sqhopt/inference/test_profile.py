@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import sqhopt
-from sqhopt.inference import profile
+from sqhopt.inference import profile, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CUT_OFF = stats.chi2.ppf(0.95, 1)
@@ -72,7 +72,7 @@ def test_the_edge_of_a_likelihoods_support_is_a_limit():
 
 
 def test_a_limit_that_is_not_settled_is_marked_and_widened(monkeypatch):
-    monkeypatch.setattr(profile, "MAX_STEPS", 0)
+    monkeypatch.setattr(walk, "MAX_STEPS", 0)
     monkeypatch.setattr(profile, "is_regular", lambda landscape: False)
     estimate = sqhopt.mle(lambda x: 3 * math.log(x[0]) - x[0], [1], [(1e-9, 50)])
     with pytest.warns(UserWarning, match="limit of x0 could not be verified"):

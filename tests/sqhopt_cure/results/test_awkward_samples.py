@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cure_helpers import design, said, solution_of
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import sqhopt_cure as sc
 
@@ -246,3 +246,33 @@ def test_a_hazard_far_in_the_tail_has_no_huge_upper_limit():
     fit = sc.fit(two_arms(60, seed=0, end=8), formula="x", latency="x", model="mixture")
     upper = fit.average("hazard", {}, at=[20, 50, 200])["upper"]
     assert upper.max() == upper[0] < 1e-3
+
+
+def stepping_fit(seed):
+    """So small that the likelihood is highest, or nearly, where the cure rate is a step in z."""
+    rng, n = np.random.default_rng(seed), [30, 40, 60, 80][seed % 4]
+    x, z = np.arange(n) % 2, rng.normal(size=n).round(2)
+    uncured = rng.random(n) < special.expit(0.8 - 0.9 * x + 0.6 * z)
+    time = np.where(uncured, 2 * rng.weibull(1.3, n), np.inf)
+    end = rng.uniform(1.5, [5, 9, 7][seed % 3], n)
+    seen = np.minimum(time, end).round(3) + 0.001
+    data = pd.DataFrame({"time": seen, "event": time <= end, "x": x, "z": z})
+    return sc.fit(data, formula="x + z", latency="x", model="mixture")
+
+
+# The limits are from a random search of the likelihood region, which shares no code with ours.
+@pytest.mark.parametrize(
+    ("seed", "side", "reached"),
+    [(0, "upper", 0.548), (3, "lower", -0.059), (6, "upper", 0.232), (81, "upper", -0.079)],
+)
+def test_a_limit_leaves_the_plateau_of_a_step(seed, side, reached):
+    fit = stepping_fit(seed)
+    assert said(fit, "the cure rate is a step in a covariate")
+    found = fit.contrast("cure_rate", {"x": 1}, {"x": 0}).iloc[0]
+    assert found[side] == pytest.approx(reached, abs=0.01)
+
+
+def test_a_pull_that_is_stiffened_again_and_again_does_not_overflow():
+    found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile").iloc[0]
+    assert found["lower"] <= 0.025 + 1e-3
+    assert found["upper"] >= 0.722 - 1e-3
