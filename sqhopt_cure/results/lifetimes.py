@@ -16,13 +16,8 @@ import numpy as np
 
 from ..model.curves import Curves, event_at, event_between, no_event_by, quadrature
 from ..model.targets import Sum
+from .panels import POINTS, further_edges, usual_edges
 
-POINTS = 4  # of Gauss's rule on each panel
-# Edges of the panels, in the data's own unit of time: closest where most events are.
-_EDGES = np.concatenate(
-    [2.0 ** np.arange(-12, -2), 1.25 ** np.arange(-6, 7), 2.0 ** np.arange(2.5, 60)]
-)
-WIDEST_PANEL, PANELLED = 3.0, 120.0  # years: a life table's survival has a kink each half year
 VANISHED = 25.0  # the log of a discount beyond which nothing counts
 LOG_RARE = -9.0  # with fewer survivors at its start, an integral needs more digits
 CELLS_AT_ONCE = 250_000
@@ -77,6 +72,8 @@ class Measure:
         It is for those who are alive then.
     discount : float
         The continuous rate, for a unit of time.
+    edges : tuple of float
+        Of an integral's panels, beyond the usual ones.
     """
 
     weigh: Callable[[Measure, Curves, float, float], Weights]
@@ -84,6 +81,7 @@ class Measure:
     given: float = 0.0
     discount: float = 0.0
     followed_rows: int = FOLLOWED_ROWS
+    edges: tuple[float, ...] = ()
 
     def last_time(self, curves: Curves) -> float:
         last = self.given + VANISHED / self.discount if self.discount else math.inf
@@ -100,21 +98,9 @@ def _expected(curves: Curves, times: Any) -> np.ndarray:
     return curves.people.survival(times[None, :])
 
 
-def _rule(curves: Curves, begin: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-    if math.isinf(end):
-        raise ValueError(
-            "this has no end: the cured never die, unless there is a life table with a positive "
-            "hazard at its last age; give a finite horizon, or a discount"
-        )
-    parameters = curves.parameters
-    edges = [[begin, end], curves.time_unit * _EDGES, parameters.model.knots]
-    if parameters.steps is not None:
-        edges.append(parameters.steps.times)
-    if curves.people is not None:
-        years = np.append(2.0 ** np.arange(-2, 2), np.arange(WIDEST_PANEL, PANELLED, WIDEST_PANEL))
-        edges.append(begin + years / curves.people.years_a_unit)
-    every = np.unique(np.clip(np.concatenate(edges), begin, end))
-    return quadrature(every, POINTS) if every.size > 1 else (np.empty(0), np.empty(0))
+def _rule(measure: Measure, curves: Curves, end: float) -> tuple[np.ndarray, np.ndarray]:
+    edges = usual_edges(curves, measure.given, max(end, measure.given), measure.edges)
+    return quadrature(edges, POINTS) if edges.size > 1 else (np.empty(0), np.empty(0))
 
 
 def _weights(curves: Curves, first: float, times: Any, of_survival: np.ndarray) -> Weights:
@@ -137,7 +123,7 @@ def hazard(measure: Measure, curves: Curves, time: float, last: float) -> Weight
 
 
 def time_lived(measure: Measure, curves: Curves, horizon: float, last: float) -> Weights:
-    nodes, widths = _rule(curves, measure.given, max(min(horizon, last), measure.given))
+    nodes, widths = _rule(measure, curves, min(horizon, last))
     worth = widths * np.exp(-measure.discount * (nodes - measure.given)) / curves.time_unit
     return _weights(curves, measure.given, nodes, _expected(curves, nodes) * worth)
 
@@ -152,7 +138,7 @@ def time_lost(measure: Measure, curves: Curves, _: float, last: float) -> Weight
 
 def other_deaths(measure: Measure, curves: Curves, time: float, last: float) -> Weights:
     """∫S_p dF*. Each node stands for a cell as wide as its weight, whose F* is exact."""
-    nodes, widths = _rule(curves, 0.0, min(time, last))
+    nodes, widths = _rule(measure, curves, min(time, last))
     expected = _expected(curves, np.append(0.0, np.cumsum(widths)))
     return _weights(curves, 0.0, nodes, -np.diff(expected, axis=1))
 
@@ -164,6 +150,16 @@ def disease_deaths(measure: Measure, curves: Curves, time: float, last: float) -
     of_survival = np.hstack([others.of_survival[:, 1:], _expected(curves, time)])
     weights = _weights(curves, 0.0, np.append(others.times[1:], time), -of_survival)
     return weights._replace(constant=of_survival.sum(axis=1))
+
+
+def _suited(measure: Measure, curves: Curves, time: float, last: float) -> Measure:
+    """With the panels that these rows need, if it is an integral."""
+    if measure.weigh in (survival, hazard):
+        return measure
+    end = last if measure.weigh is time_lost else min(time, last)
+    begin, x = measure.given, measure.estimate
+    edges = further_edges(curves, x, begin, max(end, begin), measure.discount)
+    return attrs.evolve(measure, edges=edges)
 
 
 def _chunks(measure: Measure, curves: Curves, time: float, last: float) -> list[np.ndarray]:
@@ -181,9 +177,10 @@ def of_rows(measure: Measure, curves: Curves, times: np.ndarray, x: np.ndarray) 
         last = measure.last_time(curves)
         for time in np.unique(times):
             rows = np.flatnonzero(times == time)
-            for chunk in _chunks(measure, curves.take(rows), time, last):
+            suited = _suited(measure, curves.take(rows), time, last)
+            for chunk in _chunks(suited, curves.take(rows), time, last):
                 some = curves.take(rows[chunk])
-                yield rows[chunk], some, measure.weigh(measure, some, time, last)
+                yield rows[chunk], some, suited.weigh(suited, some, time, last)
 
     key = (measure, times.tobytes())
     if len(curves) <= KEPT_ROWS and key not in curves.memo:
@@ -230,6 +227,7 @@ def _sum_group(measure: Measure, curves: Curves, shares: np.ndarray, time: float
     )
     order = np.lexsort([shares, *own, *curves.design])  # so that the rows' order does not matter
     curves, shares, last = curves.take(order), shares[order], measure.last_time(curves)
+    measure = _suited(measure, curves, time, last)
     if _owners(curves)[-1] < measure.followed_rows:
         return _merge(measure, curves, shares, time, last)
     totals = np.zeros(2)

@@ -10,7 +10,7 @@ import pytest
 from cure_helpers import estimates, model_at
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import sqhopt_cure as sc
 
@@ -256,3 +256,26 @@ def test_the_plot_lays_all_cause_survival_beside_the_expected_curve(tmp_path):
     assert ends[:2] == pytest.approx(expected)
     assert ax.get_ylabel() == "all-cause survival"
     assert "life table" in str(life.fitted().summary())
+
+
+@pytest.mark.parametrize(
+    ("model", "eta", "shape", "rate", "given"),
+    [("mixture", 0, 30, 0.2, 0), ("mixture", 2, 300, 0.13, 1), ("promotion", 7, 2.5, 1, 0.5)],
+)
+def test_life_years_follow_a_steep_fall(model, eta, shape, rate, given):
+    delays = np.linspace(-0.4, 0.2, 31)
+    params = {"Intercept": eta, "latency:x": 1, "gamma1": 1 / shape, "gamma2": rate}
+    data = pd.DataFrame({"time": [1.0, 2.0], "event": 1, "x": [0, 1]})
+    fit = model_at(model, "weibull", params, data, latency="x", unit="years")
+    times = np.linspace(given, 10, 1_000_001)
+
+    def lived(delay):
+        with np.errstate(over="ignore"):
+            failed = -np.expm1(-((rate * times / np.exp(delay)) ** shape))
+        alive = np.exp(-np.exp(eta) * failed)
+        if model == "mixture":
+            alive = 1 - special.expit(eta) * failed
+        return integrate.simpson(alive / alive[0] * 1.035 ** (given - times), x=times)
+
+    found = fit.life_years(10, {"x": delays}, given=given, discount=0.035, level=None)
+    assert estimates(found)[::3] == pytest.approx([lived(d) for d in delays[::3]], rel=5e-5)
