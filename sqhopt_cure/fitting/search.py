@@ -8,6 +8,7 @@ where covariates in several parts leave the maximum in doubt.
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -113,26 +114,27 @@ class _Search:
         self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
 
-    def run(self, problem: Problem, starts: list[np.ndarray]) -> list[Result]:
-        """The maxima from these starts, highest first."""
+    def run(
+        self, problem: Problem, starts: list[np.ndarray], known: Sequence[Result] = ()
+    ) -> list[Result]:
+        """The maxima from these starts, with the `known` ones, highest first."""
         results = climb(problem, starts, _first_lap(self.settings, self.is_wide))
         if not results:
-            return []
+            return list(known)
         leader = multistart.ranked(results)[0]
-        if leader.status in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS):
+        is_hopeless = self.is_wide and any(one.fun > leader.fun + FAR_BEHIND for one in known)
+        if leader.status in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS) and not is_hopeless:
             results[results.index(leader)] = _finish(problem, leader, self.settings)
         self.nfev += sum(result.nfev for result in results)
         self.njev += sum(result.njev for result in results)
-        return multistart.ranked(results)
+        return multistart.ranked([*known, *results])
 
     def peaks(self, problem: Problem) -> list[Result]:
         key = (problem.model.distribution, problem.parameters.box.tobytes())
         if key not in self.known:
             peaks = self.run(problem, self._first_starts(problem))
             if not self._is_settled(problem, peaks):
-                peaks = multistart.ranked(
-                    [*peaks, *self.run(problem, self._further_starts(problem))]
-                )
+                peaks = self.run(problem, self._further_starts(problem), peaks)
             self.known[key] = peaks
         return self.known[key]
 
@@ -147,7 +149,7 @@ class _Search:
             held = problem.holding(dict(zip(span, coefficients, strict=True)))
             ends = climb(held, [self.starts.plain(held)], _first_lap(self.settings))
             starts += [end.x for end in ends if end.fun > peaks[0].fun - STEP_DEPTH]
-        return multistart.ranked([*peaks, *self.run(problem, starts)])
+        return self.run(problem, starts, peaks)
 
     def _best_holding(self, problem: Problem, held: dict[int, float]) -> list[np.ndarray]:
         """The maximum with some parameters held, or nothing if none is found."""
