@@ -21,6 +21,7 @@ import sqhopt_cure as sc
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.lengthy
 def test_a_processor_without_avx_gives_the_same_fit(tmp_path):
     trial().to_csv(tmp_path / "trial.csv")
     call = "fit('trial.csv', formula='x', baseline='lognormal')"
@@ -36,6 +37,7 @@ def test_a_processor_without_avx_gives_the_same_fit(tmp_path):
     assert float(log.split()[-1]) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.lengthy
 def test_a_dask_cluster_gives_the_threads_numbers_though_a_worker_dies(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -108,9 +110,14 @@ def test_the_e1690_example_reaches_the_maximum(shared, tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda p: p.name
-)
+def pages():
+    """Each command starts a process, so the pages of commands take long."""
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
+        has_commands = "```sh\n" in page.read_text(encoding="utf-8")
+        yield pytest.param(page, id=page.name, marks=[pytest.mark.lengthy] if has_commands else [])
+
+
+@pytest.mark.parametrize("page", list(pages()))
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(
     page, tmp_path, monkeypatch

@@ -73,7 +73,7 @@ def test_the_databases_death_rates_hold_both_sexes(tmp_path):
 def test_dates_are_the_calendar_years_that_they_fall_in():
     data = life.trial()
     dates = pd.to_datetime(data["year"].astype(int).astype(str) + "-07-02")
-    passed = (dates.dt.dayofyear - 1) / (365 + dates.dt.is_leap_year)
+    passed = (dates.dt.day_of_year - 1) / (365 + dates.dt.is_leap_year)
     expected = loglik(ROWS, data.assign(year=dates.dt.year + passed))
     assert loglik(ROWS, data.assign(year=dates)) == pytest.approx(expected)
     assert loglik(ROWS, data.assign(year=dates.astype(str))) == pytest.approx(expected)
