@@ -17,7 +17,9 @@ def axes_for(ax: Any) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'sqhopt[plot]'") from error
+        raise ImportError(
+            'plots need matplotlib: pip install matplotlib (it is in the extra "sqhopt[plot]")'
+        ) from error
     return pyplot.subplots(layout="constrained")[1]
 
 
