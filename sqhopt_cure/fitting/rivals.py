@@ -21,11 +21,13 @@ from ..model import parts
 from ..model.parts import Distribution
 from .no_cure import without_cure
 from .problem import Problem
-from .search import climb
+from .search import WIDE_MODEL, climb
 from .starts import Starts, is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
 SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
+# Values beyond these would go only to a stop check, which a height does not need.
+WIDE_SETTINGS = attrs.evolve(SETTINGS, max_evaluations=240)
 # A rival is out of the race if, with this many times the gain that its curvature promises, it would
 # still be so many AIC points behind. No verdict looks at one that is over a tenth of that behind.
 HOPED_GAINS, FAR_BEHIND = 4.0, 50.0
@@ -78,13 +80,14 @@ def _best(problem: Problem, starts: list[np.ndarray], to_beat: float) -> list[Ca
 
     With many rows, one that stays far above the AIC `to_beat` is left near its maximum.
     """
+    settings = WIDE_SETTINGS if len(problem.model.names) >= WIDE_MODEL else SETTINGS
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
         small = problem.on(problem.sample.thinned())
-        for peak in sqhopt.multistart.ranked(climb(small, starts, SETTINGS))[:1]:
+        for peak in sqhopt.multistart.ranked(climb(small, starts, settings))[:1]:
             if peak.success and (rival := _if_out_of_race(problem, peak.x, to_beat)):
                 return [rival]
             starts = [peak.x]
-    peaks = sqhopt.multistart.ranked(climb(problem, starts, SETTINGS))
+    peaks = sqhopt.multistart.ranked(climb(problem, starts, settings))
     return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
 
 

@@ -30,6 +30,7 @@ FIRST_LAP = 80  # iterations from every start; only a leader that is still climb
 # With so many parameters, the stop check of a run that strays costs hundreds of whole runs. So the
 # first lap is too short for that, and a run that ends it so far behind casts no doubt.
 WIDE_MODEL, WIDE_LAP, FAR_BEHIND = 60, 20, 20.0
+SAME_PEAK = 1e-3  # an unfinished run this little below a maximum is on its way there
 ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
@@ -111,8 +112,21 @@ class _Search:
         self.settings, self.starts = settings, Starts(problem)
         self.ample, self.events = is_ample(problem), problem.sample.n_events
         self.is_wide = len(problem.model.names) >= WIDE_MODEL
+        self.parameters = problem.parameters
         self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
+
+    def _needs_finishing(self, problem: Problem, leader: Result, known: Sequence[Result]) -> bool:
+        """A wide model's stop check is slow, so only a run that may be the answer gets one."""
+        if leader.status not in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS):
+            return False
+        if not self.is_wide:
+            return True
+        if known and not SAME_PEAK < known[0].fun - leader.fun < FAR_BEHIND:
+            return leader.fun > known[0].fun
+        # Only the check uses up the values of a lap: so the run is at the top, and a good start.
+        serves_as_start = problem.parameters is not self.parameters
+        return not (serves_as_start and leader.status is Status.MAX_EVALUATIONS)
 
     def run(
         self, problem: Problem, starts: list[np.ndarray], known: Sequence[Result] = ()
@@ -122,12 +136,14 @@ class _Search:
         if not results:
             return list(known)
         leader = multistart.ranked(results)[0]
-        is_hopeless = self.is_wide and any(one.fun > leader.fun + FAR_BEHIND for one in known)
-        if leader.status in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS) and not is_hopeless:
+        if self._needs_finishing(problem, leader, known):
             results[results.index(leader)] = _finish(problem, leader, self.settings)
         self.nfev += sum(result.nfev for result in results)
         self.njev += sum(result.njev for result in results)
-        return multistart.ranked([*known, *results])
+        best, *others = multistart.ranked([*known, *results])
+        if self.is_wide:  # where short laps leave many runs just below the top
+            others = [one for one in others if one.success or best.fun - one.fun > SAME_PEAK]
+        return [best, *others]
 
     def peaks(self, problem: Problem) -> list[Result]:
         key = (problem.model.distribution, problem.parameters.box.tobytes())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cure_helpers import estimates, solution_of, trial
+from scipy import stats
 
 import sqhopt_cure as sc
 
@@ -70,3 +71,18 @@ def test_only_rivals_far_behind_are_left_short_of_their_maxima():
     assert shortfalls[is_close] == pytest.approx(0, abs=1e-3)
     assert shortfalls[~is_close].max() > 1
     assert "the lognormal baseline fits much better" in fit.follow_up().verdict.lower()
+
+
+def test_a_wide_factor_with_a_level_without_events_reaches_the_supremum():
+    """Box-Cox holds the mixture, whose supremum is the binomials' and the event times' own."""
+    rng, centre = np.random.default_rng(1), np.arange(30 * 62) % 62
+    event = (rng.random(centre.size) < 0.5) & (centre != 7)
+    time = np.where(event, rng.weibull(2, centre.size), 50.0)
+    data = pd.DataFrame({"time": time, "event": event, "centre": centre})
+    share = data.groupby("centre")["event"].transform("mean")
+    law = stats.weibull_min(*stats.weibull_min.fit(time[event], floc=0))
+    supremum = np.log(np.where(event, share, 1 - share)).sum() + law.logpdf(time[event]).sum()
+    mixture, box_cox = (sc.fit(data, formula="C(centre)", model=m) for m in ("mixture", "bct"))
+    assert mixture.loglik == pytest.approx(supremum, abs=1e-4)
+    assert box_cox.loglik > supremum - 1e-4
+    assert mixture.diverging == box_cox.diverging == ["C(centre)[T.7]"]
