@@ -18,10 +18,11 @@ from .constraints import Constraint, Held, Point
 from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
 from .newton import newton_limit
 from .shortcut import find_crossing, is_regular
-from .walk import ACCURACY, MAX_ITERATIONS, MAX_STEPS, Ending, Walk, is_far
+from .walk import ACCURACY, MAX_ITERATIONS, MAX_STEPS, Branch, Ending, Walk, is_far
 
 SCOUTING_STEPS = 8  # on each of several branches, to see which reaches furthest
 MAX_BRANCHES = 10
+MAX_HALVINGS, LEAST_SHARE = 6, 0.01  # of the way back to a plateau, and how much of it must be left
 HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
 MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for in each
 
@@ -126,6 +127,19 @@ def _by_shortcut(
     return Point(asked, value, found.loglik, found.x, converged=True), found.is_plain and is_alone
 
 
+def _way_back(constraint: Constraint, outside: Point, plateau: float, z: float) -> Point | None:
+    """A point of the interval beyond a plateau's value, on the branch of one that is outside it."""
+    branch, distance = Branch(constraint, outside), outside.asked - plateau
+    for _ in range(MAX_HALVINGS):
+        distance /= 2
+        point = branch.at(constraint.allowed(plateau + distance))
+        if not (point.value - plateau) / distance > LEAST_SHARE:
+            return None  # it has slid onto the plateau
+        if constraint.landscape.root_deviance(point.loglik) < z:
+            return point
+    return None
+
+
 def follow_from(constraint: Constraint, inside: Point, sign: float, z: float) -> Limit:
     """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.limits[1] if sign > 0 else constraint.limits[0]
@@ -142,7 +156,8 @@ def follow_from(constraint: Constraint, inside: Point, sign: float, z: float) ->
             end = end._replace(asked=asked)
             other = best_restart(constraint, asked, constraint.height(end))
             if other is not None and constraint.landscape.root_deviance(other.loglik) > z:
-                walk = Walk(constraint, end._replace(asked=end.value), sign, z)
+                back = _way_back(constraint, other, end.value, z)
+                walk = Walk(constraint, back or end._replace(asked=end.value), sign, z)
                 ending, end = walk.run_towards(other), walk.inside
         if ending is Ending.RANGE:
             return Limit(range_end, end.x, verified=True)

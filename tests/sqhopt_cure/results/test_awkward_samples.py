@@ -15,7 +15,7 @@ import sqhopt_cure as sc
 CUT_OFF = stats.chi2.ppf(0.95, 1)
 
 
-@pytest.mark.parametrize("seed", [2, 3, 9, 10, 12, 24, 26, 29, 31, 32, 43, 68, 100])
+@pytest.mark.parametrize("seed", [2, 3, 9, 10, 12, 24, 26, 29, 31, 32, 43, 68, 100, 151])
 def test_the_independent_search_finds_no_fault(seed):
     record = awkward.judge(seed)
     assert record.counts["parameter limits"] + record.counts["prediction limits"] > 0
@@ -248,7 +248,7 @@ def test_a_hazard_far_in_the_tail_has_no_huge_upper_limit():
     assert upper.max() == upper[0] < 1e-3
 
 
-def stepping_fit(seed):
+def stepping_fit(seed, model="mixture"):
     """So small that the likelihood is highest, or nearly, where the cure rate is a step in z."""
     rng, n = np.random.default_rng(seed), [30, 40, 60, 80][seed % 4]
     x, z = np.arange(n) % 2, rng.normal(size=n).round(2)
@@ -257,7 +257,7 @@ def stepping_fit(seed):
     end = rng.uniform(1.5, [5, 9, 7][seed % 3], n)
     seen = np.minimum(time, end).round(3) + 0.001
     data = pd.DataFrame({"time": seen, "event": time <= end, "x": x, "z": z})
-    return sc.fit(data, formula="x + z", latency="x", model="mixture")
+    return sc.fit(data, formula="x + z", latency="x", model=model)
 
 
 # The limits are from a random search of the likelihood region, which shares no code with ours.
@@ -270,6 +270,12 @@ def test_a_limit_leaves_the_plateau_of_a_step(seed, side, reached):
     assert said(fit, "the cure rate is a step in a covariate")
     found = fit.contrast("cure_rate", {"x": 1}, {"x": 0}).iloc[0]
     assert found[side] == pytest.approx(reached, abs=0.01)
+
+
+def test_a_difference_goes_on_past_the_plateau_where_neither_arm_is_cured():
+    """The limit is SLSQP's, on a likelihood that shares no code with ours."""
+    found = stepping_fit(230, "promotion").contrast("cure_rate", {"x": 1}, {"x": 0})
+    assert found["lower"].iloc[0] == pytest.approx(-0.2132, abs=1e-3)
 
 
 def test_a_pull_that_is_stiffened_again_and_again_does_not_overflow():
