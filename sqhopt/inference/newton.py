@@ -19,7 +19,7 @@ from .shortcut import PLAIN_DISTANCE
 SETTLED = 0.02  # a step: Newton's error after it is about its square, and costs under 1e-7
 PROBE, SLOPE_ERROR = 1e-2, 1e-3
 MAX_STEPS = 6
-FIRM = 1.0  # the loss that a bound's slope foretells over its parameter's own size, at the least
+FIRM = 1.0  # the least loss that the model must foretell, over each parameter's own size
 
 
 class _Quadratic:
@@ -60,11 +60,12 @@ class _Quadratic:
         flips[k] = False
         return bool(is_inside and not flips.any() and -step @ change < SETTLED**2)
 
-    def bounds_are_firm(self) -> bool:
-        """Behind a slight slope there may be a higher branch, which the walk's stop check seeks."""
+    def is_firm(self) -> bool:
+        """Along a flat parameter there may be a higher branch, which a walk's stop check seeks."""
         ranges = self.upper - self.lower
-        losses = np.abs(self.slope) * np.minimum(ranges, np.maximum(np.abs(self.x), 1.0))
-        return bool(np.all(losses[self.pinned(self.slope) & (ranges > 0)] > FIRM))
+        sizes = np.minimum(ranges, np.maximum(np.abs(self.x), 1.0))
+        losses = np.abs(self.slope) * sizes - 0.5 * np.diag(self.hessian) * sizes**2
+        return bool(np.all(losses[ranges > 0] > FIRM))
 
     def agrees_with_values(self, axes: np.ndarray) -> bool:
         """Along a direction that mixes all the axes, since the derivatives are the user's."""
@@ -90,7 +91,7 @@ def _solve(held: Held, sign: float, z: float, accuracy: float) -> Point | None:
             return None
         landscape.notice(x, value)
         if settled is not None and abs(value - cut) < z * accuracy:
-            if not (settled.bounds_are_firm() and settled.agrees_with_values(uncertainty.root)):
+            if not (settled.is_firm() and settled.agrees_with_values(uncertainty.root)):
                 return None
             return Point(float(x[k]), float(x[k]), value, x, converged=True)
         model = _Quadratic(objective, x, value)

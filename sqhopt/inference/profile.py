@@ -146,7 +146,7 @@ def follow_from(constraint: Constraint, inside: Point, sign: float, z: float) ->
     inside, is_limit = _by_shortcut(constraint, inside, sign, z)
     if is_limit:
         return Limit(inside.value, inside.x, verified=True)
-    jumps, beaten = 0, []
+    jumps, beaten, challengers = 0, [], set()
     for _ in range(MAX_BRANCHES):
         walk = Walk(constraint, inside, sign, z)
         ending, end = walk.run(), walk.inside
@@ -167,8 +167,9 @@ def follow_from(constraint: Constraint, inside: Point, sign: float, z: float) ->
         if ending is not Ending.STUCK:
             end = constraint.stiffen(end)
         better = _challenge(constraint, end, z)
-        if better is not None:
+        if better is not None and better.value not in challengers:  # or it would go in a circle
             inside = better
+            challengers.add(better.value)
             beaten.append((end, ending))
         elif ending is Ending.JUMP and jumps < 2:
             # A soft pull leaps over the stretches where the profile curves upward.
