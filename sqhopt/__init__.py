@@ -7,6 +7,7 @@ from .inference.estimate import Estimate
 from .inference.mle import mle
 from .inference.ratio_test import lr_test
 from .inference.resampling import Bootstrap, bootstrap
+from .notices import warn
 from .objective import Objective
 from .parallel import parallel_map
 from .parameters import Between, Covariance, Ordered, Positive, Simplex
@@ -44,4 +45,5 @@ __all__ = [
     "progress",
     "registry",
     "sqh",
+    "warn",
 ]

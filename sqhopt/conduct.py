@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from .bars import ClimbBar
 from .gradient_check import GradientCheck
 from .multistart import Search, best_of_many
+from .notices import warn
 from .objective import Objective
 from .result import Result
 from .settings import Settings
@@ -79,7 +79,7 @@ def _runs_with_gradient(search: Search, starts: int, seed: int, progress: bool) 
         # At a maximum the true slope is 0, where even a wrong formula may agree.
         fault = check.fault(result.x) or check.fault(np.mean([objective.start, result.x], axis=0))
     if fault:
-        warnings.warn(fault, WrongGradientWarning, stacklevel=4)
+        warn(fault, WrongGradientWarning)
     return attrs.evolve(
         result,
         nfev=result.nfev + check.nfev,

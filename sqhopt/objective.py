@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .notices import warn
 
 DOMAIN_ERRORS = (ValueError, ArithmeticError)  # of math.log(0) and of 1/0
 _NOT_REAL = "cUS"  # numpy's kinds for complex numbers and text
@@ -174,7 +175,7 @@ def _clip_or_refuse(box: np.ndarray, names: Sequence[str] | None) -> None:
         if not low <= x <= high:
             box[0, index] = min(max(x, low), high)
             outside.append(f"{label} from {x} to {box[0, index]}")
-    warnings.warn(f"the start is outside the bounds; clipped {', '.join(outside)}", stacklevel=4)
+    warn(f"the start is outside the bounds; clipped {', '.join(outside)}")
 
 
 @attrs.frozen(init=False, eq=False)

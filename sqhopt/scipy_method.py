@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .driver import BadStartError
+from .notices import warn
 from .result import Result, Status
 from .settings import Settings
 from .solve import minimize
@@ -126,7 +126,7 @@ def sqh(
             "sqh takes bounds but no constraints; reparametrise, or use SLSQP or COBYQA"
         )
     if hess is not None or hessp is not None:
-        warnings.warn("sqh does not use hess or hessp", RuntimeWarning, stacklevel=3)
+        warn("sqh does not use hess or hessp", RuntimeWarning)
     if jac is True:  # scipy splits such a function itself, but this may be a direct call
         both = _ValueAndSlope(fun)
         fun, jac = both.value, both.slope
@@ -137,9 +137,7 @@ def sqh(
         changes.setdefault("tolerance", tol or sys.float_info.min)  # 0 leaves only the noise
     unknown = sorted(changes.keys() - attrs.fields_dict(Settings).keys())
     if unknown:
-        warnings.warn(
-            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
-        )
+        warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     changes = {name: value for name, value in changes.items() if name not in unknown}
     settings = Settings(**changes) if settings is None else attrs.evolve(settings, **changes)
     adapted = None if callback is None else _adapt(callback)

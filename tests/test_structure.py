@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["io", "data", "model", "fitting", "results", "simulation", "cli"]
 # The published study is about one model.
 PUBLISHED = {"sqhopt_cure.fitting.published_start", "sqhopt_cure.simulation.published"}
+DOCUMENTED = {"os._exit", "sys._getframe"}
 NAMED_TUPLE_API = {"_replace", "_asdict", "_fields", "_make"}
 
 
@@ -130,7 +131,7 @@ def test_no_module_reads_anothers_private_attributes():
     for module, tree in TREES.items():
         for node in private_reads(tree):
             is_numbas = inside(module, "sqhopt._jit") and node.attr not in optimisers
-            if not is_numbas and ast.unparse(node) != "os._exit":  # which is documented
+            if not is_numbas and ast.unparse(node) not in DOCUMENTED:
                 found.append(f"{module}: {ast.unparse(node)}")
     assert found == []
 

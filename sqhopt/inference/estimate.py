@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import progress
 from ..batches import off_executor
 from ..maps.chart import Chart
+from ..notices import warn
 from ..objective import Objective
 from ..result import Result
 from ..settings import Settings
@@ -41,10 +42,7 @@ _DEFAULT = Settings()
 
 
 def _warn_unverified(side: str, what: str) -> None:
-    warnings.warn(
-        f"the {side} limit of {what} could not be verified, so the end of its range stands for it",
-        stacklevel=4,
-    )
+    warn(f"the {side} limit of {what} could not be verified, so the end of its range stands for it")
 
 
 class Estimate:
@@ -400,7 +398,7 @@ class Estimate:
         )  # which holds only along the edge
         points, verified = self._profiler.contour([a, b], joint_quantile(level), correlation)
         if not verified:
-            warnings.warn("parts of the contour could not be verified", stacklevel=3)
+            warn("parts of the contour could not be verified")
         return points
 
     @progress.task("interval")
@@ -446,10 +444,7 @@ class Estimate:
         if method != "delta":
             raise ValueError(f"method must be 'delta' or 'profile', not {method!r}")
         if self._is_on_edge:
-            warnings.warn(
-                "the delta method holds parameters on their bounds; use method='profile'",
-                stacklevel=3,
-            )
+            warn("the delta method holds parameters on their bounds; use method='profile'")
         return derived.by_delta(function, self.uncertainty, z, limits)
 
     def has_lost_effects(self, full: Estimate) -> bool:
@@ -688,4 +683,4 @@ def warn_of_notes(estimate: Estimate) -> None:
     """A wrong gradient has been warned of where it was found."""
     for note in estimate.notes:
         if note != estimate.result.gradient_fault:
-            warnings.warn(note, stacklevel=3)
+            warn(note)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from .. import progress
 from ..bars import CountBar
 from ..batches import each, has_workers
 from ..maps.chart import Chart
+from ..notices import warn
 from .constraints import Constraint, Held, Penalised, Pulled
 from .contours import RAYS, Plane, ray_limit
 from .curves import look_inside, trace_profile
@@ -85,7 +85,7 @@ class Profiler:
             f"profiling found a higher log-likelihood, {self._reported:.6f}, than the estimate's "
             f"{landscape.top:.6f}; fit again {self._start_at(x)}"
         ]
-        warnings.warn(HigherMaximumWarning(self.higher[0], self._reported), stacklevel=5)
+        warn(HigherMaximumWarning(self.higher[0], self._reported))
 
     def _start_at(self, x: np.ndarray) -> str:
         if self.spell_start is not None:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import attrs
 
+from ..notices import warn
 from .records import HIGHER
 
 
@@ -74,13 +74,12 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
             "at its maximum; fit it again from the restricted estimate"
         )
     if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
-        warnings.warn("a fit has not converged, so the test may be wrong", stacklevel=2)
+        warn("a fit has not converged, so the test may be wrong")
     if vanishing:
-        warnings.warn(
+        warn(
             "under the restriction some parameters lose their effect, as a mixture's do at a "
             "weight of 0, so the statistic is not χ² and the p-value is unreliable; simulate from "
-            "the restricted fit to find its distribution",
-            stacklevel=2,
+            "the restricted fit to find its distribution"
         )
     if on_boundary is None:
         on_boundary = any(

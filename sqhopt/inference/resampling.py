@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import functools
 import numbers
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 
@@ -13,6 +12,7 @@ import attrs
 import numpy as np
 
 from ..driver import BadStartError
+from ..notices import warn
 from ..objective import Objective
 from ..parallel import parallel_map
 from ..progress import task
@@ -148,9 +148,8 @@ def bootstrap(
     )
     result = Bootstrap(np.array(params), status, seed)
     if result.n_failed:
-        warnings.warn(
+        warn(
             f"{result.n_failed} of {replicates} replicates did not converge ({result!r}); "
-            "summaries keep the diverging ones and leave out the rest",
-            stacklevel=2,
+            "summaries keep the diverging ones and leave out the rest"
         )
     return result
