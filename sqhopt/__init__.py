@@ -2,10 +2,12 @@
 
 from . import multistart, native, progress, registry
 from .conjugate_gradient import ncg
-from .inference.curvature import Uncertainty
+from .inference.covariance.uncertainty import Uncertainty
 from .inference.estimate import Estimate
+from .inference.hypotheses.ratio import lr_test
 from .inference.mle import mle
-from .inference.ratio_test import lr_test
+from .inference.profile.points import Limit
+from .inference.profile.quantity import Quantity
 from .inference.resampling import Bootstrap, bootstrap
 from .notices import warn
 from .objective import Objective
@@ -22,10 +24,12 @@ __all__ = [
     "Bootstrap",
     "Covariance",
     "Estimate",
+    "Limit",
     "Objective",
     "Obstacle",
     "Ordered",
     "Positive",
+    "Quantity",
     "Result",
     "Settings",
     "Simplex",

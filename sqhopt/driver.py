@@ -11,7 +11,7 @@ import numpy as np
 
 from ._jit.adapters import WrongSizeError, python_adapter
 from ._jit.ahead import Ahead
-from ._jit.binding import LOOP_ARGUMENTS, bind
+from ._jit.binding import LOOP_ARGUMENTS
 from ._jit.layout import SIZE_WORD
 from .batches import Batch, has_workers
 from .engine import codes, output
@@ -150,13 +150,13 @@ class Driver:
         objective = self.objective
         hook = self._hook  # compiled code has only its id, so this name must keep it alive
         self.loop = loop
-        binding = bind(objective.function, objective.derivatives, objective.args)
+        routines = None if self.in_python else objective.link.routines()
         _ENGINE.wait()
-        if binding is None or self.in_python:
+        if routines is None:
             ending = self._run_through_python(loop, id(hook))
         else:
             try:
-                ending = binding.run(loop, self.work, objective.args, id(hook))
+                ending = routines.run(loop, self.work, id(hook))
             except WrongSizeError as error:
                 raise self._explained(error) from None
             except Exception as error:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from .bars import CountBar
 from .batches import each
 from .driver import BadStartError, Driver
 from .engine.loop import solve
-from .objective import Objective
+from .objective import Objective, restarted
+from .progress import Counter
 from .recovery.course import second_look
 from .result import Obstacle, Result, Status
 from .settings import Settings
@@ -27,6 +27,7 @@ SPREADS = (0.3, 1.0, 0.1, 2.0)  # of the seeded starts in turn, in the coordinat
 MAX_RETREATS = 8  # of a seeded start without a value, each halving its way to the given one
 
 _TELLING = {Status.DIVERGING: 2, Status.CONVERGED: 1}
+_Start = TypeVar("_Start")
 
 
 def run_once(
@@ -49,6 +50,35 @@ def run_once(
     return result
 
 
+class Attempt(NamedTuple):
+    """The end of a run, or None if it could not start; and the evaluations that it took."""
+
+    result: Result | None
+    nfev: int
+
+
+def over_starts(
+    attempt: Callable[[_Start, int], Attempt],
+    starts: Iterable[_Start],
+    workers_of: Objective | None = None,
+) -> tuple[list[Result], int]:
+    """The one loop over starts. Returns the ends of the runs, and all their evaluations.
+
+    Each attempt is told the evaluations so far, and none follows one that a callback has stopped.
+    Attempts that need neither may run side by side, on the workers of the given objective.
+    """
+    attempts: list[Attempt] = []
+    if workers_of is not None:
+        attempts = each(workers_of, lambda start: attempt(start, 0), starts)
+    else:
+        for start in starts:
+            attempts.append(attempt(start, sum(one.nfev for one in attempts)))
+            if (last := attempts[-1].result) is not None and last.status is Status.STOPPED:
+                break
+    results = [one.result for one in attempts if one.result is not None]
+    return results, sum(one.nfev for one in attempts)
+
+
 def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings) -> list[Result]:
     """A run from each start at which the objective is finite. Starts are clipped to the box.
 
@@ -65,14 +95,15 @@ def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings)
     >>> [round(result.fun, 2) for result in results]
     [0.18, 0.32, 0.32]
     """
-    results, (lower, upper) = [], objective.bounds.T
-    for start in starts:
-        moved = objective.replace(start=np.minimum(np.maximum(start, lower), upper))
+
+    def attempt(start: np.ndarray, spent: int) -> Attempt:
         try:
-            results.append(run_once(moved, settings))
+            result = run_once(restarted(objective, start), settings)
         except BadStartError:
-            continue
-    return results
+            return Attempt(None, 1)
+        return Attempt(result, result.nfev)
+
+    return over_starts(attempt, starts)[0]
 
 
 def ranked(results: Iterable[Result], sign: float = 1.0) -> list[Result]:
@@ -149,8 +180,8 @@ class Search:
             settings = attrs.evolve(settings, max_evaluations=settings.max_evaluations - spent)
         return run_once(objective, settings, self.sign, self.callback, self.drivers)
 
-    def run_near(self, start: np.ndarray, spent: int) -> tuple[Result | None, int]:
-        """A run from the start, or from nearer the given one, and the evaluations that it took."""
+    def run_near(self, start: np.ndarray, spent: int) -> Attempt:
+        """A run from the start, or from nearer the given one."""
         left = (self.settings.max_evaluations or math.inf) - spent
         retreats = 0
         while retreats < min(MAX_RETREATS, left):
@@ -160,41 +191,31 @@ class Search:
                 retreats += 1
                 start = (start + self.objective.start) / 2
             else:
-                return result, result.nfev + retreats
-        return None, retreats
+                return Attempt(result, result.nfev + retreats)
+        return Attempt(None, retreats)
 
     def best_so_far(self) -> Result | None:
         seen = [result for driver in self.drivers if (result := driver.best_so_far())]
         return max(seen, key=lambda result: self.sign * result.fun, default=None)
 
 
-def _all_runs(search: Search, count: int, seed: int, bar: CountBar) -> tuple[list[Result], int]:
-    """And their evaluations. With a budget or a callback, each run depends on those before."""
-
-    def attempt(start: np.ndarray, spent: int = 0) -> tuple[Result | None, int]:
-        outcome = search.run_near(start, spent)
-        bar.advance()
-        return outcome
-
-    first = search.run(search.objective)
-    bar.advance()
-    starts = _seeded_starts(search.objective, first, count - 1, seed)
-    outcomes: list[tuple[Result | None, int]] = [(first, first.nfev)]
-    if search.settings.max_evaluations is None and search.callback is None:
-        outcomes += each(search.objective, attempt, starts)
-    else:
-        for start in starts:
-            last = outcomes[-1][0]
-            if last is not None and last.status is Status.STOPPED:
-                break
-            outcomes.append(attempt(start, sum(nfev for _, nfev in outcomes)))
-    results = [result for result, _ in outcomes if result is not None]
-    return results, sum(nfev for _, nfev in outcomes)
-
-
 def best_of_many(search: Search, count: int, seed: int, progress: bool) -> Result:
     """The best of the given start and `count` − 1 seeded ones, with the other maxima as rivals."""
-    results, nfev = _all_runs(search, count, seed, CountBar(count, "starts", progress))
+    counter = Counter(count, "starts", as_bar=progress)
+    first = search.run(search.objective)
+    counter.advance()
+
+    def attempt(start: np.ndarray, spent: int) -> Attempt:
+        outcome = search.run_near(start, first.nfev + spent)
+        counter.advance()
+        return outcome
+
+    starts = []
+    if first.status is not Status.STOPPED:
+        starts = _seeded_starts(search.objective, first, count - 1, seed)
+    are_independent = search.settings.max_evaluations is None and search.callback is None
+    others, nfev = over_starts(attempt, starts, search.objective if are_independent else None)
+    results, nfev = [first, *others], first.nfev + nfev
 
     # A mixture's likelihood is infinite wherever a spread falls to 0, and that is no estimate.
     ends = ranked(results, search.sign)

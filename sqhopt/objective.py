@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._jit.binding import Link
 from .notices import warn
 
 DOMAIN_ERRORS = (ValueError, ArithmeticError)  # of math.log(0) and of 1/0
@@ -204,6 +205,8 @@ class Objective:
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
     workers : optional
         Leave it out: a solver sets it from its ``executor``.
+    link : optional
+        Leave it out: copies of an objective share their way into compiled code through it.
 
     Examples
     --------
@@ -222,6 +225,7 @@ class Objective:
     invalid: tuple[type[Exception], ...]
     gradient: Callable[..., Any] | None
     workers: Any = attrs.field(repr=False)
+    link: Link = attrs.field(repr=False)
 
     def __init__(
         self,
@@ -236,6 +240,7 @@ class Objective:
         invalid: Any = (),
         gradient: Callable[..., Any] | None = None,
         workers: Any = None,
+        link: Link | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"the objective must be a function of x, not {type(function).__name__}")
@@ -250,17 +255,21 @@ class Objective:
         if not all(low <= v <= high and math.isfinite(v) for v, low, high in box.T.tolist()):
             _clip_or_refuse(box, names)
         box.flags.writeable = False
+        args = _read_args(args)
+        if link is None or not link.leads_to(function, derivatives, args):
+            link = Link(function, derivatives, args)
         self.__attrs_init__(  # type: ignore[attr-defined]
             function=function,
             start=box[0],
             bounds=box[1:].T,
-            args=_read_args(args),
+            args=args,
             names=names,
             derivatives=derivatives,
             rows=rows,
             invalid=invalid if invalid == () else _read_invalid(invalid),
             gradient=gradient,
             workers=workers,
+            link=link,
         )
 
     def __call__(self, x: ArrayLike) -> float:
@@ -348,6 +357,30 @@ class Objective:
         [2.0]
         """
         return attrs.evolve(self, **changes)
+
+
+def restarted(objective: Objective, start: np.ndarray, bounds: Any = None) -> Objective:
+    """The objective from the point nearest `start`, within other bounds if they are given.
+
+    Unlike `replace` it validates nothing, which would take as long as a short run does.
+    """
+    bounds = objective.bounds if bounds is None else bounds
+    start = np.minimum(np.maximum(start, bounds[:, 0]), bounds[:, 1])
+    copy = object.__new__(Objective)
+    copy.__attrs_init__(  # type: ignore[attr-defined]
+        function=objective.function,
+        start=start,
+        bounds=bounds,
+        args=objective.args,
+        names=objective.names,
+        derivatives=objective.derivatives,
+        rows=objective.rows,
+        invalid=objective.invalid,
+        gradient=objective.gradient,
+        workers=objective.workers,
+        link=objective.link,
+    )
+    return copy
 
 
 def as_objective(

@@ -12,8 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from .bars import draw
-from .progress import make_way, report
+from .progress import Counter
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -114,8 +113,6 @@ def parallel_map(
         return []
     if executor is None and _this_thread.cancellations:
         return [task(item) for item in items]  # the cores are already busy with the outer tasks
-    if progress:
-        make_way()
     chunks = max(CHUNKS, CHUNKS_A_THREAD * numba.config.NUMBA_NUM_THREADS)
     size = math.ceil(len(items) / chunks)
     with _executor_or_threads(executor) as pool:
@@ -125,13 +122,9 @@ def parallel_map(
             for first in range(0, len(items), size)
         ]
         try:
-            done = 0
+            counter = Counter(len(items), "", as_bar=progress)
             for future in as_completed(futures):
-                done += len(future.result())
-                if progress:
-                    draw(done / len(items), f"{done}/{len(items)}", last=done == len(items))
-                else:
-                    report(done, len(items), "done")
+                counter.advance(len(future.result()))
         finally:
             for future in futures:
                 future.cancel()

@@ -10,10 +10,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .batches import on_executor
-from .conduct import conduct
 from .objective import Objective, as_objective
 from .parallel import parallel_map
 from .result import Result
+from .run_solver import run_solver
 from .settings import Settings
 
 
@@ -72,7 +72,7 @@ def maximize(
     (True, [1.0, 3.0], [0, 1])
     """
     objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
-    return conduct(objective, 1.0, settings, callback, starts, seed, progress)
+    return run_solver(objective, 1.0, settings, callback, starts, seed, progress)
 
 
 def minimize(
@@ -105,11 +105,11 @@ def minimize(
     if isinstance(f, Objective):
         raise TypeError("an Objective is always maximised; pass it to maximize")
     objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
-    return conduct(objective, -1.0, settings, callback, starts, seed, progress)
+    return run_solver(objective, -1.0, settings, callback, starts, seed, progress)
 
 
 def _maximize_with(settings: Settings | None, objective: Objective) -> Result:
-    return conduct(objective, 1.0, settings)
+    return run_solver(objective, 1.0, settings)
 
 
 def maximize_many(

@@ -66,7 +66,9 @@ def test_the_optimiser_knows_no_model_and_no_table():
         if inside(module, "sqhopt"):
             packages = {name.split(".")[0] for name in imported(module)}
             assert not packages & {"sqhopt_cure", "click", "tqdm"}, module
-            assert "pandas" not in packages or module == "sqhopt.inference.tables"  # on demand
+            assert (
+                "pandas" not in packages or module == "sqhopt.inference.output.tables"
+            )  # on demand
 
 
 def test_the_cure_package_uses_the_optimisers_public_names():

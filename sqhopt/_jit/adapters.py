@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -48,21 +49,34 @@ def python_adapter() -> int:
     return address(_python, argument_types(types.int64))
 
 
+def _destructor(context: Any, module: Any, value_type: Any) -> Any:
+    """A function that releases the arrays in a stored value of this type."""
+    memory, size = cgutils.voidptr_t, cgutils.intp_t
+    function_type = ir.FunctionType(ir.VoidType(), [memory, size, memory])
+    function = ir.Function(module, function_type, module.get_unique_name("release"))
+    function.linkage = "internal"
+    builder = ir.IRBuilder(function.append_basic_block())
+    stored = builder.bitcast(function.args[0], context.get_data_type(value_type).as_pointer())
+    context.nrt.decref(builder, value_type, context.unpack_value(builder, value_type, stored))
+    builder.ret_void()
+    return function
+
+
 @intrinsic
-def _on_stack(typing_context: Any, value: Any) -> Any:
-    """The address of a copy of `value` that lasts as long as the calling function."""
+def _on_heap(typing_context: Any, value: Any) -> Any:
+    """A copy of `value` in memory that Python can own. Its ``data`` is the address."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = context.data_model_manager[value].as_data(builder, values[0])
-        return builder.ptrtoint(cgutils.alloca_once_value(builder, stored), cgutils.intp_t)
+        data_type = context.get_data_type(value)
+        size = cgutils.intp_t(context.get_abi_sizeof(data_type))
+        release = _destructor(context, builder.module, value)
+        memory = context.nrt.meminfo_alloc_dtor(builder, size, release)
+        place = builder.bitcast(context.nrt.meminfo_data(builder, memory), data_type.as_pointer())
+        context.nrt.incref(builder, value, values[0])
+        context.pack_value(builder, value, values[0], place)
+        return memory
 
-    return types.int64(value), generate
-
-
-@intrinsic
-def _keep(typing_context: Any, value: Any) -> Any:
-    """A use of `value`, so that numba does not release it while the loop still reads it."""
-    return types.none(value), lambda context, *_: context.get_dummy_value()
+    return types.MemInfoPointer(types.voidptr)(value), generate
 
 
 @intrinsic
@@ -116,20 +130,27 @@ def _derivatives(payload: Any, point: Vector, size: int, slope: Vector, curvatur
     return 0.0
 
 
-def _launch(loop: int, work: np.ndarray, value: int, slopes: int, hook: int, payload: Any) -> Any:
-    """Run a loop without the GIL. The payload holds the two functions' addresses, and `args`."""
-    status = call(loop, work, value, slopes, _on_stack(payload), hook)
-    return status, _keep(payload)
+def _store(payload: Any) -> Any:
+    """The payload holds the two functions' addresses, and `args`."""
+    return _on_heap(payload)
+
+
+@cached
+@numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False)
+def launch(loop: int, work: np.ndarray, value: int, slopes: int, payload: int, hook: int) -> float:
+    """Run a loop without the GIL."""
+    return call(loop, work, value, slopes, payload, hook)
 
 
 class Adapters(NamedTuple):
     value: Any
     derivatives: Any
-    launch: Any
+    store: Any
 
 
 def _new_adapters() -> Adapters:
-    return Adapters(_internal(_value), _internal(_derivatives), numba.njit(nogil=True)(_launch))
+    store = numba.njit(no_cfunc_wrapper=True)(_store)
+    return Adapters(_internal(_value), _internal(_derivatives), store)
 
 
 CACHED = Adapters(*map(cached, _new_adapters()))

@@ -16,7 +16,7 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types
+from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types, launch
 from .intrinsics import address, compile_result, entry_address
 from .signals import compiling
 
@@ -38,25 +38,34 @@ class _Callee(NamedTuple):
 _NO_CALLEE = _Callee(code=0, wrapper=None, first_compiled=None)
 
 
-class Binding(NamedTuple):
+class _Binding(NamedTuple):
     """All that a loop needs to call one objective with arguments of certain types."""
 
-    launch: Any
+    store: Any
     value_adapter: int
     derivative_adapter: int  # 0 if there are no derivatives
     value: _Callee
     derivatives: _Callee
 
-    def run(self, loop: Any, work: np.ndarray, args: tuple[Any, ...], hook: int) -> float:
+
+class Routines(NamedTuple):
+    """The addresses by which compiled code calls one objective with its arguments.
+
+    They are valid in this process, for as long as this record lives.
+    """
+
+    value: int
+    derivatives: int  # 0 if there are none
+    payload: int
+    owner: Any  # of the payload's memory
+    binding: _Binding
+
+    def run(self, loop: Any, work: np.ndarray, hook: int) -> float:
         """Run a loop, without the GIL, and return what it returns."""
-        payload = (self.value.code, self.derivatives.code, args)
-        ending, _ = self.launch(
-            loop_address(loop), work, self.value_adapter, self.derivative_adapter, hook, payload
-        )
-        return ending
+        return launch(loop_address(loop), work, self.value, self.derivatives, self.payload, hook)
 
 
-_bindings: weakref.WeakKeyDictionary[Any, dict[Any, Binding]] = weakref.WeakKeyDictionary()
+_bindings: weakref.WeakKeyDictionary[Any, dict[Any, _Binding]] = weakref.WeakKeyDictionary()
 
 
 @functools.cache
@@ -159,7 +168,7 @@ def _callee(function: Any, args_type: Any, wanted: Any, convert: Any) -> _Callee
     return _Callee(entry_address(compiled), wrapper, _first_compiled(function))
 
 
-def _new_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Binding | None:
+def _new_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> _Binding | None:
     args_type = numba.typeof(args)
     if any(isinstance(member, (types.List, types.Set)) for member in args_type):
         return None  # numba copies these back after each call from Python
@@ -176,9 +185,8 @@ def _new_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Bind
     derivative_adapter = 0
     if derivatives is not None:
         derivative_adapter = address(adapters.derivatives, adapter_types)
-    launch_types = (types.int64, POINT, types.int64, types.int64, types.int64, payload)
-    return Binding(
-        launch=adapters.launch.compile(launch_types),
+    return _Binding(
+        store=adapters.store.compile((payload,)),
         value_adapter=address(adapters.value, adapter_types),
         derivative_adapter=derivative_adapter,
         value=value,
@@ -186,7 +194,7 @@ def _new_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Bind
     )
 
 
-def _is_current(binding: Binding, function: Any, derivatives: Any) -> bool:
+def _is_current(binding: _Binding, function: Any, derivatives: Any) -> bool:
     """Whether neither function has been recompiled since."""
     if binding.value.first_compiled is not _first_compiled(function):
         return False
@@ -197,8 +205,7 @@ def _is_native(function: Any) -> bool:
     return is_jitted(function) and function.targetoptions.get("nopython", True)
 
 
-def bind(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Binding | None:
-    """Compile what a jitted objective needs; None if it must be called from Python."""
+def _find_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> _Binding | None:
     if not _is_native(function) or not (derivatives is None or _is_native(derivatives)):
         return None
     try:
@@ -213,3 +220,34 @@ def bind(function: Any, derivatives: Any, args: tuple[Any, ...]) -> Binding | No
         if binding is not None:
             known[key] = binding
     return binding
+
+
+class Link:
+    """The way from compiled code to one function, its derivatives and its arguments.
+
+    The arguments are converted once, however many runs follow.
+    """
+
+    def __init__(self, function: Any, derivatives: Any, args: tuple[Any, ...]) -> None:
+        self.function, self.derivatives, self.args = function, derivatives, args
+        self._routines: Routines | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Link, (self.function, self.derivatives, self.args)
+
+    def leads_to(self, function: Any, derivatives: Any, args: tuple[Any, ...]) -> bool:
+        return function is self.function and derivatives is self.derivatives and args is self.args
+
+    def routines(self) -> Routines | None:
+        """Compile what a jitted function needs; None if it must be called from Python."""
+        known = self._routines
+        if known is not None and _is_current(known.binding, self.function, self.derivatives):
+            return known
+        binding = _find_binding(self.function, self.derivatives, self.args)
+        if binding is None:
+            return None
+        memory = binding.store((binding.value.code, binding.derivatives.code, self.args))
+        self._routines = Routines(
+            binding.value_adapter, binding.derivative_adapter, memory.data, memory, binding
+        )
+        return self._routines

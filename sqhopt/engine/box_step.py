@@ -115,7 +115,7 @@ def find_step(run: Run, penalty: float) -> bool:
     pin(run, own.side)
     clear(own.step, run.n)
     for _ in range(CHANGES_A_COORDINATE * run.n + EXTRA_CHANGES):
-        m = list_free(own.side, own.members, run.n)
+        m = list_free(run, own.side, own.members)
         if not factorise(run, own.members, m, penalty, own.factor):
             return False
         for a in range(m):

@@ -7,6 +7,7 @@ import math
 from .._jit.compiler import compiled
 from .._jit.layout import Vector
 from .._jit.primitives import sqrt
+from .algebra import order_sparse_first
 from .axes import find_axes
 from .evaluation import ask_for_derivatives, ask_for_slope, drop_derivatives, has_slope
 from .gradients import estimate_bend, measure_bend
@@ -216,6 +217,7 @@ def build_model(run: Run, thorough: bool) -> None:
     probed_pairs = not has_slope(run) and _from_values(run, thorough)
 
     _update_metric(run)
+    order_sparse_first(model.bend, model.order, run.n)
     remember_model(run, probed_pairs)
     model.exists = True
     model.current = True

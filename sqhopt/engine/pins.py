@@ -35,10 +35,11 @@ def pin(run: Run, side: Indices) -> None:
 
 
 @compiled
-def list_free(side: Indices, members: Indices, n: int) -> int:
-    """List the free coordinates in `members`, and count them."""
+def list_free(run: Run, side: Indices, members: Indices) -> int:
+    """List the free coordinates in `members`, in the model's order, and count them."""
     m = 0
-    for i in range(n):
+    for k in range(run.n):
+        i = run.model.order[k]
         if side[i] == FREE:
             members[m] = i
             m += 1
@@ -51,7 +52,7 @@ def factorise(run: Run, members: Indices, m: int, penalty: float, factor: Matrix
     for a in range(m):
         i = members[a]
         row, source = factor[a], run.model.bend[i]
-        for b in range(a + 1):
+        for b in range(a, m):
             row[b] = source[members[b]]
         row[a] += 2 * penalty * run.model.metric[i]
     return cholesky(run, factor, m)

@@ -112,7 +112,7 @@ def is_peak_by_products(run: Run) -> bool:
         return False
     shift = max(predict(run, run.box_step.step) / threshold(run), LEAST_SHIFT)
     pin_firmly(run)
-    m = list_free(trials.side, trials.members, run.n)
+    m = list_free(run, trials.side, trials.members)
     if not shift <= MOST_SHIFT or not factorise(run, trials.members, m, 0.0, trials.factor):
         return False
     return _is_definite(run, m, shift) and not is_beaten(run)

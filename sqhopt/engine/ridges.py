@@ -90,12 +90,11 @@ def _model_across(run: Run, value: float) -> int:
         ridge.across[m] = k
         ridge.slope[m] = 0.5 * (ahead - behind)
         ridge.second_difference[m] = ahead + behind
-        row = ridge.factor[m]
-        row[m] = -(1 + DAMPING) * (ahead + behind)
+        ridge.factor[m][m] = -(1 + DAMPING) * (ahead + behind)
         for b in range(m):
-            row[b] = 0.0
+            ridge.factor[b][m] = 0.0
             if run.n <= COUPLED_LIMIT:
-                row[b] = _cross_term(run, m, b, value)
+                ridge.factor[b][m] = _cross_term(run, m, b, value)
         m += 1
     return m
 

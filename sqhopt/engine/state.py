@@ -150,6 +150,7 @@ class Model:
     metric: Vector  # D: each coordinate's curvature, floored, and never shrinking abruptly
     width: Vector  # how far the probes that built it moved each coordinate
     apart: Indices  # 1 for a coordinate that was probed along itself, not along a principal axis
+    order: Indices  # of the coordinates, in which the bend is factorised
 
 
 class Axes:

@@ -121,7 +121,7 @@ def is_plain_peak(run: Run) -> bool:
     if not find_step(run, 0.0) or not predict(run, run.box_step.step) <= threshold(run):
         return False
     pin_firmly(run)
-    m = list_free(trials.side, trials.members, run.n)
+    m = list_free(run, trials.side, trials.members)
     if not factorise(run, trials.members, m, 0.0, trials.factor):
         return False
     holds = False

@@ -30,3 +30,9 @@ def dot(a: Vector, b: Vector, n: int) -> float:
     for i in range(n):
         total += a[i] * b[i]
     return total
+
+
+@vectorised
+def add_multiple(factor: float, source: Vector, target: Vector, n: int) -> None:
+    for i in range(n):
+        target[i] += factor * source[i]

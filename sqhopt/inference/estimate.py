@@ -19,24 +19,30 @@ from ..notices import warn
 from ..objective import Objective
 from ..result import Result
 from ..settings import Settings
-from . import assessment, derived, plots, tables
-from .ascent import Ascent, ascend_holding
 from .budget import BudgetSpent, metered
-from .constraints import Pulled
-from .curvature import Uncertainty, observed, sandwich
-from .doubts import doubts, is_level
-from .landscape import Landscape
+from .covariance.doubts import doubts, is_level
+from .covariance.entries import entry_covariance
+from .covariance.information import observed, sandwich
+from .covariance.uncertainty import Uncertainty
+from .hypotheses.ratio import LikelihoodRatioTest, lr_test
 from .levels import joint_quantile, normal_quantile
 from .likelihood import NO_ROWS
-from .profile import Limit
-from .profiler import Profiler
-from .ratio_test import LikelihoodRatioTest, lr_test
-from .records import Derived, Limits, Profile
+from .output import notes as wording
+from .output import plots, tables
+from .output.records import Derived, Limits, Profile
+from .profile import derived
+from .profile.landscape import Landscape
+from .profile.points import Limit
+from .profile.profiler import Profiler
+from .profile.pull import Pulled
+from .profile.quantity import UNLIMITED, Quantity
+from .refit import Ascent, ascend_holding
 
 SIDES = {"lower": -1.0, "upper": 1.0}
 # Evaluations that `summary` may spend on profiles unasked. Where the likelihood is near quadratic,
 # Wald intervals are nearly the same, so they are worth less.
-DEAR_IF_QUADRATIC, DEAR = 10_000, 200_000
+MAX_SUMMARY_EVALUATIONS = 200_000
+MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC = 10_000
 NO_EFFECT = 1e-9
 _DEFAULT = Settings()
 
@@ -208,7 +214,7 @@ class Estimate:
     @property
     def cov(self) -> np.ndarray:
         """With the parameters on a bound held there. Theirs, and unidentified ones', are NaN."""
-        return assessment.covariance(self.uncertainty, self._chart)
+        return entry_covariance(self.uncertainty, self._chart)
 
     @property
     def corr(self) -> np.ndarray:
@@ -218,10 +224,10 @@ class Estimate:
 
     @property
     def notes(self) -> list[str]:
-        notes = assessment.run_notes(self.result)
+        notes = wording.run_notes(self.result)
         if self._is_put_off:
-            return [*notes, assessment.UNASSESSED]
-        notes += assessment.error_notes(self._chart, self._peaks[0].x, self.stderr) + self._doubts
+            return [*notes, wording.UNASSESSED]
+        notes += wording.error_notes(self._chart, self._peaks[0].x, self.stderr) + self._doubts
         if self._profiles is not None:
             notes += self._profiles.higher
         return notes
@@ -237,26 +243,27 @@ class Estimate:
 
     def profile_limit(
         self,
-        quantity: str | int | Callable[[Any], float],
+        quantity: str | int | Callable[[Any], float] | Quantity,
         side: str,
         level: float = 0.95,
         *,
-        limits: tuple[float, float] = (-math.inf, math.inf),
+        limits: tuple[float, float] = UNLIMITED,
         pulled: Pulled | None = None,
     ) -> Limit:
         """One end of a profile interval, with the parameters that reach it.
 
         Parameters
         ----------
-        quantity : str, int or callable
-            A parameter, or a function g of all the parameters.
+        quantity : str, int, callable or Quantity
+            A parameter, or a function g of all the parameters. A `Quantity` is one of
+            ``objective``'s x, and brings its own range and derivatives.
         side : {"lower", "upper"}
         level : float
         limits : (low, high)
             The range of g.
         pulled : callable, optional
             ``pulled(value, stiffness)`` returns the `Objective` that is the log-likelihood less
-            stiffness/2·(g − value)². If that is jitted, the search stays in compiled code.
+            stiffness/2·(g − value)². A jitted `Quantity` does the same with less work.
 
         Returns
         -------
@@ -280,8 +287,11 @@ class Estimate:
             raise ValueError(f"side must be 'lower' or 'upper', not {side!r}")
         z, chart = normal_quantile(level), self._chart
         if callable(quantity):
-            g = derived.as_scalar(quantity, chart)
-            limit = self._profiler.function_limit(g, SIDES[side], z, limits, pulled)
+            if not isinstance(quantity, Quantity):
+                quantity = Quantity(derived.as_scalar(quantity, chart), limits)
+            elif tuple(limits) != UNLIMITED:
+                raise ValueError("a Quantity has its own limits; leave that argument out")
+            limit = self._profiler.function_limit(quantity, SIDES[side], z, pulled)
         else:
             (limit,) = self._profiler.limits([(chart.index(quantity), SIDES[side], z)])
         return limit._replace(params=chart.entries(limit.params))
@@ -613,8 +623,10 @@ class Estimate:
     def _cost_if_dear(self, level: float) -> int:
         """The evaluations that profiles would take, if those are too many to spend unasked."""
         cost = self._profiler.cost(normal_quantile(level))
-        most = min(DEAR_IF_QUADRATIC if self.is_quadratic else DEAR, self._ascent.spare)
-        return cost if cost > most else 0
+        most = MAX_SUMMARY_EVALUATIONS
+        if self.is_quadratic:
+            most = MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC
+        return cost if cost > min(most, self._ascent.spare) else 0
 
     def summary(self, level: float = 0.95, method: str | None = None) -> str:
         """A table of the estimates with their intervals, followed by the notes.
@@ -643,7 +655,7 @@ class Estimate:
         title, advice = f"{100 * level:g}% interval", []
         if method is None and not self.robust and (cost := self._cost_if_dear(level)):
             method, title = "wald", f"{100 * level:g}% Wald interval"
-            advice = [assessment.wald_advice(cost, self.is_quadratic)]
+            advice = [wording.wald_advice(cost, self.is_quadratic)]
         limits = self.conf_int(level, method)
         sheet = self._sheet()
         return tables.as_text(

@@ -9,13 +9,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..batches import on_executor
-from ..conduct import hand_over, read_settings
 from ..objective import Objective
 from ..result import Result
+from ..run_solver import hand_over, read_settings
 from ..settings import Settings
-from .ascent import ascend
 from .estimate import Estimate, estimate_of, warn_of_notes
 from .likelihood import read_likelihood
+from .refit import ascend
 
 
 def mle(

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import sqhopt
-from sqhopt.inference import profile, walk
+from sqhopt.inference.profile import newton, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CUT_OFF = stats.chi2.ppf(0.95, 1)
@@ -73,7 +73,7 @@ def test_the_edge_of_a_likelihoods_support_is_a_limit():
 
 def test_a_limit_that_is_not_settled_is_marked_and_widened(monkeypatch):
     monkeypatch.setattr(walk, "MAX_STEPS", 0)
-    monkeypatch.setattr(profile, "is_regular", lambda landscape: False)
+    monkeypatch.setattr(newton, "is_regular", lambda landscape: False)
     estimate = sqhopt.mle(lambda x: 3 * math.log(x[0]) - x[0], [1], [(1e-9, 50)])
     with pytest.warns(UserWarning, match="limit of x0 could not be verified"):
         limits = estimate.conf_int()

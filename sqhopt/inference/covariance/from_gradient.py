@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batches import each, values_at
-from ..objective import Objective
+from ...batches import each, values_at
+from ...objective import Objective
 
 FIRST_STEP = 1e-6  # of a coordinate's size, before its standard error is known
 # In standard errors, with the other coordinates held: the step to aim for, and those that will do.

@@ -6,12 +6,14 @@ import math
 
 import numpy as np
 
-from ..maps.chart import Chart
-from ..maps.map import InfeasibleError
-from ..objective import Objective
-from ..settings import Settings
-from .constraints import Constraint, Point
+from ...maps.chart import Chart
+from ...maps.map import InfeasibleError
+from ...objective import Objective
+from ...settings import Settings
+from .constraints import Constraint
 from .landscape import Landscape, climb
+from .points import ProfilePoint
+from .quantity import Quantity
 
 MAX_CHARTS = 3
 
@@ -50,8 +52,8 @@ class HeldEntries(Constraint):
             heights = [objective(objective.start) for objective in objectives]
         return charts[int(np.argmax(np.fmax(heights, -math.inf)))]
 
-    def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> Point:
-        point = Point(asked, asked, -math.inf, guesses[0], converged=True)
+    def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> ProfilePoint:
+        point = ProfilePoint(guesses[0], -math.inf, asked, asked)
         try:
             held = self._best_chart(asked, guesses)
         except InfeasibleError:
@@ -64,7 +66,7 @@ class HeldEntries(Constraint):
             self.iterations += result.nit
             entries = held.entries(result.x)
             x = self.chart.coordinates(entries)
-            point = Point(asked, asked, result.fun, x, result.status.at_supremum)
+            point = ProfilePoint(x, result.fun, asked, asked, result.status.at_supremum)
             if not held.hides_a_way(result.x):
                 break
             held = held.holding({}, entries)
@@ -77,7 +79,7 @@ class HeldEntry(HeldEntries):
 
     def __init__(self, landscape: Landscape, chart: Chart, index: int) -> None:
         low, high = chart.ranges[index].tolist()
-        super().__init__(landscape, lambda x: float(chart.entries(x)[index]), (low, high))
+        super().__init__(landscape, Quantity(lambda x: float(chart.entries(x)[index]), (low, high)))
         self.chart, self.index = chart, index
 
     def values(self, asked: float) -> dict[int, float]:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..maps.chart import Chart
-from ..objective import DOMAIN_ERRORS, as_number
-from .curvature import Uncertainty
+from ...maps.chart import Chart
+from ...objective import DOMAIN_ERRORS, as_number
+from ..covariance.uncertainty import Uncertainty
+from ..output.records import Derived
 from .landscape import Landscape
 from .profiler import Profiler
-from .records import Derived
+from .quantity import Quantity
 
 IDENTIFYING_REACHES = (-8.0, -2.0, 2.0, 8.0)  # standard errors
 
@@ -80,7 +81,9 @@ def by_profile(
     value = np.asarray(g(profiler.landscape.uncertainty.params))
     lows, highs = np.minimum(limits[0], value), np.maximum(limits[1], value)
     ranges = list(zip(np.ravel(lows).tolist(), np.ravel(highs).tolist(), strict=True))
-    quantities = [(functools.partial(_element, g, k), span) for k, span in enumerate(ranges)]
+    quantities = [
+        Quantity(functools.partial(_element, g, k), span) for k, span in enumerate(ranges)
+    ]
     key = (*_identity(g, source, profiler.landscape), *ranges)
     found = profiler.function_intervals(quantities, z, key)
     ends = np.array([limit.value for limit in found]).reshape(*value.shape, 2)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..batches import values_at
-from ..maps.chart import Chart
-from ..objective import Objective
-from ..result import Obstacle, Result
-from .curvature import FALL, Uncertainty
+from ...batches import values_at
+from ...maps.chart import Chart
+from ...objective import Objective
+from ...result import Obstacle, Result
+from .information import FALL
+from .uncertainty import Uncertainty
 
 TOO_NOISY = 2e-3  # beside the probes' fall, more moves an error by about 1%
 TOO_GENTLE = (

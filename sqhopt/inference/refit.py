@@ -9,12 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..conduct import conduct, hand_over
 from ..driver import BadStartError
 from ..maps.chart import Chart
 from ..maps.map import InfeasibleError
-from ..multistart import ranked
+from ..multistart import Attempt, over_starts, ranked
 from ..result import Obstacle, Result, Status
+from ..run_solver import hand_over, run_solver
 from ..settings import Settings
 
 MAX_CHARTS = 5
@@ -68,7 +68,7 @@ def _run(
         return callback and callback(chart.in_entries(result))
 
     try:
-        return conduct(
+        return run_solver(
             chart.objective(), 1.0, settings, callback and report, starts, seed, progress
         )
     except KeyboardInterrupt as interrupt:
@@ -133,21 +133,26 @@ def ascend_holding(full: Ascent, values: dict[int, float], nears: Sequence[np.nd
         chart = chart.over(chart.base.tolerant())  # held there, it no longer counts as on a bound
     described = ", ".join(f"{chart.names[k]} = {value}" for k, value in values.items())
     ascents: list[Ascent] = []
-    for near in nears:
-        if settings.max_evaluations is not None and ascents:
-            if ascents[-1].spare <= 0:
-                break
-            settings = attrs.evolve(settings, max_evaluations=int(ascents[-1].spare))
+
+    def attempt(near: np.ndarray, spent: int) -> Attempt:
+        limited = settings
+        if settings.max_evaluations is not None:
+            if spent >= settings.max_evaluations:
+                return Attempt(None, 0)
+            limited = attrs.evolve(settings, max_evaluations=settings.max_evaluations - spent)
         try:
             held = chart.holding(values, near)
             with np.errstate(all="ignore"):
-                result = _run(held, settings)
+                result = _run(held, limited)
         except InfeasibleError as error:
             raise ValueError(f"cannot fix {described}: {error}") from None
         except BadStartError:
-            continue
+            return Attempt(None, 0)
         start = chart.holding(values, full.start).start
-        ascents.append(_settle(Ascent(held, result, start, settings, full.progress)))
+        ascents.append(_settle(Ascent(held, result, start, limited, full.progress)))
+        return Attempt(ascents[-1].result, ascents[-1].result.nfev)
+
+    over_starts(attempt, nears)
     if not ascents:
         raise ValueError(
             f"with {described} the log-likelihood is not finite, neither near the estimate nor "

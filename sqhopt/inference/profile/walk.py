@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ..result import Status
-from .constraints import Constraint, Held, Point
+from ...result import Status
+from .constraints import Constraint, Held
 from .landscape import BRIEF, WARM
+from .points import ProfilePoint
 
 ACCURACY = 2e-6  # of a limit, in the root of the deviance
 ROUGH_ACCURACY = 1e-3  # will do where the solves themselves are no more exact
@@ -38,28 +39,28 @@ class Ending(enum.Enum):
     JUMP = "the branch breaks off, or the search gives up"
 
 
-def is_far(constraint: Constraint, point: Point, sign: float) -> bool:
-    size = constraint.size
+def is_far(constraint: Constraint, point: ProfilePoint, sign: float) -> bool:
+    size = constraint.scales.size
     if constraint.landscape.peaks[0].status is Status.DIVERGING:
         size = min(size, FAR_AT_LEAST)  # where the run happened to stop is no measure
-    return sign * (point.value - constraint.anchor) > FAR * size + FAR_AT_LEAST
+    return sign * (point.value - constraint.scales.anchor) > FAR * size + FAR_AT_LEAST
 
 
 class Branch:
     """Constrained maxima that follow from one another, each started from the nearest known."""
 
-    def __init__(self, constraint: Constraint, origin: Point) -> None:
+    def __init__(self, constraint: Constraint, origin: ProfilePoint) -> None:
         self.constraint = constraint
         self.points = [origin]
 
     def guesses(self, asked: float) -> list[np.ndarray]:
         near, *others = sorted(self.points, key=lambda point: abs(point.asked - asked))
-        drift = self.constraint.drift
+        drift = self.constraint.scales.drift
         if others and others[0].asked != near.asked:
             drift = (near.x - others[0].x) / (near.asked - others[0].asked)
         return [near.x + drift * (asked - near.asked), near.x]
 
-    def at(self, asked: float, enough: float = math.inf) -> Point:
+    def at(self, asked: float, enough: float = math.inf) -> ProfilePoint:
         """A run that soon gets above the log-likelihood `enough` is left unfinished."""
         guesses = self.guesses(asked)
         point = self.constraint.solve(asked, guesses, WARM if enough == math.inf else BRIEF)
@@ -73,7 +74,7 @@ class Branch:
 class Walk:
     """Along one branch, from a point inside the interval to where it ends on one side."""
 
-    def __init__(self, constraint: Constraint, origin: Point, sign: float, z: float) -> None:
+    def __init__(self, constraint: Constraint, origin: ProfilePoint, sign: float, z: float) -> None:
         self.constraint, self.sign, self.z = constraint, sign, z
         self.branch = Branch(constraint, origin)
         self.origin = self.inside = origin
@@ -81,12 +82,12 @@ class Walk:
         self.steps = 0
         self.well_inside = constraint.landscape.top - (WELL_INSIDE * z) ** 2 / 2
 
-    def miss(self, point: Point) -> float:
+    def miss(self, point: ProfilePoint) -> float:
         """Of the cut-off, in the root of the deviance: negative inside the interval."""
         root = self.constraint.landscape.root_deviance(point.loglik)
         return min(root, FAR_BEYOND * self.z) - self.z
 
-    def at(self, asked: float) -> Point:
+    def at(self, asked: float) -> ProfilePoint:
         self.steps += 1
         return self.branch.at(self.constraint.allowed(asked), self.well_inside)
 
@@ -107,14 +108,14 @@ class Walk:
                 return True
         return False
 
-    def _ending_inside(self, before: Point) -> Ending | None:
+    def _ending_inside(self, before: ProfilePoint) -> Ending | None:
         """Whether the interval is known to go on for ever, or as far as the quantity can."""
         point, low, high = self.inside, *self.constraint.limits
         if (point.value >= high) if self.sign > 0 else (point.value <= low):
             return Ending.RANGE
         fall, last_fall = before.loglik - point.loglik, self.last_fall
         self.last_fall = fall
-        size = self.constraint.size
+        size = self.constraint.scales.size
         pulled, reached = abs(point.asked - self.origin.asked), abs(point.value - self.origin.value)
         if reached < 0.5 * pulled:
             return Ending.STUCK if pulled > ENDLESS * size else None
@@ -128,22 +129,22 @@ class Walk:
             return Ending.RANGE
         return None
 
-    def _next_step(self, before: Point) -> float:
+    def _next_step(self, before: ProfilePoint) -> float:
         distance = abs(self.inside.asked - self.origin.asked)
-        step = max(GROWTH * distance, self.constraint.scale)
+        step = max(GROWTH * distance, self.constraint.scales.step)
         rise = self.miss(self.inside) - self.miss(before)
         if rise > 0:
             to_cut_off = -self.miss(self.inside) / rise * abs(self.inside.asked - before.asked)
             step = min(step, OVERSHOOT * to_cut_off + LEAST_STEP * distance)
         return step
 
-    def _narrow(self, outside: Point) -> Ending | None:
+    def _narrow(self, outside: ProfilePoint) -> Ending | None:
         """Close in on the cut-off. None if `outside` proves to be inside, on this branch."""
         older, newer = self.inside, outside
         widths = [math.inf, math.inf]
         while self.may_go_on():
             low, high = sorted((self.inside.asked, outside.asked))
-            reach = max(abs(outside.asked - self.origin.asked), 1e-3 * self.constraint.scale)
+            reach = max(abs(outside.asked - self.origin.asked), 1e-3 * self.constraint.scales.step)
             if high - low < COLLAPSED * reach:
                 return self._cross_jump(outside)
             is_cliff = high - low < CLIFF * reach and self.miss(self.inside) < -2 * CLIFF * self.z
@@ -167,7 +168,7 @@ class Walk:
                 return Ending.CUT_OFF
         return Ending.JUMP
 
-    def _cross_jump(self, outside: Point) -> Ending | None:
+    def _cross_jump(self, outside: ProfilePoint) -> Ending | None:
         """Points beyond may have fallen off the branch: forget them, and come from inside."""
         if self.miss(self.inside) > -ROUGH_ACCURACY:
             return Ending.CUT_OFF
@@ -178,7 +179,7 @@ class Walk:
             return None
         return Ending.EDGE if again.loglik == -math.inf else Ending.JUMP
 
-    def run_towards(self, outside: Point) -> Ending:
+    def run_towards(self, outside: ProfilePoint) -> Ending:
         """As `run`, given a point beyond the cut-off."""
         self.branch.points.append(outside)
         return self._narrow(outside) or self.run()
@@ -187,9 +188,9 @@ class Walk:
         """Afterwards `inside` is the outermost point found."""
         if abs(self.miss(self.origin)) < ACCURACY:
             return Ending.CUT_OFF
-        step = max(-self.miss(self.origin), LEAST_STEP) * self.constraint.scale
+        step = max(-self.miss(self.origin), LEAST_STEP) * self.constraint.scales.step
         # From a rival far behind the estimate, the estimate's own scale would be a crawl.
-        behind = self.sign * (self.constraint.anchor - self.origin.value)
+        behind = self.sign * (self.constraint.scales.anchor - self.origin.value)
         step = max(step, behind / 4 if math.isfinite(behind) else 0.0)
         while self.may_go_on():
             before, point = self.inside, self.at(self.inside.asked + self.sign * step)

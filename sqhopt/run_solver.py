@@ -10,11 +10,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .bars import ClimbBar
 from .gradient_check import GradientCheck
 from .multistart import Search, best_of_many
 from .notices import warn
 from .objective import Objective
+from .progress import RunBar
 from .result import Result
 from .settings import Settings
 
@@ -43,7 +43,7 @@ def hand_over(interrupt: KeyboardInterrupt, result: Result | None) -> None:
 
 
 def _run_with_bar(search: Search) -> Result:
-    bar, callback = ClimbBar(search.settings.tolerance), search.callback
+    bar, callback = RunBar(search.settings.tolerance), search.callback
 
     def report(result: Result) -> Any:
         bar.advance(result)
@@ -89,7 +89,7 @@ def _runs_with_gradient(search: Search, starts: int, seed: int, progress: bool) 
     )
 
 
-def conduct(
+def run_solver(
     objective: Objective,
     sign: float,
     settings: Settings | None,

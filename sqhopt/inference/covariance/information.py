@@ -1,25 +1,24 @@
-"""The covariance of an estimate, from the observed information, and the delta method."""
+"""The covariance of an estimate, from the observed information or the sandwich."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
-from .. import noise
-from ..batches import each, values_at
-from ..objective import Objective
-from .likelihood import NO_ROWS
-from .offered import root_from_gradient
+from ... import noise
+from ...batches import each, values_at
+from ...objective import Objective
+from ..likelihood import NO_ROWS
+from .from_gradient import root_from_gradient
+from .uncertainty import SPACINGS, Uncertainty
 
 FALL = 1e-5  # of the log-likelihood at a probe: a step of 0.0045 standard errors
 OVER_NOISE = 1e4  # the fall is at least this many times the noise,
-SPACINGS = 1e3  # the step this many spacings of the floats at the estimate,
-LARGEST_FALL = 2.0  # but it is never longer than two standard errors
+LARGEST_FALL = 2.0  # but the step is never longer than two standard errors
 CLEAR_OF_NOISE = 3e3  # times the noise's share of a fall: an eigenvalue that is no artefact of it
 REFINEMENTS = 6  # of the axes; each gains about six digits of conditioning
 QUADRATIC = 0.15  # the share by which a half step's fall may differ from a quarter of it
@@ -27,149 +26,8 @@ FURTHEST = 30.0  # times a parameter's size: a direction that is level this far 
 WELL_POSED = 1e-4  # the least eigenvalue of a correlation-scaled Hessian that needs no probes
 PLATEAU_STEP = 0.2  # of a coordinate that may have run away
 LARGEST_ERROR = 10.0  # in a run that did not converge, beside the parameter's own size
-DELTA_STEP, LONGEST_DELTA_STEP = 1e-4, 0.3  # standard errors
-# A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
-# this many along it depends on it.
-DEPENDS = 0.05
 
 _Widened: TypeAlias = tuple[np.ndarray, float | None]  # a step, and the fall over it
-
-
-@attrs.frozen(eq=False, slots=False)
-class Uncertainty:
-    """The normal approximation about an estimate, as plain arrays.
-
-    Attributes
-    ----------
-    params : ndarray, shape (k,)
-    bounds : ndarray, shape (k, 2)
-    root : ndarray, shape (r, k)
-        Independent displacements of one standard error each: the covariance is root′·root.
-        Parameters that are fixed or on a bound do not move.
-    flat : ndarray, shape (s, k)
-        Displacements along which the likelihood has no curvature.
-    """
-
-    params: np.ndarray
-    bounds: np.ndarray
-    root: np.ndarray
-    flat: np.ndarray
-
-    def moved(self, step: np.ndarray) -> np.ndarray:
-        """The parameters after a step, cut to the bounds.
-
-        Parameters
-        ----------
-        step : ndarray
-
-        Examples
-        --------
-        >>> box = np.array([[0.0, 5.0]])
-        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
-        >>> known.moved(np.array([-3.0])).tolist()
-        [0.0]
-        """
-        return np.minimum(np.maximum(self.params + step, self.bounds[:, 0]), self.bounds[:, 1])
-
-    def room(self, direction: np.ndarray) -> float:
-        """How many times a direction fits between the parameters and their bounds.
-
-        Parameters
-        ----------
-        direction : ndarray
-
-        Examples
-        --------
-        >>> box = np.array([[0.0, 5.0]])
-        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
-        >>> float(known.room(known.root[0]))
-        6.0
-        """
-        moving = direction != 0
-        side = np.where(direction > 0, self.bounds[:, 1], self.bounds[:, 0])
-        return float(np.min((side - self.params)[moving] / direction[moving], initial=math.inf))
-
-    @functools.cached_property
-    def _probes(self) -> list[tuple[np.ndarray, np.ndarray, float]]:
-        """For each of `root`, a point on each side, and their distance in standard errors."""
-        probes, errors = [], np.sqrt(np.sum(self.root**2, axis=0))
-        for row in self.root:
-            # A huge offset would round a short step away.
-            step = DELTA_STEP
-            if row.any():
-                spacings = np.spacing(np.abs(self.params)) / np.where(errors > 0, errors, math.inf)
-                step = min(max(step, 10 * SPACINGS * spacings.max()), LONGEST_DELTA_STEP)
-            ahead, behind = min(step, self.room(row)), min(step, self.room(-row))
-            probes.append((self.moved(ahead * row), self.moved(-behind * row), ahead + behind))
-        return probes
-
-    def propagate(
-        self, g: Callable[[np.ndarray], Any]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Apply the delta method.
-
-        Parameters
-        ----------
-        g : callable
-            From the parameters to a number or an array.
-
-        Returns
-        -------
-        value, root, stderr : ndarray
-            The value of g, its own `root`, and its standard error, which is infinite where it
-            depends on a flat direction.
-
-        Examples
-        --------
-        >>> box = np.array([[0.0, 5.0]])
-        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
-        >>> known.propagate(np.square)[2].round(6).tolist()
-        [2.0]
-        """
-
-        def at(x: np.ndarray) -> np.ndarray:
-            return np.asarray(g(x.copy()), dtype=float)
-
-        with np.errstate(all="ignore"):
-            value = at(self.params)
-            root = np.empty((len(self.root), *value.shape))
-            for k, (ahead, behind, distance) in enumerate(self._probes):
-                root[k] = (at(ahead) - at(behind)) / distance
-            stderr = np.sqrt(np.sum(root**2, axis=0))
-            allowed = DEPENDS * stderr + 1e-12 * np.abs(value)
-            for step in (*self.flat, *-self.flat):
-                moved = at(self.moved(step))
-                steady = (np.abs(moved - value) <= allowed) | (moved == value)
-                stderr = np.where(steady, stderr, np.inf)
-        return value, root, stderr
-
-    def covariance(self, g: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
-        """The covariance of the parameters, or of ``g(params)``: the same ones in other terms.
-
-        A fixed parameter has a variance of 0. One on a bound is held there, and its variance is
-        NaN. One that depends on a flat direction has an infinite variance. The covariances of
-        those two kinds are NaN.
-
-        Parameters
-        ----------
-        g : callable, optional
-
-        Examples
-        --------
-        >>> box = np.array([[0.0, 5.0]])
-        >>> known = Uncertainty(np.array([2.0]), box, np.array([[0.5]]), np.empty((0, 1)))
-        >>> known.covariance().round(6).tolist()
-        [[0.25]]
-        """
-        _, root, stderr = self.propagate(g)
-        lower, upper = self.bounds.T
-        fixed = lower == upper
-        stderr[(self.params == lower) | (self.params == upper)] = np.nan
-        stderr[fixed] = root[:, fixed] = 0.0
-        known = np.isfinite(stderr)
-        covariance = np.where(np.outer(known, known), root.T @ root, np.nan)
-        np.fill_diagonal(covariance, stderr**2)
-        return covariance
 
 
 class _Prober:

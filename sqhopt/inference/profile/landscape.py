@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
-from ..batches import each, has_workers
-from ..multistart import run_once
-from ..objective import Objective
-from ..result import Result, Status
-from ..settings import Settings
-from .curvature import Uncertainty
+from ...batches import has_workers, values_at
+from ...multistart import run_once
+from ...objective import Objective, as_derivatives, restarted
+from ...result import Result, Status
+from ...settings import Settings
+from ..covariance.uncertainty import Uncertainty
+from .points import ProfilePoint
 
 # Starts are warm, and a limit needs its log-likelihood to far less than a fit does.
 WARM = Settings(epsilon=1e-3, tolerance=1e-7, max_iterations=150, explore=False)
@@ -39,13 +39,8 @@ RIVAL_DEPTH = 6.0  # a maximum this far down can hold no usual confidence limit
 # size, until it has lost no more than this.
 BOXES, PULL_BACK_LOSS = (4.0, 8.0, 16.0, 32.0, 128.0), 0.02
 PARALLEL = 0.98  # the cosine of an angle
-SAME_HEIGHT = 1e-5
+SAME_HILL = 1e-5  # in log-likelihood, between the ends of two warm runs
 DISTANT = 100.0  # times the start's size
-
-
-class Place(NamedTuple):
-    x: np.ndarray
-    loglik: float
 
 
 @functools.cache
@@ -56,8 +51,7 @@ def _with_few_values(settings: Settings) -> Settings:
 
 def climb(objective: Objective, start: np.ndarray, settings: Settings) -> Result | None:
     """One run from the nearest point of the box; None if the objective is not finite there."""
-    lower, upper = objective.bounds.T
-    objective = objective.replace(start=np.minimum(np.maximum(start, lower), upper))
+    objective = restarted(objective, start)
     if objective.derivatives is not None:
         settings = _with_few_values(settings)
     with np.errstate(all="ignore"):
@@ -81,7 +75,7 @@ def fenced(objective: Objective, box: np.ndarray) -> Objective:
     """The objective, with its free coordinates kept in the box too."""
     bounds = objective.bounds
     box = np.where(bounds[:, :1] < bounds[:, 1:], np.clip(bounds, box[:, :1], box[:, 1:]), bounds)
-    return objective.replace(start=np.clip(objective.start, *box.T), bounds=box)
+    return restarted(objective, objective.start, box)
 
 
 class Landscape:
@@ -102,7 +96,9 @@ class Landscape:
             matters = self.top - peak.fun < RIVAL_DEPTH and len(self.peaks) < MOST_PEAKS
             if matters and not any(self._on_one_ridge(peak, known) for known in self.peaks):
                 self.peaks.append(peak)
-        self._sightings = [Place(peaks[0].x, self.top)]  # a list, since threads may add to it
+        self._sightings = [
+            ProfilePoint(peaks[0].x, self.top)
+        ]  # a list, since threads may add to it
         self.box = within_fences(objective.bounds, peaks[0])  # where the likelihood has its digits
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
@@ -115,10 +111,10 @@ class Landscape:
     def notice(self, x: np.ndarray, loglik: float) -> None:
         """Keep any point that a profile has seen above the estimate."""
         if loglik > self.top:
-            self._sightings.append(Place(x, loglik))
+            self._sightings.append(ProfilePoint(x, loglik))
 
     @property
-    def highest(self) -> Place:
+    def highest(self) -> ProfilePoint:
         return max(self._sightings, key=lambda place: (place.loglik, place.x.tolist()))
 
     def survey(self) -> None:
@@ -129,16 +125,21 @@ class Landscape:
         return math.sqrt(2 * max(self.top - loglik, 0.0))
 
     def is_parabola(self, direction: np.ndarray, reach: float) -> bool:
-        """Whether it falls as predicted, this far either way along a step of one standard error."""
-        for step in (direction, -direction):
-            length = min(reach, self.uncertainty.room(step))
-            if length < NEAR_BOUND * reach:
-                continue
-            with np.errstate(all="ignore"):
-                fall = self.top - self.objective(self.uncertainty.moved(length * step))
-            if not 1 / AXIS_FACTOR < fall / (length**2 / 2) < AXIS_FACTOR:
-                return False
-        return True
+        """Whether it falls as predicted, this far either way along steps of one standard error."""
+        steps = np.vstack([direction, -direction])
+        lengths = np.minimum(reach, self.uncertainty.room(steps))
+        has_room = lengths >= NEAR_BOUND * reach
+        lengths = lengths[has_room]
+        points = self.uncertainty.moved(lengths[:, None] * steps[has_room])
+        if has_workers(self.objective):
+            values: Iterable[float] = values_at(self.objective, points)
+        else:
+            values = map(self.objective, points)  # only until one fails
+        with np.errstate(all="ignore"):
+            return all(
+                1 / AXIS_FACTOR < (self.top - value) / (length**2 / 2) < AXIS_FACTOR
+                for value, length in zip(values, lengths.tolist(), strict=True)
+            )
 
     @functools.cached_property
     def is_quadratic(self) -> bool:
@@ -146,11 +147,22 @@ class Landscape:
         if len(self.peaks) > 1 or not self.peaks[0].success or len(self.uncertainty.flat):
             return False
         root = self.uncertainty.root
-        if any(self.uncertainty.room(axis) < AXIS_REACH / 2 for axis in (*root, *-root)):
+        if np.any(self.uncertainty.room(np.vstack([root, -root])) < AXIS_REACH / 2):
             return False  # along a bound, the likelihood may have any shape
-        if has_workers(self.objective):
-            return all(each(self.objective, lambda axis: self.is_parabola(axis, AXIS_REACH), root))
-        return all(self.is_parabola(axis, AXIS_REACH) for axis in root)
+        return self.is_parabola(root, AXIS_REACH)
+
+    @property
+    def needs_restarts(self) -> bool:
+        """Whether even a plain limit must be challenged. Probes make that dear."""
+        if self.objective.derivatives is None:
+            return len(self.peaks) > 1 or len(self.starts) > 1
+        return not self.is_quadratic
+
+    @functools.cached_property
+    def derivatives_at_peak(self) -> tuple[np.ndarray, np.ndarray]:
+        objective, x = self.objective, self.peaks[0].x
+        assert objective.derivatives is not None
+        return as_derivatives(objective.derivatives(x.copy(), *objective.args), x.size)
 
     def _step_inward(self, k: int) -> np.ndarray:
         x, (low, high) = self.uncertainty.params, self.objective.bounds[k]
@@ -191,7 +203,7 @@ class Landscape:
         with np.errstate(all="ignore"):
             return bool(distant.any()) and not math.isfinite(self.objective(further))
 
-    def _pulled_back(self, peak: Result) -> list[Place]:
+    def _pulled_back(self, peak: Result) -> list[ProfilePoint]:
         """Points on the way out to a peak on a plateau, the last about as high as it is.
 
         Where a coordinate has run to 300 the likelihood is flat, and a search that starts there
@@ -214,36 +226,35 @@ class Landscape:
                 [np.maximum(lower, home - reach), np.minimum(upper, home + reach)]
             )
             start = np.where(running, home + (peak.x - home) * half_width / distance, peak.x)
-            start = np.clip(start, *box.T)
-            result = climb(self.objective.replace(start=start, bounds=box), start, WARM)
+            result = climb(restarted(self.objective, start, box), start, WARM)
             if result is None:
                 continue
             self.notice(result.x, result.fun)
-            if any(abs(result.fun - other.fun) < SAME_HEIGHT for other in finite):
+            if any(abs(result.fun - other.fun) < SAME_HILL for other in finite):
                 continue  # it has climbed another hill
-            places.append(Place(result.x, result.fun))
+            places.append(ProfilePoint(result.x, result.fun))
             if result.fun > peak.fun - PULL_BACK_LOSS:
                 return places
-        return [*places, Place(peak.x, peak.fun)]
+        return [*places, ProfilePoint(peak.x, peak.fun)]
 
     @functools.cached_property
-    def _ways_out(self) -> list[list[Place]]:
+    def _ways_out(self) -> list[list[ProfilePoint]]:
         ways = []
         for peak in self.peaks:
             is_flat = peak is self.peaks[0] and len(self.uncertainty.flat)
             if is_flat or peak.status is not Status.CONVERGED:
                 ways.append(self._pulled_back(peak))
             else:
-                ways.append([Place(peak.x, peak.fun)])
+                ways.append([ProfilePoint(peak.x, peak.fun)])
         return ways
 
     @property
-    def origins(self) -> list[Place]:
+    def origins(self) -> list[ProfilePoint]:
         """Where profiles begin: each peak, or a point on the way to it where all still matters."""
         return [way[-1] for way in self._ways_out]
 
     @property
-    def waypoints(self) -> list[Place]:
+    def waypoints(self) -> list[ProfilePoint]:
         """The nearer points on those ways. A quantity that is settled far out may move there."""
         return [place for way in self._ways_out for place in way[:-1]]
 

@@ -1,4 +1,4 @@
-"""The errors of an estimate in the user's terms, and the notes that a reader needs beside them."""
+"""The notes that a reader needs beside an estimate."""
 
 from __future__ import annotations
 
@@ -6,29 +6,13 @@ import math
 
 import numpy as np
 
-from ..maps.chart import Chart
-from ..result import Result
-from .curvature import Uncertainty
+from ...maps.chart import Chart
+from ...result import Result
 
 UNASSESSED = (
     "the standard errors have not been computed or checked, since the run was stopped or "
     "max_evaluations leaves too few evaluations; asking for them, or for intervals, takes more"
 )
-
-
-def covariance(uncertainty: Uncertainty, chart: Chart) -> np.ndarray:
-    """As `Uncertainty.covariance`, for the entries."""
-    if chart.is_elementwise:
-        return uncertainty.covariance()
-    entries, root, stderr = uncertainty.propagate(chart.entries)
-    fixed = chart.ranges[:, 0] == chart.ranges[:, 1]
-    # An entry that cannot move is pinned by an edge, as a covariance is by a variance of 0.
-    stderr[(chart.sides(entries) != 0) | (stderr == 0)] = np.nan
-    stderr[fixed] = root[:, fixed] = 0.0
-    known = np.isfinite(stderr)
-    matrix = np.where(np.outer(known, known), root.T @ root, np.nan)
-    np.fill_diagonal(matrix, stderr**2)
-    return matrix
 
 
 def wald_advice(cost: int, is_quadratic: bool) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from ..notices import warn
-from .records import HIGHER
+from ...notices import warn
+from ..output.records import HIGHER
 
 
 @attrs.frozen

@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import progress
-from ..bars import CountBar
-from ..batches import each, has_workers
-from ..maps.chart import Chart
-from ..notices import warn
-from .constraints import Constraint, Held, Penalised, Pulled
+from ... import progress
+from ...batches import each, has_workers
+from ...maps.chart import Chart
+from ...notices import warn
+from ..levels import normal_quantile
+from ..output.records import HIGHER, HigherMaximumWarning, Profile
+from .constraints import Constraint, Held, Penalised
 from .contours import RAYS, Plane, ray_limit
 from .curves import look_inside, trace_profile
 from .entries import HeldEntry
 from .landscape import WARM, Landscape, climb, fenced
-from .levels import normal_quantile
-from .profile import Limit, find_limit
-from .records import HIGHER, HigherMaximumWarning, Profile
+from .limit import find_limit
+from .points import Limit
+from .pull import Pulled
+from .quantity import Quantity
 
 CURVE_POINTS = 21
 CURVE_Z = normal_quantile(0.99)  # a default curve spans the 99% interval
@@ -60,12 +62,12 @@ class Profiler:
     def _side_by_side(
         self, task: Callable[[Any], Any], items: Sequence[Any], noun: str
     ) -> list[Any]:
-        objective, bar = self.landscape.objective, CountBar(len(items), noun, self.shows_bar)
+        objective = self.landscape.objective
+        counter = progress.Counter(len(items), noun, as_bar=self.shows_bar)
 
         def counted(item: Any) -> Any:
             answer = task(item)
-            bar.advance()
-            progress.report(bar.done, len(items), noun)
+            counter.advance()
             return answer
 
         if has_workers(objective):
@@ -80,7 +82,7 @@ class Profiler:
         peak = climb(fenced(landscape.objective, landscape.box), landscape.highest.x, WARM)
         if peak is not None:
             landscape.notice(peak.x, peak.fun)
-        x, self._reported = landscape.highest
+        x, self._reported = landscape.highest.x, landscape.highest.loglik
         self.higher = [
             f"profiling found a higher log-likelihood, {self._reported:.6f}, than the estimate's "
             f"{landscape.top:.6f}; fit again {self._start_at(x)}"
@@ -147,28 +149,21 @@ class Profiler:
         return count * size * (QUADRATIC_COST if self.landscape.is_quadratic else OTHER_COST)
 
     def function_limit(
-        self,
-        g: Callable[[np.ndarray], float],
-        sign: float,
-        z: float,
-        limits: tuple[float, float],
-        pulled: Pulled | None = None,
+        self, quantity: Quantity, sign: float, z: float, pulled: Pulled | None = None
     ) -> Limit:
-        limit = find_limit(Penalised(self.landscape, g, limits, pulled), sign, z)
+        limit = find_limit(Penalised(self.landscape, quantity, pulled), sign, z)
         self._tell_of_higher()
         return limit
 
-    def function_intervals(
-        self, quantities: Sequence[tuple[Any, tuple[float, float]]], z: float, key: Any
-    ) -> list[Limit]:
-        """As `intervals`, for functions with their ranges. `key` must identify them."""
+    def function_intervals(self, quantities: Sequence[Quantity], z: float, key: Any) -> list[Limit]:
+        """As `intervals`, for functions. `key` must identify them."""
 
-        def find(asked: tuple[Any, tuple[float, float], float]) -> Limit:
-            g, limits, sign = asked
-            return find_limit(Penalised(self.landscape, g, limits, None), sign, z)
+        def find(asked: tuple[Quantity, float]) -> Limit:
+            quantity, sign = asked
+            return find_limit(Penalised(self.landscape, quantity), sign, z)
 
         if ("derived", key, z) not in self._kept:
-            wanted = [(g, limits, sign) for g, limits in quantities for sign in SIGNS]
+            wanted = [(quantity, sign) for quantity in quantities for sign in SIGNS]
             self._kept["derived", key, z] = self._side_by_side(find, wanted, "limits")
             self._tell_of_higher()
         return self._kept["derived", key, z]
@@ -186,7 +181,7 @@ class Profiler:
 
     def _scale(self, k: int) -> float:
         if ("scale", k) not in self._kept:
-            self._kept["scale", k] = self._held(k).scale
+            self._kept["scale", k] = self._held(k).scales.step
         return self._kept["scale", k]
 
     def curve(self, k: int, values: Any) -> Profile:

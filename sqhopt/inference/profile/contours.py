@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
-from ..maps.chart import Chart
-from .constraints import Point
+from ...maps.chart import Chart
+from .constraints import Scales
 from .entries import HeldEntries
 from .landscape import Landscape
-from .profile import Limit, follow_from
+from .limit import follow_from
+from .points import Limit, ProfilePoint
+from .quantity import Quantity
 
 RAYS = 48
 OFF_THE_RAY = 1e-6  # in the plane's units
@@ -52,11 +55,13 @@ class Ray(HeldEntries):
         self.ranges = chart.ranges[plane.indices]
         ends = np.where(self.direction > 0, self.ranges[:, 1], self.ranges[:, 0]) - plane.centre
         moving = self.direction != 0
-        super().__init__(
-            landscape, self.distance, (0.0, float(np.min(ends[moving] / self.direction[moving])))
-        )
-        self.anchor, self.size, self.scale = 0.0, 1.0, min(0.4, self.limits[1] / 4)
+        longest = float(np.min(ends[moving] / self.direction[moving]))
+        super().__init__(landscape, Quantity(self.distance, (0.0, longest)))
         self.side = self.deviation
+
+    @functools.cached_property
+    def scales(self) -> Scales:
+        return Scales(0.0, 1.0, min(0.4, self.limits[1] / 4), super().scales.drift)
 
     def _place(self, x: np.ndarray) -> np.ndarray:
         return self.plane.place(self.chart.entries(x)[self.plane.indices])
@@ -87,5 +92,5 @@ def ray_limit(
     ray, peak = Ray(landscape, chart, plane, math.tau * k / RAYS), landscape.peaks[0]
     limit = Limit(0.0, peak.x, verified=True)
     if ray.limits[1] > 0:
-        limit = follow_from(ray, Point(0.0, 0.0, peak.fun, peak.x, converged=True), 1.0, z)
+        limit = follow_from(ray, ProfilePoint(peak.x, peak.fun, 0.0, 0.0), 1.0, z)
     return ray.pair(limit.value), limit.verified

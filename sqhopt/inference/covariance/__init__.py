@@ -1,0 +1,1 @@
+"""Standard errors: the observed information, the sandwich, and the delta method."""

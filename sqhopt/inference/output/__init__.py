@@ -1,0 +1,1 @@
+"""What an estimate shows and returns: notes, tables, plots and records."""

@@ -1,0 +1,183 @@
+"""The one search for a limit, of a parameter or any function of the parameters.
+
+Every point whose log-likelihood is above the cut-off proves that the interval reaches its value.
+Newton's method goes straight to the cut-off, and for a regular likelihood that is the limit. For
+any other, the walk follows one branch of constrained maxima outward, and restarts then challenge
+its end. If one of those gets higher, the search goes on along its branch.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ...result import Status
+from .constraints import Constraint
+from .landscape import WARM
+from .newton import newton_limit
+from .points import Limit, ProfilePoint
+from .restarts import best_restart, challenge
+from .walk import MAX_ITERATIONS, MAX_STEPS, Branch, Ending, Walk, is_far
+
+SCOUTING_STEPS = 8  # on each of several branches, to see which reaches furthest
+MAX_BRANCHES, MAX_JUMPS = 10, 2
+MAX_HALVINGS, LEAST_SHARE = 6, 0.01  # of the way back to a plateau, and how much of it must be left
+STIFFENING = 30.0  # of a penalty, after its profile has jumped
+
+
+def origins(constraint: Constraint, z: float) -> list[ProfilePoint]:
+    """The points of the interval that are known before any search."""
+    landscape, points = constraint.landscape, []
+    for origin in landscape.origins + landscape.waypoints:
+        value = constraint.quantity(origin.x)
+        if landscape.root_deviance(origin.loglik) < z and not math.isnan(value):
+            points.append(ProfilePoint(origin.x, origin.loglik, value, value))
+    return points
+
+
+def _enter_range(constraint: Constraint, origin: ProfilePoint, z: float) -> ProfilePoint | None:
+    """For an origin beyond the quantity's range, a point of the interval at that range's end."""
+    asked = constraint.within_range(origin.value)
+    if math.isinf(asked):
+        return None
+    point = constraint.solve(asked, [origin.x], WARM)
+    if constraint.landscape.root_deviance(point.loglik) > z / 2:
+        point = best_restart(constraint, asked, constraint.height(point)) or point
+    return point if constraint.landscape.root_deviance(point.loglik) < z else None
+
+
+def _by_newton(
+    constraint: Constraint, inside: ProfilePoint, sign: float, z: float
+) -> tuple[ProfilePoint, bool]:
+    """A point on the cut-off beyond `inside`, or else `inside`; and whether that is the limit."""
+    found = newton_limit(constraint, sign, z)
+    if found is None:
+        return inside, False
+    point = found.point
+    if constraint.within_range(point.value) != point.value:
+        return inside, False
+    if not sign * (point.value - inside.value) > 0:
+        return inside, False
+    if found.is_plain and not constraint.landscape.needs_restarts:
+        return point, True
+    return point._replace(asked=constraint.to_ask(point.value, sign * found.force)), False
+
+
+def _way_back(
+    constraint: Constraint, outside: ProfilePoint, plateau: float, z: float
+) -> ProfilePoint | None:
+    """A point of the interval beyond a plateau's value, on the branch of one that is outside it."""
+    branch, distance = Branch(constraint, outside), outside.asked - plateau
+    for _ in range(MAX_HALVINGS):
+        distance /= 2
+        point = branch.at(constraint.allowed(plateau + distance))
+        if not (point.value - plateau) / distance > LEAST_SHARE:
+            return None  # it has slid onto the plateau
+        if constraint.landscape.root_deviance(point.loglik) < z:
+            return point
+    return None
+
+
+def _walk_from(
+    constraint: Constraint, inside: ProfilePoint, sign: float, z: float
+) -> tuple[Walk, Ending]:
+    """To the end of a branch. If that lies on a plateau, along another branch beyond it."""
+    walk = Walk(constraint, inside, sign, z)
+    ending = walk.run()
+    if ending is not Ending.STUCK:
+        return walk, ending
+    # On a plateau no pull is felt, but from elsewhere the quantity may well move.
+    asked = walk.inside.value + sign * z * constraint.scales.step
+    walk.inside = end = walk.inside._replace(asked=asked)
+    other = best_restart(constraint, asked, constraint.height(end))
+    if other is None or constraint.landscape.root_deviance(other.loglik) <= z:
+        return walk, ending
+    back = _way_back(constraint, other, end.value, z)
+    walk = Walk(constraint, back or end._replace(asked=end.value), sign, z)
+    return walk, walk.run_towards(other)
+
+
+def follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: float) -> Limit:
+    """From a point of the interval to its end, and on along any higher branch found there."""
+    range_end = constraint.range_end(sign)
+    inside, is_limit = _by_newton(constraint, inside, sign, z)
+    if is_limit:
+        return Limit(inside.value, inside.x, verified=True)
+    jumps, beaten, challengers = 0, [], set()
+    for _ in range(MAX_BRANCHES):
+        walk, ending = _walk_from(constraint, inside, sign, z)
+        end = walk.inside
+        if ending is Ending.RANGE:
+            return Limit(range_end, end.x, verified=True)
+        broke_off = ending in (Ending.EDGE, Ending.JUMP) and is_far(constraint, end, sign)
+        if broke_off or constraint.iterations >= MAX_ITERATIONS or walk.has_hit_overflow():
+            return Limit(range_end, end.x, verified=False)
+        if ending is not Ending.STUCK:
+            end = constraint.stiffen(end)
+        better = challenge(constraint, end, z)
+        if better is not None and better.value not in challengers:  # or it would go in a circle
+            inside = better
+            challengers.add(better.value)
+            beaten.append((end, ending))
+        elif ending is Ending.JUMP and jumps < MAX_JUMPS:
+            # A weak penalty skips convex parts of the profile, so increase it.
+            inside, jumps = constraint.stiffen(end, STIFFENING), jumps + 1
+        else:
+            # Under a pull, a higher branch can end short of the end that it has beaten.
+            end, ending = max([(end, ending), *beaten], key=lambda one: sign * one[0].value)
+            return _judge(constraint, end, ending, sign, z)
+    return Limit(range_end, inside.x, verified=False)
+
+
+def _outermost(
+    constraint: Constraint, known: list[ProfilePoint], sign: float, z: float
+) -> ProfilePoint:
+    """The point that reaches furthest, on the branch from any of the known ones."""
+    if len(known) == 1:
+        return known[0]
+    ends = list(known)
+    for origin in known:
+        if constraint.within_range(origin.value) == origin.value and math.isfinite(origin.value):
+            walk = Walk(constraint, origin, sign, z)
+            walk.steps = MAX_STEPS - SCOUTING_STEPS
+            ending = walk.run()
+            ends.append(walk.inside)
+            if ending is Ending.RANGE:
+                break
+    constraint.iterations = 0  # the limit itself has its whole allowance
+    return max(ends, key=lambda point: sign * point.value)
+
+
+def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
+    """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
+    range_end = constraint.range_end(sign)
+    known = sorted(origins(constraint, z), key=lambda point: -sign * point.value)
+    if not known:
+        return Limit(range_end, constraint.landscape.peaks[0].x, verified=False)
+    inside = known[0]
+    if sign * inside.value < sign * range_end:
+        inside = _outermost(constraint, known, sign, z)
+    if sign * inside.value >= sign * range_end:
+        return Limit(range_end, inside.x, verified=True)
+    if constraint.within_range(inside.value) != inside.value or math.isinf(inside.value):
+        entered = _enter_range(constraint, inside, z)
+        if entered is None:
+            return Limit(constraint.within_range(inside.value), inside.x, verified=True)
+        inside = entered
+    return follow_from(constraint, inside, sign, z)
+
+
+def _judge(
+    constraint: Constraint, end: ProfilePoint, ending: Ending, sign: float, z: float
+) -> Limit:
+    """The limit at an end that no restart has beaten."""
+    landscape = constraint.landscape
+    range_end = constraint.range_end(sign)
+    for peak in landscape.peaks:
+        in_interval = landscape.root_deviance(peak.fun) < z
+        if in_interval and sign * (constraint.reaches(peak.x) - end.value) > 0:
+            return Limit(range_end, peak.x, verified=True)  # on a plateau, so it could go further
+    # On its way to infinity, a likelihood that stops having a value has only overflowed.
+    diverging = landscape.peaks[0].status is Status.DIVERGING
+    if ending is Ending.JUMP or (ending is Ending.EDGE and diverging):
+        return Limit(range_end, end.x, verified=False)
+    return Limit(constraint.within_range(end.value), end.x, verified=True)

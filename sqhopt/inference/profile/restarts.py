@@ -1,0 +1,51 @@
+"""Challenge a point of a profile: start again there from every other plausible point."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .constraints import Constraint
+from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
+from .points import ProfilePoint
+
+HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
+MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for in each
+
+
+def _restart(
+    constraint: Constraint, asked: float, start: np.ndarray, to_beat: float
+) -> ProfilePoint:
+    """A short run, and more of them while it is behind but gaining fast enough to catch up."""
+    before = constraint.iterations
+    point = constraint.solve(asked, [start], COLD)
+    gain = CATCHING_UP if constraint.iterations - before >= COLD_ITERATIONS // 2 else 0.0
+    for _ in range(MAX_LAPS):
+        height = constraint.height(point)
+        if point.converged or not HIGHER_BRANCH < to_beat - height < MAX_LAPS * gain:
+            break
+        point = constraint.solve(asked, constraint.landscape.further_out(point.x), BRIEF)
+        gain = constraint.height(point) - height
+    return point
+
+
+def best_restart(constraint: Constraint, asked: float, to_beat: float) -> ProfilePoint | None:
+    """The highest constrained maximum from the other starts, if it is above `to_beat`."""
+    best = None
+    for start in constraint.landscape.restarts:
+        point = _restart(constraint, asked, start, to_beat)
+        if constraint.height(point) > to_beat + HIGHER_BRANCH:
+            best, to_beat = point, constraint.height(point)
+    return best
+
+
+def challenge(constraint: Constraint, end: ProfilePoint, z: float) -> ProfilePoint | None:
+    """A point of the interval that is higher than this end, at the same value."""
+    height = constraint.height(end)
+    better = best_restart(constraint, end.asked, height)
+    if better is None and not end.converged:
+        again = constraint.solve(end.asked, [end.x], WARM)
+        if constraint.height(again) > height + HIGHER_BRANCH:
+            better = again
+    if better is not None and constraint.landscape.root_deviance(better.loglik) < z:
+        return better
+    return None
