@@ -8,8 +8,8 @@ from .data.life.table import LifeTable
 from .errors import CureWarning, DataError
 from .io.reader import read
 from .model.baseline import Baseline
-from .results.ensemble import ensemble
 from .results.fit import Fit, compare, load
+from .results.samples.ensemble import ensemble
 from .simulation.censoring import Censoring
 from .simulation.designs import Design, simulate
 from .simulation.methods import Method

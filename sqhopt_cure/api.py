@@ -23,9 +23,9 @@ from .model import parts
 from .model.baseline import Baseline, distribution_of, resolve
 from .model.predictors import requests
 from .model.specification import specify
-from .results.assessment import assess, bound_notes
+from .results.checks.assessment import assess, bound_notes
 from .results.fit import Fit, compare, fitted_model
-from .results.standardised import levels_of
+from .results.predict.standardised import levels_of
 from .results.training import sample_of
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")

@@ -10,8 +10,8 @@ import sqhopt
 import sqhopt.testing
 import sqhopt_cure
 from sqhopt_cure.model import parts
-from sqhopt_cure.results.bootstrap import Bootstrap
-from sqhopt_cure.results.ensemble import Ensemble
+from sqhopt_cure.results.samples.bootstrap import Bootstrap
+from sqhopt_cure.results.samples.ensemble import Ensemble
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["io", "data", "model", "fitting", "results", "simulation", "cli"]
@@ -90,7 +90,7 @@ def test_data_flows_one_way():
 
 def test_results_neither_refit_nor_read_files():
     forbidden = ["sqhopt.maximize", "sqhopt_cure.fitting.search", "sqhopt_cure.io.reader"]
-    public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predicting"]
+    public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predict.predicting"]
     for module in PATHS:
         if inside(module, "sqhopt_cure.results") and module not in public_faces:
             found = [name for name in used(module) if any(inside(name, f) for f in forbidden)]

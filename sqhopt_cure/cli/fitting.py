@@ -20,8 +20,8 @@ from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
 from ..results.fit import Fit, fitted_model
-from ..results.standardised import cure_rates_by_group
-from ..results.summary import data_line, has_familiar_ratio, reading_lines
+from ..results.output.summary import data_line, has_familiar_ratio, reading_lines
+from ..results.predict.standardised import cure_rates_by_group
 from . import options
 from .workers import executor_at
 

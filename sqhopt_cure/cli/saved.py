@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..io.table import Table
 from ..io.writing import check_target, to_csv, write_text
-from ..results.asking import ALL_CAUSE, CAUSES, RELATIVE, Request
-from ..results.draws import Draws
 from ..results.fit import Fit, compare, fitted_model, load
-from ..results.predicting import Predicting, answer_for_rows
-from ..results.predictions import typical_table
-from ..results.quantities import QUANTITIES
-from ..results.standardised import levels_of
+from ..results.predict.predicting import Predicting, answer_for_rows
+from ..results.predict.predictions import typical_table
+from ..results.predict.quantities import QUANTITIES
+from ..results.predict.request import ALL_CAUSE, CAUSES, RELATIVE, Request
+from ..results.predict.standardised import levels_of
+from ..results.samples.draws import Draws
 from . import options
 
 

@@ -18,27 +18,21 @@ from ..fitting.fitted import FittedModel
 from ..io.reader import read_json
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
-from . import (
-    comparison,
-    diagnostics,
-    effects,
-    estimates,
-    intervals,
-    report,
-    residuals,
-    saving,
-)
-from .answers import answer
-from .asking import Request
-from .bootstrap import Bootstrap, bootstrap
-from .diagnostics import Test
-from .display import Summary
-from .draws import Draws, draws
-from .follow_up import FollowUp, follow_up
-from .nesting import require_nested
-from .plots import checks, cure_rate, forest, hazard, survival
-from .predicting import Predicting, Whom
-from .summary import summarise
+from .checks import diagnostics, residuals
+from .checks.diagnostics import Test
+from .checks.follow_up import FollowUp, follow_up
+from .output import report
+from .output.display import Summary
+from .output.plots import checks, cure_rate, forest, hazard, survival
+from .output.summary import summarise
+from .parameters import comparison, effects, estimates, intervals
+from .parameters.nesting import require_nested
+from .predict.answers import answer
+from .predict.predicting import Predicting, Whom
+from .predict.request import Request
+from .samples.bootstrap import Bootstrap, bootstrap
+from .samples.draws import Draws, draws
+from .storage import saving
 from .training import has_rows, sample_of
 
 

@@ -19,7 +19,7 @@ from ..model.parameters import Parameters
 from ..model.predictors import requests
 from ..model.specification import specify
 from ..results.fit import Fit, fitted_model
-from ..results.predictions import rows_for
+from ..results.predict.predictions import rows_for
 from .censoring import Censoring
 from .mechanism import Mechanism, covariate_table
 

@@ -16,11 +16,11 @@ from ..data.layout import Columns
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..model.curves import Curves
-from ..results.estimands import Estimands
-from ..results.intervals import conf_int
-from ..results.limits import with_limits
-from ..results.quantities import ask
-from ..results.subjects import EachRow
+from ..results.limits.rule import with_limits
+from ..results.parameters.intervals import conf_int
+from ..results.predict.estimands import Estimands
+from ..results.predict.populations import EachRow
+from ..results.predict.quantities import ask
 from .mechanism import Mechanism
 from .methods import Method, estimate, near_truth
 

@@ -7,10 +7,10 @@ import pytest
 from cure_helpers import solution_of, trial
 
 import sqhopt_cure as sc
-from sqhopt_cure.results.answers import pose
-from sqhopt_cure.results.asking import Request
 from sqhopt_cure.results.fit import fitted_model
-from sqhopt_cure.results.predicting import Whom
+from sqhopt_cure.results.predict.answers import pose
+from sqhopt_cure.results.predict.predicting import Whom
+from sqhopt_cure.results.predict.request import Request
 
 ARMS = ({"x": 1}, {"x": 0})
 

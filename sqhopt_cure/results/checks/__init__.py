@@ -1,0 +1,1 @@
+"""Whether a fit can be trusted: its warnings, its follow-up, residuals and tests."""

@@ -1,0 +1,169 @@
+"""What a reader must be told about a fit, unasked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import sqhopt
+
+from ...data.groups import groups_of
+from ...data.sample import Sample
+from ...data.subsample import MANY_ROWS, SUBSAMPLE, WORTH_A_SUBSAMPLE
+from ...fitting.fitted import FittedModel
+from ...fitting.rivals import can_be_challenged
+from ...fitting.solution import Solution
+from ...model.curves import CURED, Curves
+from ..parameters import estimates
+from ..predict.populations import Group
+from ..training import solution_of
+from .cure_evidence import is_reassuring, weigh
+from .data_checks import check_data, collapse
+from .follow_up import PLAINLY_FEW, STILL_WAITING, still_waiting
+
+NONE_CURED = 1e-3
+RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
+EXTREME = 1e-5  # a cure rate this near 0 or 1 has run to its limit
+_NO_CURE = "there is no evidence of a cured fraction"
+
+
+def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> list[str]:
+    """Where the cure rate has run to 0 or 1: by group, or else as a share of the rows."""
+    extreme = (cure < EXTREME) | (cure > 1 - EXTREME)
+    if not extreme.any():
+        return []
+    places = []
+    for column in fitted.model.cure.layout.variables:
+        groups = groups_of(sample.covariates[column])
+        if groups is None or extreme.all():
+            continue
+        for code, level in enumerate(groups.levels):
+            rows = groups.codes == code
+            if rows.any() and extreme[rows].all():
+                places.append(f"goes to {cure[rows].mean():.0f} where {column} = {level}")
+    if places:
+        return places
+    limits = " or ".join(f"{limit:.0f}" for limit in np.unique(cure[extreme].round()))
+    return [f"goes to {limits} in {extreme.mean():.0%} of the rows"]
+
+
+def _is_step(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> bool:
+    """Whether a continuous covariate parts the surely cured from the surely uncured."""
+    if not ((cure < EXTREME).any() and (cure > 1 - EXTREME).any()):
+        return False
+    return any(groups_of(sample.covariates[v]) is None for v in fitted.model.cure.layout.variables)
+
+
+def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
+    names = ", ".join(estimates.diverging(fitted)) or "some parameters"
+    places = _extreme_rates(fitted, sample, cure)
+    cause = f" (the cure rate {' and '.join(places)})" if places else ""
+    trust = "predictions and profile intervals hold"
+    if _is_step(fitted, sample, cure):
+        trust = (
+            "the cure rate is a step in a covariate, so predictions are implausible and their "
+            "intervals may be too short; simplify the model"
+        )
+    return (
+        f"not converged: the likelihood has no finite maximum, and {names} diverge{cause}; the "
+        f"log-likelihood is at or near its supremum, and {trust}"
+    )
+
+
+def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[str]:
+    if not can_be_challenged(solution.problem):
+        if mean_cure < NONE_CURED:
+            yield f"{_NO_CURE}: the fitted cure rate is near 0"
+        return
+    rivals, sample = solution.rivals, solution.sample
+    unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
+    at_plateau = waiting < PLAINLY_FEW and unseen_events < 1 and mean_cure >= NONE_CURED
+    if len(sample) >= WORTH_A_SUBSAMPLE:
+        if is_reassuring(rivals.on(sample.thinned()), at_plateau, caution=10.0):
+            return
+    elif at_plateau and is_reassuring(rivals, at_plateau):
+        return
+    evidence = weigh(rivals)
+    if evidence.shows_cure:
+        yield from evidence.better_baseline()
+    else:
+        yield f"{_NO_CURE}: {evidence.lack_of_cure()}"
+
+
+def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
+    """The first maximum that fits about as well, with other cure rates."""
+    for rival in peaks[1:]:
+        depth = peaks[0].fun - rival.fun
+        if depth >= RIVAL_HEIGHT:
+            return
+        ours, theirs = (np.exp(group.curves.log_cure(peak.x)) for peak in (peaks[0], rival))
+        difference, our_mean, their_mean = (
+            np.average(values, weights=group.weights)
+            for values in (np.abs(theirs - ours), ours, theirs)
+        )
+        if difference > RIVAL_CURE:
+            yield (
+                f"a rival maximum is only {depth:.2f} lower in log-likelihood, and its cure "
+                f"rates differ by {difference:.2f} on average (mean {their_mean:.2f} against "
+                f"{our_mean:.2f}); the data hardly choose between them"
+            )
+            return
+
+
+def _no_plateau(fitted: FittedModel, waiting: float) -> str:
+    if fitted.model.distribution.stepped:
+        return (
+            f"no plateau: a parametric baseline leaves {waiting:.0%} of the uncured event-free at "
+            "the end of follow-up, where the Cox baseline assumes that none outlive the last "
+            "event; so the cure rate is only the survival then, and may be far too high"
+        )
+    return (
+        f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still event-free, "
+        "so the cure rate is an extrapolation that rests on the baseline's shape; compare "
+        "baselines with select"
+    )
+
+
+def assess(fitted: FittedModel) -> Iterator[str]:
+    """The warnings of a new fit."""
+    solution = solution_of(fitted, "an assessment")
+    sample, peak = solution.sample, fitted.peak
+    yield from check_data(fitted, sample)
+    if collapsed := collapse(fitted, sample):
+        yield f"not converged: {collapsed}"
+        return
+    if not peak.status.at_supremum:
+        yield f"not converged: {peak.message}"
+        return
+    if "lopsided_loss" in fitted.about:  # the rest would blame the trial for the dropped rows
+        return
+    if not fitted.model.family.has_cure:
+        if not peak.success:
+            yield _divergence(fitted, sample, np.empty(0))
+        return
+
+    # The cause of a divergence may be a rare group.
+    some = sample.first_pieces().thinned(2 * SUBSAMPLE if peak.success else MANY_ROWS)
+    curves = Curves.of_sample(fitted.parameters, some)
+    if not peak.success:
+        yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
+    group = Group(curves, some.row_weights)
+    waiting = still_waiting(solution, group)
+    yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
+    if waiting > STILL_WAITING:
+        yield _no_plateau(fitted, waiting)
+    yield from _rival(solution.peaks, group)
+
+
+def bound_notes(fitted: FittedModel) -> Iterator[str]:
+    remedy = "profile intervals allow for it"
+    if fitted.variance.sandwich:
+        remedy = "the bootstrap allows for it"
+    for k in np.flatnonzero(fitted.peak.at_bound):
+        if k not in fitted.parameters.fixed:
+            side = "upper" if fitted.peak.at_bound[k] > 0 else "lower"
+            yield (
+                f"{fitted.model.names[k]} is on its {side} bound, so it has no standard error, "
+                f"and the other standard errors treat it as known; {remedy}"
+            )

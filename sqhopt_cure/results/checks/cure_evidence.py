@@ -1,0 +1,124 @@
+"""What the rivals of a fit say of its cured fraction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ...data.subsample import MANY_ROWS
+from ...fitting.rivals import Candidate, Rivals
+from ...model import parts
+from ...model.curves import UNCURED, Curves, event_after
+from ..predict.populations import Group
+
+# All in AIC points. A cure model with one parameter more than its rival needs to gain 1.92 in
+# log-likelihood: a 2.5% test on the bound, which allows for there being several of each.
+CURE_MARGIN = 1.84
+ABOUT_AS_WELL = 4.0
+MUCH_BETTER = 10.0
+# A fit that beats the heavy tails by this much beats those that they contain by the margin too.
+BEYOND_DOUBT = CURE_MARGIN + 2
+
+
+def group_of(candidate: Candidate) -> Group:
+    sample = candidate.problem.sample.first_pieces()
+    return Group.of(Curves.of_sample(candidate.problem.parameters, sample), sample.weights)
+
+
+def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
+    """The share of the uncured who are still event-free at `end`."""
+    uncured = group.log_mean(x, UNCURED)
+    if uncured == -np.inf:
+        return 1.0
+    return float(np.exp(group.log_mean(x, event_after(end)) - uncured))
+
+
+def waiting_under(candidate: Candidate, end: float) -> float:
+    some = candidate.problem.sample.first_pieces().thinned(MANY_ROWS)
+    curves = Curves.of_sample(candidate.problem.parameters, some)
+    return waiting_share(Group(curves, some.row_weights), candidate.x, end)
+
+
+def mean_cure_rate(candidate: Candidate) -> float:
+    group = group_of(candidate)
+    return float(np.average(np.exp(group.curves.log_cure(candidate.x)), weights=group.weights))
+
+
+def is_reassuring(rivals: Rivals, at_plateau: bool, caution: float = 1.0) -> bool:
+    """Whether a quick look leaves nothing to warn of.
+
+    The fit must beat the heaviest tails clearly. Unless it has reached its plateau, where the
+    baseline hardly matters, no other baseline may beat it either.
+    """
+    tails, own = parts.heavy_tails(), rivals.problem.model.distribution
+    if own not in parts.usual_baselines():
+        tails.append(own)
+    nulls = rivals.without_cure(tails)
+    if any(null.aic - rivals.own.aic < caution * BEYOND_DOUBT for null in nulls):
+        return False
+    return at_plateau or all(other.aic >= rivals.own.aic for other in rivals.with_cure)
+
+
+@attrs.frozen(kw_only=True)
+class Evidence:
+    """The outcome of the whole challenge.
+
+    Attributes
+    ----------
+    own, best : Candidate
+        The fit, and the best of the cure models. That stands for a fit with a Cox baseline.
+    null : Candidate or None
+        The best model without cure.
+    rates : dict
+        The mean cure rate by baseline, of the cure models that fit about as well as the best.
+    """
+
+    own: Candidate
+    best: Candidate
+    null: Candidate | None
+    rates: dict[str, float]
+    stands_in: bool
+
+    @property
+    def shows_cure(self) -> bool:
+        return self.null is None or self.null.aic - self.best.aic > CURE_MARGIN
+
+    def lack_of_cure(self) -> str:
+        """Why it does not."""
+        assert self.null is not None
+        lead = self.own.aic - self.null.aic
+        if lead > ABOUT_AS_WELL:
+            beaten = "any parametric model with one" if self.stands_in else "this fit"
+            how = f"better than {beaten}, by {lead:.0f} AIC points"
+        elif self.null.aic - self.own.aic > CURE_MARGIN:
+            how = "about as well as any with one"
+        else:
+            how = "about as well"
+        return f"a {self.null.name} model without one fits {how}"
+
+    def better_baseline(self) -> Iterator[str]:
+        lead = self.own.aic - self.best.aic
+        if lead > MUCH_BETTER:
+            yield (
+                f"the {self.best.name} baseline fits much better than the {self.own.name}, by "
+                f"{lead:.0f} AIC points, and gives a mean cure rate of "
+                f"{self.rates[self.best.name]:.3f}; compare baselines with select"
+            )
+
+
+def weigh(rivals: Rivals) -> Evidence:
+    cured = rivals.with_cure
+    best = min(cured, key=lambda candidate: candidate.aic)
+    own_baseline = rivals.problem.model.distribution
+    nulls = rivals.without_cure([own_baseline, *parts.usual_baselines(), *parts.heavy_tails()])
+    return Evidence(
+        own=best if rivals.stands_in else rivals.own,
+        stands_in=rivals.stands_in,
+        best=best,
+        null=min(nulls, key=lambda candidate: candidate.aic, default=None),
+        rates={
+            one.name: mean_cure_rate(one) for one in cured if one.aic - best.aic < ABOUT_AS_WELL
+        },
+    )

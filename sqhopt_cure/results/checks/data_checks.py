@@ -1,0 +1,216 @@
+"""Warnings about the rows, and about what they cannot support."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...data.groups import groups_of
+from ...data.kinds import EVENT
+from ...data.sample import Sample
+from ...fitting.fitted import FittedModel
+from ...model.curves import Curves, event_at
+from .step_checks import check_steps
+
+EVENTS_PER_PARAMETER = 5
+FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = 40, 5
+FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
+# Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
+# 365 times too large, and a trial's patients are seldom so much healthier than the population.
+TOO_MANY_EXPECTED = 1.5
+SHORTEST_STUDY = 0.5  # years: a shorter one with a life table is probably in another unit
+# A table's last row may stand for all who are older: that of 85+ has a hazard of about 0.15.
+CLOSING_AGE, CLOSING_HAZARD = 100, 0.12
+SPIKE = 1e6  # a density of log time this high is that of times which agree to six digits
+
+
+def few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    events, free = fitted.n_events, fitted.n_free
+    if sample.weights is not None and fitted.variance.weights_are_copies:
+        events = round(sample.weights @ sample.observed)
+    if events < EVENTS_PER_PARAMETER * free:
+        yield (
+            f"too few events: {events} for {free} parameters is {events / free:.1f} "
+            "events per parameter, so estimates and intervals are unreliable; simplify the model"
+        )
+
+
+def fractional_weights(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    weights = sample.weights
+    if weights is not None and not fitted.variance.sandwich and np.any(weights % 1):
+        yield (
+            f"the weights in {fitted.about['weights']!r} are not whole numbers, but were taken as "
+            f"counts of subjects, {weights.sum():,.0f} in all from {len(sample):,} rows; if they "
+            "are sampling or propensity weights, the intervals are wrong, so use robust=True"
+        )
+
+
+def few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    if sample.cluster is not None and sample.n_clusters < FEW_CLUSTERS:
+        yield (
+            f"{fitted.about['cluster']!r} has only {sample.n_clusters} clusters, and with under "
+            f"{FEW_CLUSTERS} the errors tend to be too small; consider it as a covariate instead"
+        )
+
+
+def groups_in_few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """The sandwich sees no spread between the clusters of a group that has hardly any."""
+    if sample.cluster is None or sample.n_clusters < FEW_CLUSTERS:
+        return
+    counted = sample.row_weights > 0
+    for column in fitted.model.variables:
+        groups = groups_of(sample.covariates[column])
+        if groups is None or (
+            sample.covariates[column].dtype.kind == "f" and len(groups.levels) > 2
+        ):
+            continue
+        for code, level in enumerate(groups.levels):
+            count = np.unique(sample.cluster[counted & (groups.codes == code)]).size
+            if 0 < count < FEW_CLUSTERS_IN_GROUP:
+                yield (
+                    f"the group {column} = {level} lies in only {count} of the clusters, so the "
+                    "errors of its effects may be far too small; merge it with another group"
+                )
+
+
+def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    if sample.background is None:
+        return
+    expected, seen = sample.expected_deaths, sample.row_weights @ sample.observed
+    too_many = expected > TOO_MANY_EXPECTED * seen + 3 * math.sqrt(expected)
+    if sample.people is not None:
+        years = sample.last_time * sample.people.years_a_unit
+        if too_many or years < SHORTEST_STUDY:
+            yield (
+                f"in {fitted.about['unit']}, follow-up lasts {years:.3g} years, and the life table "
+                f"alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen; check unit, "
+                "and that the table suits these patients"
+            )
+    elif too_many:
+        yield (
+            f"the background hazard in {fitted.about['background']!r} implies roughly "
+            f"{expected:,.0f} deaths from other causes, and only {seen:,.0f} deaths were seen; it "
+            f"must be a rate in the unit of {fitted.about['time']!r}, such as deaths a month"
+        )
+
+
+def short_life_table(sample: Sample) -> Iterator[str]:
+    if sample.life_table is None:
+        return
+    rates = sample.life_table.rates
+    age = rates.first_age + rates.hazards.shape[1] - 1
+    hazard = rates.hazards[:, -1].mean() / sample.life_table.smr
+    if age < CLOSING_AGE and hazard < CLOSING_HAZARD:
+        yield (
+            f"the life table ends at age {age}, and its hazard of {hazard:.2g} a year then goes on "
+            "for ever, so the old live too long and life-years are too many; add the older ages"
+        )
+
+
+def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """Events before the first entry are never seen, and the cure rate counts them all the same."""
+    if sample.entry is None:
+        return
+    counted = sample.row_weights > 0
+    first = sample.entry[counted].min()
+    events = sample.typical_time[counted & sample.observed]
+    if first <= 0.25 * np.quantile(events, 0.1) or not fitted.model.family.has_cure:
+        return
+    if fitted.model.distribution.stepped:
+        yield (
+            f"nobody is at risk before {first:g}, the first entry, and a Cox baseline has no steps "
+            "there, so cure rates and survival are of those who were event-free until then"
+        )
+    else:
+        yield (
+            f"nobody is at risk before {first:g}, the first entry, so the cure rate, which counts "
+            "from time 0, rests on the baseline's shape where there are no data; report "
+            f"cured_given_survival({first:g}) instead"
+        )
+
+
+def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """Groups without events, or with nothing else, and the coefficients that they unsettle."""
+    layout, counted = fitted.model.cure.layout, sample.row_weights > 0
+    remedy = "" if fitted.variance.sandwich else "use profile intervals, or "
+    for column in layout.variables:
+        terms = layout.names_reading(column)
+        groups = groups_of(sample.covariates[column])
+        if groups is None or len(terms) < len(groups.levels) - 1:
+            continue  # a trend over the levels bears one without events
+        sizes = np.bincount(groups.codes, counted, len(groups.levels))
+        events = np.bincount(groups.codes, counted & sample.observed, len(groups.levels))
+        for level, size, count in zip(groups.levels, sizes, events, strict=True):
+            if size == 0 or 0 < count < size:
+                continue
+            if count and fitted.model.distribution.stepped and fitted.peak.success:
+                continue  # the order of its events among the others' bounds it
+            own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
+            amount, rate = ("only", 0) if count else ("no", 1)
+            yield (
+                f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
+                f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
+                f"side only; {remedy}merge the group with another"
+            )
+
+
+def family_caution(fitted: FittedModel) -> Iterator[str]:
+    caution = fitted.model.family.caution
+    if caution and fitted.parameters.family_is_free and fitted.n_events < FEW_EVENTS:
+        yield f"with only {fitted.n_events} events, {caution}"
+
+
+def idle_family_parameter(fitted: FittedModel) -> str | None:
+    """Say if a Cox baseline can take up all that the family's parameter does."""
+    model, parameters = fitted.model, fitted.parameters
+    if not (model.distribution.stepped and parameters.family_is_free):
+        return None
+    if any(
+        k != model.intercept and parameters.fixed.get(k) != 0 for k in range(model.n_coefficients)
+    ):
+        return None
+    if model.intercept in parameters.fixed or model.intercept is None:
+        return None
+    return (
+        f"{model.names[-1]} is not identified: with a Cox baseline it shows only in how "
+        "covariates' effects change over time, so without covariates every value fits equally "
+        "well; the cure rate and survival do not depend on it"
+    )
+
+
+def collapse(fitted: FittedModel, sample: Sample) -> str | None:
+    """Say if the baseline has shrunk onto some event times, where the density has no bound."""
+    if fitted.peak.success or fitted.model.distribution.stepped:
+        return None
+    some = sample.thinned()
+    events = some.take(some.kind == EVENT)
+    if not len(events):
+        return None
+    curves = Curves.of_sample(fitted.parameters, events)
+    of_log_time = curves.log_of(fitted.x, event_at(events.time))
+    of_log_time += np.log(events.time / curves.time_unit)
+    if not (of_log_time > math.log(SPIKE)).any():
+        return None
+    return (
+        f"the baseline has collapsed onto the event time {events.time[of_log_time.argmax()]:g}, "
+        "where the likelihood grows without bound, so no interval or test holds; give tied times "
+        "as intervals with time2, or use a simpler baseline"
+    )
+
+
+def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    yield from sample.notes
+    yield from fractional_weights(fitted, sample)
+    yield from few_clusters(fitted, sample)
+    yield from groups_in_few_clusters(fitted, sample)
+    yield from excessive_background(fitted, sample)
+    yield from short_life_table(sample)
+    yield from late_entry(fitted, sample)
+    yield from check_steps(fitted, sample)
+    yield from few_events(fitted, sample)
+    yield from family_caution(fitted)
+    yield from one_sided_groups(fitted, sample)
+    if idle := idle_family_parameter(fitted):
+        yield idle

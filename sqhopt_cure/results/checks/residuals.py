@@ -1,0 +1,81 @@
+"""Residuals: each row's survival at its own time, which is uniform under the model."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...data.kinds import CENSORED
+from ...data.sample import Sample
+from ...fitting.fitted import FittedModel
+from ...model.curves import Curves
+from ...model.steps import TIED
+from ..training import sample_of
+
+RESIDUAL_SETS = 5
+JUST_BEFORE = 1 - 3 * TIED
+MAX_COPIES = 10_000_000  # rows that whole weights may stand for
+
+
+def _log_survivals(fitted: FittedModel, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """log S_p, given entry, at the two ends of what is known of each row's event time."""
+    if sample.background is not None and sample.people is None:
+        raise ValueError(
+            "residuals need each row's cumulative background hazard, and the fit has only its "
+            "value at the last time; give a LifeTable as the background"
+        )
+    curves, x = Curves.of_sample(fitted.parameters, sample), fitted.x
+
+    def log_survival(time: np.ndarray) -> np.ndarray:
+        expected = 0.0 if sample.people is None else sample.people.cumulative_hazard(time)
+        return curves.log_survival(x, time) - expected
+
+    early = late = log_survival(sample.time)
+    if fitted.model.distribution.stepped:  # an event lies anywhere in its step
+        early = log_survival(np.where(sample.observed, JUST_BEFORE, 1.0) * sample.time)
+    elif sample.upper is not None:
+        late = log_survival(sample.upper)
+    if sample.entry is not None:
+        entered = log_survival(sample.entry)
+        early, late = early - entered, late - entered
+    return early, np.where(sample.kind == CENSORED, -np.inf, late)
+
+
+def _draw_between(early: np.ndarray, late: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The logarithm of a survival that is uniform between two, which are given as logarithms."""
+    return early + np.log1p(rng.random(early.size) * np.expm1(late - early))
+
+
+def _normal_scores(log_survival: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri_exp
+
+    return -ndtri_exp(log_survival)
+
+
+def residuals(fitted: FittedModel, kind: str, seed: int | None) -> pd.Series:
+    sample = sample_of(fitted, "a residual")
+    early, late = _log_survivals(fitted, sample)
+    drawn = _draw_between(early, late, np.random.default_rng(seed))
+    if kind == "quantile":
+        values = _normal_scores(drawn)
+    elif kind == "cox-snell":
+        values = -np.where(sample.observed, drawn, early)
+    else:
+        raise ValueError(f"kind must be 'quantile' or 'cox-snell', not {kind!r}")
+    return pd.Series(values, sample.index, name=kind)
+
+
+def ordered_residuals(fitted: FittedModel, seed: int | None) -> np.ndarray:
+    """The median of several ordered sets of quantile residuals, which tames their randomness."""
+    sample, rng = sample_of(fitted, "a residual"), np.random.default_rng(seed)
+    weights = sample.weights
+    if weights is not None:
+        copies = fitted.variance.weights_are_copies and not np.any(weights % 1)
+        if not copies or weights.sum() > MAX_COPIES:
+            raise ValueError(
+                "the residuals' distribution needs equal rows, or weights that count copies"
+            )
+        sample = sample.take(np.repeat(np.arange(len(sample)), weights.astype(int)))
+    early, late = _log_survivals(fitted, sample)
+    sets = [np.sort(_normal_scores(_draw_between(early, late, rng))) for _ in range(RESIDUAL_SETS)]
+    return np.median(sets, axis=0)

@@ -1,0 +1,174 @@
+"""Delta-method limits of predictions, and a quick test of whether the likelihood bears them out."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import sqhopt
+
+from ...fitting.fitted import FittedModel
+from ...fitting.solution import Solution
+from ...model.kernel import pull
+from ...model.steps import Steps
+from ..predict.estimands import Estimands
+from ..predict.quantities import PROBABILITY, QUANTITIES, Form
+
+LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any real quantile
+# At a delta limit, the root of the deviance and the prediction's own move must both be within this
+# share of what the normal approximation says.
+TOLERATED = 0.1
+STIFFNESS = 100.0  # of a pull to a delta limit, over the likelihood's curvature: it gives way by 1%
+NEARBY = sqhopt.Settings(epsilon=1e-3, tolerance=1e-4, max_iterations=20, explore=False)
+STEP = 1e-4  # standard errors
+STEPPED_ROWS = 100  # of a group: enough to show what a Cox baseline's errors do to its integral
+
+
+class Delta(NamedTuple):
+    """All on the scale of the intervals."""
+
+    value: np.ndarray
+    root: np.ndarray  # of each prediction, along each of the estimate's independent displacements
+    stderr: np.ndarray  # infinite where it is not known
+    ends: np.ndarray  # the lower and the upper
+
+    def take(self, chosen: list[int]) -> Delta:
+        return Delta(*(field[..., chosen] for field in self))
+
+
+def _variance_from_steps(fitted: FittedModel, estimands: Estimands, steps: Steps) -> np.ndarray:
+    """What a Cox baseline's own errors add, beyond those that go with the parameters'."""
+    quantity, points, _ = estimands.question
+    if quantity.form in (Form.INTEGRAL, Form.WEIGHED):
+        displacements = steps.displacements_up_to(points)
+        estimands = estimands.thinned(fitted.x, STEPPED_ROWS)
+    else:
+        displacements = steps.displacements_at(quantity.start)
+    variance = np.zeros(len(estimands))
+    for displacement in displacements:
+        ahead, behind = (
+            estimands.with_steps(steps.moved(length * displacement)).linked(fitted.x)
+            for length in (STEP, -STEP)
+        )
+        with np.errstate(invalid="ignore"):
+            variance += ((ahead - behind) / (2 * STEP)) ** 2
+    return variance
+
+
+def _propagate(fitted: FittedModel, estimands: Estimands) -> tuple[np.ndarray, ...]:
+    value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
+    if estimands.steps is not None:
+        stderr = np.sqrt(stderr**2 + _variance_from_steps(fitted, estimands, estimands.steps))
+    return value, root, stderr
+
+
+def _band_reaches(fitted: FittedModel, quantiles: Estimands, z: float) -> np.ndarray:
+    """The log time at which the lower limit of survival first falls to each quantile's level.
+
+    With a negative z, that is the upper limit.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    def excess(log_time: np.ndarray, position: np.ndarray) -> np.ndarray:
+        some = quantiles.take(position.astype(int))
+        times = some.in_users_units(log_time)
+        question = some.question._replace(quantity=QUANTITIES["survival"], points=times)
+        g, _, stderr = _propagate(fitted, Estimands.of(question, some.subjects))
+        with np.errstate(all="ignore"):
+            # So early that survival is 1 to the last digit, its error is not a number.
+            limit = np.where(np.isinf(g), g, g + z * stderr)
+            lowest = np.nan_to_num(PROBABILITY.inverse(limit), nan=1.0)
+        return lowest - (1 - some.question.points)
+
+    bracket, positions = (-LOG_TIME_RANGE, LOG_TIME_RANGE), np.arange(len(quantiles))
+    found = find_root(excess, bracket, args=(positions,), tolerances={"xatol": 1e-8})
+    # Without a crossing, the band is below the level from the start, or never gets there.
+    uncrossed = np.where(found.f_bracket[0] <= 0, -math.inf, math.inf)
+    return np.where(found.success, found.x, uncrossed)
+
+
+def cure_rates_behind(quantiles: Estimands) -> Estimands:
+    """The cure rate of each quantile's subjects, which decides whether it is ever reached."""
+    question = quantiles.question._replace(quantity=QUANTITIES["cure_rate"], uncured=False)
+    return Estimands.of(question, quantiles.subjects)
+
+
+def is_population_quantile(estimands: Estimands) -> bool:
+    question = estimands.question
+    is_quantile = question.quantity.form is Form.INVERSE
+    return is_quantile and not question.uncured and estimands.others is None
+
+
+def _widen_quantiles(fitted: FittedModel, quantiles: Estimands, found: Delta, z: float) -> None:
+    """Near the plateau a quantile is far from normal, so survival's band says when it can be."""
+    cure = cure_rates_behind(quantiles)
+    most_cured, fewest_cured = cure.in_users_units(delta_limits(fitted, cure, z).ends)
+    survival = 1 - quantiles.question.points
+    found.ends[1, survival <= most_cured] = math.inf
+    open_below = np.flatnonzero((found.value == math.inf) & (survival > fewest_cured))
+    if open_below.size:
+        found.ends[0, open_below] = _band_reaches(fitted, quantiles.take(open_below), z)
+
+
+def _stepped_quantiles(fitted: FittedModel, quantiles: Estimands, steps: Steps, z: float) -> Delta:
+    """A step function's quantile has no slope. Its limits are where survival's band has its."""
+    if quantiles.others is not None:
+        raise ValueError(
+            "under a Cox baseline a quantile jumps from one event time to the next, so a contrast "
+            "of two has no interval; contrast restricted_mean or survival, or pass level=None"
+        )
+    value, unit = quantiles.linked(fitted.x), quantiles.subjects.curves.time_unit
+    crossings = np.array([_band_reaches(fitted, quantiles, side * z) for side in (1, -1)])
+    ends = np.log(steps.nearest(unit * np.exp(crossings)) / unit)
+    ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
+    ends[:, quantiles.question.points == 0] = -math.inf
+    return Delta(value, np.empty((0, value.size)), np.zeros(value.size), ends)
+
+
+def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
+    if estimands.steps is not None and estimands.question.quantity.form is Form.INVERSE:
+        return _stepped_quantiles(fitted, estimands, estimands.steps, z)
+    value, root, stderr = _propagate(fitted, estimands)
+    stderr = np.where(np.isnan(stderr), math.inf, stderr)
+    with np.errstate(invalid="ignore"):
+        ends = np.where(np.isfinite(value), [value - z * stderr, value + z * stderr], value)
+    found = Delta(value, root, stderr, ends)
+    if is_population_quantile(estimands):
+        _widen_quantiles(fitted, estimands, found, z)
+    return found
+
+
+def _on_profile(solution: Solution, one: Estimands, x: np.ndarray, stderr: float) -> np.ndarray:
+    """The highest point near x that has about the same prediction; NaN if none is found."""
+    target = one.target(0)
+    if target is not None:
+        pulled = solution.problem.pulled(target, pull.linked(x, target), STIFFNESS / stderr**2)
+        for end in sqhopt.multistart.runs(pulled, [x], NEARBY):
+            if end.success:
+                return end.x
+    return np.full(x.size, math.nan)
+
+
+def is_borne_out(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
+    """Whether, at both delta limits of a batch of one, the likelihood has fallen as it should.
+
+    The points tried are those that the normal approximation gives for the limits. That keeps a
+    parameter on its bound, so unless the likelihood is plain, they are moved to the profile.
+    """
+    estimate, (value,), (stderr,) = solution.estimate, found.value, found.stderr
+    if not 0 < stderr < math.inf:
+        return False
+    step = z * (found.root[:, 0] / stderr) @ estimate.uncertainty.root
+    for sign in (-1, 1):
+        x = estimate.uncertainty.moved(sign * step)
+        if not solution.is_plain:
+            x = _on_profile(solution, one, x, stderr)
+        if np.isnan(x).any():
+            return False
+        reached = sign * (one.linked(x)[0] - value) / stderr
+        root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
+        if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):
+            return False
+    return True

@@ -1,0 +1,212 @@
+"""Confidence limits of predictions: the delta method's where they hold, and else the profile's."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+
+import sqhopt
+
+from ...errors import CureWarning
+from ...fitting.fitted import FittedModel
+from ...wording import counted
+from ..parameters.intervals import normal_quantile
+from ..predict.estimands import Estimands
+from ..predict.quantities import Form
+from ..training import can_profile, has_rows, solution_of
+from .delta import cure_rates_behind, delta_limits, is_borne_out, is_population_quantile
+from .profile import profile_ends
+
+METHODS = ("auto", "delta", "profile")
+# A delta limit stands if it lies this many times as far from the estimate as the profile's does.
+# At the first, its deviance is about 2.6 where 3.84 is nominal.
+SHORTEST, LONGEST = 0.82, 1.5
+ALL_JUDGED = 12  # predictions: of more, those at the extremes are judged for the rest
+
+
+class _Judge:
+    """Replaces delta limits by profile limits, where the likelihood asks for that."""
+
+    def __init__(self, fitted: FittedModel, estimands: Estimands, level: float) -> None:
+        self.solution, self.estimands = solution_of(fitted, "a profile"), estimands
+        self.fitted, self.level, self.z = fitted, level, normal_quantile(level)
+        self.delta = delta_limits(fitted, estimands, self.z)
+        self.ends = self.delta.ends.copy()
+        self.verified = np.ones(len(estimands), dtype=bool)
+        self.stands: dict[int, bool] = {}
+
+        # Some values follow from the question alone, such as survival at time 0.
+        at_start = estimands.linked(self.solution.starts[0])
+        known = ~np.isfinite(self.delta.value) & (at_start == self.delta.value)
+        if is_population_quantile(estimands):
+            known &= np.isin(estimands.question.points, (0, 1))
+        known |= np.isnan(self.delta.value) & np.isnan(at_start)
+        self.open = np.flatnonzero(~known & (fitted.n_free > 0))
+        self.at_start = at_start
+
+    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the open predictions: one of each kind, and which of those each one equals."""
+        marks = [self.delta.value, self.delta.stderr, self.at_start, self.estimands.question.points]
+        # On a plateau, different rows can agree in all of those.
+        marks.append(self.estimands.linked(self.solution.unequal_start))
+        table = np.nan_to_num(np.column_stack(marks)[self.open], nan=-1.0)
+        _, firsts, same_as = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        return self.open[firsts], self.open[firsts][same_as.ravel()]
+
+    def profile(self, k: int) -> None:
+        lower, upper = profile_ends(self.solution, self.estimands.take([k]), self.level)
+        value = self.delta.value[k]
+        self.ends[:, k] = np.fmin(lower.value, value), np.fmax(upper.value, value)
+        self.verified[k] = lower.verified and upper.verified
+
+    def _passes_quickly(self, k: int) -> bool:
+        if not (self.solution.is_plain or self.solution.estimate.is_quadratic):
+            return False
+        one, found = self.estimands.take([k]), self.delta.take([k])
+        if is_population_quantile(one) and self.delta.ends[1, k] == math.inf:
+            one = cure_rates_behind(one)  # the limits come from survival's band
+            found = delta_limits(self.fitted, one, self.z)
+        return is_borne_out(self.solution, one, found, self.z)
+
+    def _keep_agreeing_sides(self, k: int) -> bool:
+        """Put back each delta limit that is near the profile's, and say whether both are."""
+        ours, profiled = self.delta.ends[:, k], self.ends[:, k]
+        # From far beyond the scale's range, any two limits would look alike.
+        value = np.clip(self.delta.value[k], *self.estimands.scale.limits)
+        with np.errstate(all="ignore"):
+            share = (ours - value) / (profiled - value)
+        agrees = (ours == profiled) | ((share > SHORTEST) & (share < LONGEST))
+        if self.solution.peaks[0].success:  # or else the delta limits vary with where it stopped
+            self.ends[agrees, k] = ours[agrees]
+        return bool(agrees.all())
+
+    def judge(self, k: int) -> bool:
+        """Whether prediction k's delta limits stand."""
+        if k not in self.stands:
+            self.stands[k] = self._passes_quickly(k)
+            if not self.stands[k]:
+                self.profile(k)
+                self.stands[k] = self._keep_agreeing_sides(k)
+        return self.stands[k]
+
+    def _extremes(self, chosen: np.ndarray) -> set[int]:
+        """The least, the middle and the greatest, by value and by standard error."""
+        extremes: set[int] = set()
+        for values in (self.delta.value, self.delta.stderr):
+            ordered = chosen[np.argsort(values[chosen], kind="stable")]
+            extremes.update(ordered[[0, chosen.size // 2, -1]].tolist())
+        return extremes
+
+    def judge_all(self, chosen: np.ndarray) -> None:
+        """Where the extremes of a batch stand, so does the rest. Otherwise it is halved."""
+        batches, done = [chosen], 0
+        while batches:
+            sqhopt.progress.report(done, chosen.size, "predictions")
+            batch = batches.pop()
+            if batch.size <= ALL_JUDGED:
+                for k in batch.tolist():
+                    self.judge(k)
+            elif not all(self.judge(k) for k in sorted(self._extremes(batch))):
+                ordered = batch[np.argsort(self.delta.stderr[batch], kind="stable")]
+                batches += np.array_split(ordered, 2)
+                continue
+            done += batch.size
+
+
+def _by_likelihood(
+    fitted: FittedModel, estimands: Estimands, level: float, method: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    judge = _Judge(fitted, estimands, level)
+    distinct, same_as = judge.distinct()
+    if method == "profile":
+        for k in sqhopt.progress.steps(distinct.tolist(), "predictions"):
+            judge.profile(k)
+    else:
+        judge.judge_all(distinct)
+    judge.ends[:, judge.open] = judge.ends[:, same_as]
+    judge.verified[judge.open] = judge.verified[same_as]
+    if not judge.verified.all():
+        warnings.warn(
+            f"a limit of {counted(int(np.sum(~judge.verified)), 'prediction')} could not be "
+            "verified, so the end of its range stands for it; the column verified says which",
+            CureWarning,
+            stacklevel=6,
+        )
+    return judge.delta.value, judge.ends, judge.verified
+
+
+def _unchecked(
+    fitted: FittedModel, estimands: Estimands, level: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Delta limits, for a fit that cannot profile. Those that look doubtful are marked."""
+    z = normal_quantile(level)
+    found, scale = delta_limits(fitted, estimands, z), estimands.scale
+    doubtful = (z * found.stderr > scale.wide) | (not fitted.evidence.delta_holds)
+    doubtful |= (found.value < scale.limits[0]) | (found.value > scale.limits[1])
+    doubtful &= np.isfinite(found.value) | (not fitted.evidence.delta_holds)
+    if doubtful.any():
+        if estimands.steps is not None:
+            remedy = "compare it with a parametric baseline's, which can be profiled"
+        elif can_profile(fitted):
+            remedy = "leave method out, to get profiles"
+        elif has_rows(fitted):
+            remedy = "compare it with the bootstrap's"
+        else:
+            remedy = "a saved fit cannot profile, so fit the data again"
+        warnings.warn(
+            f"the interval of {counted(int(doubtful.sum()), 'prediction')} is doubtful: it comes "
+            "from the delta method, which may be far too short for this fit, and the column "
+            f"verified marks it; {remedy}",
+            CureWarning,
+            stacklevel=6,
+        )
+    return found.value, found.ends, ~doubtful
+
+
+def refuse_for_steps(estimands: Estimands, method: str, level: float | None) -> None:
+    if estimands.question.quantity.form is Form.CROSSING and level is not None:
+        raise ValueError(
+            "under a Cox baseline the time to cure rests on the assumption that no uncured outlive "
+            "the last event, so it has no interval; use a parametric baseline, or pass level=None"
+        )
+    if estimands.question.quantity.needs_density:
+        raise ValueError(
+            "a Cox baseline is a step function, so it has no hazard: that is 0 between event times "
+            "and infinite at them; use baseline='spline' for a hazard of little assumed shape"
+        )
+    if method == "profile":
+        raise ValueError(
+            "under a Cox baseline only parameters and cure rates are profiled; leave method out, "
+            "and predictions over time get the delta method's intervals"
+        )
+
+
+def with_limits(
+    fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
+) -> dict[str, np.ndarray]:
+    """The columns ``estimate``, ``lower`` and ``upper``; and ``verified`` if some are not."""
+    if method not in METHODS:
+        raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
+    if estimands.steps is not None:
+        refuse_for_steps(estimands, method, level)
+        method = "delta"
+    if level is None:
+        return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}
+    if method == "profile" or (method == "auto" and can_profile(fitted)):
+        value, ends, verified = _by_likelihood(fitted, estimands, level, method)
+    else:
+        value, ends, verified = _unchecked(fitted, estimands, level)
+    lower, upper = np.sort(estimands.in_users_units(ends), axis=0)
+    upper = np.minimum(upper, estimands.ceiling)
+    columns = {"estimate": estimands.in_users_units(value), "lower": lower, "upper": upper}
+    if not verified.all():
+        columns["verified"] = verified
+    return columns
+
+
+def delta_holds(fitted: FittedModel, estimands: Estimands) -> bool:
+    """Whether the delta limits of all these predictions stand, at 95%."""
+    judge = _Judge(fitted, estimands, 0.95)
+    return all(judge.judge(k) for k in judge.distinct()[0].tolist())

@@ -1,0 +1,1 @@
+"""A fit for its readers: the summary, the report and the plots."""

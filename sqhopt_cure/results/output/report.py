@@ -1,0 +1,116 @@
+"""One self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import sqhopt
+
+from ...errors import require
+from ...fitting.fitted import FittedModel
+from ..checks import diagnostics
+from ..parameters import estimates
+from ..predict.standardised import counts_by_group
+from ..training import sample_of
+from .display import to_html
+from .plots.checks import plot_profile, plot_qq, plot_trace
+from .plots.cure_rate import plot_cure_rate
+from .plots.forest import plot_effects
+from .plots.hazard import plot_hazard
+from .plots.survival import plot_survival
+from .summary import data_line, sections_of
+
+MAX_PLOTS = 8  # of each kind
+MOST_EFFECTS = 60  # in a forest plot
+SMALL, LARGE = (6.0, 4.4), (7.0, 5.0)  # inches
+SEED = 0  # the same fit gives the same page
+LEVEL = 0.95
+
+
+class Figure(NamedTuple):
+    """A PNG picture in base 64, or the reason why there is none."""
+
+    title: str
+    picture: str
+    reason: str
+
+
+def _draw(title: str, plot: Callable[[Any], Any], size: tuple[float, float] = SMALL) -> Figure:
+    figure = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
+    try:
+        plot(figure.subplots())
+    except ValueError as refusal:
+        return Figure(title, picture="", reason=str(refusal))
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130)
+    return Figure(title, picture=base64.b64encode(picture.getvalue()).decode(), reason="")
+
+
+def _forest(fitted: FittedModel) -> Figure | None:
+    count = fitted.model.n_coefficients
+    if not fitted.model.variables or count > MOST_EFFECTS:
+        return None
+    size = (LARGE[0], 1.3 + 0.28 * count)
+    return _draw("The effects", partial(plot_effects, fitted, LEVEL, None), size)
+
+
+def _check_figures(fitted: FittedModel) -> Iterator[Figure]:
+    if not fitted.model.distribution.stepped:
+        yield _draw("Fitted hazard over the data", partial(plot_hazard, fitted, None, None, None))
+    yield _draw("Quantile residuals", partial(plot_qq, fitted, SEED))
+
+
+def _appendix_figures(fitted: FittedModel) -> Iterator[Figure]:
+    for name in list(fitted.model.cure.layout.variables)[:MAX_PLOTS]:
+        yield _draw(f"Cure rate by {name}", partial(plot_cure_rate, fitted, name, LEVEL))
+    if fitted.variance.is_likelihood:
+        free = [name for name, (low, high) in estimates.limits(fitted).items() if low < high]
+        for name in free[-MAX_PLOTS:]:
+            yield _draw(f"Profile of {name}", partial(plot_profile, fitted, name, LEVEL))
+    yield _draw("The solver's proposals", partial(plot_trace, fitted))
+
+
+def _checks(fitted: FittedModel) -> Iterator[str]:
+    tests: dict[str, Callable[[FittedModel], diagnostics.Test]] = {
+        "Kolmogorov-Smirnov test of the residuals": partial(diagnostics.residual_test, seed=SEED),
+        "Maller-Zhou test": diagnostics.maller_zhou_test,
+    }
+    if diagnostics.has_plain_cure_test(fitted):
+        tests["Test of a cured fraction"] = diagnostics.cure_test
+    elif (
+        fitted.variance.is_likelihood
+        and fitted.model.family.has_cure
+        and not fitted.model.distribution.stepped
+    ):
+        yield "The test of a cured fraction needs a bootstrap for this model: run fit.cure_test()."
+    for title, run in tests.items():
+        try:
+            test = run(fitted)
+            yield f"{title}: statistic {test.statistic:.4g}, p = {test.pvalue:.3g} ({test.note})."
+        except ValueError as refusal:
+            yield f"{title}: not run, as {refusal}."
+
+
+@sqhopt.progress.task("report")
+def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+    jinja2 = require("jinja2", "plot")
+    environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
+    sample_of(fitted, "the report")
+    sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
+    sections["counts"] = ("Rows and events", counts_by_group(fitted))
+    survival = partial(plot_survival, fitted, None, None, LEVEL)
+    return environment.get_template("report.html.j2").render(
+        title=sections["overview"][0],
+        data=data_line(fitted),
+        alerts=len(sections["warnings"][1]) if "warnings" in sections else 0,
+        part={key: to_html([section]) for key, section in sections.items()},
+        survival=_draw("Fitted survival over the data", survival, LARGE),
+        forest=_forest(fitted),
+        checks=list(_checks(fitted)),
+        check_figures=list(_check_figures(fitted)),
+        appendix=list(_appendix_figures(fitted)),
+    )

@@ -1,0 +1,1 @@
+"""The parameters: their estimates, intervals and effects, and the comparison of fits."""

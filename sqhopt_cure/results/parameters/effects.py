@@ -1,0 +1,164 @@
+"""The covariates' effects as named ratios, and tests of whole terms."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import sqhopt
+
+from ...data.formulas import terms as formula_terms
+from ...data.formulas.expressions import columns_in
+from ...data.formulas.terms import Factor
+from ...errors import CureWarning
+from ...fitting.fitted import FittedModel
+from ...model.parts import Ratio
+from ...model.predictors import Predictor
+from ...model.ratios import ratio_of
+from ..predict.predictions import typical_rows
+from ..training import solution_of
+from . import estimates, intervals
+
+NO_RATIO = "coefficient"
+HIGHER = 1e-4  # a smaller model that fits this much better shows that the fit is not the maximum
+_OTHER_CODING = re.compile(r"(?<=\))\[[^\[\]]*\](?=:|$)")  # as in bs(x)[1] or C(x, Sum)[S.a]
+UNREACHED = 1e-8  # a smaller gain in log-likelihood is the fits' own tolerance
+
+
+class Term(NamedTuple):
+    """One term of one formula."""
+
+    predictor: Predictor
+    factors: frozenset[str]
+    name: str
+    covariates: set[str]
+    positions: list[int]  # of its coefficients among the parameters
+
+
+def _term_name(first: str, factors: list[Factor], width: int) -> str:
+    """As it was written: the name of its first coefficient, without the levels."""
+    for level in (level for factor in factors for level in factor.levels or ()):
+        first = first.replace(f"[T.{level}]", "").replace(f"[{level}]", "")
+    is_coded = width > 1 or any(factor.levels for factor in factors)
+    return _OTHER_CODING.sub("", first) if is_coded else first
+
+
+def terms_of(fitted: FittedModel) -> Iterator[Term]:
+    """All but the intercept."""
+    rows = typical_rows(fitted)
+    for predictor in fitted.model.predictors:
+        begin = predictor.span.start + predictor.layout.has_intercept
+        for factors in filter(None, predictor.layout.terms):
+            width = len(formula_terms.build([factors], rows.covariates, len(rows.labels)))
+            yield Term(
+                predictor=predictor,
+                factors=frozenset(factor.name for factor in factors),
+                name=_term_name(fitted.model.names[begin], factors, width),
+                covariates={name for factor in factors for name in columns_in(factor.expression)},
+                positions=list(range(begin, begin + width)),
+            )
+            begin += width
+
+
+def ratios(fitted: FittedModel) -> Iterator[tuple[Term, Ratio | None]]:
+    for term in terms_of(fitted):
+        yield term, ratio_of(fitted.model, fitted.parameters.fixed, term.predictor, term.covariates)
+
+
+def _wald(fitted: FittedModel, positions: Collection[int]) -> float:
+    chosen = sorted(positions)
+    covariance = fitted.linked_covariance[np.ix_(chosen, chosen)]
+    if not np.isfinite(covariance).all():
+        return math.nan
+    errors = np.sqrt(np.diag(covariance))
+    z = fitted.parameters.to_linked(fitted.x)[chosen] / errors
+    return float(z @ np.linalg.solve(covariance / np.outer(errors, errors), z))
+
+
+def _likelihood_ratio(fitted: FittedModel, positions: Collection[int]) -> float:
+    smaller = solution_of(fitted, "a likelihood-ratio test").without(positions)
+    gain = fitted.peak.fun - smaller.fun
+    if gain < -HIGHER or not (smaller.status.at_supremum and fitted.peak.status.at_supremum):
+        names = ", ".join(fitted.model.names[k] for k in sorted(positions))
+        warnings.warn(
+            f"the fit with or without {names} has not reached its maximum, so that test "
+            "may be wrong",
+            CureWarning,
+            stacklevel=6,
+        )
+    return 2 * gain if gain > UNREACHED else 0.0
+
+
+def _statistic(fitted: FittedModel, positions: Collection[int], method: str) -> float:
+    """For the hypothesis that these coefficients are all 0."""
+    if not positions:
+        return 0.0
+    if method == "wald":
+        return _wald(fitted, positions)
+    return _likelihood_ratio(fitted, positions)
+
+
+def _pvalue(statistic: float, df: int) -> float:
+    if df == 1:  # without scipy.special, which is slow to import
+        return math.erfc(math.sqrt(statistic / 2))
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, statistic)) if df else math.nan
+
+
+def _free(fitted: FittedModel, positions: Collection[int]) -> set[int]:
+    return set(positions) - set(fitted.parameters.fixed)
+
+
+def effects_within(fitted: FittedModel, limits: pd.DataFrame, method: str) -> pd.DataFrame:
+    """`limits` are the parameters' own, by that method."""
+    params, rows = estimates.params(fitted), {}
+    for term, ratio in ratios(fitted):
+        for k in term.positions:
+            name, free = fitted.model.names[k], _free(fitted, [k])
+            values = np.array([params[name], *limits.loc[name]])
+            if ratio is not None:
+                with np.errstate(over="ignore"):
+                    values = np.exp(ratio.sign * values)
+            measure = NO_RATIO if ratio is None else ratio.name
+            pvalue = _pvalue(_statistic(fitted, free, method), len(free))
+            rows[name] = (term.predictor.role.part, measure, values[0], *sorted(values[1:]), pvalue)
+    columns = ["part", "measure", "estimate", "lower", "upper", "p"]
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
+    table.attrs["method"] = method
+    return table
+
+
+@sqhopt.progress.task("effects")
+def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
+    method = intervals.chosen_method(fitted, method)
+    names = [fitted.model.names[k] for term in terms_of(fitted) for k in term.positions]
+    return effects_within(fitted, intervals.conf_int(fitted, level, method, names), method)
+
+
+@sqhopt.progress.task("tests of terms")
+def anova(fitted: FittedModel, method: str | None) -> pd.DataFrame:
+    """Each term is tested without the interactions that contain it, whatever the coding."""
+    method, every, rows = intervals.chosen_method(fitted, method), list(terms_of(fitted)), {}
+    for term in every:
+        above = [t for t in every if t.predictor is term.predictor and t.factors > term.factors]
+        containing = _free(fitted, [k for one in above for k in one.positions])
+        own = _free(fitted, term.positions)
+        statistic = _statistic(fitted, own | containing, method)
+        statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
+        rows[term.name] = (
+            term.predictor.role.part,
+            len(own),
+            statistic,
+            _pvalue(statistic, len(own)),
+        )
+    columns = ["part", "df", "statistic", "p"]
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
+    table.attrs["method"] = method
+    return table

@@ -1,0 +1,1 @@
+"""Predictions: from a request to a quantity for some rows, and on to its table."""

@@ -1,0 +1,108 @@
+"""Predictions for a group of rows, and contrasts between two settings of the covariates.
+
+They are standardised: survival is averaged over the rows first, and the group's quantiles, hazard
+and the rest are those of that curve.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data import new_rows
+from ...errors import CureWarning
+from ...fitting.fitted import FittedModel
+from ...io.table import Table
+from ...model.curves import Curves
+from ..limits.rule import with_limits
+from ..training import sample_of
+from .estimands import Estimands
+from .populations import Group
+from .predictions import curves_for, scale_label
+from .quantities import (
+    DIFFERENCE,
+    DIFFERENCE_OF_PROBABILITIES,
+    ODDS_RATIO,
+    POSITIVE,
+    PROBABILITY,
+    Question,
+)
+
+
+def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
+    variables = list(dict.fromkeys([*fitted.model.variables, *fitted.life_table_columns]))
+    for name in setting:
+        if name not in variables:
+            raise ValueError(
+                f"{name!r} is not a covariate of the fit; they are {', '.join(variables)}"
+            )
+    for name, value in setting.items():
+        if np.ndim(value):
+            raise ValueError(f"a setting takes one value for {name!r}; make one call for each")
+
+
+def fitted_group(fitted: FittedModel, people: bool = False) -> Group:
+    sample = sample_of(fitted, "an average without newdata").first_pieces()
+    return Group.of(Curves.of_sample(fitted.parameters, sample, people), sample.weights)
+
+
+def group_for(
+    fitted: FittedModel, setting: Mapping[str, Any], table: Table | None, people: bool = False
+) -> Group:
+    """The table's rows, or else the fitted ones, with `setting` imposed on each.
+
+    With `people`, they are matched to the fit's life table.
+    """
+    _check_setting(fitted, setting)
+    life_table, weights = fitted.life_table if people else None, None
+    needed = {*fitted.model.variables, *(fitted.life_table_columns if people else ())}
+    if table is not None:
+        imposed = table.with_values(setting)
+    elif needed <= set(setting):
+        imposed = Table(pd.DataFrame(dict(setting), index=[0]))
+    elif not setting:
+        return fitted_group(fitted, people)
+    else:
+        sample = sample_of(fitted, "an average without newdata").first_pieces()
+        own = life_table.as_columns(sample.people) if life_table and sample.people else {}
+        imposed = Table(pd.DataFrame({**own, **sample.covariates, **setting}))
+        weights = sample.weights
+    # Leaving a row out would change the group.
+    imposed = new_rows.as_when_fitted(imposed, fitted.about)
+    rows = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
+    return Group.of(curves_for(fitted, rows), weights)
+
+
+def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estimands:
+    """The first group against the second."""
+    is_probability = question.quantity.scale is PROBABILITY
+    scales = {
+        "difference": DIFFERENCE_OF_PROBABILITIES if is_probability else DIFFERENCE,
+        "ratio": POSITIVE,
+        "odds_ratio": ODDS_RATIO,
+    }
+    if kind not in scales:
+        raise ValueError(f"kind must be 'difference' or 'ratio' or 'odds_ratio', not {kind!r}")
+    if scales[kind] is ODDS_RATIO and not is_probability:
+        raise ValueError("only a probability has odds; use kind='ratio' or 'difference'")
+    return Estimands(question, pair[0], scales[kind], others=pair[1])
+
+
+def table_of(
+    fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
+) -> pd.DataFrame:
+    """For a group, or for two that are compared."""
+    labels = {**estimands.question.labels(), **scale_label(fitted, estimands.question)}
+    table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
+    if estimands.others is not None and table["estimate"].isna().any():
+        warnings.warn(
+            "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "
+            "zeros): a quantile beyond the cure rate is never reached, and the cured have no mean",
+            CureWarning,
+            stacklevel=6,
+        )
+    return table

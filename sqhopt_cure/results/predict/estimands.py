@@ -1,0 +1,111 @@
+"""A batch of predictions, as functions of the solver's parameters."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...model.kernel import pull
+from ...model.steps import Steps
+from ...model.targets import target_of
+from . import lifetimes
+from .populations import Subjects
+from .quantities import Question, Scale
+
+
+@attrs.frozen(eq=False)
+class Estimands:
+    """One for each of the question's points.
+
+    With `others`, each is compared with theirs: by a difference, or by a ratio, as `scale` says.
+    """
+
+    question: Question
+    subjects: Subjects
+    scale: Scale
+    others: Subjects | None = None
+
+    @classmethod
+    def of(cls, question: Question, subjects: Subjects) -> Estimands:
+        return cls(question, subjects, question.quantity.scale)
+
+    def __len__(self) -> int:
+        return self.question.points.size
+
+    def take(self, chosen: Any) -> Estimands:
+        question = self.question._replace(points=self.question.points[chosen])
+        others = None if self.others is None else self.others.take(chosen)
+        return Estimands(question, self.subjects.take(chosen), self.scale, others)
+
+    @property
+    def steps(self) -> Steps | None:
+        """Those of a Cox baseline, if these predictions read them, as a cure rate does not."""
+        if self.question.quantity.argument is None:
+            return None
+        return self.subjects.curves.parameters.steps
+
+    def with_steps(self, steps: Steps) -> Estimands:
+        others = None if self.others is None else self.others.with_steps(steps)
+        return Estimands(self.question, self.subjects.with_steps(steps), self.scale, others)
+
+    def thinned(self, x: np.ndarray, most: int) -> Estimands:
+        """With at most so many rows in a group."""
+        others = None if self.others is None else self.others.thinned(x, most)
+        return Estimands(self.question, self.subjects.thinned(x, most), self.scale, others)
+
+    def linked(self, x: np.ndarray) -> np.ndarray:
+        """On the scale of their intervals, in the solver's unit of time."""
+        with np.errstate(all="ignore"):
+            first = self.subjects.logarithm(self.question, x)
+            if self.scale.link == pull.LOG_LOG:
+                return np.log(-np.minimum(first, 0.0))
+            if self.others is None:
+                return first
+            second = self.others.logarithm(self.question, x)
+            if self.scale.link == pull.LOGARITHM:
+                return first - second
+            if self.scale.link == pull.LOG_ODDS:
+                return np.log(np.expm1(-second) / np.expm1(-first))
+            return np.exp(first) - np.exp(second)
+
+    def in_users_units(self, linked: np.ndarray) -> np.ndarray:
+        quantity = self.question.quantity
+        unit = quantity.factor * self.subjects.curves.time_unit**quantity.time_power
+        if self.others is not None and self.scale.link == pull.LOGARITHM:
+            unit = 1.0
+        with np.errstate(all="ignore"):
+            return self.scale.inverse(linked) * unit
+
+    @property
+    def ceiling(self) -> np.ndarray | float:
+        """In the user's units, where the scale does not enforce it: a mean time up to a horizon."""
+        quantity = self.question.quantity
+        if quantity.weigh is lifetimes.time_lived and self.others is None:
+            return self.question.points * quantity.factor
+        return math.inf
+
+    def rough(self) -> Estimands:
+        """A batch of one that is quicker, and near enough to guide a search."""
+        quantity = self.question.quantity
+        if quantity.measure is not None:
+            measure = attrs.evolve(quantity.measure, followed_rows=lifetimes.ROUGH_ROWS)
+            question = self.question._replace(quantity=attrs.evolve(quantity, measure=measure))
+            return attrs.evolve(self, question=question)
+        if quantity.reads_people:
+            return attrs.evolve(self, subjects=self.subjects.group(0))
+        return self
+
+    def target(self, k: int) -> pull.Target | None:
+        """Prediction k for compiled code; None if it is no ratio of finite sums."""
+        question, time = self.rough().question, float(self.question.points[k])
+        sums, log_factors = [], []
+        for subjects in filter(None, (self.subjects, self.others)):
+            found = subjects.group(k).as_sums(question, time)
+            if found is None:
+                return None
+            sums += found[0]
+            log_factors.append(found[1])
+        return target_of(sums, self.scale.link, (log_factors[0], log_factors[-1]))

@@ -1,0 +1,235 @@
+"""Whom a prediction is for: each of some rows, or a group with its averaged curve.
+
+Both kinds give a quantity's logarithm at each of a question's points, in the solver's unit of time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...model.curves import Curves, Term, quadrature, shrinking_edges
+from ...model.steps import Steps
+from ...model.targets import Sum
+from . import lifetimes
+from .quantities import Form, Question
+
+# For the search of a profile, which evaluates an integral thousands of times. The limit that is
+# reported comes from the exact rule, at the parameters that the search ends with.
+_PANELS, _MOST_PANELS, _PANEL_RATIO, _PANEL_POINTS = 16, 60, 1.6, 4
+_NEAR_HORIZON = 10.0  # times the data's unit: beyond, the first panel would hide the whole fall
+_LOG_TIME_RANGE, _BISECTIONS = 60.0, 55
+_GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
+
+
+def _all_cause_quantiles(curves: Curves, x: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    assert curves.people is not None
+    level = np.log1p(-probabilities)
+    early, late = np.full(len(curves), -_LOG_TIME_RANGE), np.full(len(curves), _LOG_TIME_RANGE)
+    for _ in range(_BISECTIONS):
+        middle = (early + late) / 2
+        time = curves.time_unit * np.exp(middle)
+        is_past = curves.log_survival(x, time) - curves.people.cumulative_hazard(time) <= level
+        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+    late = np.where(np.abs(late) > _LOG_TIME_RANGE - 1, late * math.inf, late)
+    return curves.time_unit * np.exp(late)
+
+
+class EachRow(NamedTuple):
+    """One row for each point."""
+
+    curves: Curves
+
+    def take(self, chosen: Any) -> EachRow:
+        return EachRow(self.curves.take(chosen))
+
+    def thinned(self, x: np.ndarray, most: int) -> EachRow:
+        return self
+
+    def with_steps(self, steps: Steps) -> EachRow:
+        return EachRow(self.curves.with_steps(steps))
+
+    def group(self, k: int) -> Group:
+        return Group(self.curves.take([k]), np.ones(1))
+
+    def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
+        quantity, points, uncured = question
+        curves = self.curves
+        if quantity.measure is not None:
+            return lifetimes.of_rows(quantity.measure, curves, points, x)
+        if quantity.form is Form.CROSSING and quantity.reads_people:
+            return np.log(_all_cause_quantiles(curves, x, points) / curves.time_unit)
+        if quantity.form is Form.CROSSING:
+            return np.log(curves.time_to_cure(x, points) / curves.time_unit)
+        if quantity.form is Form.INVERSE:
+            return np.log(curves.quantile(x, points, uncured) / curves.time_unit)
+        if quantity.form is Form.INTEGRAL:
+            return np.log(curves.restricted_mean(x, points, uncured) / curves.time_unit)
+        above, below = quantity.ratio(points, uncured)
+        if below is None:
+            return curves.log_of(x, above)
+        return curves.log_of(x, above) - curves.log_of(x, below)
+
+
+def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
+    """Of numbers that are given as logarithms, keeping the digits of a probability near 1."""
+    top = logarithms.max()
+    if not math.isfinite(top):
+        return top
+    total = weights.sum()
+    shortfall = float(np.expm1(logarithms - top) @ weights / total)
+    if shortfall > -0.5:
+        return top + math.log1p(shortfall)
+    return top + np.log(np.exp(logarithms - top) @ weights / total)
+
+
+def _rough_rule(horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on (0, 1), for a horizon in the solver's unit of time."""
+    more = math.log(max(horizon / _NEAR_HORIZON, 1.0), _PANEL_RATIO)
+    wanted = _PANELS + math.ceil(more)
+    panels = min(wanted, _MOST_PANELS)
+    return quadrature(shrinking_edges(panels, _PANEL_RATIO ** (wanted / panels)), _PANEL_POINTS)
+
+
+class Group(NamedTuple):
+    """The same weighted rows for every point. Make one with `of`."""
+
+    curves: Curves
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, curves: Curves, weights: np.ndarray | None) -> Group:
+        """Equal rows are merged, and those of no weight left out."""
+        if weights is None:
+            weights = np.ones(len(curves))
+        used = np.flatnonzero(weights > 0)
+        curves, weights = curves.take(used), weights[used]
+        if curves.people is not None:  # who differ in more than their covariates
+            return cls(curves, weights)
+        if not len(curves.design):
+            return cls(curves.take([0]), np.ones(1))
+        some = curves.design[:, :_GLANCE]
+        if all(2 * np.unique(line).size <= line.size for line in some):
+            order = np.lexsort(curves.design)
+            is_new = np.append(True, np.diff(curves.design[:, order]).any(axis=0))
+            weights = np.add.reduceat(weights[order], np.flatnonzero(is_new))
+            curves = curves.take(order[is_new])
+        return cls(curves, weights)
+
+    def take(self, chosen: Any) -> Group:
+        return self
+
+    def group(self, k: int) -> Group:
+        return self
+
+    def thinned(self, x: np.ndarray, most: int) -> Group:
+        """A few rows, evenly spread over the group by cure rate, that move as it does."""
+        if len(self.curves) <= most:
+            return self
+        order = np.lexsort([*self.curves.design, self.curves.log_cure(x)])
+        marks = (np.arange(most) + 0.5) / most * self.weights.sum()
+        chosen = order[np.searchsorted(np.cumsum(self.weights[order]), marks)]
+        return Group(self.curves.take(chosen), np.ones(most))
+
+    def with_steps(self, steps: Steps) -> Group:
+        return Group(self.curves.with_steps(steps), self.weights)
+
+    def log_mean(self, x: np.ndarray, term: Term | None) -> float:
+        if term is None:
+            return 0.0
+        return _log_mean(self.curves.log_of(x, term), self.weights)
+
+    def _log_ratio(self, question: Question, x: np.ndarray, time: float) -> float:
+        above, below = question.quantity.ratio(time, question.uncured)
+        return self.log_mean(x, above) - self.log_mean(x, below)
+
+    def _log_integral(self, question: Question, x: np.ndarray, time: float) -> float:
+        """The mean of the rows' own, each weighted by its share of the ratio's denominator."""
+        each = EachRow(self.curves).logarithm(question._replace(points=np.array(time)), x)
+        _, below = question.quantity.ratio(time, question.uncured)
+        if below is not None:
+            each += self.curves.log_of(x, below)
+        return _log_mean(each, self.weights) - self.log_mean(x, below)
+
+    def _log_inverse(self, question: Question, x: np.ndarray, probability: float) -> float:
+        from scipy.optimize import brentq
+
+        unit, level = self.curves.time_unit, np.log1p(-probability)
+        own = EachRow(self.curves).logarithm(question._replace(points=np.array(probability)), x)
+        # The group's time lies among its rows' own.
+        early, late = own.min(), own.max()
+        if early == late or self._log_ratio(question, x, math.inf) >= level:
+            return late
+
+        def excess(log_time: float) -> float:
+            return np.fmax(self._log_ratio(question, x, unit * np.exp(log_time)) - level, -1e3)
+
+        early, late = early - 1e-9, min(late + 1e-9, 690.0 - math.log(unit))
+        if not excess(early) > 0 > excess(late):
+            return late if excess(late) >= 0 else early
+        return brentq(excess, early, late, xtol=1e-14, disp=False)
+
+    def _log_crossing(self, question: Question, x: np.ndarray, probability: float) -> float:
+        from scipy.optimize import brentq
+
+        curves, level = self.curves, np.log1p(-probability)
+
+        def excess(log_time: float) -> float:
+            time = curves.time_unit * math.exp(log_time)
+            if curves.people is None:
+                return np.fmax(self._log_ratio(question, x, time) - level, -1e3)
+            logarithms = curves.log_survival(x, time) - curves.people.cumulative_hazard(time)
+            return np.fmax(_log_mean(logarithms, self.weights) - level, -1e3)
+
+        if probability == 0 or not excess(-_LOG_TIME_RANGE) > 0:
+            return -math.inf
+        if probability == 1 or excess(_LOG_TIME_RANGE) >= 0 or self._has_no_cure(question):
+            return math.inf
+        return brentq(excess, -_LOG_TIME_RANGE, _LOG_TIME_RANGE, xtol=1e-14, disp=False)
+
+    def _has_no_cure(self, question: Question) -> bool:
+        """So that the time to cure never comes."""
+        return not (question.quantity.reads_people or self.curves.parameters.model.family.has_cure)
+
+    def _log_weighed(self, question: Question, x: np.ndarray, time: float) -> float:
+        assert question.quantity.measure is not None
+        return lifetimes.of_group(question.quantity.measure, self.curves, self.weights, time, x)
+
+    def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
+        at_point = {
+            Form.CROSSING: self._log_crossing,
+            Form.WEIGHED: self._log_weighed,
+            Form.VALUE: self._log_ratio,
+            Form.INTEGRAL: self._log_integral,
+            Form.INVERSE: self._log_inverse,
+        }[question.quantity.form]
+        return np.array([at_point(question, x, point) for point in question.points])
+
+    def as_sums(self, question: Question, time: float) -> tuple[list[Sum | None], float] | None:
+        """`sums` and the log factor of their ratio, if the prediction has that form."""
+        form, measure = question.quantity.form, question.quantity.measure
+        if measure is not None:
+            return lifetimes.as_sums(measure, self.curves, self.weights, time)
+        if form is Form.VALUE:
+            return self.sums(question, time), 0.0
+        if form is Form.INTEGRAL and math.isfinite(time):
+            return self.sums(question, time), math.log(time / self.curves.time_unit)
+        return None
+
+    def sums(self, question: Question, time: float) -> list[Sum | None]:
+        """Those above and below the ratio. For an integral, the first is the mean up to `time`."""
+        above, below = question.quantity.ratio(time, question.uncured)
+        upper = Sum(self.curves, above, self.weights)
+        if question.quantity.form is Form.INTEGRAL:
+            nodes, shares = _rough_rule(time / self.curves.time_unit)
+            rows = np.repeat(np.arange(len(self.curves)), nodes.size)
+            times = np.tile(time * nodes, len(self.curves))
+            above, _ = question.quantity.ratio(times, question.uncured)
+            weights = np.outer(self.weights, shares).ravel()
+            upper = Sum(self.curves.take(rows), above, weights)
+        return [upper, None if below is None else Sum(self.curves, below, self.weights)]
+
+
+Subjects: TypeAlias = EachRow | Group

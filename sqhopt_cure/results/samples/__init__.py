@@ -1,0 +1,1 @@
+"""Many values of a fit's predictions: draws, the bootstrap and an ensemble."""

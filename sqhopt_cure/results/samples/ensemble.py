@@ -1,0 +1,239 @@
+"""Average several fits of the same rows by their AIC weights."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import sqhopt
+
+from ...fitting.fitted import FittedModel
+from ..fit import Fit, fitted_model
+from ..output.plots.candidates import plot_candidates
+from ..parameters import comparison
+from ..parameters.intervals import normal_quantile
+from ..predict.answers import answer, pose
+from ..predict.predicting import Predicting, Whom
+from ..predict.predictions import spread
+from ..predict.quantities import PROBABILITY, QUANTITIES
+from ..predict.request import Request
+from .draws import MixedDraws, Part, check_count, draws
+
+NEGLIGIBLE = 1e-6  # a weight that moves no prediction
+ENDLESS = 700.0  # stands for an infinite value on the scale where limits are combined
+BISECTIONS, LOG_TIME_RANGE = 60, 60.0
+# The curve that each time is read from, and whether it rises.
+CURVES = {"quantile": ("survival", -1), "time_to_cure": ("cured_given_survival", 1)}
+
+
+def _scale_of(request: Request, whom: Whom) -> tuple[Any, Any]:
+    """A rising map onto the whole line, and its inverse."""
+    from scipy.special import expit, logit
+
+    if len(whom.settings) == 2 and whom.kind == "difference":
+        return np.arcsinh, np.sinh
+    if len(whom.settings) < 2 and QUANTITIES[request.name].scale is PROBABILITY:
+        return logit, expit
+    return np.log, np.exp
+
+
+def _quantile(linked: np.ndarray, weights: np.ndarray, z: float, share: float) -> np.ndarray:
+    """Of the mixture of the fits' confidence distributions, each normal on either side.
+
+    `linked` has the estimates, the lower and the upper limits, by fit and line.
+    """
+    from scipy.special import ndtr
+
+    centre, lower, upper = linked
+    low, high = np.full(centre.shape[1], -ENDLESS), np.full(centre.shape[1], ENDLESS)
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        side = np.where(middle < centre, centre - lower, upper - centre)
+        is_past = weights @ ndtr(z * (middle - centre) / np.maximum(side, 1e-300)) >= share
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return np.where(np.abs(high) > ENDLESS - 1e-6, high * np.inf, high)
+
+
+class Ensemble(Predicting):
+    """What `ensemble` returns. It has a fit's predictions.
+
+    An estimate is the weighted mean of the fits', and a quantile is that of their mean curve. Its
+    limits cut the tails of the weighted mixture of their confidence distributions, so they include
+    the spread between the models.
+
+    Attributes
+    ----------
+    weights : Series
+        By the fits' keys or positions. They add up to 1.
+    """
+
+    def __init__(self, named: Mapping[Hashable, FittedModel]) -> None:
+        delta = comparison.rank(named)["delta_aic"][list(named)]
+        for name, fitted in named.items():
+            if not fitted.peak.status.at_supremum:
+                raise ValueError(
+                    f"fit {name!r} has not converged, so its AIC is unknown; leave it out"
+                )
+        self._named = dict(named)
+        self.weights = (np.exp(-delta / 2) / np.exp(-delta / 2).sum()).rename("weight")
+
+    def __repr__(self) -> str:
+        table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
+        return table.assign(weight=self.weights).to_string()
+
+    def _whom_for(self, fitted: FittedModel, whom: Whom) -> Whom:
+        """Without the settings of covariates that only other fits have."""
+        variables = {name for one in self._named.values() for name in one.model.variables}
+        unused = variables - set(fitted.model.variables) - set(fitted.life_table_columns)
+        settings = [{k: v for k, v in one.items() if k not in unused} for one in whom.settings]
+        return whom._replace(settings=tuple(settings))
+
+    @sqhopt.progress.task("predicting")
+    def _answer(
+        self, request: Request, whom: Whom, level: float | None, method: str
+    ) -> pd.DataFrame:
+        chosen = self.weights[self.weights > NEGLIGIBLE].sort_values(ascending=False, kind="stable")
+        weights, fits = (chosen / chosen.sum()).to_numpy(), [self._named[k] for k in chosen.index]
+        members = [(fitted, self._whom_for(fitted, whom)) for fitted in fits]
+        tables = [
+            answer(fitted, request, own, level, method)
+            for fitted, own in sqhopt.progress.steps(members, "models")
+        ]
+        if len({len(table) for table in tables}) > 1:
+            raise ValueError("some of the fits have no covariates, so give the rows as newdata")
+        table = tables[0].drop(columns="verified", errors="ignore")
+        if request.name in CURVES:
+            table["estimate"] = _times_of_mean_curve(members, weights, request)
+        else:
+            table["estimate"] = weights @ np.array([one["estimate"] for one in tables])
+        if level is None:
+            return table
+        return _with_limits(table, tables, weights, _scale_of(request, whom), level)
+
+    def draws(self, count: int = 1000, *, seed: int | None = None) -> MixedDraws:
+        """As `Fit.draws`, with each draw from a fit that is chosen by the weights.
+
+        Parameters
+        ----------
+        count : int
+        seed : int, optional
+
+        Examples
+        --------
+        >>> from sqhopt_cure import BinaryDesign, select, simulate
+        >>> ranking = select(simulate(BinaryDesign(), 1), models="mixture", baselines="weibull")
+        >>> ensemble(ranking).draws(3, seed=1).params["fit"].tolist()
+        [0, 0, 0]
+        """
+        check_count(count)
+        rng, parts = np.random.default_rng(seed), []
+        chosen = rng.choice(self.weights.size, count, p=self.weights.to_numpy())
+        for k, (name, fitted) in enumerate(self._named.items()):
+            rows = pd.Index(np.flatnonzero(chosen == k), name="draw")
+            if rows.size:
+                own = draws(fitted, rows.size, int(rng.integers(2**63)))
+                parts.append(Part(name, own, rows, functools.partial(self._whom_for, fitted)))
+        return MixedDraws(parts)
+
+    def plot_survival(
+        self, by: str | None = None, *, until: float | None = None, ax: Any = None
+    ) -> Any:
+        """Each fit's curve and their weighted mean over the data, by group, up to a horizon.
+
+        Parameters
+        ----------
+        by : str, optional
+            Any column of the data, by default the first covariate. A continuous one is cut at its
+            median.
+        until : float, optional
+            Where the plot ends, which may be long after follow-up does.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> from sqhopt_cure import BinaryDesign, select, simulate
+        >>> ranking = select(simulate(BinaryDesign(), 1), models="mixture", baselines="weibull")
+        >>> ax = ensemble(ranking).plot_survival(until=30)
+        """
+        return plot_candidates(list(self._named.values()), self.weights.to_numpy(), by, until, ax)
+
+
+def _crossings(
+    members: list[tuple[FittedModel, Whom]], weights: np.ndarray, request: Request
+) -> np.ndarray:
+    """When the weighted mean of the fits' curves reaches each probability."""
+    curve, sign = CURVES[request.name]
+    posed = [pose(fitted, attrs.evolve(request, name=curve), whom) for fitted, whom in members]
+    asked = posed[0].estimands.question.points  # the probabilities, which stood in for times
+    early, late = np.full(asked.size, -LOG_TIME_RANGE), np.full(asked.size, LOG_TIME_RANGE)
+    for _ in range(BISECTIONS):
+        middle, mean = (early + late) / 2, np.zeros(asked.size)
+        for weight, (fitted, _), (one, *_) in zip(weights, members, posed, strict=True):
+            then = attrs.evolve(one, question=one.question._replace(points=np.exp(middle)))
+            mean += weight * np.nan_to_num(then.in_users_units(then.linked(fitted.x)))
+        is_past = (mean if sign > 0 else 1 - mean) >= asked
+        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+    late = np.where((np.abs(late) > LOG_TIME_RANGE - 1) | (asked == 1), late * np.inf, late)
+    return spread(np.exp(late), posed[0].complete)
+
+
+def _times_of_mean_curve(
+    members: list[tuple[FittedModel, Whom]], weights: np.ndarray, request: Request
+) -> np.ndarray:
+    """A mean of the fits' own times would be infinite if any one of them is."""
+    _, whom = members[0]
+    if len(whom.settings) < 2:
+        return _crossings(members, weights, request)
+    first, second = (
+        _crossings(
+            [(f, w._replace(settings=(w.settings[k],))) for f, w in members], weights, request
+        )
+        for k in range(2)
+    )
+    with np.errstate(all="ignore"):
+        return first - second if whom.kind == "difference" else first / second
+
+
+def _with_limits(
+    table: pd.DataFrame, tables: list[pd.DataFrame], weights: np.ndarray, scale: Any, level: float
+) -> pd.DataFrame:
+    link, inverse = scale
+    values = np.array([[one[name] for one in tables] for name in ("estimate", "lower", "upper")])
+    with np.errstate(all="ignore"):
+        linked = np.clip(link(values), -ENDLESS, ENDLESS)
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        lower, upper = (
+            inverse(_quantile(linked, weights, normal_quantile(level), t)) for t in tails
+        )
+    # A mean can lie beyond those, if a fit of little weight is far from the others.
+    table["lower"] = np.minimum(lower, table["estimate"])
+    table["upper"] = np.maximum(upper, table["estimate"])
+    marks = [one["verified"].to_numpy() for one in tables if "verified" in one]
+    if marks:
+        table["verified"] = np.all(marks, axis=0)
+    return table
+
+
+def ensemble(fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame) -> Ensemble:
+    """Average fits of the same rows by their AIC weights.
+
+    Parameters
+    ----------
+    fits : a list or a dict of fits, or the table that `select` returns
+
+    Examples
+    --------
+    >>> from sqhopt_cure import BinaryDesign, select, simulate
+    >>> ranking = select(simulate(BinaryDesign(), seed=1), baselines=["weibull", "lognormal"])
+    >>> float(ensemble(ranking).weights.sum().round(9))
+    1.0
+    """
+    chosen: Any = fits["fit"] if isinstance(fits, pd.DataFrame) else fits
+    named = chosen.items() if hasattr(chosen, "items") else enumerate(chosen)
+    return Ensemble({name: fitted_model(fit) for name, fit in named})

@@ -1,0 +1,94 @@
+"""The parts of a saved fit that only some fits have: steps, a life table, a spread for draws."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from ...data.life.matching import Background
+from ...data.life.rates import Rates
+from ...fitting.fitted import FittedModel
+from ...fitting.spread import Cell, Spread, near_bounds
+from ...model.specification import Model
+from ...model.steps import Steps
+from ..training import has_rows, sample_of
+
+EARLIER_YEARS = 50  # of a life table, before the first of the fitted rows' dates
+
+
+def numbers(values: Any, *shape: int) -> np.ndarray:
+    array = np.array(values, dtype=float).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError("a number is missing")
+    return array
+
+
+def records(fitted: FittedModel) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if fitted.parameters.steps is not None:
+        found["steps"] = attrs.asdict(fitted.parameters.steps)
+    table = fitted.life_table
+    if table is not None:
+        people = sample_of(fitted, "saving").people if has_rows(fitted) else None
+        if people is not None:
+            table = attrs.evolve(table, rates=table.rates.since(people.year.min() - EARLIER_YEARS))
+        found["life_table"] = attrs.asdict(table)
+    return found
+
+
+def read_steps(saved: dict[str, Any], model: Model) -> Steps:
+    times, size = numbers(saved["times"], -1), len(model.names)
+    finite = times.size if model.family.is_mixture else times.size - 1
+    return Steps(
+        times=times,
+        centre=numbers(saved["centre"], size),
+        log_cumulative=numbers(saved["log_cumulative"], finite),
+        response=numbers(saved["response"], finite, size),
+        spread=numbers(saved["spread"], finite),
+        distance=numbers(saved["distance"], finite),
+    )
+
+
+def read_life_table(saved: dict[str, Any] | None) -> Background | None:
+    if saved is None:
+        return None
+    rates = saved["rates"]
+    hazards = numbers(rates["hazards"], max(len(rates["sexes"]), 1), len(rates["hazards"][0]), -1)
+    fields: dict[str, Any] = saved | {"rates": Rates(**rates | {"hazards": hazards})}
+    return Background(**fields)
+
+
+def spread_record(fitted: FittedModel) -> dict[str, Any] | None:
+    """Its cells, unless it is the plain normal distribution."""
+    if not fitted.peak.success or len(fitted.uncertainty.flat):
+        return None
+    spread = fitted.evidence.spread
+    if spread is None:
+        return None
+    cells = [cell._asdict() for cell in spread.cells] if near_bounds(fitted.uncertainty) else []
+    return {"holds": spread.holds, "cells": cells}
+
+
+def read_spread(
+    saved: dict[str, Any] | None, uncertainty: sqhopt.Uncertainty, delta_holds: bool
+) -> Spread | None:
+    """A file without it can give draws only if no parameter is near a bound."""
+    if saved is None:
+        return None if near_bounds(uncertainty) else Spread.normal(uncertainty, delta_holds)
+    size = uncertainty.params.size
+    cells = [
+        Cell(
+            share=float(numbers(cell["share"])),
+            centre=numbers(cell["centre"], size),
+            sides=numbers(cell["sides"], -1, size),
+            root=numbers(cell["root"], -1, size),
+        )
+        for cell in saved["cells"]
+    ]
+    if cells:
+        return Spread(cells, bool(saved["holds"]))
+    return Spread.normal(uncertainty, bool(saved["holds"]))

@@ -1,0 +1,327 @@
+"""A fit as a versioned record: numbers, names and term trees. It holds no rows and no code."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+import sqhopt
+
+from ...data.formulas import terms
+from ...data.formulas.terms import Factor
+from ...data.layout import Layout
+from ...errors import DataError
+from ...fitting.fitted import FittedModel, Recorded
+from ...fitting.problem import variance_for
+from ...io.writing import plain, to_json
+from ...model import parts
+from ...model.baseline import Baseline, resolve
+from ...model.parameters import Parameters, Units
+from ...model.parts import Distribution
+from ...model.predictors import ROLES
+from ...model.specification import Model, specify
+from ..checks.follow_up import verdict
+from ..limits.rule import delta_holds
+from ..parameters import estimates
+from ..predict.predictions import curves_for, for_each_row, typical_rows
+from ..predict.quantities import ask
+from ..training import can_profile, has_rows, sample_of
+from . import integrity, saved_parts
+from .saved_parts import numbers
+
+# A fit gets the later format only if it has something that the first cannot hold.
+FIRST_FORMAT, FORMAT = 1, 2
+FIRST_ROLES = 3
+_KIND = "sqhopt-cure fit"
+_FAULTS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
+_COUNTS = ("nit", "nfev", "njev", "check_nfev")
+
+
+def _layout_record(layout: Layout) -> dict[str, Any]:
+    if layout.has_code:
+        raise ValueError(
+            f"cannot save the formula {layout.text!r}: a saved fit runs no code, so it holds only "
+            "columns, C(), arithmetic, comparisons, log, exp, sqrt, center, scale, poly and "
+            "splines; compute the other terms as columns first"
+        )
+    return {
+        "formula": layout.text,
+        "names": layout.names,
+        "variables": layout.variables,
+        "terms": [[attrs.asdict(one, recurse=False) for one in term] for term in layout.terms],
+    }
+
+
+def _delta_holds(fitted: FittedModel) -> bool:
+    """Whether profiles bear out the delta method, for some typical predictions."""
+    if not (can_profile(fitted) and fitted.evidence.delta_holds):
+        return fitted.evidence.delta_holds
+    curves = curves_for(fitted, typical_rows(fitted))
+    if fitted.model.distribution.stepped:
+        return delta_holds(fitted, for_each_row(ask("cure_rate"), curves))
+    sample = sample_of(fitted, "a profile")
+    times = np.append(np.quantile(sample.typical_time[sample.observed], [0.25, 0.75]), math.inf)
+    return delta_holds(fitted, for_each_row(ask("survival", times), curves))
+
+
+def _trial_survival(fitted: FittedModel, times: Any) -> np.ndarray:
+    """Of the first typical row. It shows whether a user's baseline is the one that was fitted."""
+    curves = curves_for(fitted, typical_rows(fitted)).take([0] * len(times))
+    return np.exp(curves.log_survival(fitted.x, times))
+
+
+def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
+    if fitted.model.distribution.built_in:
+        return None
+    if not has_rows(fitted):
+        times = np.geomspace(1e-3, 1e3, 7)
+    else:
+        times = np.quantile(sample_of(fitted, "saving").typical_time, [0.1, 0.5, 0.9])
+    return {"times": times, "survival": _trial_survival(fitted, times)}
+
+
+def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
+    model, peak = fitted.model, fitted.peak
+    predictors = model.predictors
+    later = saved_parts.records(fitted)
+    is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
+    is_first = is_first and model.family.has_cure
+    if is_first:
+        predictors = predictors[:FIRST_ROLES]
+    return {
+        "kind": _KIND,
+        "format": FIRST_FORMAT if is_first else FORMAT,
+        "written_by": sqhopt.__version__,
+        "model": model.family.name,
+        "baseline": model.distribution.name,
+        "baseline_check": _baseline_check(fitted),
+        "knots": model.knots,
+        "method": fitted.method,
+        "robust": fitted.variance.sandwich,
+        "sampling_weights": not fitted.variance.weights_are_copies,
+        "n": fitted.n,
+        "n_events": fitted.n_events,
+        "loglik": peak.fun,
+        "warnings": fit_warnings,
+        "fingerprint": fitted.evidence.fingerprint,
+        "params": estimates.params(fitted),  # for readers; the solver's below are what is loaded
+        "fixed": {model.names[k]: value for k, value in fitted.parameters.fixed.items()},
+        "size": fitted.size,
+        "about": {**fitted.about, "follow_up": verdict(fitted)},
+        "delta_holds": _delta_holds(fitted),
+        "typical": fitted.evidence.typical,
+        "layouts": [_layout_record(predictor.layout) for predictor in predictors],
+        "scaling": attrs.asdict(fitted.parameters.units),
+        "solver": {
+            "x": peak.x,
+            "status": peak.status.name,
+            "at_bound": peak.at_bound,
+            **{key: getattr(peak, key) for key in _COUNTS},
+            "root": fitted.uncertainty.root,
+            "flat": fitted.uncertainty.flat,
+        },
+        "draws": saved_parts.spread_record(fitted),
+        **later,
+    }
+
+
+def _positive(value: Any) -> float:
+    number = float(numbers(value))
+    if number <= 0:
+        raise ValueError(f"a size is {value}")
+    return number
+
+
+def _count(value: Any) -> int:
+    if not (math.isfinite(value) and value == int(value) >= 0):
+        raise ValueError(f"a count is {value}")
+    return int(value)
+
+
+def _read_layout(part: dict[str, Any]) -> Layout:
+    return Layout(
+        text=str(part["formula"]),
+        names=list(part["names"]),
+        variables=dict(part["variables"]),
+        terms=[[Factor(**factor) for factor in term] for term in part["terms"]],
+    )
+
+
+def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.ndarray) -> Model:
+    # A file that was written before a predictor existed has no layout for it.
+    roles = ROLES[: len(record["layouts"])]
+    layouts = {
+        role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
+    }
+    model = specify(record["model"], distribution, knots, layouts)
+    if model.names != list(record["params"]):
+        raise ValueError(f"its parameters are not {model.names}")
+    return model
+
+
+def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
+    saved = record["scaling"]
+    units = Units(
+        centres=numbers(saved["centres"], model.n_coefficients),
+        scales=numbers(saved["scales"], model.n_coefficients),
+        time_unit=_positive(saved["time_unit"]),
+        logged=bool(saved["logged"]),
+    )
+    parameters = Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
+    if model.distribution.stepped:
+        return attrs.evolve(parameters, steps=saved_parts.read_steps(record["steps"], model))
+    return parameters
+
+
+def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
+    solver = record["solver"]
+    counts: dict[str, Any] = {key: _count(solver[key]) for key in _COUNTS}
+    return sqhopt.Result(
+        x=numbers(solver["x"], len(names)),
+        fun=float(record["loglik"]),
+        status=sqhopt.Status[solver["status"]],
+        at_bound=numbers(solver["at_bound"], len(names)).astype(int),
+        names=tuple(names),
+        **counts,
+    )
+
+
+def _read_uncertainty(
+    record: dict[str, Any], parameters: Parameters, x: np.ndarray
+) -> sqhopt.Uncertainty:
+    root = numbers(record["solver"]["root"], -1, x.size)
+    flat = numbers(record["solver"]["flat"], -1, x.size)
+    box = parameters.box.copy()
+    fixed = list(parameters.fixed)
+    box[fixed] = x[fixed, None]  # as they were solved for, whatever this processor's rounding
+    return sqhopt.Uncertainty(x, box, root, flat)
+
+
+def _check_agreement(fitted: FittedModel, record: dict[str, Any]) -> None:
+    stated = list(record["params"].values())
+    if None not in stated:  # which stands for one that overflowed
+        agree = np.allclose(estimates.params(fitted), np.array(stated, dtype=float), 1e-9, 1e-12)
+        if not agree:
+            raise ValueError("its parameters disagree with the solver's")
+    if fitted.evidence.typical:
+        rows = typical_rows(fitted)  # which tries every term
+        for layout in fitted.model.layouts.values():
+            built = (
+                terms.build([term], rows.covariates, len(rows.labels)) for term in layout.terms
+            )
+            integrity.check_layout(layout, [len(columns) for columns in built])
+
+
+def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarray) -> FittedModel:
+    model = _read_model(record, distribution, knots)
+    parameters = _read_parameters(record, model)
+    peak = _read_peak(record, model.names)
+    uncertainty = _read_uncertainty(record, parameters, peak.x)
+    # Not every file holds this verdict.
+    holds = record.get("delta_holds", peak.success and not len(uncertainty.flat))
+    fitted = FittedModel(
+        parameters=parameters,
+        peak=peak,
+        method=str(record["method"]),
+        variance=variance_for(
+            record.get("sampling_weights", record["robust"]), bool(record["robust"])
+        ),
+        n=_count(record["n"]),
+        n_events=_count(record["n_events"]),
+        size=_positive(record["size"]),
+        about=dict(record["about"]),
+        evidence=Recorded(
+            uncertainty=uncertainty,
+            typical=list(record["typical"]),
+            fingerprint=str(record["fingerprint"]),
+            delta_holds=bool(holds),
+            spread=saved_parts.read_spread(record.get("draws"), uncertainty, bool(holds)),
+        ),
+        life_table=saved_parts.read_life_table(record.get("life_table")),
+    )
+    _check_agreement(fitted, record)
+    return fitted
+
+
+def from_record(record: Any, name: str, baseline: Baseline | None) -> tuple[FittedModel, list[str]]:
+    """The fitted model and its warnings. `name` is the file's, for messages."""
+    if not isinstance(record, dict) or record.get("kind") != _KIND:
+        raise DataError(
+            f"{name} is not a saved fit, or is cut short; make one with fit.save or --save"
+        )
+    if record.get("format") not in range(FIRST_FORMAT, FORMAT + 1):
+        raise DataError(
+            f"{name} has format {record.get('format')!r}, and this version reads formats up to "
+            f"{FORMAT}; upgrade sqhopt"
+        )
+    try:
+        changed = "checksum" in record and record["checksum"] != integrity.checksum(record)
+    except _FAULTS:
+        changed = True
+    if changed:
+        raise DataError(
+            f"{name} is damaged (it was changed after it was saved); fit and save again"
+        )
+    if record.get("baseline") in parts.distribution_names():
+        baseline = None
+    elif baseline is None or baseline.name != record.get("baseline"):
+        raise DataError(
+            f"{name} uses the baseline {record.get('baseline')!r}, whose code a saved fit does "
+            "not hold; pass the same Baseline as load(path, baseline=...)"
+        )
+    else:
+        resolve(baseline)  # a fault in it is not the file's
+    try:
+        baseline = baseline or Baseline(record["baseline"], knots=record["knots"])
+        fitted, texts = _rebuild(record, *resolve(baseline)), list(record["warnings"])
+        check = record.get("baseline_check")
+        same = not check or np.allclose(_trial_survival(fitted, check["times"]), check["survival"])
+    except _FAULTS as error:
+        raise DataError(
+            f"{name} is damaged ({type(error).__name__}: {error}); fit and save again"
+        ) from error
+    if not same:
+        raise DataError(
+            f"the baseline {record['baseline']!r} gives other survivals than when {name} was "
+            "saved; pass the Baseline that was fitted, or fit again"
+        )
+    return fitted, texts
+
+
+def _require_same(fitted: FittedModel, loaded: FittedModel) -> None:
+    """The loaded terms must give the fit's own columns."""
+    if not has_rows(fitted):
+        return
+    sample = sample_of(fitted, "saving").thinned()
+    for key, columns in sample.columns.items():
+        if columns:
+            built = loaded.model.layouts[key].build(sample.covariates, len(sample))
+            for ours, theirs in zip(columns, built, strict=True):
+                if not np.allclose(theirs, ours, rtol=1e-9, atol=1e-9 * np.abs(ours).max()):
+                    raise ValueError("its terms would give other values")
+
+
+@sqhopt.progress.task("saving")
+def to_text(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+    """The JSON of a fit, once it has been shown to load as the same fit."""
+    model, record = fitted.model, plain(_to_record(fitted, fit_warnings))
+    try:
+        text = to_json(record | {"checksum": integrity.checksum(record)}, indent=1)
+    except TypeError as error:
+        raise ValueError(
+            f"cannot save a factor whose levels are not text or numbers ({error}); convert it "
+            "to text"
+        ) from error
+    try:
+        _require_same(fitted, _rebuild(json.loads(text), model.distribution, model.knots))
+    except _FAULTS as error:
+        raise ValueError(
+            f"cannot save this fit, since it would not load again ({error}); compute its "
+            "transformed terms as columns first"
+        ) from error
+    return text + "\n"
