@@ -16,8 +16,10 @@ from .data.life.table import LifeTable
 from .data.outcomes import Roles
 from .data.validation import to_sample
 from .errors import CureWarning
-from .fitting.problem import variance_for
+from .fitting.likelihoods import likelihood_of
+from .fitting.likelihoods.interface import Task
 from .fitting.solve import Solver, pose, solve
+from .fitting.variance import variance_for
 from .io.reader import as_table
 from .model import parts
 from .model.baseline import Baseline, distribution_of, resolve
@@ -173,11 +175,10 @@ def _as_list(choices: Any) -> Any:
 
 
 def _refuse_mixed_baselines(baselines: Sequence[str | Baseline]) -> None:
-    if len({distribution_of(baseline).stepped for baseline in baselines}) > 1:
-        raise ValueError(
-            "the likelihood of a Cox baseline does not compare with a parametric one's; select "
-            "among the families with baselines=['cox'] alone"
-        )
+    likelihoods = {likelihood_of(distribution_of(baseline)) for baseline in baselines}
+    if len(likelihoods) > 1:
+        for likelihood in likelihoods:
+            likelihood.require(Task.MIXED_RANKING)
 
 
 def _landmarks(one: Fit, by: str | None, times: ArrayLike | None) -> dict[str, float]:
@@ -200,9 +201,9 @@ def _landmarks(one: Fit, by: str | None, times: ArrayLike | None) -> dict[str, f
 def _comparable(model: str, baseline: str | Baseline, arguments: dict[str, Any]) -> dict[str, Any]:
     """`fit`'s arguments. The mixture's Cox likelihood compares with no other family's."""
     chosen = {**arguments, "model": model, "baseline": baseline}
-    if distribution_of(baseline).stepped and parts.family(model).is_mixture:
-        general, value = parts.containing(model)
-        chosen |= {"model": general.name, "fixed": {**(arguments.get("fixed") or {}), **value}}
+    general, value = likelihood_of(distribution_of(baseline)).comparable_family(model)
+    if value:
+        chosen |= {"model": general, "fixed": {**(arguments.get("fixed") or {}), **value}}
     return chosen
 
 

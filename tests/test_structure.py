@@ -194,3 +194,36 @@ def test_every_public_function_documents_its_arguments_and_has_an_example():
         assert ">>>" in text, name
         for argument in set(inspect.signature(function).parameters) - {"self"}:
             assert re.search(rf"(?m)^[\w*, ]*\b{argument}\b[\w*, ]*( :|$)", text), (name, argument)
+
+
+# The Cox likelihood, its saving, and the one table that finds a likelihood by its name.
+COX = [
+    "sqhopt_cure.fitting.likelihoods.cox",
+    "sqhopt_cure.model.baselines.cox",
+    "sqhopt_cure.model.kernel.cox",
+    "sqhopt_cure.model.steps",
+]
+COX_SAVING, LIKELIHOODS = (
+    "sqhopt_cure.results.storage.saved_parts",
+    "sqhopt_cure.fitting.likelihoods",
+)
+KINDS = {"Steps", "Cox", "RankedRows", "LogTime", "LOG_TIME_AXIS", "Parametric"}
+
+
+def knows_of_steps(module):
+    """Its imports of the Cox modules, and whatever would tell one likelihood from another."""
+    yield from (name for name in imported(module) if any(inside(name, cox) for cox in COX))
+    for node in ast.walk(TREES[module]):
+        text = ast.unparse(node) if isinstance(node, (ast.Attribute, ast.Compare, ast.Call)) else ""
+        is_flag = re.search(r"\.(stepped|ladder)$|(?<!progress)(?<!self)(?<!runs)\.steps$", text)
+        is_test = isinstance(node, ast.Compare) or text.startswith(("isinstance(", "type("))
+        tests_kind = is_test and (KINDS & set(re.findall(r"\w+", text)) or ".jumps" in text)
+        if is_flag or tests_kind or text.endswith("distribution.likelihood"):
+            yield text
+
+
+def test_only_the_cox_likelihood_and_its_saving_know_that_a_baseline_is_stepped():
+    assert list(knows_of_steps(COX_SAVING))
+    for module in PATHS.keys() - {COX_SAVING, LIKELIHOODS}:
+        if inside(module, "sqhopt_cure") and not any(inside(module, cox) for cox in COX):
+            assert not list(knows_of_steps(module)), module

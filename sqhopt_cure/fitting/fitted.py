@@ -15,8 +15,10 @@ import sqhopt
 from ..data.life.matching import Background
 from ..model.parameters import Parameters
 from ..model.specification import Model
-from .problem import Variance
+from .likelihoods import likelihood_of
+from .likelihoods.interface import Likelihood
 from .spread import Spread
+from .variance import Variance
 
 
 class Evidence(Protocol):
@@ -94,6 +96,10 @@ class FittedModel:
     @property
     def model(self) -> Model:
         return self.parameters.model
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return likelihood_of(self.model.distribution)
 
     @property
     def x(self) -> np.ndarray:

@@ -124,22 +124,6 @@ def _check_events(sample: Sample, free: int) -> None:
     )
 
 
-def _check_steps(sample: Sample, model: Model) -> None:
-    if not model.distribution.stepped:
-        return
-    name, remedy = model.distribution.name, "use baseline='spline', which assumes little shape too"
-    if not sample.right_censored:
-        raise DataError(
-            f"the {name} baseline needs exact event times, and some are intervals (from time2 or "
-            f"zero_time); {remedy}"
-        )
-    if sample.background is not None:
-        raise DataError(
-            f"the {name} baseline has jumps and no hazard, so a background hazard cannot be added "
-            f"to it; {remedy}"
-        )
-
-
 def _check_unit_of_time(sample: Sample) -> None:
     if sample.people is None:
         return
@@ -165,7 +149,6 @@ def _check_clusters(sample: Sample, free: int) -> None:
 
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     """Raise a DataError if these rows cannot tell the parameters apart that are not `fixed`."""
-    _check_steps(sample, model)
     _check_unit_of_time(sample)
     _check_events(sample, len(model.names) - len(fixed))
     _check_times(sample, model, fixed)

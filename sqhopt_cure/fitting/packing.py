@@ -18,13 +18,21 @@ from ..model.kernel.curvature import WIDE
 from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
 from ..model.parameters import Units
 from ..model.specification import Model
-from .cox import Ladder
 from .merging import Ends, merged
 
 # An interval narrower than this share of its end is an event at its midpoint, times its width.
 # That is exact to 1e-10, where the difference of two survivals no longer is.
 NARROW = 1e-5
 LEVEL = 1e-14  # a spread this small beside the mean is rounding
+
+
+class RowsByKind(NamedTuple):
+    """Positions in the sample. A row that enters late is also among those of its own kind."""
+
+    events: np.ndarray
+    censored: np.ndarray
+    late: np.ndarray
+    intervals: np.ndarray
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -38,17 +46,17 @@ class PackedRows:
     source: np.ndarray
     packed_for: Model
 
-    @functools.cached_property
-    def ladder(self) -> Ladder:
-        """If the model has a Cox baseline."""
-        model = self.packed_for
-        return Ladder(self.columns, self.ends[0], model.family.is_mixture, len(model.names))
+    @staticmethod
+    def sorted_rows(sample: Sample, rows: RowsByKind) -> RowsByKind:
+        """The order in which the kernel takes the rows of each kind."""
+        levels = _widest_factor(sample)
+        if levels is None:
+            return rows
+        return RowsByKind(*(some[np.argsort(levels[some], kind="stable")] for some in rows))
 
     @functools.cached_property
     def distinct(self) -> tuple[np.ndarray, Ends]:
         """The columns and the ends with identical rows merged, if that saves much."""
-        if self.packed_for.distribution.stepped:  # whose ladder has a place for each row
-            return self.columns, self.ends
         return merged(self.columns, self.ends)
 
     def reweighted(self, factors: np.ndarray) -> PackedRows:
@@ -79,7 +87,7 @@ def _widest_factor(sample: Sample) -> np.ndarray | None:
     return widest.codes
 
 
-def _arrange(sample: Sample, by_time: bool) -> _Order:
+def _arrange(sample: Sample, form: type[PackedRows]) -> _Order:
     """Rows that add nothing are left out: those of no weight, and those censored as they enter."""
     kind = sample.kind
     entry = 0.0 if sample.entry is None else sample.entry
@@ -95,15 +103,9 @@ def _arrange(sample: Sample, by_time: bool) -> _Order:
     late = np.empty(0, dtype=int)
     if sample.entry is not None:
         late = np.flatnonzero(used & (sample.entry > 0))
-    if by_time:
-        events, censored = (rows[np.argsort(sample.time[rows])] for rows in (events, censored))
-        if sample.entry is not None:
-            late = late[np.argsort(sample.entry[late])]
-    elif (levels := _widest_factor(sample)) is not None:
-        events, censored, late, intervals = (
-            rows[np.argsort(levels[rows], kind="stable")]
-            for rows in (events, censored, late, intervals)
-        )
+    events, censored, late, intervals = form.sorted_rows(
+        sample, RowsByKind(events, censored, late, intervals)
+    )
     first_entry = events.size + censored.size
     source = np.concatenate([events, censored, late, intervals])
     return _Order(
@@ -169,10 +171,14 @@ def _find_units(columns: np.ndarray, order: _Order, model: Model, fixed: Collect
 
 
 def pack(
-    sample: Sample, model: Model, fixed: Collection[int], units: Units | None
+    sample: Sample,
+    model: Model,
+    fixed: Collection[int],
+    units: Units | None,
+    form: type[PackedRows],
 ) -> tuple[PackedRows, Units]:
     """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
-    order = _arrange(sample, by_time=model.distribution.stepped)
+    order = _arrange(sample, form)
     columns = np.zeros((COVARIATES + model.n_coefficients, order.source.size))
     constant = _fill_outcome(columns, sample, order)
     for line, values in zip(columns[COVARIATES:], model.in_order(sample.columns), strict=True):
@@ -187,7 +193,7 @@ def pack(
     columns[COVARIATES:] -= units.centres[:, None]
     columns[COVARIATES:] /= units.scales[:, None]
     constant -= log_unit * columns[WEIGHT, order.events].sum()  # densities are in the user's unit
-    rows = PackedRows(
+    rows = form(
         columns=columns,
         ends=(order.events.stop, order.entries.stop, order.intervals.stop),
         has_background=sample.background is not None,

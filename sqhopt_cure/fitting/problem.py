@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,47 +11,15 @@ import numpy as np
 import sqhopt
 
 from ..data.sample import Sample
-from ..model.kernel import curvature, pull, threaded, value
-from ..model.kernel.cox import profile
-from ..model.kernel.cox.terms import RiskSets
+from ..model.kernel import pull
 from ..model.kernel.records import WEIGHT, Kernel
 from ..model.parameters import Parameters, Units
 from ..model.parts import Distribution
 from ..model.specification import Model
-from ..model.steps import Steps
-from . import cox
+from .likelihoods import likelihood_of
+from .likelihoods.interface import Likelihood
 from .packing import PackedRows, pack
-
-
-@attrs.frozen(kw_only=True)
-class Variance:
-    """Where the uncertainty comes from, and what follows from that.
-
-    Attributes
-    ----------
-    sandwich : bool
-        The covariance comes from the scatter of the rows' scores.
-    weights_are_copies : bool
-        A row of weight 2 is two subjects, in counts of events, in the bootstrap and in the AIC.
-    is_likelihood : bool
-        The objective is a true log-likelihood, so that profiles and ratio tests hold.
-    """
-
-    sandwich: bool
-    weights_are_copies: bool
-    is_likelihood: bool
-
-
-INFORMATION = Variance(sandwich=False, weights_are_copies=True, is_likelihood=True)
-SAMPLING_WEIGHTS = Variance(sandwich=True, weights_are_copies=False, is_likelihood=False)
-CLUSTERS = Variance(sandwich=True, weights_are_copies=True, is_likelihood=False)
-
-
-def variance_for(robust: bool, clustered: bool) -> Variance:
-    """What `fit`'s arguments ask for."""
-    if robust:
-        return SAMPLING_WEIGHTS
-    return CLUSTERS if clustered else INFORMATION
+from .variance import INFORMATION, Variance
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -75,12 +42,18 @@ class Problem:
         units: Units | None = None,
     ) -> Problem:
         """`fixed` holds the user's values by position. By default the units suit the sample."""
-        rows, units = pack(sample, model, fixed or {}, units)
+        rows, units = pack(
+            sample, model, fixed or {}, units, likelihood_of(model.distribution).rows
+        )
         return cls(sample, Parameters.of(model, units, fixed), variance, rows)
 
     @property
     def model(self) -> Model:
         return self.parameters.model
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return likelihood_of(self.parameters.model.distribution)
 
     @functools.cached_property
     def kernel(self) -> Kernel:
@@ -104,7 +77,9 @@ class Problem:
 
     def on(self, sample: Sample) -> Problem:
         """The same parameters, on other rows."""
-        rows, _ = pack(sample, self.model, self.parameters.fixed, self.parameters.units)
+        rows, _ = pack(
+            sample, self.model, self.parameters.fixed, self.parameters.units, self.likelihood.rows
+        )
         return attrs.evolve(self, sample=sample, rows=rows)
 
     def in_units(self, units: Units | None) -> Problem:
@@ -134,33 +109,11 @@ class Problem:
             units = self.sample.cluster[units]
         return np.bincount(units, terms * self.rows.columns[WEIGHT])
 
-    def row_terms(self, x: np.ndarray, kernel: Kernel) -> np.ndarray:
-        """Those of the independent units, up to a constant."""
-        return self.by_unit(value.terms(x, self.unmerged_kernel))
-
-    def _risk_sets(self) -> RiskSets:
-        return self.rows.ladder.risk_sets()
-
-    def _profile_row_terms(self, x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
-        return self.by_unit(cox.profile_terms(x, kernel, sets))
-
-    def steps_at(self, peak: sqhopt.Result) -> Steps:
-        """Those of a Cox baseline."""
-        times = self.sample.time[self.rows.source[self.rows.ladder.firsts]]
-        sets = self._risk_sets()
-        steps = cox.fitted_steps(peak.x, self.kernel, sets, times)
-        if not self.variance.sandwich:
-            return steps
-        bread = sqhopt.Estimate(self.objective(peak.x), peak).uncertainty
-        return cox.with_sandwich_errors(steps, self.kernel, sets, bread, self.by_unit)
-
     def pulled(self, target: pull.Target, asked: float, stiffness: float) -> sqhopt.Objective:
         """The log-likelihood less stiffness/2 times the square of a prediction's miss."""
-        loglik, derivatives = pull.pulled_loglik, pull.pulled_derivatives
-        args: tuple[Any, ...] = (self.kernel, target, float(asked), float(stiffness))
-        if self.model.distribution.stepped:
-            loglik, derivatives = cox.pulled_loglik, cox.pulled_derivatives
-            args += (self._risk_sets(),)
+        loglik, derivatives, args = self.likelihood.pulled(
+            self, target, float(asked), float(stiffness)
+        )
         return sqhopt.Objective(
             loglik,
             self.parameters.clip(np.zeros(len(self.model.names))),
@@ -171,14 +124,8 @@ class Problem:
 
     def objective(self, start: np.ndarray, with_rows: bool = False) -> sqhopt.Objective:
         """The log-likelihood in the solver's parameters, from the allowed point nearest `start`."""
-        loglik, derivatives = value.loglik, curvature.derivatives
-        args: tuple[Any, ...] = (self.kernel,)
-        rows: Any = self.row_terms
-        if self.model.distribution.stepped:
-            loglik, derivatives, rows = profile.loglik, profile.derivatives, self._profile_row_terms
-            args += (self._risk_sets(),)
-        elif self.kernel.ends[-1] > 2 * threaded.CHUNK:
-            loglik, derivatives = threaded.loglik, threaded.derivatives
+        likelihood = self.likelihood
+        loglik, derivatives, args = likelihood.objective(self)
         return sqhopt.Objective(
             loglik,
             self.parameters.clip(start),
@@ -186,5 +133,5 @@ class Problem:
             args,
             names=self.model.names,
             derivatives=derivatives,
-            rows=rows if with_rows else None,
+            rows=functools.partial(likelihood.unit_terms, self) if with_rows else None,
         )

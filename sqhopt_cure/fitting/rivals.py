@@ -125,10 +125,13 @@ class Rivals:
         self._without_cure: dict[Distribution, list[Candidate]] = {}
 
     @classmethod
-    def of_stand_in(cls, problem: Problem) -> Rivals:
+    def of(cls, problem: Problem, peak: sqhopt.Result) -> Rivals:
+        baseline = problem.likelihood.tail_baseline(problem.model)
+        if baseline is problem.model.distribution:
+            return cls(Candidate(problem, peak.x, peak.fun))
         if not problem.parameters.units.logged:
             problem = problem.in_units(None)
-        return cls(_on_baseline(problem, parts.stand_in(), Starts(problem))[0], stands_in=True)
+        return cls(_on_baseline(problem, baseline, Starts(problem))[0], stands_in=True)
 
     @functools.cached_property
     def _null(self) -> Problem:

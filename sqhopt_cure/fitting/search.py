@@ -179,8 +179,8 @@ class _Search:
                 starts += self._best_holding(problem, {model.family_index: value})
         if of_others or not starts:
             starts += [self.starts.plain(problem), self.starts.late(problem)]
-        if self.ample and model.distribution.stepped:
-            return starts  # it has no tail to bend, and so to trade an effect between the parts
+        if self.ample and not problem.likelihood.trades_effects:
+            return starts
         if of_others:
             starts += self._best_holding(problem, dict.fromkeys(of_others, 0.0))
         if of_others and of_cure:

@@ -18,7 +18,7 @@ from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .nested import fit_without, has_ends
 from .problem import Problem
-from .rivals import Candidate, Rivals
+from .rivals import Rivals
 from .spread import Spread, spread_of
 from .starts import is_ample, restarts
 
@@ -108,9 +108,7 @@ class Solution:
 
     @functools.cached_property
     def rivals(self) -> Rivals:
-        if self.problem.model.distribution.stepped:
-            return Rivals.of_stand_in(self.problem)
-        return Rivals(Candidate(self.problem, self.peaks[0].x, self.peaks[0].fun))
+        return Rivals.of(self.problem, self.peaks[0])
 
     @property
     def delta_holds(self) -> bool:
@@ -154,19 +152,15 @@ class Solution:
     @functools.cached_property
     def _uncentred(self) -> Coordinates:
         """The same estimate without centring, where the intercept and the scale are coordinates."""
-        old = self.problem.parameters
-        centres = np.zeros_like(old.units.centres)
-        if old.model.distribution.stepped:  # whose steps take up the latency's, and are no names
-            centres[old.model.latency.span] = old.units.centres[old.model.latency.span]
-        units = attrs.evolve(old.units, centres=centres)
+        old, likelihood = self.problem.parameters, self.problem.likelihood
+        units = attrs.evolve(old.units, centres=likelihood.kept_centres(old))
         problem = self.problem.in_units(units)
         new = problem.parameters
 
         def converted(x: np.ndarray) -> np.ndarray:
             return new.clip(new.from_linked(old.to_linked(x)))
 
-        if old.model.distribution.stepped:
-            problem.rows.ladder.take_over(self.problem.rows.ladder, converted)
+        likelihood.carry_over(self.problem, problem, converted)
         peaks = [attrs.evolve(peak, x=converted(peak.x)) for peak in self.peaks]
         return Coordinates(_estimate(problem, peaks, list(map(converted, self.starts))), new)
 
@@ -193,11 +187,9 @@ class Solution:
         return self._uncentred
 
     def fitted(self) -> FittedModel:
-        sample, parameters = self.sample, self.problem.parameters
-        if parameters.model.distribution.stepped:
-            parameters = attrs.evolve(parameters, steps=self.problem.steps_at(self.peaks[0]))
+        sample, problem = self.sample, self.problem
         return FittedModel(
-            parameters=parameters,
+            parameters=problem.likelihood.fitted_parameters(problem, self.peaks[0]),
             peak=self.peaks[0],
             method=self.method,
             variance=self.problem.variance,

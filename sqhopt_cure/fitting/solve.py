@@ -15,13 +15,15 @@ from ..data.sample import Sample
 from ..model.parameters import Units
 from ..model.specification import Model
 from . import identification
-from .cox import reproducible
 from .em import em
-from .problem import INFORMATION, Problem, Variance
+from .likelihoods import likelihood_of
+from .likelihoods.interface import Task
+from .problem import Problem
 from .published_start import published_start
 from .search import ITERATIONS, SETTINGS, search
 from .solution import Solution
 from .starts import plain_start
+from .variance import INFORMATION, Variance
 
 _DEFAULTS = {
     "sqh": SETTINGS,
@@ -83,9 +85,13 @@ def pose(
     variance: Variance = INFORMATION,
 ) -> Problem:
     """The problem, in units that suit the solver, once it is known to be identified."""
+    likelihood = likelihood_of(model.distribution)
+    if not model.family.has_cure:
+        likelihood.require(Task.NO_CURE)
     held = {} if fixed is None else model.read_values(fixed, "fixed")
-    if solver.method == "em" and model.distribution.stepped:
-        raise ValueError(f"method='em' has no {model.distribution.name} baseline; leave method out")
+    if solver.method == "em":
+        likelihood.require(Task.EM)
+    likelihood.check(sample)
     identification.check(sample, model, held)
     units = Units.users(model) if solver.needs_users_units else None
     return Problem.of(sample, model, fixed=held, variance=variance, units=units)
@@ -128,8 +134,7 @@ def solve(problem: Problem, solver: Solver, start: Any = None) -> Solution:
             "the log-likelihood is not finite at the start; check that the values in start and "
             "fixed suit the units of the times and the covariates"
         )
-    if problem.model.distribution.stepped:
-        peaks[0] = reproducible(peaks[0], problem.kernel, problem.rows.ladder.risk_sets())
+    peaks[0] = problem.likelihood.confirmed(problem, peaks[0])
     check = problem.model.distribution.check
     if check is not None and peaks[0].success:  # a mistake may show only far from the start
         check(problem.parameters.to_user(peaks[0].x)[problem.model.baseline_span])

@@ -19,31 +19,12 @@ from .interpolation import interpolated
 from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
 from .parameters import Parameters
-from .steps import Steps
+from .quadrature import Rule
+from .time_axis import TimeAxis
 
 _NODES_AT_ONCE = 170_000
 _SHARING_ROWS = 64  # with so many rows to a horizon, their integrals are interpolated
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
-_JUST_AFTER_0 = 1e-300  # at time 0 the hazard is a limit, which the formulas reach from the right
-
-
-def shrinking_edges(panels: int, ratio: float) -> np.ndarray:
-    """Of panels on (0, 1) that shrink towards 0 by this ratio."""
-    return np.append(0.0, ratio ** np.arange(1.0 - panels, 1))
-
-
-_gauss_legendre = functools.cache(np.polynomial.legendre.leggauss)
-
-
-def quadrature(edges: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's nodes and weights for the panels between edges, along the last axis."""
-    nodes, weights = _gauss_legendre(points)
-    begins, widths = edges[..., :-1, None], np.diff(edges)[..., None]
-    shape = (*edges.shape[:-1], -1)
-    return (begins + widths * (nodes + 1) / 2).reshape(shape), (widths * weights / 2).reshape(shape)
-
-
-_EDGES, _POINTS = shrinking_edges(141, 1.2), 6  # which resolve any scale of time
 
 
 class Term(NamedTuple):
@@ -86,7 +67,7 @@ class Curves:
     ) -> None:
         self.parameters, self.design, self.people = parameters, design, people
         self.memo: dict[Any, Any] = {}
-        self.time_unit = parameters.units.time_unit
+        self.axis, self.time_unit = parameters.axis, parameters.units.time_unit
 
     @classmethod
     def of(
@@ -116,27 +97,20 @@ class Curves:
         people = None if self.people is None else self.people[rows]
         return Curves(self.parameters, self.design[:, rows], people)
 
-    def with_steps(self, steps: Steps) -> Curves:
-        return Curves(attrs.evolve(self.parameters, steps=steps), self.design)
+    def with_axis(self, axis: TimeAxis) -> Curves:
+        if axis is self.axis:
+            return self
+        return Curves(attrs.evolve(self.parameters, axis=axis), self.design, self.people)
 
     def columns(self, term: Term, x: np.ndarray | None = None) -> np.ndarray:
         """The kernel's columns for these rows, if this is what was observed of each.
 
-        A Cox baseline's steps follow the parameters `x`.
+        The time axis follows the parameters `x`.
         """
         columns = np.ones((COVARIATES + len(self.design), len(self)))
         columns[COVARIATES:] = self.design
-        steps = self.parameters.steps
-        if steps is not None:
-            x = steps.centre if x is None else x
-            columns[LOG_TIME], columns[LOG_UPPER] = steps.at(x, term.time), steps.at(x, term.upper)
-            return columns
-        time = np.divide(term.time, self.time_unit)
-        if term.kind == EVENT:
-            time = np.maximum(time, _JUST_AFTER_0)
-        with np.errstate(divide="ignore"):
-            columns[LOG_TIME] = np.log(time)
-            columns[LOG_UPPER] = np.log(np.divide(term.upper, self.time_unit))
+        columns[LOG_TIME] = self.axis.to_kernel(x, term.time, self.time_unit, term.kind == EVENT)
+        columns[LOG_UPPER] = self.axis.to_kernel(x, term.upper, self.time_unit)
         return columns
 
     def _kernel(self, term: Term, x: np.ndarray) -> Kernel:
@@ -180,15 +154,13 @@ class Curves:
         with np.errstate(divide="ignore"):
             if uncured:
                 target = np.log1p(share * np.expm1(log_cure))
-                never = (share == 1) & (self.parameters.steps is None)
+                never = np.zeros(len(self), dtype=bool)
             else:
                 target = np.log1p(-share)
                 never = target <= log_cure
         found = invert(np.array(x), self._kernel(no_event_by(1.0), x), target)
-        steps = self.parameters.steps
-        time = self.time_unit * np.exp(found) if steps is None else steps.time_of(x, found)
-        if steps is not None:
-            time[share == 1] = steps.times[-1]
+        time = self.axis.from_kernel(x, found, self.time_unit)
+        time[share == 1] = self.axis.end
         time[never] = math.inf
         time[share == 0] = 0.0
         return time
@@ -199,20 +171,17 @@ class Curves:
             log_survival = np.fmin(self.log_cure(x) - np.log(probability), 0.0)
         return self.quantile(x, -np.expm1(log_survival))
 
-    def _rule(self, horizon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Survival has a kink at each knot, so those are edges of panels too."""
-        steps = self.parameters.steps
-        if steps is not None:  # it is level between them
-            edges = np.concatenate([[0], steps.times[steps.times < horizon.max()], [math.inf]])
-            return quadrature(np.minimum(edges, horizon[:, None]), 1)
-        knots = np.minimum(self.parameters.model.knots, horizon[:, None])
-        return quadrature(np.sort(np.hstack([np.outer(horizon, _EDGES), knots]), axis=1), _POINTS)
-
-    def _integral(self, x: np.ndarray, horizon: np.ndarray, uncured: bool) -> np.ndarray:
-        times, weights = self._rule(horizon)
-        at_nodes = self.take(np.repeat(np.arange(len(self)), times.shape[1]))
-        survival = np.exp(at_nodes.log_survival(x, times.ravel(), uncured))
-        return np.sum(survival.reshape(times.shape) * weights, axis=1)
+    def _integral(self, x: np.ndarray, rule: Rule, uncured: bool) -> np.ndarray:
+        """Σ weight·S for each row, by a rule in the kernel's time."""
+        shape = (len(self), rule[0].shape[-1])
+        repeated = Curves(self.parameters, np.repeat(self.design, shape[1], axis=1))
+        kernel = repeated._kernel(UNCURED if uncured else CURED, x)
+        kernel.columns[LOG_TIME].reshape(shape)[:] = rule[0]
+        logarithms = terms(x, kernel).reshape(shape)
+        if uncured:  # as in `log_survival`
+            logarithms = np.fmax(logarithms, -math.inf) - self.log_of(x, UNCURED)[:, None]
+            logarithms = np.minimum(logarithms, 0.0)
+        return np.sum(np.exp(logarithms) * rule[1], axis=1)
 
     def restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The integral of survival up to `time`."""
@@ -237,12 +206,11 @@ class Curves:
         if endless.any():
             horizon[endless] = self.quantile(x, _SURE, uncured=True)[endless]
         mean = np.empty(len(self))
-        steps = self.parameters.steps
-        nodes = _EDGES.size * _POINTS if steps is None else steps.times.size
-        at_once = max(_NODES_AT_ONCE // nodes, 1)
+        knots, at_once = self.parameters.model.knots, max(_NODES_AT_ONCE // self.axis.rule_size, 1)
         for first in range(0, len(self), at_once):
             rows = np.arange(first, min(first + at_once, len(self)))
-            mean[rows] = self.take(rows)._integral(x, horizon[rows], uncured)
+            rule = self.axis.rule(x, horizon[rows], knots, self.time_unit)
+            mean[rows] = self.take(rows)._integral(x, rule, uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.
         if uncured or not self.parameters.model.family.has_cure:
             endless &= horizon * (1 - _SURE) > 0.01 * mean

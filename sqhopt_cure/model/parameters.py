@@ -13,7 +13,7 @@ import numpy as np
 from .kernel.loops import find_loops
 from .kernel.records import Kernel
 from .specification import Model
-from .steps import Steps
+from .time_axis import LOG_TIME_AXIS, TimeAxis
 
 SMALLEST = 1e-150  # stands for the open bound at 0 where a positive parameter is not logged
 
@@ -51,8 +51,8 @@ class Parameters:
         Whether the solver holds a parameter's logarithm.
     box : ndarray
         The solver's bounds, one row a parameter. They are equal for one that is fixed or held.
-    steps : Steps, optional
-        Of a Cox baseline that has been fitted.
+    axis : TimeAxis
+        log t, unless the likelihood has fitted one of its own.
     """
 
     model: Model
@@ -60,7 +60,7 @@ class Parameters:
     fixed: Mapping[int, float]
     logged: np.ndarray
     box: np.ndarray
-    steps: Steps | None = None
+    axis: TimeAxis = LOG_TIME_AXIS
 
     @classmethod
     def of(

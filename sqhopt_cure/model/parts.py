@@ -76,8 +76,8 @@ class Distribution:
     proportional : bool
         Covariates multiply the hazard instead of stretching time.
     shape : Shape, optional
-    stepped : bool
-        It is a step function that the rows decide. The formula then takes log Λ for log t.
+    likelihood : str
+        The name of the one in `fitting/likelihoods` that fits it.
     place_knots : function, optional
         From the number of events and that of knots (or None), the quantiles where knots go.
     knots_on_visits : bool
@@ -108,7 +108,7 @@ class Distribution:
     indexed: bool = False
     proportional: bool = False
     shape: Shape | None = None
-    stepped: bool = False
+    likelihood: str = "parametric"
     place_knots: Callable[[int, Any], np.ndarray] | None = None
     knots_on_visits: bool = False
     contains: Mapping[str, Callable[..., Sequence[float]]] = attrs.field(factory=dict)

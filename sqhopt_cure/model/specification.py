@@ -129,26 +129,6 @@ class Model:
             spans[stages.FAMILY] = self.family_index, self.family_index + 1
         return np.array(spans, dtype=np.int64)
 
-    @property
-    def likelihood_kind(self) -> str:
-        """Log-likelihoods compare only within a kind."""
-        if not self.distribution.stepped:
-            return "a parametric baseline"
-        if self.family.is_mixture:
-            return "the mixture model's Cox baseline"
-        return "the Cox baseline of the other families"
-
-    def require_comparable(self, other: Model) -> None:
-        if self.likelihood_kind == other.likelihood_kind:
-            return
-        remedy = "compare their predictions instead"
-        if self.distribution.stepped and other.distribution.stepped:
-            remedy = "fit the mixture as model='bct' with fixed={'alpha': 1}"
-        raise ValueError(
-            f"the likelihood of {self.likelihood_kind} does not compare with that of "
-            f"{other.likelihood_kind}; {remedy}"
-        )
-
     def in_order(self, columns: Mapping[str, Columns]) -> Columns:
         """The predictors' columns, one for each coefficient."""
         used = [predictor for predictor in self.predictors if predictor.span]
@@ -193,11 +173,6 @@ def specify(
         raise ValueError(
             f"the {distribution.name} baseline has no shape parameter for covariates to act on; "
             f"leave shape out, or choose from {', '.join(shaped)}"
-        )
-    if distribution.stepped and not model.family.has_cure:
-        raise ValueError(
-            f"a {distribution.name} baseline has no tail, and so cannot be without cure; "
-            "model='promotion' with it is Cox's own model"
         )
     owners: dict[int, str] = {}
     for predictor in model.predictors:

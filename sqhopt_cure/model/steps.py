@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import quadrature
+from .quadrature import Integrand, Rule
+from .time_axis import Outline
+
 TIED = 1e-12  # times that differ by a smaller share are the same, whatever their rounding
 INTEGRAL_ANCHORS = 32  # which carry all but a thousandth of an integral's variance
+MAX_DRAWN_STEPS = 300  # more would only overprint
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Steps:
-    """All but `times` and `centre` have a row for each finite step: the last may be infinite.
+    """The `TimeAxis` of a Cox baseline: the kernel takes log Λ where the others give it log t.
 
+    All but `times` and `centre` have a row for each finite step: the last may be infinite.
     Given the parameters, the errors of the log Λ are a Markov chain.
 
     Attributes
@@ -55,9 +61,25 @@ class Steps:
         values[finite] = self.log_cumulative[k] + self.response[k] @ (x - self.centre)
         return values
 
-    def time_of(self, x: np.ndarray, log_cumulative: np.ndarray) -> np.ndarray:
-        """The first time by which log Λ reaches each value."""
-        reached = np.searchsorted(self.at(x, self.times), log_cumulative - TIED)
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def jumps(self) -> np.ndarray:
+        return self.times
+
+    @property
+    def rule_size(self) -> int:
+        return self.times.size
+
+    def to_kernel(
+        self, x: np.ndarray | None, time: ArrayLike, unit: float, for_density: bool = False
+    ) -> np.ndarray:
+        return self.at(self.centre if x is None else x, time)
+
+    def from_kernel(self, x: np.ndarray, kernel_time: np.ndarray, unit: float) -> np.ndarray:
+        reached = np.searchsorted(self.at(x, self.times), kernel_time - TIED)
         return self.times[np.minimum(reached, self.times.size - 1)]
 
     def nearest(self, time: np.ndarray) -> np.ndarray:
@@ -65,11 +87,33 @@ class Steps:
         k = np.searchsorted((self.times[:-1] + self.times[1:]) / 2, time)
         return np.where(np.isfinite(time), self.times[k], time)
 
+    def just_before(self, time: np.ndarray) -> np.ndarray:
+        return (1 - 3 * TIED) * time
+
+    def rule(self, x: np.ndarray, horizons: np.ndarray, knots: np.ndarray, unit: float) -> Rule:
+        """Survival is level between the steps, so one node on each is exact."""
+        edges = np.concatenate([[0], self.times[self.times < horizons.max()], [math.inf]])
+        times, weights = quadrature.gauss(np.minimum(edges, horizons[:, None]), 1)
+        return self.at(x, times), weights
+
+    def refined(self, edges: np.ndarray, integrand: Integrand) -> np.ndarray:
+        return edges  # within which survival is level
+
+    def outline(self, smooth: Outline) -> Outline:
+        first, last = smooth.times[[0, -1]]
+        inside = self.times[(self.times > first) & (self.times < last)]
+        if inside.size > MAX_DRAWN_STEPS:
+            inside = inside[np.linspace(0, inside.size - 1, MAX_DRAWN_STEPS).round().astype(int)]
+        after = min(self.end * (1 + 1e-9), last)  # where the mixture's last uncured drop out
+        times = np.unique(np.append(inside, [first, after, last]))
+        return Outline(times, np.arange(times.size), step="post")
+
     def moved(self, displacement: np.ndarray) -> Steps:
         return attrs.evolve(self, log_cumulative=self.log_cumulative + displacement)
 
-    def drawn(self, x: np.ndarray, rng: np.random.Generator) -> Steps:
+    def drawn(self, x: np.ndarray, seed: Sequence[int]) -> Steps:
         """Plausible steps for these parameters. They never fall."""
+        rng = np.random.default_rng(seed)
         kept = np.exp(-np.diff(self.distance, prepend=-math.inf))
         errors = (np.sqrt(1 - kept**2) * rng.normal(size=kept.size)).tolist()
         for k in range(1, kept.size):

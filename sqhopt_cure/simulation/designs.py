@@ -13,6 +13,8 @@ import sqhopt
 from ..data.life.matching import Background
 from ..data.life.table import LifeTable
 from ..data.validation import to_layouts
+from ..fitting.likelihoods import likelihood_of
+from ..fitting.likelihoods.interface import Task
 from ..model import parts
 from ..model.baseline import Baseline, resolve
 from ..model.parameters import Parameters
@@ -73,11 +75,7 @@ class Design:
             covariate_table(example), requests(formulas, parts.family(model).has_cure)
         )
         specified = specify(model, *resolve(baseline), layouts)
-        if specified.distribution.stepped:
-            raise ValueError(
-                "a Cox baseline has no parameters to simulate from; choose another baseline, or "
-                "use Design.from_fit, which draws the fit's own event times"
-            )
+        likelihood_of(specified.distribution).require(Task.SIMULATION)
         given = specified.read_values(params, "params")
         missing = [name for k, name in enumerate(specified.names) if k not in given]
         if missing:

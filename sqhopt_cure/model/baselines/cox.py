@@ -22,5 +22,5 @@ BASELINE = Distribution(
     parameters=lambda n_knots: [],
     start=lambda mean, sd, knots: [],
     proportional=True,
-    stepped=True,
+    likelihood="cox",
 )

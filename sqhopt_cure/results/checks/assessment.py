@@ -111,20 +111,6 @@ def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
             return
 
 
-def _no_plateau(fitted: FittedModel, waiting: float) -> str:
-    if fitted.model.distribution.stepped:
-        return (
-            f"no plateau: a parametric baseline leaves {waiting:.0%} of the uncured event-free at "
-            "the end of follow-up, where the Cox baseline assumes that none outlive the last "
-            "event; so the cure rate is only the survival then, and may be far too high"
-        )
-    return (
-        f"no plateau: at the end of follow-up {waiting:.0%} of the uncured are still event-free, "
-        "so the cure rate is an extrapolation that rests on the baseline's shape; compare "
-        "baselines with select"
-    )
-
-
 def assess(fitted: FittedModel) -> Iterator[str]:
     """The warnings of a new fit."""
     solution = solution_of(fitted, "an assessment")
@@ -152,7 +138,7 @@ def assess(fitted: FittedModel) -> Iterator[str]:
     waiting = still_waiting(solution, group)
     yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
     if waiting > STILL_WAITING:
-        yield _no_plateau(fitted, waiting)
+        yield fitted.likelihood.wording.no_plateau.format(waiting=waiting)
     yield from _rival(solution.peaks, group)
 
 

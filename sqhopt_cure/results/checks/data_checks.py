@@ -11,8 +11,8 @@ from ...data.groups import groups_of
 from ...data.kinds import EVENT
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...model.curves import Curves, event_at
-from .step_checks import check_steps
 
 EVENTS_PER_PARAMETER = 5
 FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = 40, 5
@@ -118,17 +118,7 @@ def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     events = sample.typical_time[counted & sample.observed]
     if first <= 0.25 * np.quantile(events, 0.1) or not fitted.model.family.has_cure:
         return
-    if fitted.model.distribution.stepped:
-        yield (
-            f"nobody is at risk before {first:g}, the first entry, and a Cox baseline has no steps "
-            "there, so cure rates and survival are of those who were event-free until then"
-        )
-    else:
-        yield (
-            f"nobody is at risk before {first:g}, the first entry, so the cure rate, which counts "
-            "from time 0, rests on the baseline's shape where there are no data; report "
-            f"cured_given_survival({first:g}) instead"
-        )
+    yield fitted.likelihood.wording.late_entry.format(first=first)
 
 
 def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
@@ -145,8 +135,8 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         for level, size, count in zip(groups.levels, sizes, events, strict=True):
             if size == 0 or 0 < count < size:
                 continue
-            if count and fitted.model.distribution.stepped and fitted.peak.success:
-                continue  # the order of its events among the others' bounds it
+            if count and fitted.likelihood.bounds_groups_of_events and fitted.peak.success:
+                continue
             own = [name for name in terms if name.endswith((f"[T.{level}]", f"[{level}]"))]
             amount, rate = ("only", 0) if count else ("no", 1)
             yield (
@@ -162,27 +152,9 @@ def family_caution(fitted: FittedModel) -> Iterator[str]:
         yield f"with only {fitted.n_events} events, {caution}"
 
 
-def idle_family_parameter(fitted: FittedModel) -> str | None:
-    """Say if a Cox baseline can take up all that the family's parameter does."""
-    model, parameters = fitted.model, fitted.parameters
-    if not (model.distribution.stepped and parameters.family_is_free):
-        return None
-    if any(
-        k != model.intercept and parameters.fixed.get(k) != 0 for k in range(model.n_coefficients)
-    ):
-        return None
-    if model.intercept in parameters.fixed or model.intercept is None:
-        return None
-    return (
-        f"{model.names[-1]} is not identified: with a Cox baseline it shows only in how "
-        "covariates' effects change over time, so without covariates every value fits equally "
-        "well; the cure rate and survival do not depend on it"
-    )
-
-
 def collapse(fitted: FittedModel, sample: Sample) -> str | None:
     """Say if the baseline has shrunk onto some event times, where the density has no bound."""
-    if fitted.peak.success or fitted.model.distribution.stepped:
+    if fitted.peak.success or not fitted.likelihood.can(Task.DENSITY):
         return None
     some = sample.thinned()
     events = some.take(some.kind == EVENT)
@@ -208,9 +180,9 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     yield from excessive_background(fitted, sample)
     yield from short_life_table(sample)
     yield from late_entry(fitted, sample)
-    yield from check_steps(fitted, sample)
+    yield from fitted.likelihood.notices(sample, fitted.parameters)
     yield from few_events(fitted, sample)
     yield from family_caution(fitted)
     yield from one_sided_groups(fitted, sample)
-    if idle := idle_family_parameter(fitted):
+    if idle := fitted.likelihood.idle_parameter(fitted.parameters):
         yield idle

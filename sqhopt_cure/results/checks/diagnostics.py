@@ -12,6 +12,7 @@ import sqhopt
 
 from ...data.kinds import EVENT
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...fitting.no_cure import NullReplicates, cure_ratio
 from ...model.curves import Curves
 from ..training import sample_of
@@ -56,11 +57,7 @@ def cure_test(
         )
     if not model.family.has_cure:
         raise ValueError("the test of a cured fraction needs a cure model, such as model='mixture'")
-    if model.distribution.stepped:
-        raise ValueError(
-            "a Cox baseline takes everyone who outlives the last event for cured, so it cannot "
-            "test that; run cure_test on a parametric baseline, or see follow_up()"
-        )
+    fitted.likelihood.require(Task.CURE_TEST)
     statistic, null, x = cure_ratio(sample, model)
     if has_plain_cure_test(fitted):
         pvalue = 0.5 * math.erfc(math.sqrt(statistic / 2)) if statistic else 1.0

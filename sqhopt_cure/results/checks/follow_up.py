@@ -65,11 +65,11 @@ class FollowUp:
 def still_waiting(solution: Solution, group: Group) -> float:
     """The share of the uncured who are event-free when follow-up ends.
 
-    A Cox baseline assumes that there are none, so parametric ones are asked: the first if it leaves
-    next to none, and else the best. The answer is NaN if fixed values rule that out.
+    If other baselines speak for the tail, they are asked: the first if it leaves next to none, and
+    else the best. The answer is NaN if fixed values rule that out.
     """
-    end = solution.sample.last_time
-    if not solution.problem.model.distribution.stepped:
+    end, model = solution.sample.last_time, solution.problem.model
+    if solution.problem.likelihood.tail_baseline(model) is model.distribution:
         return waiting_share(group, solution.peaks[0].x, end)
     if not can_be_challenged(solution.problem):
         return math.nan
@@ -80,18 +80,10 @@ def still_waiting(solution: Solution, group: Group) -> float:
 
 
 def _on_waiting(fitted: FittedModel, waiting: float) -> str:
-    if not fitted.model.distribution.stepped:
-        return (
-            f"In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, "
-            "and"
-        )
-    text = "The Cox baseline assumes that no uncured outlive the last event"
-    if not math.isnan(waiting):
-        text += (
-            f", so this verdict comes from parametric ones. Those leave {waiting:.1%} of the "
-            "uncured event-free when follow-up ends"
-        )
-    return f"{text}. In this fit,"
+    wording = fitted.likelihood.wording
+    if math.isnan(waiting):
+        return wording.waiting_unknown
+    return wording.waiting.format(waiting=waiting)
 
 
 def _mean_cure_rate(fitted: FittedModel, estimands: Estimands) -> tuple[float, float, float]:
@@ -143,7 +135,7 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     elif "lopsided_loss" in fitted.about:
         opening = f"Cure cannot be judged: {fitted.about['lopsided_loss']}."
     elif math.isnan(waiting):
-        opening = "Follow-up cannot be judged, since a Cox baseline has no tail to judge it by."
+        opening = fitted.likelihood.wording.unjudged
     elif evidence is not None and not evidence.shows_cure:
         opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
         if waiting > STILL_WAITING:

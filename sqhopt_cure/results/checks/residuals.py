@@ -9,11 +9,9 @@ from ...data.kinds import CENSORED
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
-from ...model.steps import TIED
 from ..training import sample_of
 
 RESIDUAL_SETS = 5
-JUST_BEFORE = 1 - 3 * TIED
 MAX_COPIES = 10_000_000  # rows that whole weights may stand for
 
 
@@ -30,11 +28,11 @@ def _log_survivals(fitted: FittedModel, sample: Sample) -> tuple[np.ndarray, np.
         expected = 0.0 if sample.people is None else sample.people.cumulative_hazard(time)
         return curves.log_survival(x, time) - expected
 
-    early = late = log_survival(sample.time)
-    if fitted.model.distribution.stepped:  # an event lies anywhere in its step
-        early = log_survival(np.where(sample.observed, JUST_BEFORE, 1.0) * sample.time)
-    elif sample.upper is not None:
-        late = log_survival(sample.upper)
+    # Where survival jumps, an event lies anywhere in its jump.
+    early = log_survival(
+        np.where(sample.observed, curves.axis.just_before(sample.time), sample.time)
+    )
+    late = log_survival(sample.time if sample.upper is None else sample.upper)
     if sample.entry is not None:
         entered = log_survival(sample.entry)
         early, late = early - entered, late - entered

@@ -10,9 +10,9 @@ import numpy as np
 import sqhopt
 
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...fitting.solution import Solution
 from ...model.kernel import pull
-from ...model.steps import Steps
 from ..predict.estimands import Estimands
 from ..predict.quantities import PROBABILITY, QUANTITIES, Form
 
@@ -22,8 +22,6 @@ LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any 
 TOLERATED = 0.1
 STIFFNESS = 100.0  # of a pull to a delta limit, over the likelihood's curvature: it gives way by 1%
 NEARBY = sqhopt.Settings(epsilon=1e-3, tolerance=1e-4, max_iterations=20, explore=False)
-STEP = 1e-4  # standard errors
-STEPPED_ROWS = 100  # of a group: enough to show what a Cox baseline's errors do to its integral
 
 
 class Delta(NamedTuple):
@@ -38,29 +36,11 @@ class Delta(NamedTuple):
         return Delta(*(field[..., chosen] for field in self))
 
 
-def _variance_from_steps(fitted: FittedModel, estimands: Estimands, steps: Steps) -> np.ndarray:
-    """What a Cox baseline's own errors add, beyond those that go with the parameters'."""
-    quantity, points, _ = estimands.question
-    if quantity.form in (Form.INTEGRAL, Form.WEIGHED):
-        displacements = steps.displacements_up_to(points)
-        estimands = estimands.thinned(fitted.x, STEPPED_ROWS)
-    else:
-        displacements = steps.displacements_at(quantity.start)
-    variance = np.zeros(len(estimands))
-    for displacement in displacements:
-        ahead, behind = (
-            estimands.with_steps(steps.moved(length * displacement)).linked(fitted.x)
-            for length in (STEP, -STEP)
-        )
-        with np.errstate(invalid="ignore"):
-            variance += ((ahead - behind) / (2 * STEP)) ** 2
-    return variance
-
-
 def _propagate(fitted: FittedModel, estimands: Estimands) -> tuple[np.ndarray, ...]:
     value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
-    if estimands.steps is not None:
-        stderr = np.sqrt(stderr**2 + _variance_from_steps(fitted, estimands, estimands.steps))
+    extra = fitted.likelihood.extra_variance(estimands, fitted.x)
+    if np.any(extra):
+        stderr = np.sqrt(stderr**2 + extra)
     return value, root, stderr
 
 
@@ -112,24 +92,22 @@ def _widen_quantiles(fitted: FittedModel, quantiles: Estimands, found: Delta, z:
         found.ends[0, open_below] = _band_reaches(fitted, quantiles.take(open_below), z)
 
 
-def _stepped_quantiles(fitted: FittedModel, quantiles: Estimands, steps: Steps, z: float) -> Delta:
-    """A step function's quantile has no slope. Its limits are where survival's band has its."""
+def _quantiles_from_band(fitted: FittedModel, quantiles: Estimands, z: float) -> Delta:
+    """The limits of a quantile that has no slope are where survival's band has its quantiles."""
     if quantiles.others is not None:
-        raise ValueError(
-            "under a Cox baseline a quantile jumps from one event time to the next, so a contrast "
-            "of two has no interval; contrast restricted_mean or survival, or pass level=None"
-        )
+        fitted.likelihood.require(Task.QUANTILE_SLOPE)
     value, unit = quantiles.linked(fitted.x), quantiles.subjects.curves.time_unit
     crossings = np.array([_band_reaches(fitted, quantiles, side * z) for side in (1, -1)])
-    ends = np.log(steps.nearest(unit * np.exp(crossings)) / unit)
+    ends = np.log(quantiles.axis.nearest(unit * np.exp(crossings)) / unit)
     ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
     ends[:, quantiles.question.points == 0] = -math.inf
     return Delta(value, np.empty((0, value.size)), np.zeros(value.size), ends)
 
 
 def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
-    if estimands.steps is not None and estimands.question.quantity.form is Form.INVERSE:
-        return _stepped_quantiles(fitted, estimands, estimands.steps, z)
+    is_quantile = estimands.question.quantity.form is Form.INVERSE
+    if is_quantile and not fitted.likelihood.can(Task.QUANTILE_SLOPE):
+        return _quantiles_from_band(fitted, estimands, z)
     value, root, stderr = _propagate(fitted, estimands)
     stderr = np.where(np.isnan(stderr), math.inf, stderr)
     with np.errstate(invalid="ignore"):

@@ -11,6 +11,7 @@ import sqhopt
 
 from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...wording import counted
 from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
@@ -137,6 +138,11 @@ def _by_likelihood(
     return judge.delta.value, judge.ends, judge.verified
 
 
+def _has_profile(fitted: FittedModel, estimands: Estimands) -> bool:
+    """Whether the likelihood can profile predictions of this kind."""
+    return not estimands.reads_time or fitted.likelihood.can(Task.PROFILE_OVER_TIME)
+
+
 def _unchecked(
     fitted: FittedModel, estimands: Estimands, level: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -147,7 +153,7 @@ def _unchecked(
     doubtful |= (found.value < scale.limits[0]) | (found.value > scale.limits[1])
     doubtful &= np.isfinite(found.value) | (not fitted.evidence.delta_holds)
     if doubtful.any():
-        if estimands.steps is not None:
+        if not _has_profile(fitted, estimands):
             remedy = "compare it with a parametric baseline's, which can be profiled"
         elif can_profile(fitted):
             remedy = "leave method out, to get profiles"
@@ -165,22 +171,13 @@ def _unchecked(
     return found.value, found.ends, ~doubtful
 
 
-def refuse_for_steps(estimands: Estimands, method: str, level: float | None) -> None:
-    if estimands.question.quantity.form is Form.CROSSING and level is not None:
-        raise ValueError(
-            "under a Cox baseline the time to cure rests on the assumption that no uncured outlive "
-            "the last event, so it has no interval; use a parametric baseline, or pass level=None"
-        )
-    if estimands.question.quantity.needs_density:
-        raise ValueError(
-            "a Cox baseline is a step function, so it has no hazard: that is 0 between event times "
-            "and infinite at them; use baseline='spline' for a hazard of little assumed shape"
-        )
-    if method == "profile":
-        raise ValueError(
-            "under a Cox baseline only parameters and cure rates are profiled; leave method out, "
-            "and predictions over time get the delta method's intervals"
-        )
+def require_defined(fitted: FittedModel, estimands: Estimands, level: float | None) -> None:
+    """Refuse a prediction, or its interval, that has no meaning under the fit's likelihood."""
+    quantity = estimands.question.quantity
+    if quantity.form is Form.CROSSING and level is not None:
+        fitted.likelihood.require(Task.TIME_TO_CURE_LIMITS)
+    if quantity.needs_density:
+        fitted.likelihood.require(Task.DENSITY)
 
 
 def with_limits(
@@ -189,8 +186,10 @@ def with_limits(
     """The columns ``estimate``, ``lower`` and ``upper``; and ``verified`` if some are not."""
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
-    if estimands.steps is not None:
-        refuse_for_steps(estimands, method, level)
+    require_defined(fitted, estimands, level)
+    if not _has_profile(fitted, estimands):
+        if method == "profile":
+            fitted.likelihood.require(Task.PROFILE_OVER_TIME)
         method = "delta"
     if level is None:
         return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}

@@ -12,6 +12,7 @@ import sqhopt
 
 from ...errors import require
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ..checks import diagnostics
 from ..parameters import estimates
 from ..predict.standardised import counts_by_group
@@ -59,7 +60,7 @@ def _forest(fitted: FittedModel) -> Figure | None:
 
 
 def _check_figures(fitted: FittedModel) -> Iterator[Figure]:
-    if not fitted.model.distribution.stepped:
+    if fitted.likelihood.can(Task.DENSITY):
         yield _draw("Fitted hazard over the data", partial(plot_hazard, fitted, None, None, None))
     yield _draw("Quantile residuals", partial(plot_qq, fitted, SEED))
 
@@ -84,7 +85,7 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
     elif (
         fitted.variance.is_likelihood
         and fitted.model.family.has_cure
-        and not fitted.model.distribution.stepped
+        and fitted.likelihood.can(Task.CURE_TEST)
     ):
         yield "The test of a cured fraction needs a bootstrap for this model: run fit.cure_test()."
     for title, run in tests.items():

@@ -14,7 +14,6 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...model.ratios import family_in_effect
-from ..checks.data_checks import idle_family_parameter
 from ..checks.follow_up import verdict
 from ..parameters import effects, estimates, intervals
 from ..predict.predictions import predict, typical_rows
@@ -72,11 +71,7 @@ def _overview(fitted: FittedModel) -> list[str]:
             lines.append(f"{predictor.role.label}: {predictor.layout.text} ({predictor.meaning})")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
-    if fitted.parameters.steps is not None:
-        times = fitted.parameters.steps.times
-        lines.append(
-            f"steps at {times.size} event times; no uncured outlive the last, {times[-1]:g}"
-        )
+    lines += fitted.likelihood.overview(fitted.parameters)
     criteria = "sampling weights: no AIC"
     if fitted.variance.weights_are_copies:
         criteria = f"AIC {fitted.aic:.2f}, BIC {fitted.bic:.2f}"
@@ -202,7 +197,7 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
         )
         sections["by_group"] = (title, _cure_rate_table(rates))
     has_alpha = bool(model.family.ends) and fitted.parameters.family_is_free
-    has_alpha = has_alpha and not idle_family_parameter(fitted)
+    has_alpha = has_alpha and not fitted.likelihood.idle_parameter(fitted.parameters)
     if profiled and has_alpha and fitted.peak.status.at_supremum:
         sections["alpha"] = ("Tests of alpha", _alpha_lines(fitted, limits, level))
     sections["follow_up"] = ("Follow-up", [verdict(fitted)])

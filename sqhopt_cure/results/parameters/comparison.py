@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import DataError
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods import require_comparable
 from ...model.predictors import CURE, ROLES
 
 
@@ -19,7 +20,7 @@ def _check_comparable(named: Mapping[Hashable, FittedModel]) -> None:
     for name, fitted in named.items():
         if not fitted.variance.weights_are_copies:
             raise ValueError(f"fit {name!r} has sampling weights (robust=True), so it has no AIC")
-        fitted.model.require_comparable(reference.model)
+        require_comparable(fitted.model, reference.model)
         if fitted.evidence.fingerprint != reference.evidence.fingerprint:
             raise DataError(
                 f"fits {first!r} and {name!r} are of different rows ({reference.n} and "

@@ -13,7 +13,6 @@ import sqhopt
 from ...fitting.fitted import FittedModel
 from ...fitting.nested import fit_at_end, has_ends
 from ...model.parameters import Parameters
-from ..checks.data_checks import idle_family_parameter
 from ..training import can_profile, solution_of
 from .estimates import linked_stderr
 
@@ -142,7 +141,7 @@ def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
     solution = solution_of(fitted, "a test of alpha")
     if not has_ends(solution.problem):
         raise ValueError("these tests need model='bct' with alpha not fixed")
-    if idle := idle_family_parameter(fitted):
+    if idle := fitted.likelihood.idle_parameter(fitted.parameters):
         raise ValueError(idle)
     rows = {}
     for name, alpha in fitted.model.family.ends.items():

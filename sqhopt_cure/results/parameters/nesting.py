@@ -10,6 +10,7 @@ from ...data.layout import Columns
 from ...data.subsample import stride
 from ...errors import DataError
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods import require_comparable
 from ...model import parts
 from ...model.predictors import Predictor
 from ..training import has_rows, sample_of
@@ -107,7 +108,7 @@ def _term_faults(small: FittedModel, large: FittedModel, ours: Predictor) -> Ite
 
 
 def require_nested(small: FittedModel, large: FittedModel) -> None:
-    small.model.require_comparable(large.model)
+    require_comparable(small.model, large.model)
     faults = [
         *_family_faults(small, large),
         *_baseline_faults(small, large),

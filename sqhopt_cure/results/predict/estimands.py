@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from ...model.kernel import pull
-from ...model.steps import Steps
 from ...model.targets import target_of
+from ...model.time_axis import TimeAxis
 from . import lifetimes
 from .populations import Subjects
-from .quantities import Question, Scale
+from .quantities import Form, Question, Scale
 
 
 @attrs.frozen(eq=False)
@@ -41,15 +41,28 @@ class Estimands:
         return Estimands(question, self.subjects.take(chosen), self.scale, others)
 
     @property
-    def steps(self) -> Steps | None:
-        """Those of a Cox baseline, if these predictions read them, as a cure rate does not."""
-        if self.question.quantity.argument is None:
-            return None
-        return self.subjects.curves.parameters.steps
+    def reads_time(self) -> bool:
+        """Whether these predictions read the time axis, as a cure rate does not."""
+        return self.question.quantity.argument is not None
 
-    def with_steps(self, steps: Steps) -> Estimands:
-        others = None if self.others is None else self.others.with_steps(steps)
-        return Estimands(self.question, self.subjects.with_steps(steps), self.scale, others)
+    @property
+    def horizons(self) -> np.ndarray | None:
+        """Where each ends, if they are integrals over time."""
+        is_integral = self.question.quantity.form in (Form.INTEGRAL, Form.WEIGHED)
+        return self.question.points if is_integral else None
+
+    @property
+    def start(self) -> float:
+        """A second time that all of them read."""
+        return self.question.quantity.start
+
+    @property
+    def axis(self) -> TimeAxis:
+        return self.subjects.curves.axis
+
+    def with_axis(self, axis: TimeAxis) -> Estimands:
+        others = None if self.others is None else self.others.with_axis(axis)
+        return Estimands(self.question, self.subjects.with_axis(axis), self.scale, others)
 
     def thinned(self, x: np.ndarray, most: int) -> Estimands:
         """With at most so many rows in a group."""

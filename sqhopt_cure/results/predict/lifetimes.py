@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ...model.curves import Curves, event_at, event_between, no_event_by, quadrature
+from ...model.curves import Curves, event_at, event_between, no_event_by
+from ...model.quadrature import LIFE_TABLE_EDGES, POINTS, USUAL_EDGES, gauss
 from ...model.targets import Sum
-from .panels import POINTS, further_edges, usual_edges
 
 VANISHED = 25.0  # the log of a discount beyond which nothing counts
 LOG_RARE = -9.0  # with fewer survivors at its start, an integral needs more digits
@@ -24,6 +24,7 @@ CELLS_AT_ONCE = 250_000
 KEPT_ROWS = 4000  # the weights of more are computed anew each time, so that memory stays bounded
 # A larger group is summed exactly at the estimate. Its change from there is that of so many rows.
 FOLLOWED_ROWS, ROUGH_ROWS = 1000, 48
+TRIED_QUANTILES = np.linspace(0, 1, 9)  # of each linear predictor, when panels are chosen
 
 
 class Weights(NamedTuple):
@@ -98,9 +99,47 @@ def _expected(curves: Curves, times: Any) -> np.ndarray:
     return curves.people.survival(times[None, :])
 
 
+def _usual_edges(curves: Curves, begin: float, end: float, more: tuple[float, ...]) -> np.ndarray:
+    """From `begin` to `end`, with `more` among them."""
+    if math.isinf(end):
+        raise ValueError(
+            "this has no end: the cured never die, unless there is a life table with a positive "
+            "hazard at its last age; give a finite horizon, or a discount"
+        )
+    knots = curves.parameters.model.knots
+    edges = [[begin, end, *more], curves.time_unit * USUAL_EDGES, knots, curves.axis.jumps]
+    if curves.people is not None:
+        edges.append(begin + LIFE_TABLE_EDGES / curves.people.years_a_unit)
+    return np.unique(np.clip(np.concatenate(edges), begin, end))
+
+
+def _spanning_rows(curves: Curves, x: np.ndarray) -> Curves:
+    """A few that span each linear predictor's range, whatever the rows' order."""
+    spans = [predictor.span for predictor in curves.parameters.model.predictors]
+    predictors = [x[span] @ curves.design[span] for span in spans if span]
+    ranks = np.round(TRIED_QUANTILES * (len(curves) - 1)).astype(int)
+    rows = [np.lexsort([*predictors, leading])[ranks] for leading in predictors]
+    return curves.take(np.unique(rows) if rows else [0])
+
+
+def _further_edges(
+    curves: Curves, x: np.ndarray, begin: float, end: float, discount: float
+) -> tuple[float, ...]:
+    """Those that these rows need at the parameters x, beyond the usual ones. As a rule, none."""
+    usual = _usual_edges(curves, begin, end, ())
+    if usual.size < 2:
+        return ()
+    rows = _spanning_rows(curves, x)
+
+    def discounted_survival(times: np.ndarray) -> np.ndarray:
+        return rows.survival_table(x, times) * np.exp(-discount * (times - begin))
+
+    return tuple(np.setdiff1d(curves.axis.refined(usual, discounted_survival), usual).tolist())
+
+
 def _rule(measure: Measure, curves: Curves, end: float) -> tuple[np.ndarray, np.ndarray]:
-    edges = usual_edges(curves, measure.given, max(end, measure.given), measure.edges)
-    return quadrature(edges, POINTS) if edges.size > 1 else (np.empty(0), np.empty(0))
+    edges = _usual_edges(curves, measure.given, max(end, measure.given), measure.edges)
+    return gauss(edges, POINTS) if edges.size > 1 else (np.empty(0), np.empty(0))
 
 
 def _weights(curves: Curves, first: float, times: Any, of_survival: np.ndarray) -> Weights:
@@ -158,7 +197,7 @@ def _suited(measure: Measure, curves: Curves, time: float, last: float) -> Measu
         return measure
     end = last if measure.weigh is time_lost else min(time, last)
     begin, x = measure.given, measure.estimate
-    edges = further_edges(curves, x, begin, max(end, begin), measure.discount)
+    edges = _further_edges(curves, x, begin, max(end, begin), measure.discount)
     return attrs.evolve(measure, edges=edges)
 
 

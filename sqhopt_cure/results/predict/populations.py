@@ -10,16 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...model.curves import Curves, Term, quadrature, shrinking_edges
-from ...model.steps import Steps
+from ...model.curves import Curves, Term
+from ...model.quadrature import rough_rule
 from ...model.targets import Sum
+from ...model.time_axis import TimeAxis
 from . import lifetimes
 from .quantities import Form, Question
 
-# For the search of a profile, which evaluates an integral thousands of times. The limit that is
-# reported comes from the exact rule, at the parameters that the search ends with.
-_PANELS, _MOST_PANELS, _PANEL_RATIO, _PANEL_POINTS = 16, 60, 1.6, 4
-_NEAR_HORIZON = 10.0  # times the data's unit: beyond, the first panel would hide the whole fall
 _LOG_TIME_RANGE, _BISECTIONS = 60.0, 55
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
 
@@ -48,8 +45,8 @@ class EachRow(NamedTuple):
     def thinned(self, x: np.ndarray, most: int) -> EachRow:
         return self
 
-    def with_steps(self, steps: Steps) -> EachRow:
-        return EachRow(self.curves.with_steps(steps))
+    def with_axis(self, axis: TimeAxis) -> EachRow:
+        return EachRow(self.curves.with_axis(axis))
 
     def group(self, k: int) -> Group:
         return Group(self.curves.take([k]), np.ones(1))
@@ -83,14 +80,6 @@ def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
     if shortfall > -0.5:
         return top + math.log1p(shortfall)
     return top + np.log(np.exp(logarithms - top) @ weights / total)
-
-
-def _rough_rule(horizon: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights on (0, 1), for a horizon in the solver's unit of time."""
-    more = math.log(max(horizon / _NEAR_HORIZON, 1.0), _PANEL_RATIO)
-    wanted = _PANELS + math.ceil(more)
-    panels = min(wanted, _MOST_PANELS)
-    return quadrature(shrinking_edges(panels, _PANEL_RATIO ** (wanted / panels)), _PANEL_POINTS)
 
 
 class Group(NamedTuple):
@@ -133,8 +122,8 @@ class Group(NamedTuple):
         chosen = order[np.searchsorted(np.cumsum(self.weights[order]), marks)]
         return Group(self.curves.take(chosen), np.ones(most))
 
-    def with_steps(self, steps: Steps) -> Group:
-        return Group(self.curves.with_steps(steps), self.weights)
+    def with_axis(self, axis: TimeAxis) -> Group:
+        return Group(self.curves.with_axis(axis), self.weights)
 
     def log_mean(self, x: np.ndarray, term: Term | None) -> float:
         if term is None:
@@ -223,7 +212,7 @@ class Group(NamedTuple):
         above, below = question.quantity.ratio(time, question.uncured)
         upper = Sum(self.curves, above, self.weights)
         if question.quantity.form is Form.INTEGRAL:
-            nodes, shares = _rough_rule(time / self.curves.time_unit)
+            nodes, shares = rough_rule(time / self.curves.time_unit)
             rows = np.repeat(np.arange(len(self.curves)), nodes.size)
             times = np.tile(time * nodes, len(self.curves))
             above, _ = question.quantity.ratio(times, question.uncured)

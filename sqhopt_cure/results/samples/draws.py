@@ -14,9 +14,9 @@ import sqhopt
 
 from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...fitting.spread import Spread
-from ...model.steps import Steps
-from ..limits.rule import refuse_for_steps
+from ..limits.rule import require_defined
 from ..predict.answers import pose
 from ..predict.predicting import Predicting, Whom
 from ..predict.request import Request
@@ -39,31 +39,26 @@ class Draws(Predicting):
     def __init__(
         self, fitted: FittedModel, points: np.ndarray, index: pd.Index, seed: int | None
     ) -> None:
-        """`points` are the solver's. `seed` is for a Cox baseline's steps, if those are drawn."""
+        """`points` are the solver's. `seed` is for the time axis; a bootstrap has none."""
         self._fitted, self._points, self._seed = fitted, points, seed
         self.params = pd.DataFrame(fitted.parameters.to_user(points), index, fitted.model.names)
 
     def __repr__(self) -> str:
         return f"{len(self.params)} draws\n{self.params.describe().to_string()}"
 
-    def _steps(self, steps: Steps, k: int) -> Steps:
-        if self._seed is None:
-            raise ValueError(
-                "the bootstrap keeps no steps of a Cox baseline, so it gives only cure rates; "
-                "fit.draws has the other predictions"
-            )
-        return steps.drawn(self._points[k], np.random.default_rng([self._seed, k]))
-
     @sqhopt.progress.task("predicting")
     def _answer(
         self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
         estimands, labels, complete = pose(self._fitted, request, whom)
-        steps, values = estimands.steps, np.full((len(self._points), complete.size), np.nan)
-        if steps is not None:
-            refuse_for_steps(estimands, "delta", None)
+        require_defined(self._fitted, estimands, None)
+        if estimands.reads_time and self._seed is None:
+            self._fitted.likelihood.require(Task.BOOTSTRAP_OVER_TIME)
+        values = np.full((len(self._points), complete.size), np.nan)
         for k in sqhopt.progress.steps(range(len(values)), "draws"):
-            one = estimands if steps is None else estimands.with_steps(self._steps(steps, k))
+            one = estimands
+            if estimands.reads_time and self._seed is not None:
+                one = estimands.with_axis(estimands.axis.drawn(self._points[k], [self._seed, k]))
             values[k, complete] = one.in_users_units(one.linked(self._points[k]))
         columns: pd.Index = pd.Index([request.name])
         if labels.shape[1] == 1:

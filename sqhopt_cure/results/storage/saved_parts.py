@@ -12,7 +12,10 @@ import sqhopt
 from ...data.life.matching import Background
 from ...data.life.rates import Rates
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods import likelihood_of
+from ...fitting.likelihoods.cox.likelihood import Cox
 from ...fitting.spread import Cell, Spread, near_bounds
+from ...model.parameters import Parameters
 from ...model.specification import Model
 from ...model.steps import Steps
 from ..training import has_rows, sample_of
@@ -29,8 +32,8 @@ def numbers(values: Any, *shape: int) -> np.ndarray:
 
 def records(fitted: FittedModel) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    if fitted.parameters.steps is not None:
-        found["steps"] = attrs.asdict(fitted.parameters.steps)
+    if isinstance(fitted.parameters.axis, Steps):
+        found["steps"] = attrs.asdict(fitted.parameters.axis)
     table = fitted.life_table
     if table is not None:
         people = sample_of(fitted, "saving").people if has_rows(fitted) else None
@@ -40,7 +43,14 @@ def records(fitted: FittedModel) -> dict[str, Any]:
     return found
 
 
-def read_steps(saved: dict[str, Any], model: Model) -> Steps:
+def with_saved_axis(parameters: Parameters, record: dict[str, Any]) -> Parameters:
+    """With the time axis that the record holds, if the baseline has one of its own."""
+    if not isinstance(likelihood_of(parameters.model.distribution), Cox):
+        return parameters
+    return attrs.evolve(parameters, axis=_read_steps(record["steps"], parameters.model))
+
+
+def _read_steps(saved: dict[str, Any], model: Model) -> Steps:
     times, size = numbers(saved["times"], -1), len(model.names)
     finite = times.size if model.family.is_mixture else times.size - 1
     return Steps(

@@ -17,7 +17,8 @@ from ...data.formulas.terms import Factor
 from ...data.layout import Layout
 from ...errors import DataError
 from ...fitting.fitted import FittedModel, Recorded
-from ...fitting.problem import variance_for
+from ...fitting.likelihoods.interface import Task
+from ...fitting.variance import variance_for
 from ...io.writing import plain, to_json
 from ...model import parts
 from ...model.baseline import Baseline, resolve
@@ -62,7 +63,7 @@ def _delta_holds(fitted: FittedModel) -> bool:
     if not (can_profile(fitted) and fitted.evidence.delta_holds):
         return fitted.evidence.delta_holds
     curves = curves_for(fitted, typical_rows(fitted))
-    if fitted.model.distribution.stepped:
+    if not fitted.likelihood.can(Task.PROFILE_OVER_TIME):
         return delta_holds(fitted, for_each_row(ask("cure_rate"), curves))
     sample = sample_of(fitted, "a profile")
     times = np.append(np.quantile(sample.typical_time[sample.observed], [0.25, 0.75]), math.inf)
@@ -173,9 +174,7 @@ def _read_parameters(record: dict[str, Any], model: Model) -> Parameters:
         logged=bool(saved["logged"]),
     )
     parameters = Parameters.of(model, units, model.read_values(record["fixed"], "fixed"))
-    if model.distribution.stepped:
-        return attrs.evolve(parameters, steps=saved_parts.read_steps(record["steps"], model))
-    return parameters
+    return saved_parts.with_saved_axis(parameters, record)
 
 
 def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:

@@ -15,7 +15,7 @@ from ....data.sample import Sample
 from ....data.subsample import MANY_ROWS
 from ....errors import CureWarning
 from ....fitting.fitted import FittedModel
-from ....model.steps import Steps
+from ....model.time_axis import Outline
 from ...limits.rule import with_limits
 from ...predict.estimands import Estimands
 from ...predict.populations import Group
@@ -33,7 +33,7 @@ from .grouping import (
 )
 
 FIRST_LINE, LINE_HEIGHT, LABEL_GAP = 42, 11, 16  # of the numbers at risk, in points
-MOST_STEPS, MOST_MARKS = 300, 400  # more would only overprint
+MOST_MARKS = 400  # more would only overprint
 LONGEST_LABEL = 24  # characters beside the numbers at risk
 
 FIT = {"linewidth": 2.0}
@@ -65,44 +65,21 @@ def _draw_limit(
         ax.axhline(cure["estimate"][0], color=colour, **CURE)
 
 
-def _draw_smooth_fit(
-    ax: Any,
-    fitted: FittedModel,
-    people: Group,
-    times: np.ndarray,
-    level: float | None,
-    **style: Any,
+def _draw_fit(
+    ax: Any, fitted: FittedModel, people: Group, outline: Outline, level: float | None, **style: Any
 ) -> None:
+    times, band, step = outline
     curve = curve_of(fitted, people, times[0], times)
-    ax.plot(times, with_limits(fitted, curve, None)["estimate"], **FIT, **style)
-    if level is not None:
-        band = with_limits(fitted, curve.take(BAND_POINTS), level)
-        lower, upper = band["lower"], band["upper"]
-        ax.fill_between(times[BAND_POINTS], lower, upper, color=style["color"], alpha=0.13, lw=0)
-
-
-def _step_times(steps: Steps, first: float, last: float) -> np.ndarray:
-    inside = _evenly(steps.times[(steps.times > first) & (steps.times < last)], MOST_STEPS)
-    after = min(steps.times[-1] * (1 + 1e-9), last)  # where the mixture's last uncured drop out
-    return np.unique(np.append(inside, [first, after, last]))
-
-
-def _draw_stepped_fit(
-    ax: Any,
-    fitted: FittedModel,
-    people: Group,
-    times: np.ndarray,
-    level: float | None,
-    **style: Any,
-) -> None:
+    survival = with_limits(fitted, curve, None)["estimate"]
+    ax.plot(times, survival, drawstyle=f"steps-{step}" if step else "default", **FIT, **style)
+    if level is None:
+        return
     with warnings.catch_warnings():
-        if fitted.evidence.delta_holds:  # the first few steps' limits are always rough
+        if fitted.likelihood.rough_early_limits and fitted.evidence.delta_holds:
             warnings.simplefilter("ignore", CureWarning)
-        found = with_limits(fitted, curve_of(fitted, people, times[0], times), level)
-    ax.step(times, found["estimate"], where="post", **FIT, **style)
-    if level is not None:
-        lower, upper = found["lower"], found["upper"]
-        ax.fill_between(times, lower, upper, step="post", color=style["color"], alpha=0.13, lw=0)
+        found = with_limits(fitted, curve.take(band), level)
+    lower, upper = found["lower"], found["upper"]
+    ax.fill_between(times[band], lower, upper, step=step, color=style["color"], alpha=0.13, lw=0)
 
 
 def draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: str) -> None:
@@ -144,20 +121,19 @@ def _write_at_risk(ax: Any, groups: dict[str, Sample], first: float, last: float
 def plot_survival(
     fitted: FittedModel, by: str | None, until: Any, level: float | None, ax: Any
 ) -> Any:
-    sample, steps = sample_of(fitted, "a plot of the data"), fitted.parameters.steps
+    sample = sample_of(fitted, "a plot of the data")
     groups, ax = groups_by(by, sample), axes_or_new(ax)
     first, last = set_time_axis(ax, fitted, sample, until)
     ax.set(ylim=(0, 1.02), ylabel=survival_label(fitted, first))
-    draw_fit, times = _draw_smooth_fit, np.linspace(first, last, CURVE_POINTS)
-    if steps is not None:
-        draw_fit, times = _draw_stepped_fit, _step_times(steps, first, last)
+    smooth = Outline(np.linspace(first, last, CURVE_POINTS), BAND_POINTS)
+    outline = fitted.parameters.axis.outline(smooth)
 
     for count, (name, group) in enumerate(groups.items()):
         colour, people = f"C{count}", people_of(fitted, group)
         if shows_data(fitted):
             draw_data(ax, group, sample.right_censored, first, colour)
-        draw_fit(ax, fitted, people, times, level, color=colour, label=as_text(name))
-        _draw_limit(ax, fitted, people, times, colour)
+        _draw_fit(ax, fitted, people, outline, level, color=colour, label=as_text(name))
+        _draw_limit(ax, fitted, people, outline.times, colour)
     _write_at_risk(ax, groups, first, last)
 
     styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}

@@ -11,18 +11,21 @@ import numpy as np
 
 import sqhopt
 
-from ..model.kernel import pull
-from ..model.kernel.cox import profile
-from ..model.kernel.cox.sums import add_up, new_sums
-from ..model.kernel.cox.terms import RiskSets, Solved
-from ..model.kernel.records import LOG_TIME, WEIGHT, Kernel
-from ..model.steps import TIED, Steps
+from ....data.sample import Sample
+from ....model.kernel import pull
+from ....model.kernel.cox import profile
+from ....model.kernel.cox.sums import add_up, new_sums
+from ....model.kernel.cox.terms import RiskSets, Solved
+from ....model.kernel.records import LOG_TIME, WEIGHT, Kernel
+from ....model.steps import TIED, Steps
+from ...merging import Ends
+from ...packing import PackedRows, RowsByKind
 
 LEAST_CORRELATION = 1e-12
 UNKNOWN_SPREAD = 1e3  # of a log Λ without curvature, as in a diverging fit
 SAME_HEIGHT = 1e-6
 SANDWICH_KNOTS = 64  # steps whose sandwich errors are computed; those between are interpolated
-SCORE_STEP = 1e-4  # standard errors
+DIFFERENCE_STEP = 1e-4  # of a central difference along the steps' errors, in standard errors
 
 
 def _first_log_jumps(hazards: np.ndarray, events: float) -> np.ndarray:
@@ -87,6 +90,29 @@ class Ladder:
         """Keep the highest solve of the same rows and steps, whose parameters need converting."""
         ours, theirs = self.risk_sets().best, other.risk_sets().best
         ours.x[:], ours.log_jumps[:], ours.value[:] = convert(theirs.x), *theirs[1:]
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class RankedRows(PackedRows):
+    """Rows in the order of their times, each with its place among the steps."""
+
+    @staticmethod
+    def sorted_rows(sample: Sample, rows: RowsByKind) -> RowsByKind:
+        events, censored = (some[np.argsort(sample.time[some])] for some in rows[:2])
+        late = rows.late
+        if sample.entry is not None:
+            late = late[np.argsort(sample.entry[late])]
+        return RowsByKind(events, censored, late, rows.intervals)
+
+    @functools.cached_property
+    def distinct(self) -> tuple[np.ndarray, Ends]:
+        """None are merged, since the ladder has a place for each."""
+        return self.columns, self.ends
+
+    @functools.cached_property
+    def ladder(self) -> Ladder:
+        model = self.packed_for
+        return Ladder(self.columns, self.ends[0], model.family.is_mixture, len(model.names))
 
 
 def _best_log_jumps(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
@@ -200,9 +226,9 @@ def with_sandwich_errors(
         direction = np.diff(cumulative * steps.spread * steps.correlations(k), prepend=0.0) / jumps
         ahead, behind = (
             by_unit(_terms_under(x, kernel, sets, np.log(jumps) + step * direction))
-            for step in (SCORE_STEP, -SCORE_STEP)
+            for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP)
         )
-        influence = (ahead - behind) / (2 * SCORE_STEP)  # in units of the step's spread
+        influence = (ahead - behind) / (2 * DIFFERENCE_STEP)  # in units of the step's spread
         slopes.append(influence @ regression)
         ratios.append(np.linalg.norm(influence - slopes[-1] @ scores))
     every = np.arange(steps.spread.size)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.nonparametric import at_risk
-from ...data.sample import Sample
-from ...fitting.fitted import FittedModel
-from ...model.steps import TIED
+from ....data.nonparametric import at_risk
+from ....data.sample import Sample
+from ....model.specification import Model
+from ....model.steps import TIED
 
 MANY_TIED = 0.1  # of those who are censored at or after the last event
 # Of Breslow's survival at the last event, over what the same events would give without ties.
@@ -61,11 +61,9 @@ def _gap_at_risk(sample: Sample, last: float) -> Iterator[str]:
         )
 
 
-def check_steps(fitted: FittedModel, sample: Sample) -> Iterator[str]:
-    if fitted.parameters.steps is None:
-        return
-    last = float(fitted.parameters.steps.times[-1])
-    if fitted.model.family.is_mixture:
+def poorly_fitted(sample: Sample, model: Model, last: float) -> Iterator[str]:
+    """`last` is the time of the last event."""
+    if model.family.is_mixture:
         yield from _censored_at_last_event(sample, last)
     else:
         yield from _heavy_ties(sample)

@@ -1,0 +1,1 @@
+"""The likelihood of a Cox baseline, profiled over its steps."""

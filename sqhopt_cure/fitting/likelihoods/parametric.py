@@ -1,0 +1,50 @@
+"""The full likelihood of a baseline that has a formula."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...model.kernel import curvature, pull, threaded, value
+from ...model.specification import Model
+from .interface import Functions, Likelihood, Posed, Wording
+
+
+class Parametric(Likelihood):
+    wording = Wording(
+        late_entry=(
+            "nobody is at risk before {first:g}, the first entry, so the cure rate, which counts "
+            "from time 0, rests on the baseline's shape where there are no data; report "
+            "cured_given_survival({first:g}) instead"
+        ),
+        no_plateau=(
+            "no plateau: at the end of follow-up {waiting:.0%} of the uncured are still "
+            "event-free, so the cure rate is an extrapolation that rests on the baseline's shape; "
+            "compare baselines with select"
+        ),
+        waiting=(
+            "In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, "
+            "and"
+        ),
+        waiting_unknown="In this fit,",
+        unjudged="Follow-up cannot be judged, since the fitted baseline is not defined at its end.",
+    )
+
+    def objective(self, problem: Posed) -> Functions:
+        kernel = problem.kernel
+        if kernel.ends[-1] > 2 * threaded.CHUNK:
+            return Functions(threaded.loglik, threaded.derivatives, (kernel,))
+        return Functions(value.loglik, curvature.derivatives, (kernel,))
+
+    def pulled(
+        self, problem: Posed, target: pull.Target, asked: float, stiffness: float
+    ) -> Functions:
+        args = (problem.kernel, target, asked, stiffness)
+        return Functions(pull.pulled_loglik, pull.pulled_derivatives, args)
+
+    def unit_terms(self, problem: Posed, x: np.ndarray, *args: Any) -> np.ndarray:
+        return problem.by_unit(value.terms(x, problem.unmerged_kernel))
+
+    def kind(self, model: Model) -> str:
+        return "a parametric baseline"
