@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,22 +14,18 @@ from numpy.typing import ArrayLike
 import sqhopt
 
 from .data.life.table import LifeTable
-from .data.outcomes import Roles
-from .data.validation import to_sample
-from .errors import CureWarning
+from .data.sample import Sample
 from .fitting.likelihoods import likelihood_of
 from .fitting.likelihoods.interface import Task
-from .fitting.solve import Solver, pose, solve
-from .fitting.variance import variance_for
+from .fitting.solve import fit_sample
+from .fitting.spec import Spec
 from .io.reader import as_table
-from .model import parts
-from .model.baseline import Baseline, distribution_of, resolve
-from .model.predictors import requests
-from .model.specification import specify
-from .results.checks.assessment import assess, bound_notes
-from .results.fit import Fit, compare, fitted_model
+from .io.table import Table
+from .model.baseline import Baseline, distribution_of
+from .notices import Code, warn
+from .results.checks.assessment import assess
+from .results.fit import Fit, compare, fitted_model, notices_of
 from .results.predict.standardised import levels_of
-from .results.training import sample_of
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
@@ -134,40 +131,19 @@ def fit(
     >>> fitted.converged, fitted.cure_rate({"x": [1, 0]})["estimate"].round(1).tolist()
     (True, [0.4, 0.2])
     """
-    roles = Roles(
-        time=time,
-        event="event" if event is None and time2 is None else event,
-        event_value=event_value,
-        time2=time2,
-        entry=entry,
-        weights=weights,
-        background=None if isinstance(background, LifeTable) else background,
-        life_table=background if isinstance(background, LifeTable) else None,
-        origin=origin,
-        unit=unit,
-        dayfirst=dayfirst,
-        last_contact=last_contact,
-        zero_time=zero_time,
-        missing=missing,
-        where=where,
-        subject=subject,
-        cluster=cluster,
-    )
-    formulas = requests(
-        {"formula": formula, "latency": latency, "destructive": destructive, "shape": shape},
-        parts.family(model).has_cure,
-    )
-    sample = to_sample(as_table(data, time), roles, formulas)
-    distribution, knots = resolve(baseline, sample)
-    specified = specify(model, distribution, knots, sample.layouts)
-    solver = Solver.of(method, settings)
-    problem = pose(sample, specified, solver, fixed, variance_for(robust, cluster is not None))
-    fitted = solve(problem, solver, start).fitted()
+    arguments = dict(locals())
+    del arguments["data"]
+    spec = Spec.of(**arguments)
+    found = _fit(spec, spec.sample(as_table(data, time)))
+    for notice in notices_of(found):
+        if notice.code is not Code.ON_BOUND:  # which is too usual to interrupt for
+            warn(notice.text)
+    return found
 
-    texts = list(assess(fitted))
-    for text in texts:
-        warnings.warn(text, CureWarning, stacklevel=3)
-    return Fit(fitted, [*texts, *bound_notes(fitted)])  # a bound is too usual to interrupt for
+
+def _fit(spec: Spec, sample: Sample) -> Fit:
+    fitted = fit_sample(spec, sample)
+    return Fit(fitted, assess(fitted))
 
 
 def _as_list(choices: Any) -> Any:
@@ -198,13 +174,21 @@ def _landmarks(one: Fit, by: str | None, times: ArrayLike | None) -> dict[str, f
     return found
 
 
-def _comparable(model: str, baseline: str | Baseline, arguments: dict[str, Any]) -> dict[str, Any]:
-    """`fit`'s arguments. The mixture's Cox likelihood compares with no other family's."""
-    chosen = {**arguments, "model": model, "baseline": baseline}
-    general, value = likelihood_of(distribution_of(baseline)).comparable_family(model)
-    if value:
-        chosen |= {"model": general, "fixed": {**(arguments.get("fixed") or {}), **value}}
-    return chosen
+def _comparable(model: str, baseline: str | Baseline, arguments: Mapping[str, Any]) -> Spec:
+    """Of one model of the grid, in the form whose likelihood compares with the others'."""
+    family, value = likelihood_of(distribution_of(baseline)).comparable_family(model)
+    fixed = {**(arguments["fixed"] or {}), **value} if value else arguments["fixed"]
+    return Spec.of(**{**arguments, "model": family, "baseline": baseline, "fixed": fixed})
+
+
+def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit]:
+    """The specs name the same columns, so those that have the same formulas share one sample."""
+    sample_by_formulas: dict[str, Sample] = {}
+    for spec in sqhopt.progress.steps(specs, "models"):
+        key = repr(spec.formulas)
+        if key not in sample_by_formulas:
+            sample_by_formulas[key] = spec.sample(table)
+        yield _fit(spec, sample_by_formulas[key])
 
 
 @sqhopt.progress.task("fitting")
@@ -250,19 +234,21 @@ def select(
     table = as_table(data, time)
     _refuse_mixed_baselines(_as_list(baselines))
     grid = list(itertools.product(_as_list(models), _as_list(baselines)))
+    call = inspect.signature(fit).bind(table, time, event, **arguments)
+    call.apply_defaults()
+    del call.arguments["data"]
+    specs = [_comparable(model, baseline, call.arguments) for model, baseline in grid]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
-        fits = [
-            fit(table, time, event, **_comparable(model, baseline, arguments))
-            for model, baseline in sqhopt.progress.steps(grid, "models")
-        ]
+        fits = list(_fit_each(specs, table))
         ranking = compare(fits)
         ranking["model"] = [grid[k][0] for k in ranking.index]
         fits = [fits[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
         landmarks = pd.DataFrame([_landmarks(one, by, times) for one in fits])
-    for note in sample_of(fitted_model(fits[0]), "the notes").notes:
-        warnings.warn(note, CureWarning, stacklevel=3)
+    for notice in notices_of(fits[0]):
+        if notice.code is Code.DATA:
+            warn(notice.text)
     rates = rates[["estimate", "lower", "upper"]]
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
     return ranking.join(landmarks).assign(warnings=[one.warnings for one in fits], fit=fits)

@@ -227,3 +227,10 @@ def test_only_the_cox_likelihood_and_its_saving_know_that_a_baseline_is_stepped(
     for module in PATHS.keys() - {COX_SAVING, LIKELIHOODS}:
         if inside(module, "sqhopt_cure") and not any(inside(module, cox) for cox in COX):
             assert not list(knows_of_steps(module)), module
+
+
+def test_only_one_function_says_which_line_a_warning_points_at():
+    counting = [name for name, path in PATHS.items() if "stacklevel" in path.read_text("utf-8")]
+    assert counting == ["sqhopt.notices"]
+    warning = [name for name in PATHS if {"warnings.warn", "sqhopt.warn"} & set(used(name))]
+    assert [name for name in warning if inside(name, "sqhopt_cure")] == ["sqhopt_cure.notices"]

@@ -15,7 +15,7 @@ import sqhopt
 from .. import api
 from ..data.life.table import LifeTable
 from ..errors import CureWarning, require
-from ..fitting.solve import METHODS
+from ..fitting.solver import METHODS
 from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
@@ -90,7 +90,7 @@ _data = options.together(
 
 def _reading(fit: Fit) -> dict[str, Any]:
     fitted = fitted_model(fit)
-    return {"event_value": fitted.about.get("event_value"), "reading": reading_lines(fitted)}
+    return {"event_value": fitted.info.event_value, "reading": reading_lines(fitted)}
 
 
 def _tables(fit: Fit) -> dict[str, Any]:

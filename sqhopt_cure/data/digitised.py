@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numbers
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import CureWarning, DataError
+from ..errors import DataError
 from ..io.header import is_number_like
 from ..io.reader import as_numbers
+from ..notices import warn
 from .numbers import read_numbers
 
 _TIME = re.compile(r"(t|time|day|week|month|year)s?\b", re.IGNORECASE)  # a heading, in any place
@@ -250,19 +250,13 @@ def from_kaplan_meier(points: Any, at_risk: Any, events: int | None = None) -> p
     end = curve.times[-1]
     spans_differ = times[counts > 0][-1] > 1.5 * end or 0 < 4 * times[-1] < end
     if misfit > max(MISFIT, 1 / counts[0]) or spans_differ:
-        warnings.warn(
+        warn(
             f"the rebuilt curve is up to {misfit:.3f} from the points, which end at {end:g}, and "
             f"the numbers at risk end at {times[-1]:g}; check that they are of the same arm, and "
-            "in the same unit of time",
-            CureWarning,
-            stacklevel=2,
+            "in the same unit of time"
         )
     if events is not None and happened.size != events:
-        warnings.warn(
-            f"the curve and the numbers at risk give {happened.size} events, not {events}",
-            CureWarning,
-            stacklevel=2,
-        )
+        warn(f"the curve and the numbers at risk give {happened.size} events, not {events}")
     kinds = np.repeat([1, 0], [happened.size, censored.size])
     rows = pd.DataFrame({"time": np.append(happened, censored), "event": kinds})
     return rows.sort_values("time", kind="stable", ignore_index=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,11 +9,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import CureWarning, DataError
+from ..errors import DataError
 from ..io.table import Table, fold
+from ..notices import warn
 from .cells import clean
 from .covariates import Covariate, read_quantity, whole_numbers
 from .formulas.terms import level_codes
+from .info import DataInfo
 from .layout import Columns, Layout
 from .life.matching import Background
 from .life.rates import People
@@ -77,17 +78,17 @@ def _complete_rows(table: Table, covariates: Mapping[str, Covariate], strict: bo
         raise DataError(f"{places[0]}; fill or drop those rows")
     if places:
         text = f"{'; '.join(places)}: no prediction is made for such a row"
-        warnings.warn(text, CureWarning, stacklevel=6)
+        warn(text)
     return complete
 
 
-def as_when_fitted(table: Table, about: Mapping[str, Any]) -> Table:
+def as_when_fitted(table: Table, info: DataInfo) -> Table:
     """New rows with the spellings of missing and the value labels of the fit's own table."""
     labels = dict(table.labels)
-    for name, codes in about.get("labels", {}).items():
+    for name, codes in info.labels.items():
         if (column := table.lookup(name)) is not None:
             labels.setdefault(column, codes)  # type: ignore[arg-type]
-    missing = (*table.missing, *about.get("missing", ()))
+    missing = (*table.missing, *info.missing)
     return attrs.evolve(table, labels=labels, missing=missing)
 
 

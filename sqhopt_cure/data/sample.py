@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..io.table import Table
 from .covariates import Covariate
+from .info import DataInfo
 from .kinds import CENSORED, INTERVAL
 from .layout import Columns, Layout
 from .life.matching import Background
@@ -83,7 +84,7 @@ class Sample:
     cluster: np.ndarray | None = None
     places: np.ndarray | None = None
     origin: Origin = attrs.field(factory=Origin)
-    about: Mapping[str, Any] = attrs.field(factory=dict)  # names of columns, and the event's value
+    info: DataInfo = attrs.field(factory=DataInfo)
     path: str | None = None
     notes: tuple[str, ...] = ()
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import CureWarning, DataError
+from ..errors import DataError
 from ..io.table import Table
+from ..notices import warn
 from .numbers import distinct, is_missing, is_unknown, read_numbers
 
 DAYS = {
@@ -62,11 +63,9 @@ def in_unit(times: Any, unit: str | None) -> Any:
     if not all(isinstance(one, durations) for one in values.flat):
         raise ValueError("durations and numbers do not mix")
     if unit is None:
-        warnings.warn(
+        warn(
             "the durations were counted in days, but the fit's times were plain numbers of an "
-            "unknown unit; if that was not days, give numbers",
-            CureWarning,
-            stacklevel=5,
+            "unknown unit; if that was not days, give numbers"
         )
     days = pd.to_timedelta(values) / pd.Timedelta(days=1)
     return days.to_numpy(dtype=float) / days_in(unit or "days")

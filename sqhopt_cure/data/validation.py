@@ -15,6 +15,7 @@ from . import cells
 from .covariates import Covariate, read_covariate, whole_numbers
 from .formulas.levels import absent_levels
 from .formulas.parsing import Parsed, Request, parse
+from .info import DataInfo
 from .kinds import CENSORED
 from .layout import Columns, Layout, learn
 from .life.matching import background_terms
@@ -149,26 +150,26 @@ def _spellings(table: Table, used: Mapping[Hashable, Any]) -> list[str]:
     return [example for example in examples if example is not None]
 
 
-def _about(
-    table: Table, outcome: Outcome, covariates: Iterable[str], guesses: list[str]
-) -> dict[str, Any]:
-    """What a fit remembers of how its table was read."""
-    about: dict[str, Any] = {role: str(name) for role, name in outcome.names.items()}
-    if outcome.events is not None:
-        about["event_value"] = outcome.events.taken
+def _info(
+    table: Table, outcome: Outcome, covariates: Iterable[str], guesses: list[str], loss: str | None
+) -> DataInfo:
     labels = {
         name: {shown(code): label for code, label in table.labels_of(table.find(name)).items()}
         for name in covariates
         if table.labels
     }
-    optional = {
-        "censored_value": outcome.events and outcome.events.censored,
-        "unit": outcome.unit,
-        "reading": guesses,
-        "missing": [shown(value) for value in table.missing],
-        "labels": {name: codes for name, codes in labels.items() if codes},
-    }
-    return about | {key: value for key, value in optional.items() if value}
+    events = outcome.events
+    return DataInfo(
+        columns={role: str(name) for role, name in outcome.names.items()},
+        event_value=None if events is None else events.taken,
+        censored_value=None if events is None else events.censored,
+        unit=outcome.unit,
+        reading=guesses,
+        missing=[shown(value) for value in table.missing],
+        labels={name: codes for name, codes in labels.items() if codes},
+        lopsided_loss=loss,
+        has_life_table=outcome.life_table is not None,
+    )
 
 
 def to_sample(
@@ -201,10 +202,8 @@ def to_sample(
     rows: Any = slice(None) if keep.all() else keep  # a slice copies nothing
     kind = classify(table, outcome, keep, notes)[rows]
     values = {role: column[rows] for role, column in outcome.values.items()}
-    about = _about(table, outcome, covariates, guesses)
     if loss := _lopsided_loss(outcome, keep):
         notes.append(loss)
-        about["lopsided_loss"] = loss
     if needs_events:
         _require_events(outcome, kind, values.get("weights"), notes)
     notes += pooling_notes(table, keep, values.get("entry"), "cluster" in values)
@@ -222,7 +221,6 @@ def to_sample(
     if outcome.life_table is not None:
         people = outcome.life_table.people(values)
         background = background_terms(people, values["time"], values.get("time2"))
-        about["background"] = "a life table"
     return Sample(
         time=values["time"],
         kind=kind,
@@ -239,7 +237,7 @@ def to_sample(
         cluster=values["cluster"].astype(np.int64) if "cluster" in values else None,
         places=np.flatnonzero(keep),
         origin=Origin(table),
-        about=about,
+        info=_info(table, outcome, covariates, guesses, loss),
         path=table.path,
         notes=tuple(notes),
     )

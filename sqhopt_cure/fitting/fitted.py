@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
 from typing import Any, Protocol
 
 import attrs
@@ -12,6 +11,7 @@ import numpy as np
 
 import sqhopt
 
+from ..data.info import DataInfo
 from ..data.life.matching import Background
 from ..model.parameters import Parameters
 from ..model.specification import Model
@@ -71,8 +71,7 @@ class FittedModel:
         Rows.
     size : float
         Rows, counting copies.
-    about : mapping
-        The names of the columns by role, and the value that meant an event.
+    info : DataInfo
     evidence : Evidence
     life_table : Background, optional
     """
@@ -84,7 +83,7 @@ class FittedModel:
     n: int
     n_events: int
     size: float
-    about: Mapping[str, Any]
+    info: DataInfo
     evidence: Evidence
     life_table: Background | None = None
 

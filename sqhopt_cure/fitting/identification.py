@@ -132,9 +132,9 @@ def _check_unit_of_time(sample: Sample) -> None:
     if oldest > OLDEST_PERSON or expected > FAR_TOO_MANY * seen + 5 * math.sqrt(expected):
         raise DataError(
             f"the life table alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen, "
-            f"and the oldest patient reaches {oldest:.0f}. So the unit of {sample.about['time']!r} "
-            f"is doubtful ({sample.about['unit']}), or smr is too high, or the events are not "
-            "deaths of any cause; correct whichever is wrong"
+            f"and the oldest patient reaches {oldest:.0f}. So the unit of "
+            f"{sample.info.columns['time']!r} is doubtful ({sample.info.unit}), or smr is too "
+            "high, or the events are not deaths of any cause; correct whichever is wrong"
         )
 
 
@@ -142,8 +142,9 @@ def _check_clusters(sample: Sample, free: int) -> None:
     """The clusters' scores add up to 0, so with no more of them some errors would be 0."""
     if sample.cluster is not None and sample.n_clusters <= free:
         raise DataError(
-            f"{sample.about['cluster']!r} has {counted(sample.n_clusters, 'cluster')}, too few to "
-            f"give errors for {free} parameters; make it a covariate, and leave cluster out"
+            f"{sample.info.columns['cluster']!r} has {counted(sample.n_clusters, 'cluster')}, "
+            f"too few to give errors for {free} parameters; make it a covariate, and leave "
+            "cluster out"
         )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import sqhopt
 
 from ..data.groups import typical_settings
+from ..data.info import DataInfo
 from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
 from ..model.parameters import Parameters
@@ -19,6 +20,7 @@ from .fitted import FittedModel
 from .nested import fit_without, has_ends
 from .problem import Problem
 from .rivals import Rivals
+from .spec import Spec
 from .spread import Spread, spread_of
 from .starts import is_ample, restarts
 
@@ -51,10 +53,12 @@ def _estimate(
     )
 
 
-def _about_clusters(sample: Sample) -> dict[str, Any]:
+def _info_of(sample: Sample) -> DataInfo:
     if sample.cluster is None:
-        return {}
-    return {"n_clusters": sample.n_clusters, "pieces": bool(sample.goes_on.any())}
+        return sample.info
+    return attrs.evolve(
+        sample.info, n_clusters=sample.n_clusters, pieces=bool(sample.goes_on.any())
+    )
 
 
 class Coordinates(NamedTuple):
@@ -77,6 +81,8 @@ class Solution:
     settings : sqhopt.Settings
     start : ndarray or None
         The start, if there was just one.
+    spec : Spec or None
+        The arguments of `fit`, to repeat it on other rows. A study's fits have none.
     """
 
     problem: Problem
@@ -84,6 +90,7 @@ class Solution:
     method: str
     settings: sqhopt.Settings
     start: np.ndarray | None
+    spec: Spec | None
 
     @property
     def sample(self) -> Sample:
@@ -196,7 +203,7 @@ class Solution:
             n=len(sample),
             n_events=sample.n_events,
             size=sample.total_weight,
-            about={**sample.about, **_about_clusters(sample)},
+            info=_info_of(sample),
             evidence=self,
             life_table=sample.life_table,
         )

@@ -65,9 +65,7 @@ class Baseline:
 
 
 def distribution_of(baseline: str | Baseline) -> Distribution:
-    if isinstance(baseline, Baseline):
-        return baseline._distribution
-    return parts.distribution(baseline)
+    return as_baseline(baseline)._distribution
 
 
 def _event_times(sample: Sample) -> np.ndarray:
@@ -119,19 +117,28 @@ def _stated_knots(given: Any) -> np.ndarray:
     return knots
 
 
+def as_baseline(baseline: str | Baseline) -> Baseline:
+    return baseline if isinstance(baseline, Baseline) else Baseline(baseline)
+
+
 def resolve(
     baseline: str | Baseline, sample: Sample | None = None
 ) -> tuple[Distribution, np.ndarray]:
     """The distribution and its knots. Those that are not stated as times need a sample."""
-    if not isinstance(baseline, Baseline):
-        baseline = Baseline(baseline)
-    distribution, knots = baseline._distribution, baseline.knots
+    baseline = as_baseline(baseline)
+    return baseline._distribution, knots_for(baseline._distribution, baseline.knots, sample)
+
+
+def knots_for(distribution: Distribution, knots: Any, sample: Sample | None) -> np.ndarray:
+    """`knots` are as for `Baseline`: times, a count or None."""
     if distribution.place_knots is None:
         if knots is not None and np.size(knots):
-            raise ValueError(f"the {baseline.name} baseline has no knots; use piecewise or spline")
-        return distribution, np.empty(0)
+            raise ValueError(
+                f"the {distribution.name} baseline has no knots; use piecewise or spline"
+            )
+        return np.empty(0)
     if not (knots is None or isinstance(knots, numbers.Integral)):
-        return distribution, _stated_knots(knots)
+        return _stated_knots(knots)
     if sample is None:
-        raise ValueError(f"state the knots as times: Baseline({baseline.name!r}, knots=[...])")
-    return distribution, _placed_knots(distribution, knots, sample)
+        raise ValueError(f"state the knots as times: Baseline({distribution.name!r}, knots=[...])")
+    return _placed_knots(distribution, knots, sample)

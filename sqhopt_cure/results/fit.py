@@ -18,6 +18,7 @@ from ..fitting.fitted import FittedModel
 from ..io.reader import read_json
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
+from ..notices import Code, Notice, coded
 from .checks import diagnostics, residuals
 from .checks.diagnostics import Test
 from .checks.follow_up import FollowUp, follow_up
@@ -63,9 +64,9 @@ class Fit(Predicting):
     result : sqhopt.Result
     """
 
-    def __init__(self, fitted: FittedModel, warnings: Iterable[str] = ()) -> None:
-        self._fitted = fitted
-        self.warnings = list(warnings)
+    def __init__(self, fitted: FittedModel, warnings: Iterable[Notice] = ()) -> None:
+        self._fitted, self._notices = fitted, tuple(warnings)
+        self.warnings = [notice.text for notice in self._notices]
         self.n, self.n_events = fitted.n, fitted.n_events
         self.method, self.robust = fitted.method, fitted.variance.sandwich
 
@@ -661,6 +662,11 @@ def fitted_model(fit: Fit) -> FittedModel:
     return fit._fitted
 
 
+def notices_of(fit: Fit) -> tuple[Notice, ...]:
+    """Its warnings with their codes, for the rest of this package."""
+    return fit._notices
+
+
 def load(path: str | os.PathLike[str], *, baseline: Baseline | None = None) -> Fit:
     """Open a saved fit. No text in the file is run.
 
@@ -680,7 +686,8 @@ def load(path: str | os.PathLike[str], *, baseline: Baseline | None = None) -> F
     ...     load(f"{folder}/fit.json").model
     'mixture'
     """
-    return Fit(*saving.from_record(read_json(path), str(path), baseline))
+    fitted, texts = saving.from_record(read_json(path), str(path), baseline)
+    return Fit(fitted, coded(Code.SAVED, texts))
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:

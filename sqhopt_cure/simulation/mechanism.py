@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import new_rows
+from ..data.info import DataInfo
 from ..data.kinds import CENSORED, EVENT
 from ..data.life.matching import Background
 from ..data.new_rows import Rows
@@ -23,6 +24,7 @@ from ..model.parameters import Parameters
 from .censoring import Censoring, censoring_times
 
 MAX_ROWS = 100_000_000
+_INFO = DataInfo(columns={"time": "time", "event": "event"}, event_value="1")
 
 
 def row_count(n: Any) -> int:
@@ -75,10 +77,10 @@ class Mechanism:
             rows, curves = self._fixed_rows
         time = curves.quantile(self.x, 1 - rng.random(len(curves)))
         limit = censoring_times(self.censoring, rng, len(curves))
-        people, about = rows.people, {"time": "time", "event": "event", "event_value": "1"}
+        people, info = rows.people, _INFO
         if people is not None:
             time = np.minimum(time, people.time_of(rng.exponential(size=len(people))))
-            about |= {"background": "a life table", "unit": "the design's unit"}
+            info = attrs.evolve(info, has_life_table=True, unit="the design's unit")
         return Sample(
             time=np.minimum(time, limit),
             kind=np.where(time > limit, CENSORED, EVENT).astype(np.int8),
@@ -88,5 +90,5 @@ class Mechanism:
             background=None if people is None else people.hazard(np.minimum(time, limit)),
             life_table=self.life_table,
             people=people,
-            about=about,
+            info=info,
         )

@@ -14,7 +14,8 @@ import sqhopt
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..fitting.problem import Problem
-from ..fitting.solve import Solver, pose, solve
+from ..fitting.solve import solve
+from ..fitting.solver import Solver, pose
 from ..model.parameters import Units
 from ..model.specification import Model
 

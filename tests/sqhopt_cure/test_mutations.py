@@ -40,7 +40,7 @@ CONTENT = CLEAN[["age", "time", "event"]].head(40).to_csv(index=False).encode()
 def rows_of(content):
     table = as_table(io.BytesIO(content), "time")
     sample = to_sample(table, Roles(time="time", event="event"), requests({"formula": "age"}))
-    words = [*sample.notes, *sample.about.get("reading", ())]
+    words = [*sample.notes, *sample.info.reading]
     return np.column_stack([sample.time, sample.kind, *sample.columns["formula"]]), words
 
 

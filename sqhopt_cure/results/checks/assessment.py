@@ -15,6 +15,7 @@ from ...fitting.fitted import FittedModel
 from ...fitting.rivals import can_be_challenged
 from ...fitting.solution import Solution
 from ...model.curves import CURED, Curves
+from ...notices import Code, Notice, coded
 from ..parameters import estimates
 from ..predict.populations import Group
 from ..training import solution_of
@@ -71,10 +72,10 @@ def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
     )
 
 
-def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[str]:
+def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[Notice]:
     if not can_be_challenged(solution.problem):
         if mean_cure < NONE_CURED:
-            yield f"{_NO_CURE}: the fitted cure rate is near 0"
+            yield Notice(Code.NO_CURE, f"{_NO_CURE}: the fitted cure rate is near 0")
         return
     rivals, sample = solution.rivals, solution.sample
     unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
@@ -86,9 +87,9 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[s
         return
     evidence = weigh(rivals)
     if evidence.shows_cure:
-        yield from evidence.better_baseline()
+        yield from coded(Code.BETTER_BASELINE, evidence.better_baseline())
     else:
-        yield f"{_NO_CURE}: {evidence.lack_of_cure()}"
+        yield Notice(Code.NO_CURE, f"{_NO_CURE}: {evidence.lack_of_cure()}")
 
 
 def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
@@ -111,38 +112,39 @@ def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
             return
 
 
-def assess(fitted: FittedModel) -> Iterator[str]:
-    """The warnings of a new fit."""
+def _faults(fitted: FittedModel) -> Iterator[Notice]:
     solution = solution_of(fitted, "an assessment")
     sample, peak = solution.sample, fitted.peak
     yield from check_data(fitted, sample)
     if collapsed := collapse(fitted, sample):
-        yield f"not converged: {collapsed}"
+        yield Notice(Code.NOT_CONVERGED, f"not converged: {collapsed}")
         return
     if not peak.status.at_supremum:
-        yield f"not converged: {peak.message}"
+        yield Notice(Code.NOT_CONVERGED, f"not converged: {peak.message}")
         return
-    if "lopsided_loss" in fitted.about:  # the rest would blame the trial for the dropped rows
+    if fitted.info.lopsided_loss:  # the rest would blame the trial for the dropped rows
         return
     if not fitted.model.family.has_cure:
         if not peak.success:
-            yield _divergence(fitted, sample, np.empty(0))
+            yield Notice(Code.NOT_CONVERGED, _divergence(fitted, sample, np.empty(0)))
         return
 
     # The cause of a divergence may be a rare group.
     some = sample.first_pieces().thinned(2 * SUBSAMPLE if peak.success else MANY_ROWS)
     curves = Curves.of_sample(fitted.parameters, some)
     if not peak.success:
-        yield _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
+        yield Notice(
+            Code.NOT_CONVERGED, _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
+        )
     group = Group(curves, some.row_weights)
     waiting = still_waiting(solution, group)
     yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
     if waiting > STILL_WAITING:
-        yield fitted.likelihood.wording.no_plateau.format(waiting=waiting)
-    yield from _rival(solution.peaks, group)
+        yield Notice(Code.NO_PLATEAU, fitted.likelihood.wording.no_plateau.format(waiting=waiting))
+    yield from coded(Code.RIVAL_MAXIMUM, _rival(solution.peaks, group))
 
 
-def bound_notes(fitted: FittedModel) -> Iterator[str]:
+def _on_bounds(fitted: FittedModel) -> Iterator[str]:
     remedy = "profile intervals allow for it"
     if fitted.variance.sandwich:
         remedy = "the bootstrap allows for it"
@@ -153,3 +155,8 @@ def bound_notes(fitted: FittedModel) -> Iterator[str]:
                 f"{fitted.model.names[k]} is on its {side} bound, so it has no standard error, "
                 f"and the other standard errors treat it as known; {remedy}"
             )
+
+
+def assess(fitted: FittedModel) -> list[Notice]:
+    """All that must be said of a new fit."""
+    return [*_faults(fitted), *coded(Code.ON_BOUND, _on_bounds(fitted))]

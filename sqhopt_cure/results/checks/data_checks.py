@@ -13,6 +13,7 @@ from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ...model.curves import Curves, event_at
+from ...notices import Code, Notice, coded
 
 EVENTS_PER_PARAMETER = 5
 FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = 40, 5
@@ -41,17 +42,19 @@ def fractional_weights(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     weights = sample.weights
     if weights is not None and not fitted.variance.sandwich and np.any(weights % 1):
         yield (
-            f"the weights in {fitted.about['weights']!r} are not whole numbers, but were taken as "
-            f"counts of subjects, {weights.sum():,.0f} in all from {len(sample):,} rows; if they "
-            "are sampling or propensity weights, the intervals are wrong, so use robust=True"
+            f"the weights in {fitted.info.columns['weights']!r} are not whole numbers, but were "
+            f"taken as counts of subjects, {weights.sum():,.0f} in all from {len(sample):,} rows; "
+            "if they are sampling or propensity weights, the intervals are wrong, so use "
+            "robust=True"
         )
 
 
 def few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     if sample.cluster is not None and sample.n_clusters < FEW_CLUSTERS:
         yield (
-            f"{fitted.about['cluster']!r} has only {sample.n_clusters} clusters, and with under "
-            f"{FEW_CLUSTERS} the errors tend to be too small; consider it as a covariate instead"
+            f"{fitted.info.columns['cluster']!r} has only {sample.n_clusters} clusters, and with "
+            f"under {FEW_CLUSTERS} the errors tend to be too small; consider it as a covariate "
+            "instead"
         )
 
 
@@ -84,15 +87,15 @@ def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         years = sample.last_time * sample.people.years_a_unit
         if too_many or years < SHORTEST_STUDY:
             yield (
-                f"in {fitted.about['unit']}, follow-up lasts {years:.3g} years, and the life table "
+                f"in {fitted.info.unit}, follow-up lasts {years:.3g} years, and the life table "
                 f"alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen; check unit, "
                 "and that the table suits these patients"
             )
     elif too_many:
         yield (
-            f"the background hazard in {fitted.about['background']!r} implies roughly "
+            f"the background hazard in {fitted.info.columns['background']!r} implies roughly "
             f"{expected:,.0f} deaths from other causes, and only {seen:,.0f} deaths were seen; it "
-            f"must be a rate in the unit of {fitted.about['time']!r}, such as deaths a month"
+            f"must be a rate in the unit of {fitted.info.columns['time']!r}, such as deaths a month"
         )
 
 
@@ -172,17 +175,17 @@ def collapse(fitted: FittedModel, sample: Sample) -> str | None:
     )
 
 
-def check_data(fitted: FittedModel, sample: Sample) -> Iterator[str]:
-    yield from sample.notes
-    yield from fractional_weights(fitted, sample)
-    yield from few_clusters(fitted, sample)
-    yield from groups_in_few_clusters(fitted, sample)
-    yield from excessive_background(fitted, sample)
-    yield from short_life_table(sample)
-    yield from late_entry(fitted, sample)
-    yield from fitted.likelihood.notices(sample, fitted.parameters)
-    yield from few_events(fitted, sample)
-    yield from family_caution(fitted)
-    yield from one_sided_groups(fitted, sample)
+def check_data(fitted: FittedModel, sample: Sample) -> Iterator[Notice]:
+    yield from coded(Code.DATA, sample.notes)
+    yield from coded(Code.WEIGHTS, fractional_weights(fitted, sample))
+    yield from coded(Code.CLUSTERS, few_clusters(fitted, sample))
+    yield from coded(Code.CLUSTERS, groups_in_few_clusters(fitted, sample))
+    yield from coded(Code.BACKGROUND, excessive_background(fitted, sample))
+    yield from coded(Code.BACKGROUND, short_life_table(sample))
+    yield from coded(Code.LATE_ENTRY, late_entry(fitted, sample))
+    yield from coded(Code.LIKELIHOOD, fitted.likelihood.notices(sample, fitted.parameters))
+    yield from coded(Code.FEW_EVENTS, few_events(fitted, sample))
+    yield from coded(Code.FEW_EVENTS, family_caution(fitted))
+    yield from coded(Code.ONE_SIDED_GROUP, one_sided_groups(fitted, sample))
     if idle := fitted.likelihood.idle_parameter(fitted.parameters):
-        yield idle
+        yield Notice(Code.NOT_IDENTIFIED, idle)

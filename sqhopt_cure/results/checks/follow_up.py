@@ -132,8 +132,8 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     sufficient = False
     if collapse(fitted, solution.sample):
         opening = "Cure cannot be judged, since the baseline has collapsed onto tied event times."
-    elif "lopsided_loss" in fitted.about:
-        opening = f"Cure cannot be judged: {fitted.about['lopsided_loss']}."
+    elif fitted.info.lopsided_loss:
+        opening = f"Cure cannot be judged: {fitted.info.lopsided_loss}."
     elif math.isnan(waiting):
         opening = fitted.likelihood.wording.unjudged
     elif evidence is not None and not evidence.shows_cure:
@@ -173,5 +173,5 @@ def verdict(fitted: FittedModel) -> str:
     if not fitted.model.family.has_cure:
         return NO_CURE
     if not has_rows(fitted):
-        return fitted.about["follow_up"]
+        return fitted.info.follow_up
     return follow_up(fitted).verdict

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 
 import sqhopt
 
-from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
+from ...notices import warn
 from ...wording import counted
 from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
@@ -129,11 +128,9 @@ def _by_likelihood(
     judge.ends[:, judge.open] = judge.ends[:, same_as]
     judge.verified[judge.open] = judge.verified[same_as]
     if not judge.verified.all():
-        warnings.warn(
+        warn(
             f"a limit of {counted(int(np.sum(~judge.verified)), 'prediction')} could not be "
-            "verified, so the end of its range stands for it; the column verified says which",
-            CureWarning,
-            stacklevel=6,
+            "verified, so the end of its range stands for it; the column verified says which"
         )
     return judge.delta.value, judge.ends, judge.verified
 
@@ -161,12 +158,10 @@ def _unchecked(
             remedy = "compare it with the bootstrap's"
         else:
             remedy = "a saved fit cannot profile, so fit the data again"
-        warnings.warn(
+        warn(
             f"the interval of {counted(int(doubtful.sum()), 'prediction')} is doubtful: it comes "
             "from the delta method, which may be far too short for this fit, and the column "
-            f"verified marks it; {remedy}",
-            CureWarning,
-            stacklevel=6,
+            f"verified marks it; {remedy}"
         )
     return found.value, found.ends, ~doubtful
 

@@ -32,28 +32,30 @@ _COLUMN_LABELS = {
 
 
 def data_line(fitted: FittedModel) -> str:
-    about = fitted.about
-    coding = f" ({about['event']} = {about['event_value']})" if "event" in about else ""
-    return f"{fitted.n} rows, {fitted.n_events} events{coding}; time in {about['time']}"
+    info = fitted.info
+    coding = f" ({info.columns['event']} = {info.event_value})" if "event" in info.columns else ""
+    return f"{fitted.n} rows, {fitted.n_events} events{coding}; time in {info.columns['time']}"
 
 
 def reading_lines(fitted: FittedModel) -> list[str]:
     """How the data were read, where that was not plain."""
-    about, lines = fitted.about, []
-    if "censored_value" in about:
-        lines.append(f"censored: {about['event']} = {about['censored_value']}")
-    if "reading" in about:
-        lines.append(f"read: {'; '.join(about['reading'])}")
+    info, lines = fitted.info, []
+    if info.censored_value:
+        lines.append(f"censored: {info.columns['event']} = {info.censored_value}")
+    if info.reading:
+        lines.append(f"read: {'; '.join(info.reading)}")
     return lines
 
 
 def _overview(fitted: FittedModel) -> list[str]:
-    about, model, peak = fitted.about, fitted.model, fitted.peak
+    info, model, peak, sources = fitted.info, fitted.model, fitted.peak, fitted.info.sources
     lines = [data_line(fitted), *reading_lines(fitted)]
-    lines += [f"{label}: {about[role]}" for role, label in _COLUMN_LABELS.items() if role in about]
-    if "cluster" in about:
-        lines.append(f"errors allow for {about['n_clusters']} clusters in {about['cluster']}")
-    if about.get("pieces"):
+    lines += [
+        f"{label}: {sources[role]}" for role, label in _COLUMN_LABELS.items() if role in sources
+    ]
+    if "cluster" in sources:
+        lines.append(f"errors allow for {info.n_clusters} clusters in {sources['cluster']}")
+    if info.pieces:
         lines.append(
             "rows are pieces of a subject's follow-up: a cure rate or a survival is that of "
             "someone whose covariates keep their values from time 0 on; means are over each "
@@ -64,7 +66,7 @@ def _overview(fitted: FittedModel) -> list[str]:
         lines.append(
             f"matched by {matched}; its hazards are multiplied by {fitted.life_table.smr:g}"
         )
-    if "background" in about:
+    if info.has_background:
         lines.append("all survival here is relative survival, and a hazard is the excess hazard")
     for predictor in model.predictors:
         if predictor.span:
@@ -75,7 +77,7 @@ def _overview(fitted: FittedModel) -> list[str]:
     criteria = "sampling weights: no AIC"
     if fitted.variance.weights_are_copies:
         criteria = f"AIC {fitted.aic:.2f}, BIC {fitted.bic:.2f}"
-        if "cluster" in about:
+        if "cluster" in sources:
             criteria += " (as if the rows were independent)"
     state = "converged" if peak.success else f"NOT converged ({peak.status.name})"
     return [*lines, f"log-likelihood {peak.fun:.5f}, {criteria}; {state}"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -16,11 +15,11 @@ import sqhopt
 from ...data.formulas import terms as formula_terms
 from ...data.formulas.expressions import columns_in
 from ...data.formulas.terms import Factor
-from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...model.parts import Ratio
 from ...model.predictors import Predictor
 from ...model.ratios import ratio_of
+from ...notices import warn
 from ..predict.predictions import typical_rows
 from ..training import solution_of
 from . import estimates, intervals
@@ -86,11 +85,9 @@ def _likelihood_ratio(fitted: FittedModel, positions: Collection[int]) -> float:
     gain = fitted.peak.fun - smaller.fun
     if gain < -HIGHER or not (smaller.status.at_supremum and fitted.peak.status.at_supremum):
         names = ", ".join(fitted.model.names[k] for k in sorted(positions))
-        warnings.warn(
+        warn(
             f"the fit with or without {names} has not reached its maximum, so that test "
-            "may be wrong",
-            CureWarning,
-            stacklevel=6,
+            "may be wrong"
         )
     return 2 * gain if gain > UNREACHED else 0.0
 

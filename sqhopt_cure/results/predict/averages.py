@@ -6,7 +6,6 @@ and the rest are those of that curve.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ...data import new_rows
-from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
 from ...model.curves import Curves
+from ...notices import warn
 from ..limits.rule import with_limits
 from ..training import sample_of
 from .estimands import Estimands
@@ -72,7 +71,7 @@ def group_for(
         imposed = Table(pd.DataFrame({**own, **sample.covariates, **setting}))
         weights = sample.weights
     # Leaving a row out would change the group.
-    imposed = new_rows.as_when_fitted(imposed, fitted.about)
+    imposed = new_rows.as_when_fitted(imposed, fitted.info)
     rows = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
     return Group.of(curves_for(fitted, rows), weights)
 
@@ -99,10 +98,8 @@ def table_of(
     labels = {**estimands.question.labels(), **scale_label(fitted, estimands.question)}
     table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
     if estimands.others is not None and table["estimate"].isna().any():
-        warnings.warn(
+        warn(
             "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "
-            "zeros): a quantile beyond the cure rate is never reached, and the cured have no mean",
-            CureWarning,
-            stacklevel=6,
+            "zeros): a quantile beyond the cure rate is never reached, and the cured have no mean"
         )
     return table

@@ -40,7 +40,7 @@ def rows_for(fitted: FittedModel, table: Table | None, people: bool = False) -> 
         return rows._replace(covariates=shown, people=sample.people)
     if table is None:
         table = Table(pd.DataFrame(index=[0]))
-    table = new_rows.as_when_fitted(table, fitted.about)
+    table = new_rows.as_when_fitted(table, fitted.info)
     return new_rows.read(table, fitted.model.layouts, life_table=life_table)
 
 
@@ -66,7 +66,7 @@ def for_each_row(question: Question, curves: Curves) -> Estimands:
 
 def scale_label(fitted: FittedModel, question: Question) -> dict[str, str]:
     """The column that tells relative survival from the usual kind."""
-    if "background" not in fitted.about:
+    if not fitted.info.has_background:
         return {}
     return {"scale": "all-cause" if question.quantity.reads_people else "relative"}
 

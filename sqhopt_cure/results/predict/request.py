@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ...data.times import DAYS, days_in, in_unit
-from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
+from ...notices import warn
 from . import lifetimes
 from .lifetimes import Measure
 from .quantities import QUANTITIES, Form, Quantity, Question, ask, survival_from
@@ -40,21 +39,19 @@ class Request:
 
 
 def _given(request: Request, fitted: FittedModel) -> float:
-    times = np.ravel(in_unit(request.given or 0, fitted.about.get("unit")))
+    times = np.ravel(in_unit(request.given or 0, fitted.info.unit))
     if not (times.size == 1 and times.dtype.kind in "iuf" and 0 <= times[0] < math.inf):
         raise ValueError(f"given must be one finite time from 0 up, not {request.given!r}")
     return float(times[0])
 
 
 def _years_a_unit(fitted: FittedModel) -> float:
-    if "unit" not in fitted.about:
-        warnings.warn(
-            f"the times in {fitted.about['time']!r} were taken to be in years; fit with unit to "
-            "confirm that, or to state another unit",
-            CureWarning,
-            stacklevel=5,
+    if fitted.info.unit is None:
+        warn(
+            f"the times in {fitted.info.columns['time']!r} were taken to be in years; fit with "
+            "unit to confirm that, or to state another unit"
         )
-    return days_in(fitted.about.get("unit", "years")) / DAYS["years"]
+    return days_in(fitted.info.unit or "years") / DAYS["years"]
 
 
 def _discount(request: Request, years_a_unit: float) -> float:
@@ -73,7 +70,7 @@ def _is_all_cause(request: Request, quantity: Quantity, fitted: FittedModel) -> 
     if (
         wanted
         and fitted.life_table is None
-        and (quantity.needs_table or "background" in fitted.about)
+        and (quantity.needs_table or fitted.info.has_background)
     ):
         raise ValueError(
             f"{request.name} of all causes needs the general population's survival over time; fit "
@@ -85,7 +82,7 @@ def _is_all_cause(request: Request, quantity: Quantity, fitted: FittedModel) -> 
 
 
 def question_for(fitted: FittedModel, request: Request) -> Question:
-    question = ask(request.name, request.at, request.uncured, fitted.about.get("unit"))
+    question = ask(request.name, request.at, request.uncured, fitted.info.unit)
     quantity, given = question.quantity, _given(request, fitted)
     if unknown := sorted(request.options() - set(quantity.options)):
         raise ValueError(f"{request.name} takes no {unknown[0]}")

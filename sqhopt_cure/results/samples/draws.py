@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
@@ -12,10 +11,10 @@ import pandas as pd
 
 import sqhopt
 
-from ...errors import CureWarning
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ...fitting.spread import Spread
+from ...notices import warn
 from ..limits.rule import require_defined
 from ..predict.answers import pose
 from ..predict.predicting import Predicting, Whom
@@ -129,11 +128,9 @@ def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
     check_count(count)
     spread, rng = spread_for(fitted), np.random.default_rng(seed)
     if not spread.holds:
-        warnings.warn(
+        warn(
             "the likelihood is far from normal, or has a rival maximum, so the draws describe it "
-            "poorly; compare them with the fit's own intervals, or use fit.bootstrap()",
-            CureWarning,
-            stacklevel=4,
+            "poorly; compare them with the fit's own intervals, or use fit.bootstrap()"
         )
     points = spread.draw(count, fitted.parameters.box, rng)
     return Draws(fitted, points, pd.RangeIndex(count, name="draw"), int(rng.integers(2**63)))

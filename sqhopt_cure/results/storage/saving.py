@@ -14,6 +14,7 @@ import sqhopt
 
 from ...data.formulas import terms
 from ...data.formulas.terms import Factor
+from ...data.info import DataInfo
 from ...data.layout import Layout
 from ...errors import DataError
 from ...fitting.fitted import FittedModel, Recorded
@@ -113,7 +114,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "params": estimates.params(fitted),  # for readers; the solver's below are what is loaded
         "fixed": {model.names[k]: value for k, value in fitted.parameters.fixed.items()},
         "size": fitted.size,
-        "about": {**fitted.about, "follow_up": verdict(fitted)},
+        "about": attrs.evolve(fitted.info, follow_up=verdict(fitted)).to_record(),
         "delta_holds": _delta_holds(fitted),
         "typical": fitted.evidence.typical,
         "layouts": [_layout_record(predictor.layout) for predictor in predictors],
@@ -233,7 +234,7 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
         n=_count(record["n"]),
         n_events=_count(record["n_events"]),
         size=_positive(record["size"]),
-        about=dict(record["about"]),
+        info=DataInfo.from_record(record["about"]),
         evidence=Recorded(
             uncertainty=uncertainty,
             typical=list(record["typical"]),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from ....data.numbers import shown
 from ....data.sample import Sample
 from ....data.subsample import SUBSAMPLE
 from ....data.times import in_unit
-from ....errors import CureWarning
 from ....fitting.fitted import FittedModel
 from ....model.curves import Curves
+from ....notices import warn
 from ...predict.populations import Group
 from ...predict.request import ALL_CAUSE
 from .canvas import as_text
@@ -48,11 +47,7 @@ def _masks(by: str, values: Covariate) -> dict[str, np.ndarray]:
         middle = np.median(values)
         return {f"{by} ≤ {middle:.4g}": values <= middle, f"{by} > {middle:.4g}": values > middle}
     if len(groups.levels) > MAX_GROUPS:
-        warnings.warn(
-            f"{by!r} has {len(groups.levels)} levels, so only the largest {MAX_GROUPS} are drawn",
-            CureWarning,
-            stacklevel=6,
-        )
+        warn(f"{by!r} has {len(groups.levels)} levels, so only the largest {MAX_GROUPS} are drawn")
     largest = np.argsort(-np.bincount(groups.codes), kind="stable")[:MAX_GROUPS]
     return {f"{by} = {shown(groups.levels[k])}": groups.codes == k for k in sorted(largest)}
 
@@ -77,7 +72,7 @@ def people_of(fitted: FittedModel, group: Sample) -> Group:
 
 def shows_data(fitted: FittedModel) -> bool:
     """Whether the fit can be drawn for all causes, as the data are."""
-    return fitted.life_table is not None or "background" not in fitted.about
+    return fitted.life_table is not None or not fitted.info.has_background
 
 
 def scale_of(fitted: FittedModel) -> str | None:
@@ -96,11 +91,11 @@ def set_time_axis(ax: Any, fitted: FittedModel, sample: Sample, until: Any) -> t
     first = 0.0 if sample.entry is None else float(sample.entry.min())
     last = sample.last_time
     if until is not None:
-        given = np.ravel(in_unit(until, fitted.about.get("unit")))
+        given = np.ravel(in_unit(until, fitted.info.unit))
         if not (given.size == 1 and given.dtype.kind in "iuf" and first < given[0] < math.inf):
             raise ValueError(f"until must be a finite time after {first:g}, not {until!r}")
         last = float(given[0])
-    ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=as_text(fitted.about["time"]))
+    ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=as_text(fitted.info.columns["time"]))
     if last > sample.last_time:
         ax.axvspan(sample.last_time, ax.get_xlim()[1], color="0.95", zorder=0)
     return first, last

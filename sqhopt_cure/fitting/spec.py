@@ -1,0 +1,95 @@
+"""The arguments of `fit`, checked once, so that a fit can be repeated on other rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+
+import sqhopt
+
+from ..data.formulas.parsing import Request
+from ..data.life.table import LifeTable
+from ..data.outcomes import Roles
+from ..data.sample import Sample
+from ..data.validation import to_sample
+from ..io.table import Table
+from ..model import parts
+from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
+from ..model.parts import Distribution
+from ..model.predictors import ROLES, requests
+from ..model.specification import specify
+from .problem import Problem
+from .solver import Solver, pose
+from .variance import Variance, variance_for
+
+
+def _copied(values: Any) -> Any:
+    """So that a later change to the user's dict does not change the fit's."""
+    return dict(values) if isinstance(values, Mapping) else values
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Spec:
+    """All that decides a fit but its rows. Make one with `of`.
+
+    Names of columns and of parameters can only be checked against rows, in `sample` and `problem`.
+    """
+
+    roles: Roles
+    formulas: Mapping[str, Request]
+    family: str
+    distribution: Distribution
+    knots: Any
+    variance: Variance
+    fixed: Mapping[str, float] | None
+    start: Mapping[str, float] | str | None
+    solver: Solver
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        model: str,
+        baseline: str | Baseline,
+        event: Hashable | None,
+        background: Hashable | LifeTable | None,
+        where: Mapping[Any, Any] | None,
+        robust: bool,
+        fixed: Mapping[str, float] | None,
+        start: Mapping[str, float] | str | None,
+        method: str,
+        settings: sqhopt.Settings | None,
+        **others: Any,
+    ) -> Spec:
+        """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
+        texts = {role.name: others.pop(role.name) for role in ROLES}
+        roles = Roles(
+            event="event" if event is None and others["time2"] is None else event,
+            background=None if isinstance(background, LifeTable) else background,
+            life_table=background if isinstance(background, LifeTable) else None,
+            where=_copied(where),
+            **others,
+        )
+        baseline = as_baseline(baseline)
+        return cls(
+            roles=roles,
+            formulas=requests(texts, parts.family(model).has_cure),
+            family=model,
+            distribution=distribution_of(baseline),
+            knots=baseline.knots,
+            variance=variance_for(robust, roles.cluster is not None),
+            fixed=_copied(fixed),
+            start=_copied(start),
+            solver=Solver.of(method, settings),
+        )
+
+    def sample(self, table: Table) -> Sample:
+        return to_sample(table, self.roles, self.formulas)
+
+    def problem(self, sample: Sample) -> Problem:
+        """Knots that were not stated as times are placed among these rows."""
+        knots = knots_for(self.distribution, self.knots, sample)
+        model = specify(self.family, self.distribution, knots, sample.layouts)
+        return pose(sample, model, self.solver, self.fixed, self.variance)
