@@ -10,8 +10,8 @@ import sqhopt
 import sqhopt.testing
 import sqhopt_cure
 from sqhopt_cure.model import parts
-from sqhopt_cure.results.bootstrap import Bootstrap
-from sqhopt_cure.results.ensemble import Ensemble
+from sqhopt_cure.results.samples.bootstrap import Bootstrap
+from sqhopt_cure.results.samples.ensemble import Ensemble
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["io", "data", "model", "fitting", "results", "simulation", "cli"]
@@ -92,7 +92,7 @@ def test_data_flows_one_way():
 
 def test_results_neither_refit_nor_read_files():
     forbidden = ["sqhopt.maximize", "sqhopt_cure.fitting.search", "sqhopt_cure.io.reader"]
-    public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predicting"]
+    public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predict.predicting"]
     for module in PATHS:
         if inside(module, "sqhopt_cure.results") and module not in public_faces:
             found = [name for name in used(module) if any(inside(name, f) for f in forbidden)]
@@ -196,3 +196,43 @@ def test_every_public_function_documents_its_arguments_and_has_an_example():
         assert ">>>" in text, name
         for argument in set(inspect.signature(function).parameters) - {"self"}:
             assert re.search(rf"(?m)^[\w*, ]*\b{argument}\b[\w*, ]*( :|$)", text), (name, argument)
+
+
+# The Cox likelihood, its saving, and the one table that finds a likelihood by its name.
+COX = [
+    "sqhopt_cure.fitting.likelihoods.cox",
+    "sqhopt_cure.model.baselines.cox",
+    "sqhopt_cure.model.kernel.cox",
+    "sqhopt_cure.model.steps",
+]
+COX_SAVING, LIKELIHOODS = (
+    "sqhopt_cure.results.storage.saved_parts",
+    "sqhopt_cure.fitting.likelihoods",
+)
+KINDS = {"Steps", "Cox", "RankedRows", "LogTime", "LOG_TIME_AXIS", "Parametric"}
+
+
+def knows_of_steps(module):
+    """Its imports of the Cox modules, and whatever would tell one likelihood from another."""
+    yield from (name for name in imported(module) if any(inside(name, cox) for cox in COX))
+    for node in ast.walk(TREES[module]):
+        text = ast.unparse(node) if isinstance(node, (ast.Attribute, ast.Compare, ast.Call)) else ""
+        is_flag = re.search(r"\.(stepped|ladder)$|(?<!progress)(?<!self)(?<!runs)\.steps$", text)
+        is_test = isinstance(node, ast.Compare) or text.startswith(("isinstance(", "type("))
+        tests_kind = is_test and (KINDS & set(re.findall(r"\w+", text)) or ".jumps" in text)
+        if is_flag or tests_kind or text.endswith("distribution.likelihood"):
+            yield text
+
+
+def test_only_the_cox_likelihood_and_its_saving_know_that_a_baseline_is_stepped():
+    assert list(knows_of_steps(COX_SAVING))
+    for module in PATHS.keys() - {COX_SAVING, LIKELIHOODS}:
+        if inside(module, "sqhopt_cure") and not any(inside(module, cox) for cox in COX):
+            assert not list(knows_of_steps(module)), module
+
+
+def test_only_one_function_says_which_line_a_warning_points_at():
+    counting = [name for name, path in PATHS.items() if "stacklevel" in path.read_text("utf-8")]
+    assert counting == ["sqhopt.notices"]
+    warning = [name for name in PATHS if {"warnings.warn", "sqhopt.warn"} & set(used(name))]
+    assert [name for name in warning if inside(name, "sqhopt_cure")] == ["sqhopt_cure.notices"]

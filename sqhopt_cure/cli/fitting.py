@@ -15,13 +15,13 @@ import sqhopt
 from .. import api
 from ..data.life.table import LifeTable
 from ..errors import CureWarning, require
-from ..fitting.solve import METHODS
+from ..fitting.solver import METHODS
 from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
 from ..results.fit import Fit, fitted_model
-from ..results.standardised import cure_rates_by_group
-from ..results.summary import data_line, has_familiar_ratio, reading_lines
+from ..results.output.summary import data_line, has_familiar_ratio, reading_lines
+from ..results.predict.standardised import cure_rates_by_group
 from . import options
 from .workers import executor_at
 
@@ -90,7 +90,7 @@ _data = options.together(
 
 def _reading(fit: Fit) -> dict[str, Any]:
     fitted = fitted_model(fit)
-    return {"event_value": fitted.about.get("event_value"), "reading": reading_lines(fitted)}
+    return {"event_value": fitted.info.event_value, "reading": reading_lines(fitted)}
 
 
 def _tables(fit: Fit) -> dict[str, Any]:

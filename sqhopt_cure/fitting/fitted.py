@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
 from typing import Any, Protocol
 
 import attrs
@@ -12,11 +11,14 @@ import numpy as np
 
 import sqhopt
 
+from ..data.info import DataInfo
 from ..data.life.matching import Background
 from ..model.parameters import Parameters
 from ..model.specification import Model
-from .problem import Variance
+from .likelihoods import likelihood_of
+from .likelihoods.interface import Likelihood
 from .spread import Spread
+from .variance import Variance
 
 
 class Evidence(Protocol):
@@ -69,8 +71,7 @@ class FittedModel:
         Rows.
     size : float
         Rows, counting copies.
-    about : mapping
-        The names of the columns by role, and the value that meant an event.
+    info : DataInfo
     evidence : Evidence
     life_table : Background, optional
     """
@@ -82,7 +83,7 @@ class FittedModel:
     n: int
     n_events: int
     size: float
-    about: Mapping[str, Any]
+    info: DataInfo
     evidence: Evidence
     life_table: Background | None = None
 
@@ -94,6 +95,10 @@ class FittedModel:
     @property
     def model(self) -> Model:
         return self.parameters.model
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return likelihood_of(self.model.distribution)
 
     @property
     def x(self) -> np.ndarray:

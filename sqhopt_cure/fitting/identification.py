@@ -124,22 +124,6 @@ def _check_events(sample: Sample, free: int) -> None:
     )
 
 
-def _check_steps(sample: Sample, model: Model) -> None:
-    if not model.distribution.stepped:
-        return
-    name, remedy = model.distribution.name, "use baseline='spline', which assumes little shape too"
-    if not sample.right_censored:
-        raise DataError(
-            f"the {name} baseline needs exact event times, and some are intervals (from time2 or "
-            f"zero_time); {remedy}"
-        )
-    if sample.background is not None:
-        raise DataError(
-            f"the {name} baseline has jumps and no hazard, so a background hazard cannot be added "
-            f"to it; {remedy}"
-        )
-
-
 def _check_unit_of_time(sample: Sample) -> None:
     if sample.people is None:
         return
@@ -148,9 +132,9 @@ def _check_unit_of_time(sample: Sample) -> None:
     if oldest > OLDEST_PERSON or expected > FAR_TOO_MANY * seen + 5 * math.sqrt(expected):
         raise DataError(
             f"the life table alone predicts {expected:,.0f} deaths where {seen:,.0f} were seen, "
-            f"and the oldest patient reaches {oldest:.0f}. So the unit of {sample.about['time']!r} "
-            f"is doubtful ({sample.about['unit']}), or smr is too high, or the events are not "
-            "deaths of any cause; correct whichever is wrong"
+            f"and the oldest patient reaches {oldest:.0f}. So the unit of "
+            f"{sample.info.columns['time']!r} is doubtful ({sample.info.unit}), or smr is too "
+            "high, or the events are not deaths of any cause; correct whichever is wrong"
         )
 
 
@@ -158,14 +142,14 @@ def _check_clusters(sample: Sample, free: int) -> None:
     """The clusters' scores add up to 0, so with no more of them some errors would be 0."""
     if sample.cluster is not None and sample.n_clusters <= free:
         raise DataError(
-            f"{sample.about['cluster']!r} has {counted(sample.n_clusters, 'cluster')}, too few to "
-            f"give errors for {free} parameters; make it a covariate, and leave cluster out"
+            f"{sample.info.columns['cluster']!r} has {counted(sample.n_clusters, 'cluster')}, "
+            f"too few to give errors for {free} parameters; make it a covariate, and leave "
+            "cluster out"
         )
 
 
 def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     """Raise a DataError if these rows cannot tell the parameters apart that are not `fixed`."""
-    _check_steps(sample, model)
     _check_unit_of_time(sample)
     _check_events(sample, len(model.names) - len(fixed))
     _check_times(sample, model, fixed)

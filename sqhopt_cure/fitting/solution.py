@@ -12,13 +12,15 @@ import numpy as np
 import sqhopt
 
 from ..data.groups import typical_settings
+from ..data.info import DataInfo
 from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
 from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .nested import fit_without, has_ends
 from .problem import Problem
-from .rivals import Candidate, Rivals
+from .rivals import Rivals
+from .spec import Spec
 from .spread import Spread, spread_of
 from .starts import is_ample, restarts
 
@@ -51,10 +53,12 @@ def _estimate(
     )
 
 
-def _about_clusters(sample: Sample) -> dict[str, Any]:
+def _info_of(sample: Sample) -> DataInfo:
     if sample.cluster is None:
-        return {}
-    return {"n_clusters": sample.n_clusters, "pieces": bool(sample.goes_on.any())}
+        return sample.info
+    return attrs.evolve(
+        sample.info, n_clusters=sample.n_clusters, pieces=bool(sample.goes_on.any())
+    )
 
 
 class Coordinates(NamedTuple):
@@ -77,6 +81,8 @@ class Solution:
     settings : sqhopt.Settings
     start : ndarray or None
         The start, if there was just one.
+    spec : Spec or None
+        The arguments of `fit`, to repeat it on other rows. A study's fits have none.
     """
 
     problem: Problem
@@ -84,6 +90,7 @@ class Solution:
     method: str
     settings: sqhopt.Settings
     start: np.ndarray | None
+    spec: Spec | None
 
     @property
     def sample(self) -> Sample:
@@ -108,9 +115,7 @@ class Solution:
 
     @functools.cached_property
     def rivals(self) -> Rivals:
-        if self.problem.model.distribution.stepped:
-            return Rivals.of_stand_in(self.problem)
-        return Rivals(Candidate(self.problem, self.peaks[0].x, self.peaks[0].fun))
+        return Rivals.of(self.problem, self.peaks[0])
 
     @property
     def delta_holds(self) -> bool:
@@ -154,19 +159,15 @@ class Solution:
     @functools.cached_property
     def _uncentred(self) -> Coordinates:
         """The same estimate without centring, where the intercept and the scale are coordinates."""
-        old = self.problem.parameters
-        centres = np.zeros_like(old.units.centres)
-        if old.model.distribution.stepped:  # whose steps take up the latency's, and are no names
-            centres[old.model.latency.span] = old.units.centres[old.model.latency.span]
-        units = attrs.evolve(old.units, centres=centres)
+        old, likelihood = self.problem.parameters, self.problem.likelihood
+        units = attrs.evolve(old.units, centres=likelihood.kept_centres(old))
         problem = self.problem.in_units(units)
         new = problem.parameters
 
         def converted(x: np.ndarray) -> np.ndarray:
             return new.clip(new.from_linked(old.to_linked(x)))
 
-        if old.model.distribution.stepped:
-            problem.rows.ladder.take_over(self.problem.rows.ladder, converted)
+        likelihood.carry_over(self.problem, problem, converted)
         peaks = [attrs.evolve(peak, x=converted(peak.x)) for peak in self.peaks]
         return Coordinates(_estimate(problem, peaks, list(map(converted, self.starts))), new)
 
@@ -193,18 +194,16 @@ class Solution:
         return self._uncentred
 
     def fitted(self) -> FittedModel:
-        sample, parameters = self.sample, self.problem.parameters
-        if parameters.model.distribution.stepped:
-            parameters = attrs.evolve(parameters, steps=self.problem.steps_at(self.peaks[0]))
+        sample, problem = self.sample, self.problem
         return FittedModel(
-            parameters=parameters,
+            parameters=problem.likelihood.fitted_parameters(problem, self.peaks[0]),
             peak=self.peaks[0],
             method=self.method,
             variance=self.problem.variance,
             n=len(sample),
             n_events=sample.n_events,
             size=sample.total_weight,
-            about={**sample.about, **_about_clusters(sample)},
+            info=_info_of(sample),
             evidence=self,
             life_table=sample.life_table,
         )
