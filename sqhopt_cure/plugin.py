@@ -16,7 +16,7 @@ from .fitting.problem import Problem
 from .fitting.starts import plain_start
 from .io.frames import from_memory
 from .model.baseline import resolve
-from .model.parameters import Units
+from .model.design import Units
 from .model.predictors import CURE, requests
 from .model.specification import specify
 from .simulation.designs import simulate
@@ -58,7 +58,7 @@ def bct_weibull(
         sample, columns={CURE.name: list(design.T)}, layouts={CURE.name: Layout("", names)}
     )
     model = specify("bct", *resolve("weibull"), sample.layouts)
-    problem = Problem.of(sample, model, units=Units.users(model))
+    problem = Problem.of(sample, model, units=Units.users(model.n_coefficients))
     if sample.n_events:
         start = plain_start(problem)
     else:

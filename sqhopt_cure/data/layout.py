@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from .columns import Columns
 from .covariates import Covariate
 from .formulas import terms
 from .formulas.expressions import columns_in, has_code
@@ -17,8 +18,6 @@ from .formulas.learning import learn_terms
 from .formulas.levels import levels_of
 from .formulas.parsing import Parsed
 from .formulas.terms import Factor
-
-Columns: TypeAlias = list[np.ndarray]
 
 INTERCEPT = "Intercept"
 

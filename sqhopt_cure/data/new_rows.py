@@ -13,10 +13,11 @@ from ..errors import DataError
 from ..io.table import Table, fold
 from ..notices import warn
 from .cells import clean
+from .columns import Columns, is_finite
 from .covariates import Covariate, read_quantity, whole_numbers
 from .formulas.terms import level_codes
 from .info import DataInfo
-from .layout import Columns, Layout
+from .layout import Layout
 from .life.matching import Background
 from .life.rates import People
 from .numbers import cell_key, distinct, is_missing, parse
@@ -119,7 +120,7 @@ def read(
             continue
         columns[key] = layout.build(known, positions.size)
         for name, values in zip(layout.names, columns[key], strict=True):
-            if not np.isfinite(values).all():
+            if not is_finite(values):
                 place = table.where(positions[~np.isfinite(values)])
                 raise DataError(f"the term {name!r} is not finite in {place}")
     if life_table is None:

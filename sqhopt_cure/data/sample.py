@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..io.table import Table
+from .columns import Columns, take_rows
 from .covariates import Covariate
 from .info import DataInfo
 from .kinds import CENSORED, INTERVAL
-from .layout import Columns, Layout
+from .layout import Layout
 from .life.matching import Background
 from .life.rates import People
 from .subsample import SUBSAMPLE
@@ -186,7 +187,7 @@ class Sample:
         present = [name for name in _BY_ROW if getattr(self, name) is not None]
         return attrs.evolve(
             self,
-            columns={key: [c[rows] for c in columns] for key, columns in self.columns.items()},
+            columns={key: take_rows(columns, rows) for key, columns in self.columns.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
             **{name: getattr(self, name)[rows] for name in present},
         )

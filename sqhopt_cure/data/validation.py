@@ -12,12 +12,13 @@ import pandas as pd
 from ..errors import DataError
 from ..io.table import Table, as_values
 from . import cells
+from .columns import Columns, is_finite
 from .covariates import Covariate, read_covariate, whole_numbers
 from .formulas.levels import absent_levels
 from .formulas.parsing import Parsed, Request, parse
 from .info import DataInfo
 from .kinds import CENSORED
-from .layout import Columns, Layout, learn
+from .layout import Layout, learn
 from .life.matching import background_terms
 from .numbers import shown, spelling_of
 from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
@@ -119,7 +120,7 @@ def _refuse_infinite_terms(
     table: Table, keep: np.ndarray, layout: Layout, columns: Columns
 ) -> None:
     for name, column in zip(layout.names, columns, strict=True):
-        if not np.isfinite(column).all():
+        if not is_finite(column):
             place = table.where(np.flatnonzero(keep)[~np.isfinite(column)])
             raise DataError(
                 f"the term {name!r} is not finite in {place}; correct those cells, or change "

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..data.columns import Columns, coded_spans, take_rows
 from ..data.kinds import EVENT
 from ..data.life.matching import OLDEST_PERSON
 from ..data.sample import Sample
@@ -31,8 +32,7 @@ class Dependence(NamedTuple):
     others: list[int]
 
 
-def dependence(columns: Sequence[np.ndarray], constant: bool) -> Dependence | None:
-    """The first column that is a combination of earlier ones, and of a `constant` if allowed."""
+def _dense_dependence(columns: Columns, constant: bool) -> Dependence | None:
     matrix = np.array(columns, dtype=float)
     size = np.abs(matrix).max(axis=1)
     if constant:
@@ -52,6 +52,30 @@ def dependence(columns: Sequence[np.ndarray], constant: bool) -> Dependence | No
     return None
 
 
+def _are_independent_by_level(columns: Columns, span: range, constant: bool) -> bool:
+    """Whether the columns outside a coded factor are independent within its levels."""
+    codes = columns[span.start].codes + 1
+    sizes = np.bincount(codes, minlength=len(span) + 1)
+    if not sizes[0 if constant else 1 :].all():
+        return False
+    within = []
+    for column in map(np.asarray, columns[: span.start] + columns[span.stop :]):
+        means = np.bincount(codes, column, sizes.size) / np.maximum(sizes, 1)
+        means[0] *= constant
+        within.append(column - means[codes])
+        if np.abs(within[-1]).max() <= INVOLVED * np.abs(column).max():
+            return False
+    return not within or _dense_dependence(within, constant=False) is None
+
+
+def dependence(columns: Columns, constant: bool) -> Dependence | None:
+    """The first column that is a combination of earlier ones, and of a `constant` if allowed."""
+    widest = max(coded_spans(columns), key=len, default=None)
+    if widest is not None and _are_independent_by_level(columns, widest, constant):
+        return None
+    return _dense_dependence(columns, constant)
+
+
 def _check_columns(sample: Sample, model: Model, chosen: list[int], constant: bool) -> None:
     """Refuse a dependence among the columns of these coefficients."""
     if not chosen:
@@ -59,10 +83,10 @@ def _check_columns(sample: Sample, model: Model, chosen: list[int], constant: bo
     every = model.in_order(sample.columns)
     columns = [every[k] for k in chosen]
     if sample.weights is not None:
-        columns = [column[sample.weights > 0] for column in columns]
+        columns = take_rows(columns, sample.weights > 0)
     # Columns that are independent in some of the rows are so in all.
     step = stride(len(sample))
-    found = dependence([column[::step] for column in columns], constant)
+    found = dependence(take_rows(columns, slice(None, None, step)), constant)
     if found is not None and step > 1:
         found = dependence(columns, constant)
     if found is None:

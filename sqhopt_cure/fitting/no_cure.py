@@ -9,6 +9,7 @@ import numpy as np
 
 import sqhopt
 
+from ..data.columns import Columns, take_rows
 from ..data.kinds import CENSORED, EVENT
 from ..data.layout import INTERCEPT, Layout
 from ..data.nonparametric import kaplan_meier
@@ -25,20 +26,28 @@ from .search import search
 CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
 
-def _extended(own: list[np.ndarray], candidates: list[np.ndarray], step: int) -> list[np.ndarray]:
+def _extended(own: Columns, candidates: Columns, step: int) -> Columns:
     """`own`, and each candidate that those before it do not reproduce."""
     every = [*own, *candidates]
-    kept = list(range(len(every)))
-    while kept and (found := dependence([every[k][::step] for k in kept], constant=True)):
+    some, kept = take_rows(every, slice(None, None, step)), list(range(len(every)))
+    while kept and (found := dependence([some[k] for k in kept], constant=True)):
         del kept[found.column]
     return own + [every[k] for k in kept if k >= len(own)]
 
 
 def without_cure(sample: Sample, model: Model) -> Problem:
     """Every covariate of the cure rate acts on the latency, or its effect would pass for cure."""
-    of_cure = [predictor for predictor in model.predictors if predictor.role.acts_on_cure]
-    candidates = [column for p in of_cure for column in sample.columns[p.name]]
-    latency = _extended(list(sample.columns[LATENCY.name]), candidates, stride(len(sample)))
+    known = {INTERCEPT, *model.latency.layout.names}
+    candidates = [
+        column
+        for one in model.predictors
+        if one.role.acts_on_cure and one.span
+        for name, column in zip(one.layout.names, sample.columns[one.name], strict=True)
+        if name not in known
+    ]
+    latency = list(sample.columns[LATENCY.name])
+    if candidates:
+        latency = _extended(latency, candidates, stride(len(sample)))
 
     layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
     layouts[CURE.name] = Layout("1", [INTERCEPT])

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 
+from ..data.columns import Columns, coded_spans
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from ..data.sample import Sample
 from ..data.subsample import stride
-from ..model.kernel.curvature import WIDE
+from ..model.design import Units, count_lines, fill_design
 from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
-from ..model.parameters import Units
 from ..model.specification import Model
 from .merging import Ends, merged
 
@@ -49,10 +48,7 @@ class PackedRows:
     @staticmethod
     def sorted_rows(sample: Sample, rows: RowsByKind) -> RowsByKind:
         """The order in which the kernel takes the rows of each kind."""
-        levels = _widest_factor(sample)
-        if levels is None:
-            return rows
-        return RowsByKind(*(some[np.argsort(levels[some], kind="stable")] for some in rows))
+        return rows
 
     @functools.cached_property
     def distinct(self) -> tuple[np.ndarray, Ends]:
@@ -76,15 +72,6 @@ class _Order(NamedTuple):
     events: slice
     entries: slice  # after the censored rows
     intervals: slice
-
-
-def _widest_factor(sample: Sample) -> np.ndarray | None:
-    """Its codes, if it has many levels. In their order, most columns are constant in a block."""
-    factors = [one for one in sample.covariates.values() if isinstance(one, pd.Categorical)]
-    widest = max(factors, key=lambda factor: len(factor.categories), default=None)
-    if widest is None or len(widest.categories) < WIDE:
-        return None
-    return widest.codes
 
 
 def _arrange(sample: Sample, form: type[PackedRows]) -> _Order:
@@ -154,20 +141,35 @@ def _centred(model: Model, fixed: Collection[int]) -> np.ndarray:
     return centred
 
 
-def _find_units(columns: np.ndarray, order: _Order, model: Model, fixed: Collection[int]) -> Units:
+def _scale_of_levels(codes: np.ndarray, count: int) -> np.ndarray:
+    """The root mean square of each of a factor's columns; 1 for a level without rows."""
+    sizes = np.bincount(codes + 1, minlength=count + 1)[1:]
+    return np.sqrt(np.where(sizes > 0, sizes / codes.size, 1.0))
+
+
+def _find_units(
+    outcome: np.ndarray, columns: Columns, order: _Order, model: Model, fixed: Collection[int]
+) -> Units:
     """Units in which covariates and event times are near 1. Rough ones will do."""
-    design, step = columns[COVARIATES:], stride(columns.shape[1])
-    some = design[:, ::step]
-    centres = np.where(_centred(model, fixed), some.mean(axis=1), 0.0)
-    scales = np.sqrt(np.mean((some - centres[:, None]) ** 2, axis=1))
-    for j in np.flatnonzero(scales <= LEVEL * np.abs(centres)):  # a rare value was skipped
-        scales[j] = np.sqrt(np.mean((design[j] - centres[j]) ** 2)) or 1.0
-    exact, upper = columns[LOG_TIME, order.events], columns[LOG_UPPER, order.intervals]
+    rows, step, count = order.source, stride(order.source.size), len(columns)
+    coded, centres, scales = tuple(coded_spans(columns)), np.zeros(count), np.ones(count)
+    is_plain = np.ones(count, dtype=bool)
+    for span in coded:  # centring would fill their zeros
+        scales[span] = _scale_of_levels(columns[span.start].codes[rows], len(span))
+        is_plain[span] = False
+    plain = np.flatnonzero(is_plain)
+    if plain.size:
+        some = np.array([columns[k][rows[::step]] for k in plain])
+        centres[plain] = np.where(_centred(model, fixed)[plain], some.mean(axis=1), 0.0)
+        scales[plain] = np.sqrt(np.mean((some - centres[plain, None]) ** 2, axis=1))
+    for k in np.flatnonzero(scales <= LEVEL * np.abs(centres)):  # a rare value was skipped
+        scales[k] = np.sqrt(np.mean((columns[k][rows] - centres[k]) ** 2)) or 1.0
+    exact, upper = outcome[LOG_TIME, order.events], outcome[LOG_UPPER, order.intervals]
     log_times = np.append(exact[::step], upper[::step])
     time_unit = 1.0
     if model.distribution.built_in and log_times.size:
         time_unit = math.exp(log_times.mean())
-    return Units(centres=centres, scales=scales, time_unit=time_unit, logged=True)
+    return Units(centres=centres, scales=scales, time_unit=time_unit, logged=True, coded=coded)
 
 
 def pack(
@@ -179,19 +181,17 @@ def pack(
 ) -> tuple[PackedRows, Units]:
     """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
     order = _arrange(sample, form)
-    columns = np.zeros((COVARIATES + model.n_coefficients, order.source.size))
+    covariates = model.in_order(sample.columns)
+    coded = tuple(coded_spans(covariates)) if units is None else units.coded
+    columns = np.empty((COVARIATES + count_lines(len(covariates), coded), order.source.size))
+    columns[:COVARIATES] = 0.0
     constant = _fill_outcome(columns, sample, order)
-    for line, values in zip(columns[COVARIATES:], model.in_order(sample.columns), strict=True):
-        is_broadcast = values.strides == (0,)  # as the intercept's column is
-        line[:] = values[0] if is_broadcast else values.take(order.source)
-
-    units = units or _find_units(columns, order, model, fixed)
+    units = units or _find_units(columns, covariates, order, model, fixed)
+    fill_design(columns[COVARIATES:], covariates, order.source, units)
     log_unit = math.log(units.time_unit)
     columns[LOG_TIME] -= log_unit
     columns[LOG_UPPER, order.intervals] -= log_unit
     columns[BACKGROUND, order.events] *= units.time_unit
-    columns[COVARIATES:] -= units.centres[:, None]
-    columns[COVARIATES:] /= units.scales[:, None]
     constant -= log_unit * columns[WEIGHT, order.events].sum()  # densities are in the user's unit
     rows = form(
         columns=columns,

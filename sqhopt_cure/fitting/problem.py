@@ -11,9 +11,9 @@ import numpy as np
 import sqhopt
 
 from ..data.sample import Sample
-from ..model.kernel import pull
+from ..model.design import Units
 from ..model.kernel.records import WEIGHT, Kernel
-from ..model.parameters import Parameters, Units
+from ..model.parameters import Parameters
 from ..model.parts import Distribution
 from ..model.specification import Model
 from .likelihoods import likelihood_of
@@ -108,19 +108,6 @@ class Problem:
         if self.sample.cluster is not None:
             units = self.sample.cluster[units]
         return np.bincount(units, terms * self.rows.columns[WEIGHT])
-
-    def pulled(self, target: pull.Target, asked: float, stiffness: float) -> sqhopt.Objective:
-        """The log-likelihood less stiffness/2 times the square of a prediction's miss."""
-        loglik, derivatives, args = self.likelihood.pulled(
-            self, target, float(asked), float(stiffness)
-        )
-        return sqhopt.Objective(
-            loglik,
-            self.parameters.clip(np.zeros(len(self.model.names))),
-            self.parameters.box,
-            args,
-            derivatives=derivatives,
-        )
 
     def objective(self, start: np.ndarray, with_rows: bool = False) -> sqhopt.Objective:
         """The log-likelihood in the solver's parameters, from the allowed point nearest `start`."""

@@ -11,7 +11,7 @@ import numpy as np
 import sqhopt
 
 from ..data.sample import Sample
-from ..model.parameters import Units
+from ..model.design import Units
 from ..model.specification import Model
 from . import identification
 from .em import em
@@ -89,5 +89,5 @@ def pose(
         likelihood.require(Task.EM)
     likelihood.check(sample)
     identification.check(sample, model, held)
-    units = Units.users(model) if solver.needs_users_units else None
+    units = Units.users(model.n_coefficients) if solver.needs_users_units else None
     return Problem.of(sample, model, fixed=held, variance=variance, units=units)

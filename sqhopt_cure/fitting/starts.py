@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.nonparametric import kaplan_meier
 from ..data.subsample import stride
+from ..model.design import expanded
 from ..model.kernel.records import COVARIATES
 from .problem import Problem
 
@@ -31,14 +32,14 @@ def plateau(survival: np.ndarray) -> float:
 def _set_cure_predictor(problem: Problem, x: np.ndarray, eta: float) -> None:
     """Make the cure's linear predictor as near to this constant as its free columns come."""
     model, span = problem.model, problem.model.cure.span
-    if not span:
+    free, units = problem.parameters.free[span], problem.parameters.units
+    if not free.any():
         return
-    free = problem.parameters.free[span]
-    if model.intercept is not None and free.all():
+    if model.intercept is not None and free[0] and not x[span].any():
         x[model.intercept] = eta
         return
     columns = problem.rows.columns
-    design = columns[COVARIATES:][span, :: stride(columns.shape[1])].T
+    design = expanded(columns[COVARIATES:, :: stride(columns.shape[1])], units)[span].T
     solved = np.linalg.lstsq(design[:, free], eta - design @ x[span], rcond=None)[0]
     x[np.array(span, dtype=int)[free]] = solved.round(12)  # an absent effect starts at exactly 0
 

@@ -11,10 +11,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.columns import Columns
 from ..data.kinds import CENSORED, EVENT, INTERVAL
-from ..data.layout import Columns
 from ..data.life.rates import People
 from ..data.sample import Sample
+from .design import count_lines, expanded, fill_design
 from .interpolation import interpolated
 from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
@@ -58,7 +59,7 @@ CURED, UNCURED = no_event_by(math.inf), event_after(0.0)
 class Curves:
     """Each method takes the solver's parameters `x`, and one time or probability for each row.
 
-    `design` has one line for each coefficient, in the solver's units. `people` match the rows to a
+    `design` is in the solver's units, as `model.design` lays it out. `people` match the rows to a
     life table, and `memo` keeps what predictions have worked out for them.
     """
 
@@ -78,10 +79,10 @@ class Curves:
         people: People | None = None,
     ) -> Curves:
         """From each predictor's columns, in the user's units."""
-        model = parameters.model
-        design = np.array(model.in_order(columns), dtype=float).reshape(model.n_coefficients, rows)
-        units = parameters.units
-        return cls(parameters, (design - units.centres[:, None]) / units.scales[:, None], people)
+        in_order, units = parameters.model.in_order(columns), parameters.units
+        design = np.empty((count_lines(len(in_order), units.coded), rows))
+        fill_design(design, in_order, slice(None), units)
+        return cls(parameters, design, people)
 
     @classmethod
     def of_sample(cls, parameters: Parameters, sample: Sample, with_people: bool = False) -> Curves:
@@ -96,6 +97,14 @@ class Curves:
         rows = np.asarray(rows)
         people = None if self.people is None else self.people[rows]
         return Curves(self.parameters, self.design[:, rows], people)
+
+    def uncoded(self) -> Curves:
+        """The same, with a line of the design for each coefficient."""
+        units = self.parameters.units
+        if not units.coded:
+            return self
+        parameters = attrs.evolve(self.parameters, units=attrs.evolve(units, coded=()))
+        return Curves(parameters, expanded(self.design, units), self.people)
 
     def with_axis(self, axis: TimeAxis) -> Curves:
         if axis is self.axis:
@@ -135,7 +144,8 @@ class Curves:
 
     def _smoothly(self, x: np.ndarray, function: Callable[[Curves], np.ndarray]) -> np.ndarray:
         spans = [predictor.span for predictor in self.parameters.model.predictors]
-        return interpolated(lambda d: function(Curves(self.parameters, d)), self.design, spans, x)
+        rows = self.uncoded()
+        return interpolated(lambda d: function(Curves(rows.parameters, d)), rows.design, spans, x)
 
     def survival_table(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """A line for each row, at all these times."""

@@ -10,31 +10,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .kernel.loops import find_loops
+from ..data.kinds import CENSORED, INTERVAL
+from .design import Units, groups_of
+from .kernel.loops import Want, find_loops
 from .kernel.records import Kernel
+from .kernel.stages import DESTRUCTIVE
 from .specification import Model
 from .time_axis import LOG_TIME_AXIS, TimeAxis
 
 SMALLEST = 1e-150  # stands for the open bound at 0 where a positive parameter is not logged
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Units:
-    """The solver sees covariates as (x − centre)/scale and times in `time_unit`.
-
-    If `logged`, it also holds the logarithms of the positive parameters.
-    """
-
-    centres: np.ndarray
-    scales: np.ndarray
-    time_unit: float
-    logged: bool
-
-    @classmethod
-    def users(cls, model: Model) -> Units:
-        """The units in which the solver's parameters are the user's."""
-        count = model.n_coefficients
-        return cls(centres=np.zeros(count), scales=np.ones(count), time_unit=1.0, logged=False)
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -67,7 +51,7 @@ class Parameters:
         cls, model: Model, units: Units | None = None, fixed: Mapping[int, float] | None = None
     ) -> Parameters:
         """By default in the user's own units, with none fixed."""
-        units, fixed = units or Units.users(model), fixed or {}
+        units, fixed = units or Units.users(model.n_coefficients), fixed or {}
         logged, box = np.zeros(len(model.names), dtype=bool), model.bounds.copy()
         for k, parameter in model.shared.items():
             if parameter.positive:
@@ -194,7 +178,7 @@ class Parameters:
         has_background: bool = False,
         constant: float = 0.0,
     ) -> Kernel:
-        """What the compiled code needs for these rows, which are in the solver's units."""
+        """What compiled code needs for the values of these rows, in the solver's units."""
         model = self.model
         return Kernel(
             columns=columns,
@@ -202,10 +186,22 @@ class Parameters:
             ends=ends,
             has_background=has_background,
             constant=constant,
-            spans=model.slot_spans,
+            spans=model.slot_edges,
+            groups=groups_of(model.slot_spans, model.n_coefficients, self.units.coded),
             box=self.box,
+            positive=model.positive,
             logged=self.logged,
-            loops=find_loops(model.distribution, model.family, bool(model.shape.span)),
+            loops=find_loops(model.distribution, model.family, bool(model.shape.span), Want.VALUES),
             knots=self.knots,
             extra=model.family.constant,
         )
+
+    def with_derivatives(self, kernel: Kernel) -> Kernel:
+        """One of its kernels, for derivatives too. They are exact where the rows are plain."""
+        model, has_intervals = self.model, kernel.ends[CENSORED] < kernel.ends[INTERVAL]
+        is_thinned = bool(model.slot_spans[DESTRUCTIVE])
+        want = Want.EXACT_DERIVATIVES
+        if has_intervals or is_thinned or kernel.has_background:
+            want = Want.DIFFERENCES
+        loops = find_loops(model.distribution, model.family, bool(model.shape.span), want)
+        return kernel._replace(loops=loops)

@@ -7,10 +7,12 @@ import importlib
 import math
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+
+Slopes: TypeAlias = tuple[float, float, float, float]
 
 
 @attrs.frozen
@@ -59,6 +61,27 @@ class Shape:
     is_spread: bool = True
 
 
+@attrs.frozen(kw_only=True)
+class LocationScale:
+    """For exact derivatives of a baseline under which y = log t has a location μ and a scale σ.
+
+    Attributes
+    ----------
+    slopes : compiled function
+        From y, H, λ = log(t·h) and three parameters, it returns y − μ, t·h, λ_y and λ_yy.
+    location, scale : (position, sign)
+        The parameters of which μ and log σ are that sign times the value, or times the logarithm
+        if the parameter is positive. A sign of 0 says that there is no scale.
+    further : int
+        The position of one other parameter, if there is one. It gets differences.
+    """
+
+    slopes: Any
+    location: tuple[int, int]
+    scale: tuple[int, int] = (0, 0)
+    further: int = -1
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Distribution:
     """A proper distribution of event times.
@@ -71,6 +94,10 @@ class Distribution:
         one to the knots, and the number of knots.
     block_formula : compiled function, optional
         The same for a block of rows, where they share work. Only `shape` then needs `formula`.
+    derivatives : LocationScale or compiled function, optional
+        Without them, the kernel takes differences. A function does the work of
+        `kernel.location_scale.differentiate`, for a baseline whose first parameter is added to
+        log H.
     parameters : function of the number of knots
     start : function of the mean and standard deviation of log event times, and the knots
     proportional : bool
@@ -103,6 +130,7 @@ class Distribution:
     name: str
     formula: Any = None
     block_formula: Any = None
+    derivatives: Any = None
     parameters: Callable[[int], Sequence[Parameter]]
     start: Callable[[float, float, np.ndarray], Sequence[float]]
     indexed: bool = False
@@ -151,6 +179,10 @@ class Family:
     block_formula : compiled function
         In place of those two, where rows share work. It writes the same for a whole block, from
         (the η lines, the baseline's state, the extra parameter, the output, a scratch, the rows).
+    derivatives : compiled function, optional
+        Those of T = log S_p + e·(the log rate − H), where e is 1 for an event. It takes η, exp η,
+        (H, F, S), log S_p, the extra parameter a, and e. It returns (T_η, T_H, T_ηη, T_ηH, T_HH)
+        and (T_a, T_ηa, T_aH, T_aa). Without it, the kernel takes differences.
     link : function
         The η that gives a cure rate, from that rate and the extra parameter. It may be rough.
     parameter : Parameter, optional
@@ -177,6 +209,7 @@ class Family:
     formula: Any = None
     far_formula: Any = None
     block_formula: Any = None
+    derivatives: Any = None
     link: Callable[[float, float], float]
     parameter: Parameter | None = None
     constant: float

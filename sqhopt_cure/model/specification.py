@@ -11,7 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..data.layout import Columns, Layout
+from ..data.columns import Columns
+from ..data.layout import Layout
 from . import parts
 from .kernel import stages
 from .parts import Distribution, Family, Parameter
@@ -119,15 +120,26 @@ class Model:
         return np.array(unbounded + [parameter.bounds for parameter in self.shared.values()])
 
     @functools.cached_property
-    def slot_spans(self) -> np.ndarray:
-        """For each of the kernel's slots, where its parameters begin and end."""
-        spans = [(0, 0)] * stages.BASELINE + [(k, k + 1) for k in self.baseline_span]
+    def positive(self) -> np.ndarray:
+        """A mask of the parameters that are always above 0."""
+        shared = [parameter.positive for parameter in self.shared.values()]
+        return np.array([False] * self.n_coefficients + shared)
+
+    @functools.cached_property
+    def slot_spans(self) -> tuple[range, ...]:
+        """The parameters of each of the kernel's slots."""
+        spans = [range(0)] * stages.BASELINE + [range(k, k + 1) for k in self.baseline_span]
         for predictor in self.predictors:
             if predictor.span:
-                spans[predictor.target] = predictor.span.start, predictor.span.stop
+                spans[predictor.target] = predictor.span
         if self.family_index is not None:
-            spans[stages.FAMILY] = self.family_index, self.family_index + 1
-        return np.array(spans, dtype=np.int64)
+            spans[stages.FAMILY] = range(self.family_index, self.family_index + 1)
+        return tuple(spans)
+
+    @functools.cached_property
+    def slot_edges(self) -> np.ndarray:
+        """Where each of those begins and ends."""
+        return np.array([(span.start, span.stop) for span in self.slot_spans], dtype=np.int64)
 
     def in_order(self, columns: Mapping[str, Columns]) -> Columns:
         """The predictors' columns, one for each coefficient."""

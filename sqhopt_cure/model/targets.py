@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+import sqhopt
+
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from .curves import Curves, Term
-from .kernel import pull
-from .kernel.pull import Target
+from .kernel import prediction
+from .kernel.prediction import Target
 from .kernel.records import LOG_TIME, WEIGHT, Kernel
 from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
 
@@ -33,8 +35,8 @@ def _for_cure_rates(kernel: Kernel) -> Kernel:
 
 
 def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, float]) -> Target:
-    """`sums` are in the order of `pull.NUMERATOR` and those after it; the last may be left out."""
-    spans = np.zeros((pull.OTHER_DENOMINATOR + 1, 2), dtype=np.int64)
+    """`sums` are in the order that begins with `NUMERATOR`; the last may be left out."""
+    spans = np.zeros((prediction.OTHER_DENOMINATOR + 1, 2), dtype=np.int64)
     columns, weights, ends, count = [], [], [], 0
     for kind in (EVENT, CENSORED, INTERVAL):  # the kernel's order
         for which, one in enumerate(sums):
@@ -47,7 +49,7 @@ def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, f
         ends.append(count)
     lines = np.ascontiguousarray(np.hstack(columns))
     lines[WEIGHT] = np.concatenate(weights)
-    kernel = parameters.kernel(lines, (ends[0], ends[1], count))
+    kernel = parameters.with_derivatives(parameters.kernel(lines, (ends[0], ends[1], count)))
     if ends[0] == 0 and ends[1] == count and np.all(lines[LOG_TIME] == math.inf):
         kernel = _for_cure_rates(kernel)
     return Target(
@@ -56,4 +58,9 @@ def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, f
         log_factor=float(log_factors[0]),
         other_log_factor=float(log_factors[1]),
         link=link,
+        log_sums=np.empty(len(spans)),
     )
+
+
+def as_quantity(target: Target, limits: tuple[float, float]) -> sqhopt.Quantity:
+    return sqhopt.Quantity(prediction.linked, limits, (target,), prediction.derivatives)

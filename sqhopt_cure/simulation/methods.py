@@ -16,7 +16,7 @@ from ..fitting.fitted import FittedModel
 from ..fitting.problem import Problem
 from ..fitting.solve import solve
 from ..fitting.solver import Solver, pose
-from ..model.parameters import Units
+from ..model.design import Units
 from ..model.specification import Model
 
 GRID_STEP, GRID_SPREAD = 0.01, 0.2  # of the published starts, about the true values
@@ -101,7 +101,7 @@ def _above(problem: Problem, floors: Mapping[str, float]) -> Problem:
     """With higher lower bounds. They are the user's values, so the solver gets the user's units."""
     model = problem.model
     if problem.parameters.units.logged:
-        problem = problem.in_units(Units.users(model))
+        problem = problem.in_units(Units.users(model.n_coefficients))
     box = problem.parameters.box.copy()
     for k, name in enumerate(model.names):
         if name in floors and problem.parameters.free[k]:

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ..data.columns import Columns
 from ..data.groups import typical_settings
-from ..data.layout import Columns
 from ..data.sample import Sample
 from ..fitting.fitted import FittedModel
 from ..model.curves import Curves

@@ -91,3 +91,27 @@ def flexsurv_errors(fit):
     errors[["gamma1", "gamma2"]] /= fit.params[["gamma1", "gamma2"]]
     errors = errors.rename({"gamma1": "log(shape)", "gamma2": "log(scale)"})
     return errors.rename(lambda name: name.replace("latency:", "log(scale):")).to_dict()
+
+
+def differences(function, x, step=2e-3):
+    """The gradient and the Hessian by central differences, with Richardson's extrapolation."""
+
+    def central(h):
+        steps = h * np.eye(x.size)
+        rises = [function(x + a) - function(x - a) for a in steps]
+        bends = [
+            [
+                function(x + a + b)
+                - function(x + a - b)
+                - function(x - a + b)
+                + function(x - a - b)
+                for a in steps
+            ]
+            for b in steps
+        ]
+        return np.divide(rises, 2 * h), np.divide(bends, 4 * h * h)
+
+    return [
+        (4 * fine - coarse) / 3
+        for fine, coarse in zip(central(step / 2), central(step), strict=True)
+    ]

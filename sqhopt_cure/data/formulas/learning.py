@@ -113,7 +113,7 @@ def _main_effect(written: Written, learnt: _Learnt) -> Term:
     column, levels = learnt.tree["column"], learnt.levels
     if levels is None:
         return Term([Factor(column, learnt.tree)], [column])
-    coding = np.eye(len(levels))[:, 1:].tolist()
+    coding = np.eye(len(levels))[:, 1:]
     names = [f"{written.name}[T.{level}]" for level in levels[1:]]
     return Term([Factor(column, learnt.tree, levels, coding)], names)
 
@@ -165,7 +165,7 @@ def _coded(scoped: Any, spec: Any, parsed: Parsed, learnt: Mapping[str, _Learnt]
     name, tree = parsed.factors[key].name, learnt[key].tree
     if learnt[key].levels is None:
         if scoped.reduced:  # a basis that spans the intercept
-            return Factor(name, tree, coding=np.eye(learnt[key].width)[:, 1:].tolist())
+            return Factor(name, tree, coding=np.eye(learnt[key].width)[:, 1:])
         return Factor(name, tree)
     _, state = spec.encoder_state[key]
     coding = state["contrasts"].get_coding_matrix(reduced_rank=scoped.reduced)
@@ -173,7 +173,7 @@ def _coded(scoped: Any, spec: Any, parsed: Parsed, learnt: Mapping[str, _Learnt]
         name=tree.get("column", name),
         expression=tree,
         levels=plain(list(state["categories"])),
-        coding=np.asarray(coding, dtype=float).tolist(),
+        coding=coding,
     )
 
 
@@ -193,7 +193,9 @@ def _interactions(
         for scoped in encoded.scoped_terms:
             factors = [_coded(factor, spec, parsed, learnt) for factor in scoped.factors]
             widths = [
-                len(factor.coding[0]) if factor.coding else learnt[one.factor.factor.expr].width
+                learnt[one.factor.factor.expr].width
+                if factor.coding is None
+                else factor.coding.shape[1]
                 for factor, one in zip(factors, scoped.factors, strict=True)
             ]
             width = math.prod(widths)

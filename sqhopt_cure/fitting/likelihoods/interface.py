@@ -13,7 +13,6 @@ import numpy as np
 import sqhopt
 
 from ...data.sample import Sample
-from ...model.kernel.pull import Target
 from ...model.kernel.records import Kernel
 from ...model.parameters import Parameters
 from ...model.parts import Distribution
@@ -140,10 +139,6 @@ class Likelihood(abc.ABC):
     @abc.abstractmethod
     def objective(self, problem: Posed) -> Functions:
         """The log-likelihood."""
-
-    @abc.abstractmethod
-    def pulled(self, problem: Posed, target: Target, asked: float, stiffness: float) -> Functions:
-        """The log-likelihood less stiffness/2 times the square of a prediction's miss."""
 
     @abc.abstractmethod
     def unit_terms(self, problem: Posed, x: np.ndarray, *args: Any) -> np.ndarray:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.kernel import curvature, pull, threaded, value
+from ...model.kernel import threaded, value
+from ...model.kernel.derivatives import derivatives
 from ...model.specification import Model
 from .interface import Functions, Likelihood, Posed, Wording
 
@@ -32,16 +33,10 @@ class Parametric(Likelihood):
     )
 
     def objective(self, problem: Posed) -> Functions:
-        kernel = problem.kernel
+        kernel = problem.parameters.with_derivatives(problem.kernel)
         if kernel.ends[-1] > 2 * threaded.CHUNK:
             return Functions(threaded.loglik, threaded.derivatives, (kernel,))
-        return Functions(value.loglik, curvature.derivatives, (kernel,))
-
-    def pulled(
-        self, problem: Posed, target: pull.Target, asked: float, stiffness: float
-    ) -> Functions:
-        args = (problem.kernel, target, asked, stiffness)
-        return Functions(pull.pulled_loglik, pull.pulled_derivatives, args)
+        return Functions(value.loglik, derivatives, (kernel,))
 
     def unit_terms(self, problem: Posed, x: np.ndarray, *args: Any) -> np.ndarray:
         return problem.by_unit(value.terms(x, problem.unmerged_kernel))

@@ -11,7 +11,7 @@ from sqhopt.native import select
 
 from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log, softplus
-from ..parts import Distribution, Parameter, Shape
+from ..parts import Distribution, LocationScale, Parameter, Shape, Slopes
 
 LINEAR = -40.0  # below this log(tail·u), log(1 + tail·u)/tail is u: continuous down to tail = 0
 
@@ -26,10 +26,19 @@ def formula(log_t: float, shape: float, scale: float, tail: float) -> tuple[floa
     return hazard, log(shape) - log_t + (log_u - spread)
 
 
+@inlined
+def slopes(
+    log_t: float, hazard: float, log_rate: float, shape: float, scale: float, tail: float
+) -> Slopes:
+    rate, first = exp(log_rate), shape * exp(-tail * hazard)
+    return log_t - log(scale), rate, first, -tail * rate * first
+
+
 BASELINE = Distribution(
     name="burr",
     formula=formula,
     shape=Shape(label="shape", position=0, spread=-1.0),
+    derivatives=LocationScale(slopes=slopes, location=(1, 1), scale=(0, -1), further=2),
     parameters=lambda n_knots: [
         Parameter("shape"),
         Parameter("scale", time_power=1),

@@ -9,9 +9,9 @@ import numpy as np
 from ..kernel.compiling import Row, inlined, internal
 from ..kernel.gamma_block import W, block_hazards
 from ..kernel.gamma_tail import log_gamma_hazards
-from ..kernel.maths import log
+from ..kernel.maths import exp, log
 from ..kernel.scratch import LOG_DENSITY
-from ..parts import Distribution, Parameter, Shape
+from ..parts import Distribution, LocationScale, Parameter, Shape, Slopes
 
 
 @inlined
@@ -35,6 +35,15 @@ def block_formula(
         state[LOG_DENSITY + i] -= log_q + log_t[i]
 
 
+@inlined
+def slopes(
+    log_t: float, hazard: float, log_rate: float, shape: float, rate: float, _: float
+) -> Slopes:
+    centred, rate_of_log = log_t + log(rate), exp(log_rate)
+    first = rate_of_log + shape - exp(centred)
+    return centred, rate_of_log, first, rate_of_log * first - exp(centred)
+
+
 def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
     shape = 0.5 + 1 / sd**2  # the variance of log t is close to 1/(shape − ½)
     return shape, shape * math.exp(-mean - 0.5 / shape)
@@ -45,6 +54,7 @@ BASELINE = Distribution(
     formula=formula,
     block_formula=block_formula,
     shape=Shape(label="shape", position=0, spread=-0.5, is_spread=False),
+    derivatives=LocationScale(slopes=slopes, location=(1, -1), further=0),
     parameters=lambda n_knots: [Parameter("shape"), Parameter("rate", time_power=-1)],
     start=start,
     contains={"exponential": lambda rate, knots: (1.0, rate)},

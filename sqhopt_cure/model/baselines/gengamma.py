@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 
+from sqhopt.native import select
+
 from ..kernel.compiling import Row, inlined, internal
 from ..kernel.gamma_block import W, block_hazards
-from ..kernel.gamma_tail import log_gamma_hazards
-from ..kernel.maths import log
+from ..kernel.gamma_tail import SMALL_EXPONENT, excess_series, log_gamma_hazards
+from ..kernel.maths import exp, log
 from ..kernel.scratch import LOG_DENSITY
-from ..parts import Distribution, Parameter, Shape, real
+from ..parts import Distribution, LocationScale, Parameter, Shape, Slopes, real
 
 
 @inlined
@@ -30,11 +32,27 @@ def block_formula(
         state[LOG_DENSITY + i] -= log_sigma + log_t[i]
 
 
+@inlined
+def slopes(
+    log_t: float, hazard: float, log_rate: float, mu: float, sigma: float, q: float
+) -> Slopes:
+    """The log density of w = (log t − mu)/sigma has the slope (1 − exp(Qw))/Q."""
+    centred, rate, per_sigma = log_t - mu, exp(log_rate), 1 / sigma
+    w = centred * per_sigma
+    power = exp(q * w)
+    growth = select(
+        abs(q * w) < SMALL_EXPONENT, w * (1 + q * w * excess_series(q * w)), (power - 1) * (1 / q)
+    )
+    first = rate - growth * per_sigma
+    return centred, rate, first, rate * first - power * per_sigma * per_sigma
+
+
 BASELINE = Distribution(
     name="gengamma",
     formula=formula,
     block_formula=block_formula,
     shape=Shape(label="sigma", position=1, spread=1.0),
+    derivatives=LocationScale(slopes=slopes, location=(0, 1), scale=(1, 1), further=2),
     parameters=lambda n_knots: [
         real("mu", time_power=1, logarithmic=True),
         Parameter("sigma"),

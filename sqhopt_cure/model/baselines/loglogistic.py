@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..kernel.compiling import inlined
-from ..kernel.maths import log, softplus
-from ..parts import Distribution, Parameter, Shape
+from ..kernel.maths import log, softplus, survival_and_failure
+from ..parts import Distribution, LocationScale, Parameter, Shape, Slopes
 
 
 @inlined
@@ -16,10 +16,20 @@ def formula(log_t: float, shape: float, scale: float, _: float) -> tuple[float, 
     return hazard, log(shape) - log_t + (log_odds - hazard)
 
 
+@inlined
+def slopes(
+    log_t: float, hazard: float, log_rate: float, shape: float, scale: float, _: float
+) -> Slopes:
+    survival, failure = survival_and_failure(hazard)
+    rate, first = shape * failure, shape * survival
+    return log_t - log(scale), rate, first, -rate * first
+
+
 BASELINE = Distribution(
     name="loglogistic",
     formula=formula,
     shape=Shape(label="shape", position=0, spread=-1.0),
+    derivatives=LocationScale(slopes=slopes, location=(1, 1), scale=(0, -1)),
     parameters=lambda n_knots: [Parameter("shape"), Parameter("scale", time_power=1)],
     start=lambda mean, sd, knots: (math.pi / math.sqrt(3) / sd, math.exp(mean)),
 )

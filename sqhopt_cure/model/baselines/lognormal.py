@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..kernel.compiling import inlined
-from ..kernel.maths import log
+from ..kernel.maths import exp, log
 from ..kernel.normal_tail import normal_hazards
-from ..parts import Distribution, Parameter, Shape, real
+from ..parts import Distribution, LocationScale, Parameter, Shape, Slopes, real
 
 
 @inlined
@@ -14,10 +14,20 @@ def formula(log_t: float, meanlog: float, sdlog: float, _: float) -> tuple[float
     return hazard, log_rate - log(sdlog) - log_t
 
 
+@inlined
+def slopes(
+    log_t: float, hazard: float, log_rate: float, meanlog: float, sdlog: float, _: float
+) -> Slopes:
+    centred, rate, precision = log_t - meanlog, exp(log_rate), 1 / (sdlog * sdlog)
+    first = rate - centred * precision
+    return centred, rate, first, rate * first - precision
+
+
 BASELINE = Distribution(
     name="lognormal",
     formula=formula,
     shape=Shape(label="sdlog", position=1, spread=1.0),
+    derivatives=LocationScale(slopes=slopes, location=(0, 1), scale=(1, 1)),
     parameters=lambda n_knots: [
         real("meanlog", time_power=1, logarithmic=True),
         Parameter("sdlog"),

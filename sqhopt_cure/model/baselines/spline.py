@@ -11,11 +11,14 @@ import math
 
 import numpy as np
 
-from sqhopt.native import pointer, select
+from sqhopt.native import cached, pointer, select
 
 from ..kernel.compiling import Row, internal
+from ..kernel.lines import first_line, second_line
 from ..kernel.maths import exp, log
-from ..kernel.scratch import CUMULATIVE, LOG_DENSITY
+from ..kernel.records import Block
+from ..kernel.scratch import BLOCK_WORK, CUMULATIVE, LOG_DENSITY, LOWER, THETA, TIME
+from ..kernel.stages import BASELINE as FIRST_SLOT
 from ..parts import Distribution, Parameter, real
 from . import weibull
 
@@ -49,6 +52,70 @@ def block_formula(
         state[LOG_DENSITY + i] = total + log(slope[i]) - log_t[i]
 
 
+@internal
+def _add_ramp(block: Block, k: int, sign: float, area: Row, height: Row) -> None:
+    """A ramp that rises from 0 at knot k − 1 to 1 at knot k, and its integral from the first knot.
+
+    The first knot's is 1 everywhere.
+    """
+    log_t, ends = pointer(block.work, TIME), log(block.knots[k])
+    if k == 0:
+        for i in range(block.padded):
+            area[i] += sign * (log_t[i] - ends)
+            height[i] += sign
+        return
+    width = ends - log(block.knots[k - 1])
+    for i in range(block.padded):
+        beyond = log_t[i] - ends
+        share = select(beyond > 0, 1.0, select(beyond > -width, 1 + beyond * (1 / width), 0.0))
+        area[i] += sign * (0.5 * width * share * share + select(beyond > 0, beyond, 0.0))
+        height[i] += sign * share
+
+
+@cached
+@internal
+def derivatives(block: Block, steps: Row, of_lambda: Row, of_hazard: Row) -> float:
+    """The slope is Σθ_k·b_k, where b_k is knot k's ramp less the next one's.
+
+    So log θ_k moves log H by u_k = θ_k·∫b_k, and the slope's logarithm by v_k = θ_k·b_k/slope.
+    """
+    work, count = block.work, block.padded
+    hazard, slope = pointer(work, LOWER + CUMULATIVE), pointer(work, BLOCK_WORK)
+    for i in range(count):
+        slope[i] = 0.0
+    # At first, a parameter's line of H holds its u, and its line of λ holds its v times the slope.
+    for k in range(-1, block.n_knots):
+        u, v = first_line(of_hazard, FIRST_SLOT + 1 + k), first_line(of_lambda, FIRST_SLOT + 1 + k)
+        for i in range(count):
+            u[i], v[i] = 1.0 if k < 0 else 0.0, 0.0
+        if k >= 0:
+            _add_ramp(block, k, work[THETA + 1 + k], u, v)
+        if 0 <= k < block.n_knots - 1:
+            _add_ramp(block, k + 1, -work[THETA + 1 + k], u, v)
+        for i in range(count):
+            slope[i] += v[i]
+
+    for p in range(FIRST_SLOT, FIRST_SLOT + 1 + block.n_knots):
+        v = first_line(of_lambda, p)
+        for i in range(count):
+            v[i] /= slope[i]
+    for p in range(
+        FIRST_SLOT + block.n_knots, FIRST_SLOT - 1, -1
+    ):  # so that those before are unspoilt
+        u, v = first_line(of_hazard, p), first_line(of_lambda, p)
+        for q in range(FIRST_SLOT, p + 1):
+            other_u, other_v = first_line(of_hazard, q), first_line(of_lambda, q)
+            in_hazard, in_lambda = second_line(of_hazard, p, q), second_line(of_lambda, p, q)
+            own = 1.0 if q == p > FIRST_SLOT else 0.0  # the first parameter is not in logarithms
+            for i in range(count):
+                in_hazard[i] = hazard[i] * u[i] * (other_u[i] + own)
+            for i in range(count):
+                in_lambda[i] = own * (u[i] + v[i]) - v[i] * other_v[i]
+        for i in range(count):
+            u[i], v[i] = hazard[i] * u[i], u[i] + v[i]
+    return 0.0
+
+
 def parameters(n_knots: int) -> list[Parameter]:
     level = real("spline1", hazard_power=1, logarithmic=True)
     return [level, *(Parameter(f"spline{k + 2}") for k in range(n_knots))]
@@ -66,6 +133,7 @@ def place_knots(events: int, count: int | None) -> np.ndarray:
 BASELINE = Distribution(
     name="spline",
     block_formula=block_formula,
+    derivatives=derivatives,
     parameters=parameters,
     start=lambda mean, sd, knots: from_weibull(*weibull.start(mean, sd, knots), knots),
     proportional=True,

@@ -9,6 +9,7 @@ MODEL = Family(
     name="mixture",
     formula=bct.formula,
     far_formula=bct.far_formula,
+    derivatives=bct.derivatives,
     link=bct.link,
     constant=1.0,
     within={"alpha": 1.0, "nu": 50.0},

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sqhopt.native import select
 
 from ..kernel.compiling import inlined, internal
-from ..kernel.maths import log1p
+from ..kernel.maths import SERIES_REACH, log1p, log1p_remainder
 from ..parts import Family, Parameter, Ratio
 
 
@@ -31,6 +32,43 @@ def far_formula(eta: float, failure: float, hazard: float, delta: float) -> tupl
     return -spread / delta, eta - spread
 
 
+@inlined
+def derivatives(
+    eta: float, theta: float, state: Any, log_survival: float, delta: float, event: float
+) -> tuple[Any, Any]:
+    """With θ = exp η, let k = 1/(1 + δθF), m = θFk and n = θSk.
+
+    Then log S_p has the slopes −m in η and −n in H, and the log rate is η + δ·log S_p.
+    """
+    _, failure, survival = state
+    inverse = 1 / theta
+    shrunk = 1 / (inverse + delta * failure)
+    k, m, n = inverse * shrunk, failure * shrunk, survival * shrunk
+    both = 1 + event * delta
+    plain = (
+        event - both * m,
+        -event - both * n,
+        -both * m * k,
+        -both * n * k,
+        both * n * (1 + delta * n),
+    )
+
+    # The closed forms divide a difference by δ, which cancels where δθF is small.
+    linear, per_delta = theta * failure, 1 / delta
+    c, c_slope = log1p_remainder(delta * linear)
+    is_small = delta * linear < SERIES_REACH
+    in_delta = select(is_small, linear * linear * (k - c), -(m + log_survival) * per_delta)
+    by_series = -linear * linear * linear * (k * k + c_slope)
+    twice = select(is_small, by_series, (m * m - 2 * in_delta) * per_delta)
+    in_extra = (
+        in_delta - event * m,
+        m * (m - event * k),
+        n * (m - event * k),
+        twice + event * m * m,
+    )
+    return plain, in_extra
+
+
 def link(cure: float, delta: float) -> float:
     x = -delta * math.log(cure)
     if delta == 0:
@@ -42,6 +80,7 @@ MODEL = Family(
     name="negbin",
     formula=formula,
     far_formula=far_formula,
+    derivatives=derivatives,
     link=link,
     parameter=Parameter("dispersion", positive=False),
     constant=0.5,

@@ -9,6 +9,7 @@ MODEL = Family(
     name="promotion",
     formula=bct.formula,
     far_formula=bct.far_formula,
+    derivatives=bct.derivatives,
     link=bct.link,
     constant=0.0,
     within={"alpha": 0.0, "dispersion": 0.0, "nu": 1.0},

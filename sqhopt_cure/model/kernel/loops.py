@@ -6,38 +6,61 @@ whatever it is combined with.
 
 from __future__ import annotations
 
+import copyreg
+import enum
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 
 from sqhopt import native
 from sqhopt.native import pointer
 
-from ..parts import Distribution, Family
+from ..parts import Distribution, Family, LocationScale
+from . import differences, exact, location_scale
 from .compiling import ROW, Row, internal
+from .derivatives import sum_rows
 from .maths import exp
+from .records import BLOCK_TYPE, FAR, KERNEL_TYPE, POINT, UNDERFLOWED, WITH_FAR, WITH_RATE, Loops
 from .scratch import (
     BLOCK_WORK,
+    CENTRED,
     CUMULATIVE,
+    ETA,
     EXP_ETA,
     FAILURE,
+    IN_A,
+    IN_AA,
+    IN_AH,
+    IN_ETA,
+    IN_ETA_A,
+    IN_ETA_ETA,
+    IN_ETA_H,
+    IN_H,
+    IN_HH,
+    IN_Y,
+    IN_YY,
     LOG_DENSITY,
     LOG_RATE,
+    LOWER,
+    OF_LAMBDA,
     SHAPES,
     SURVIVAL,
+    TERMS,
     THETA,
+    VALUE,
 )
+from .value import loglik
 
-FAR = 600.0  # above this η, exp(η) times a parameter could overflow
-UNDERFLOWED = 1e-300
 BEYOND_UNDERFLOW = 715.0  # a log rate at which the smallest F, 5e-324, counts for 1e-13
 
-# What a family's loop is asked for, as bits: the log rate too, and care for rows beyond `FAR`.
-WITH_RATE, WITH_FAR = 1, 2
-_BASELINE_ARGUMENTS = (ROW, ROW, ROW, numba.int64, ROW, numba.int64)
-_FAMILY_ARGUMENTS = (ROW, ROW, numba.float64, numba.int64, ROW, ROW, numba.int64)
+_INT, _FLOAT, _BOOL = numba.int64, numba.float64, numba.boolean
+_BASELINE_ARGUMENTS = (ROW, ROW, ROW, _INT, ROW, _INT)
+_FAMILY_ARGUMENTS = (ROW, ROW, _FLOAT, _INT, ROW, ROW, _INT)
+_SUM_ARGUMENTS = (POINT, KERNEL_TYPE, numba.types.UniTuple(_INT, 2), ROW, _BOOL, ROW, ROW)
+_DIFFERENTIATE_ARGUMENTS = (BLOCK_TYPE, _FLOAT, ROW, _INT, ROW)
+_BASELINE_DERIVATIVES_ARGUMENTS = (BLOCK_TYPE, ROW, ROW, ROW)
 
 
 @functools.cache
@@ -140,21 +163,52 @@ def _block_loop(block_formula: Any) -> tuple[int, Any]:
     return native.address(loop, _FAMILY_ARGUMENTS), loop
 
 
-class Loops(NamedTuple):
-    """Addresses in this process. They are pickled as what they stand for."""
+@functools.cache
+def _family_derivatives_loop(formula: Any) -> tuple[int, Any]:
+    """The address of a loop that writes the derivatives of the family's part of a term."""
 
-    baseline: int
-    family: int
+    @internal
+    def loop(
+        eta: Row, work: Row, extra: float, event: float, with_extra: bool, count: int
+    ) -> float:
+        for i in range(count):
+            state = (
+                work[LOWER + CUMULATIVE + i],
+                work[LOWER + FAILURE + i],
+                work[LOWER + SURVIVAL + i],
+            )
+            plain, in_extra = formula(
+                eta[ETA + i], eta[EXP_ETA + i], state, work[TERMS + i], extra, event
+            )
+            work[IN_ETA + i], work[IN_H + i] = plain[0], plain[1]
+            work[IN_ETA_ETA + i], work[IN_ETA_H + i], work[IN_HH + i] = plain[2], plain[3], plain[4]
+            if with_extra:
+                work[IN_A + i], work[IN_ETA_A + i], work[IN_AH + i], work[IN_AA + i] = in_extra
+        return 0.0
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return find_loops, _parts_at[self]
+    native.cached(loop, formula.__module__)
+    return native.address(loop, (ROW, ROW, _FLOAT, _FLOAT, _BOOL, _INT)), loop
 
 
-_parts_at: dict[Loops, tuple[Distribution, Family, bool]] = {}
+@functools.cache
+def _slopes_loop(slopes: Any) -> tuple[int, Any]:
+    """The address of a loop that completes a set of lines, from the values of H and λ in it."""
+
+    @internal
+    def loop(log_t: Row, theta: Row, out: Row, count: int) -> float:
+        a, b, c = theta[0], theta[1], theta[2]
+        for i in range(count):
+            hazard, log_rate = out[VALUE + i], out[OF_LAMBDA + VALUE + i]
+            centred, rate, first, second = slopes(log_t[i], hazard, log_rate, a, b, c)
+            out[CENTRED + i], out[IN_Y + i], out[IN_YY + i] = centred, rate, rate * first
+            out[OF_LAMBDA + IN_Y + i], out[OF_LAMBDA + IN_YY + i] = first, second
+        return 0.0
+
+    native.cached(loop, slopes.__module__)
+    return native.address(loop, (ROW, ROW, ROW, _INT)), loop
 
 
-def find_loops(distribution: Distribution, family: Family, shaped: bool = False) -> Loops:
-    """`shaped` says that covariates act on the baseline's shape."""
+def _for_values(distribution: Distribution, family: Family, shaped: bool) -> Loops:
     formula, shape = distribution.formula, distribution.shape
     if shaped and shape is not None:
         baseline, _ = _shaped_loop(formula, shape.position, shape.power)
@@ -166,6 +220,58 @@ def find_loops(distribution: Distribution, family: Family, shaped: bool = False)
         population, _ = _block_loop(family.block_formula)
     else:
         population, _ = _family_loop(family.formula, family.far_formula)
-    loops = Loops(baseline, population)
-    _parts_at[loops] = distribution, family, shaped
+    return Loops(baseline, population, native.address(loglik, (POINT, KERNEL_TYPE)))
+
+
+def _with_exact_derivatives(loops: Loops, distribution: Distribution, family: Family) -> Loops:
+    own = distribution.derivatives
+    if isinstance(own, LocationScale):
+        (location, location_sign), (scale, scale_sign) = own.location, own.scale
+        loops = loops._replace(
+            slopes=_slopes_loop(own.slopes)[0],
+            location=location,
+            location_sign=location_sign,
+            scale=scale,
+            scale_sign=scale_sign,
+            further=own.further,
+        )
+        own = location_scale.differentiate
+    return loops._replace(
+        differentiate=native.address(exact.differentiate, _DIFFERENTIATE_ARGUMENTS),
+        family_derivatives=_family_derivatives_loop(family.derivatives)[0],
+        baseline_derivatives=native.address(own, _BASELINE_DERIVATIVES_ARGUMENTS),
+    )
+
+
+class Want(enum.Enum):
+    """What a kernel is for. Each compiles only what it needs."""
+
+    VALUES = enum.auto()
+    DIFFERENCES = enum.auto()
+    EXACT_DERIVATIVES = enum.auto()  # or differences, if the family or the baseline has none
+
+
+_loops: dict[tuple[Any, ...], Loops] = {}
+_parts_at: dict[Loops, tuple[Any, ...]] = {}
+
+
+def find_loops(distribution: Distribution, family: Family, shaped: bool, want: Want) -> Loops:
+    """`shaped` says that covariates act on the baseline's shape."""
+    key = distribution, family, shaped, want
+    if key in _loops:
+        return _loops[key]
+    loops = _for_values(distribution, family, shaped)
+    if want is not Want.VALUES:
+        loops = loops._replace(sum_rows=native.address(sum_rows, _SUM_ARGUMENTS))
+        has_exact = distribution.derivatives is not None and family.derivatives is not None
+        if want is Want.EXACT_DERIVATIVES and has_exact and not shaped:
+            loops = _with_exact_derivatives(loops, distribution, family)
+        else:
+            by_differences = native.address(differences.differentiate, _DIFFERENTIATE_ARGUMENTS)
+            loops = loops._replace(differentiate=by_differences)
+    _loops[key], _parts_at[loops] = loops, key
     return loops
+
+
+# Addresses hold in one process only, so they are pickled as what they stand for.
+copyreg.pickle(Loops, lambda loops: (find_loops, _parts_at[loops]))

@@ -15,6 +15,8 @@ from sqhopt.native import reinterpret, select
 
 from .compiling import Row, inlined, summing
 
+SERIES_REACH = 0.01  # below it a series has 12 digits, and above it a difference has as many
+
 _LOG2_E = 1 / math.log(2)
 _LN2_HIGH = 2977044471 / 2**32  # 32 bits, so that its product with an exponent is exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -105,3 +107,10 @@ def log1p(x: float) -> float:
 def softplus(x: float) -> float:
     """log(1 + exp(x))."""
     return select(x > 0, x, 0.0) + log1p(exp(-abs(x)))
+
+
+@inlined
+def log1p_remainder(z: float) -> tuple[float, float]:
+    """c = (z − log(1 + z))/z² and its derivative, by their series, for |z| < `SERIES_REACH`."""
+    c = 1 / 2 + z * (-1 / 3 + z * (1 / 4 + z * (-1 / 5 + z * (1 / 6 + z * (-1 / 7 + z / 8)))))
+    return c, -1 / 3 + z * (2 / 4 + z * (-3 / 5 + z * (4 / 6 + z * (-5 / 7 + z * (6 / 8)))))

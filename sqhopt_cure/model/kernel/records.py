@@ -4,14 +4,47 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from .compiling import Row
-from .loops import Loops
+from .compiling import ROW, Row
 
-# The lines of `Kernel.columns`. The covariate of parameter j is in line COVARIATES + j.
+# The lines of `Kernel.columns`. Those of the covariates follow, as `Kernel.groups` says.
 # BACKGROUND is an event's hazard of other causes, and an interval's probability of them.
 LOG_TIME, WEIGHT, BACKGROUND, LOG_UPPER, COVARIATES = range(5)
+
+# The columns of `Kernel.groups`. A group is COUNT parameters of one SLOT, from the FIRST on, with a
+# line for each from LINE on. A shared parameter's LINE is -1. If a group IS_CODED, a row has an
+# entry for one of its parameters at most: its two lines then say which, and hold that entry.
+SLOT, FIRST, COUNT, LINE, IS_CODED = range(5)
+
+# What a family's loop is asked for, as bits: the log rate too, and care for rows beyond `FAR`.
+WITH_RATE, WITH_FAR = 1, 2
+FAR = 600.0  # above this η, exp(η) times a parameter could overflow
+UNDERFLOWED = 1e-300
+
+
+class Loops(NamedTuple):
+    """The addresses of a model's routines in this process, and the roles of its parameters.
+
+    A kernel for values has only the first three, and one for differences the first five.
+    """
+
+    baseline: int
+    family: int
+    loglik: int
+    sum_rows: int = 0
+    differentiate: int = 0
+    family_derivatives: int = 0
+    baseline_derivatives: int = 0
+    slopes: int = 0
+    # Positions among the baseline's parameters, with their signs; see `parts.LocationScale`. A
+    # coefficient of the latency acts as the location does.
+    location: int = 0
+    location_sign: int = 1
+    scale: int = 0
+    scale_sign: int = 0  # if there is no scale
+    further: int = -1
 
 
 class Kernel(NamedTuple):
@@ -26,14 +59,14 @@ class Kernel(NamedTuple):
     has_background: bool
     constant: float  # added to the log-likelihood
     spans: np.ndarray  # for each slot, where its parameters begin and end in x
+    groups: np.ndarray  # of all parameters, in their order
     box: np.ndarray  # each parameter's bounds
-    logged: np.ndarray  # whether x holds a parameter's logarithm
+    positive: np.ndarray  # whether a parameter is always above 0
+    logged: np.ndarray  # and whether x holds its logarithm
     loops: Loops
     knots: np.ndarray
     extra: float  # the family's parameter, if it is not in x
     terms: np.ndarray = np.empty(0)  # unless it is empty, it receives each row's term
-    # For derivatives only: those of Σ weight·exp(term − constant), and not of Σ weight·term.
-    of_probabilities: bool = False
 
 
 class Block(NamedTuple):
@@ -51,3 +84,18 @@ class Block(NamedTuple):
     loops: Loops
     knots: Row
     n_knots: int
+
+
+# Their numba types, for routines that are called by address.
+_INT, _FLOAT, _BOOL = numba.int64, numba.float64, numba.boolean
+_LOOPS = numba.typeof(Loops(0, 0, 0))
+POINT = _FLOAT[::1]
+BLOCK_TYPE = numba.types.NamedTuple([ROW, ROW, *[_INT] * 6, _BOOL, _LOOPS, ROW, _INT], Block)
+KERNEL_TYPE = numba.types.NamedTuple(
+    [
+        *(_FLOAT[:, ::1], _INT, numba.types.UniTuple(_INT, 3), _BOOL, _FLOAT),
+        *(_INT[:, ::1], _INT[:, ::1], _FLOAT[:, ::1], _BOOL[::1], _BOOL[::1]),
+        *(_LOOPS, POINT, _FLOAT, POINT),
+    ],
+    Kernel,
+)

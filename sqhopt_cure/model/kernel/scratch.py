@@ -35,7 +35,7 @@ def _area(lines: int) -> int:
 # What a block is loaded with.
 TIME, UPPER_TIME = _area(1), _area(1)  # logarithms; the second for intervals
 LINEAR = _area(2 * (MOST_TARGETS + 1))  # a pair of lines for each slot's linear predictor
-SHIFTS = _area(1)  # by slot, not by row: what a probe adds to each
+SHIFTS = _area(1)  # by slot, not by row: what a probe adds to each before the baseline
 
 # The baseline's stage.
 STRETCHED = _area(1)  # log time, less the linear predictor of its scale
@@ -49,11 +49,18 @@ BLOCK_WORK = _area(40)  # for a family or a baseline that works on whole blocks,
 
 # Derivatives.
 UNMOVED = _area(1)  # the terms before any probe
-SHARES = _area(1)  # the weights of the rows' derivatives
 MOVED_ETA = _area(2)
-FIRST, SECOND = _area(1), _area(1)  # the rows' weighted derivatives
-PRODUCT = _area(1)  # `SECOND` times a covariate
+WEIGHTED = _area(1)  # a line of derivatives, times the rows' weights
+PRODUCT = _area(1)  # and times a covariate
 ONES = _area(1)
+# Those of the family's part of a term, in η, in H and in the family's parameter a.
+IN_ETA, IN_H, IN_ETA_ETA, IN_ETA_H, IN_HH = (_area(1) for _ in range(5))
+IN_A, IN_ETA_A, IN_AH, IN_AA = (_area(1) for _ in range(4))
+MATTERS = _area(1)  # 1 where the baseline still moves the term
+# A set of lines for H and its two derivatives in y = log t, the same for λ, and y − μ.
+VALUE, IN_Y, IN_YY, OF_LAMBDA = (line * BLOCK for line in range(4))
+CENTRED, SLOPE_SET = 2 * OF_LAMBDA, 2 * OF_LAMBDA + BLOCK
+SLOPES = _area(3 * SLOPE_SET // BLOCK)  # at the parameters, and at two steps of one of them
 
 # After these come areas whose lengths depend on the model. The first holds the baseline's
 # parameters, and is longer than they by `SPARE`, since a baseline's loop always reads three.

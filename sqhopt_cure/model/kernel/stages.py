@@ -16,9 +16,23 @@ from sqhopt.native import call, pointer, select
 
 from ...data.kinds import CENSORED, EVENT, INTERVAL
 from .compiling import Row, inlined, internal, merged
-from .loops import FAR, UNDERFLOWED, WITH_FAR, WITH_RATE
 from .maths import exp, log, softplus, survival_and_failure
-from .records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, Block, Kernel
+from .records import (
+    BACKGROUND,
+    COUNT,
+    FAR,
+    FIRST,
+    IS_CODED,
+    LINE,
+    LOG_TIME,
+    LOG_UPPER,
+    SLOT,
+    UNDERFLOWED,
+    WITH_FAR,
+    WITH_RATE,
+    Block,
+    Kernel,
+)
 from .scratch import (
     AT_LOWER,
     AT_MIDDLE,
@@ -68,16 +82,13 @@ def column(block: Block, line: int) -> Row:
 
 
 @internal
-def _combine(covariates: Row, stride: int, x: Row, terms: int, rows: int, out: Row) -> None:
-    """A linear predictor. Two terms at a time halve the traffic on `out`."""
+def _add_columns(covariates: Row, stride: int, x: Row, terms: int, rows: int, out: Row) -> None:
+    """To a linear predictor. Two terms at a time halve the traffic on `out`."""
     odd = terms % 2
     if odd:
         coefficient = x[0]
         for i in range(rows):
-            out[i] = coefficient * covariates[i]
-    else:
-        for i in range(rows):
-            out[i] = 0.0
+            out[i] += coefficient * covariates[i]
     for j in range(odd, terms, 2):
         one, other = pointer(covariates, j * stride), pointer(covariates, (j + 1) * stride)
         a, b = x[j], x[j + 1]
@@ -85,11 +96,23 @@ def _combine(covariates: Row, stride: int, x: Row, terms: int, rows: int, out: R
             out[i] += a * one[i] + b * other[i]
 
 
+@merged
+def _add_group(
+    groups: np.ndarray, g: int, data: Row, stride: int, x: Row, rows: int, out: Row
+) -> None:
+    lines, own = pointer(data, groups[g, LINE] * stride), pointer(x, groups[g, FIRST])
+    if groups[g, IS_CODED]:
+        for i in range(rows):
+            out[i] += own[int(lines[i])] * lines[stride + i]
+    else:
+        _add_columns(lines, stride, own, groups[g, COUNT], rows, out)
+
+
 @internal
-def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int) -> Block:
+def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int, end: int) -> Block:
     """Copy the times and compute the linear predictors of up to a block of rows of one kind."""
     data, stride = pointer(kernel.columns, first), kernel.columns.shape[1]
-    rows = min(BLOCK, kernel.ends[kind] - first)
+    rows = min(BLOCK, end - first)
     padded = (rows + LANES - 1) // LANES * LANES
 
     for i in range(rows):
@@ -107,10 +130,11 @@ def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int) -> Bloc
             continue
         acting |= 1 << slot
         linear = pointer(work, LINEAR + slot * PAIR)
-        covariates = pointer(data, (COVARIATES + begin) * stride)
-        _combine(covariates, stride, pointer(x, begin), end - begin, rows, linear)
-        for i in range(rows, padded):
+        for i in range(padded):
             linear[i] = 0.0
+        for g in range(len(kernel.groups)):
+            if kernel.groups[g, SLOT] == slot:
+                _add_group(kernel.groups, g, data, stride, x, rows, linear)
         if slot in (TIME_SCALE, HAZARD):
             for i in range(rows):
                 linear[i] = select(abs(linear[i]) < LARGEST_NU, linear[i], math.nan)
@@ -142,25 +166,29 @@ def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int) -> Bloc
 
 @internal
 def set_parameters(kernel: Kernel, x: Row, work: Row) -> float:
-    """Write the baseline's parameters to `THETA`, and return the family's, all shifted."""
+    """Write the baseline's parameters to `THETA`, and return the family's."""
     for slot in range(BASELINE, len(kernel.spans)):
-        j, shift = kernel.spans[slot, 0], work[SHIFTS + slot]
-        if not kernel.logged[j]:
-            value = x[j] + shift
-        elif shift == 0:
-            value = np.exp(x[j])
-        else:
-            value = np.exp(x[j]) * np.exp(shift)  # x + shift would round the shift
+        j = kernel.spans[slot, 0]
+        value = np.exp(x[j]) if kernel.logged[j] else x[j]
         if kernel.logged[j] and value < UNDERFLOWED:  # its logarithm would be false
             value = math.nan
         work[THETA + slot - BASELINE] = value
     if kernel.spans[FAMILY, 0] == kernel.spans[FAMILY, 1]:
         return np.float64(kernel.extra)
-    return x[kernel.spans[FAMILY, 0]] + work[SHIFTS + FAMILY]
+    return x[kernel.spans[FAMILY, 0]]
+
+
+@merged
+def _is_at_ends(log_t: Row, rows: int) -> bool:
+    """Whether every time is 0 or infinite, as for cure rates. The baseline then has no say."""
+    for i in range(rows):  # noqa: SIM110
+        if abs(log_t[i]) < math.inf:
+            return False
+    return True
 
 
 @internal
-def _fill_state(block: Block, log_t: Row, state: Row) -> None:
+def fill_state(block: Block, log_t: Row, state: Row) -> None:
     """The baseline's state at these times, under the covariates of the latency."""
     work, count = block.work, block.padded
     stretch, stretch_shift = pointer(work, LINEAR + TIME_SCALE * PAIR), work[SHIFTS + TIME_SCALE]
@@ -177,7 +205,11 @@ def _fill_state(block: Block, log_t: Row, state: Row) -> None:
                 abs(shape[i]) < LARGEST_SHAPE, shape[i] + shape_shift, math.nan
             )
 
-    call(block.loops.baseline, stretched, work, block.knots, block.n_knots, state, count)
+    if _is_at_ends(log_t, block.rows):
+        for i in range(count):
+            state[CUMULATIVE + i] = state[LOG_DENSITY + i] = 0.0
+    else:
+        call(block.loops.baseline, stretched, work, block.knots, block.n_knots, state, count)
 
     if block.acting & (1 << TIME_SCALE):
         for i in range(count):
@@ -217,9 +249,9 @@ def thin(block: Block, state: Row) -> None:
 def baseline_stage(block: Block) -> None:
     """Fill the state at each row's time, and at an interval's upper end."""
     lower, upper = pointer(block.work, LOWER), pointer(block.work, UPPER)
-    _fill_state(block, pointer(block.work, TIME), lower)
+    fill_state(block, pointer(block.work, TIME), lower)
     if block.kind == INTERVAL:
-        _fill_state(block, pointer(block.work, UPPER_TIME), upper)
+        fill_state(block, pointer(block.work, UPPER_TIME), upper)
         for i in range(block.rows):  # an interval's "density" is S(a) − S(b)
             a, b = lower[CUMULATIVE + i], upper[CUMULATIVE + i]
             lower[LOG_DENSITY + i] = np.log(-np.expm1(a - b)) - a
@@ -289,7 +321,7 @@ def open_scratch(kernel: Kernel, x: np.ndarray, further: int) -> tuple[np.ndarra
         raise ValueError("x must hold one value for each parameter")
     point = THETA + x.size + SPARE
     scratch = np.empty(point + x.size + further)
-    for slot in range(len(kernel.spans)):
+    for slot in range(BASELINE):
         scratch[SHIFTS + slot] = 0.0
     for j in range(x.size):
         scratch[point + j] = x[j]

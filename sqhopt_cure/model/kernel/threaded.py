@@ -15,7 +15,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from . import curvature, value
+from . import value
+from .derivatives import derivatives as on_one_thread
 from .records import Kernel
 
 CHUNK = 2**15  # rows: a few milliseconds' work, beside which a thread's start is nothing
@@ -57,5 +58,5 @@ def loglik(x: np.ndarray, data: Kernel) -> float:
 
 
 def derivatives(x: np.ndarray, data: Kernel) -> tuple[np.ndarray, np.ndarray]:
-    slopes, curvatures = zip(*_by_chunks(curvature.derivatives, x, data), strict=True)
+    slopes, curvatures = zip(*_by_chunks(on_one_thread, x, data), strict=True)
     return np.sum(slopes, axis=0), np.sum(curvatures, axis=0)

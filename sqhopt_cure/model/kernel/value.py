@@ -40,7 +40,7 @@ def loglik(x: np.ndarray, kernel: Kernel) -> float:
     first = kernel.first
     for kind in range(len(kernel.ends)):
         while first < kernel.ends[kind]:
-            block = load_block(kernel, point, pointer(scratch, 0), kind, first)
+            block = load_block(kernel, point, pointer(scratch, 0), kind, first, kernel.ends[kind])
             baseline_stage(block)
             family_stage(block, cure_input(block), extra)
             row_terms, weight = pointer(scratch, TERMS), column(block, WEIGHT)
@@ -76,7 +76,9 @@ def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarra
     point, log_t = pointer(scratch, place), np.zeros(log_survival.size)
     extra = set_parameters(kernel, point, pointer(scratch, 0))
     for first in range(0, log_t.size, BLOCK):
-        block = load_block(kernel, point, pointer(scratch, 0), np.int64(CENSORED), first)
+        block = load_block(
+            kernel, point, pointer(scratch, 0), np.int64(CENSORED), first, log_t.size
+        )
         for bisection in range(1, BISECTIONS + 1):
             for i in range(block.rows):
                 scratch[TIME + i] = log_t[first + i]

@@ -7,12 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-import sqhopt
-
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ...fitting.solution import Solution
-from ...model.kernel import pull
 from ..predict.estimands import Estimands
 from ..predict.quantities import PROBABILITY, QUANTITIES, Form
 
@@ -20,8 +17,6 @@ LOG_TIME_RANGE = 128.0  # either side of the fit's unit of time: wider than any 
 # At a delta limit, the root of the deviance and the prediction's own move must both be within this
 # share of what the normal approximation says.
 TOLERATED = 0.1
-STIFFNESS = 100.0  # of a pull to a delta limit, over the likelihood's curvature: it gives way by 1%
-NEARBY = sqhopt.Settings(epsilon=1e-3, tolerance=1e-4, max_iterations=20, explore=False)
 
 
 class Delta(NamedTuple):
@@ -118,22 +113,10 @@ def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
     return found
 
 
-def _on_profile(solution: Solution, one: Estimands, x: np.ndarray, stderr: float) -> np.ndarray:
-    """The highest point near x that has about the same prediction; NaN if none is found."""
-    target = one.target(0)
-    if target is not None:
-        pulled = solution.problem.pulled(target, pull.linked(x, target), STIFFNESS / stderr**2)
-        for end in sqhopt.multistart.runs(pulled, [x], NEARBY):
-            if end.success:
-                return end.x
-    return np.full(x.size, math.nan)
+def delta_matches_likelihood(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
+    """Whether the likelihood has fallen as it should, at both delta limits of a batch of one.
 
-
-def is_borne_out(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
-    """Whether, at both delta limits of a batch of one, the likelihood has fallen as it should.
-
-    The points tried are those that the normal approximation gives for the limits. That keeps a
-    parameter on its bound, so unless the likelihood is plain, they are moved to the profile.
+    The points tried are those that the normal approximation gives, so the fit must be plain.
     """
     estimate, (value,), (stderr,) = solution.estimate, found.value, found.stderr
     if not 0 < stderr < math.inf:
@@ -141,10 +124,6 @@ def is_borne_out(solution: Solution, one: Estimands, found: Delta, z: float) -> 
     step = z * (found.root[:, 0] / stderr) @ estimate.uncertainty.root
     for sign in (-1, 1):
         x = estimate.uncertainty.moved(sign * step)
-        if not solution.is_plain:
-            x = _on_profile(solution, one, x, stderr)
-        if np.isnan(x).any():
-            return False
         reached = sign * (one.linked(x)[0] - value) / stderr
         root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
         if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from sqhopt import Limit
+
 from ...fitting.solution import Solution
-from ...model.kernel import pull
-from ...model.targets import target_of
+from ...model.kernel import prediction
+from ...model.targets import as_quantity, target_of
 from ..predict import lifetimes
 from ..predict.estimands import Estimands
 from ..predict.populations import EachRow
@@ -22,33 +22,8 @@ SETTLED = 1e-5  # in log time
 CONTRAST_SETTLED = 1e-4  # of its size
 
 
-class End(NamedTuple):
-    value: float
-    params: np.ndarray  # that reach it
-    verified: bool
-
-
-def _compiled_limit(
-    solution: Solution, target: pull.Target, side: str, level: float, limits: tuple[float, float]
-) -> Any:
-    return solution.estimate.profile_limit(
-        lambda x: pull.linked(x, target),
-        side,
-        level,
-        limits=limits,
-        pulled=functools.partial(solution.problem.pulled, target),
-    )
-
-
-def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
-    target, scale = one.target(0), one.scale
-    if target is None:
-        rough = one.rough()
-        limit = solution.estimate.profile_limit(
-            lambda x: rough.linked(x)[0], side, level, limits=scale.limits
-        )
-    else:
-        limit = _compiled_limit(solution, target, side, level, scale.limits)
+def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> Limit:
+    scale, limit = one.scale, solution.estimate.profile_limit(one.quantity, side, level)
     lowest, highest = scale.limits
     if side == "lower" and limit.value <= lowest:
         value = -math.inf
@@ -58,10 +33,10 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
         value = one.linked(limit.params)[0]  # exact, where the search's integrals are rough
     else:  # the whole interval lies beyond
         value = limit.value
-    return End(value, limit.params, limit.verified)
+    return Limit(value, limit.params, limit.verified)
 
 
-def _all_cause_hazard_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
+def _all_cause_hazard_end(solution: Solution, one: Estimands, side: str, level: float) -> Limit:
     """A row's is the life table's, plus the limit of its excess hazard."""
     curves = one.subjects.curves
     assert curves.people is not None
@@ -81,14 +56,14 @@ def _falling_curve(quantile: Quantity, x: np.ndarray) -> Quantity:
     return attrs.evolve(curve, form=Form.WEIGHED, measure=measure, reads_people=True)
 
 
-def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
+def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -> Limit:
     """Where survival's own limit falls to the quantile's level.
 
     The parameters that give survival its limit at some time have a quantile further out, and there
     the next round begins. Near the plateau this is smooth, where the quantile itself is not.
     """
     sign = 1 if side == "upper" else -1
-    best = End(one.linked(solution.peaks[0].x)[0], solution.peaks[0].x, verified=True)
+    best = Limit(one.linked(solution.peaks[0].x)[0], solution.peaks[0].x, verified=True)
     curve = _falling_curve(one.question.quantity, best.params)
     for _ in range(MAX_ROUNDS):
         if sign * best.value >= one.scale.limits[1]:
@@ -103,8 +78,8 @@ def _quantile_end(solution: Solution, one: Estimands, side: str, level: float) -
         reached = one.linked(end.params)[0]
         if reached == best.value or not sign * (reached - best.value) > SETTLED:
             return best
-        best = End(reached, end.params, verified=True)
-    return End(sign * math.inf, best.params, verified=False)
+        best = Limit(reached, end.params, verified=True)
+    return Limit(sign * math.inf, best.params, verified=False)
 
 
 def _each_group(contrast: Estimands) -> tuple[Estimands, Estimands]:
@@ -115,7 +90,7 @@ def _each_group(contrast: Estimands) -> tuple[Estimands, Estimands]:
     )
 
 
-def _tangent(contrast: Estimands, x: np.ndarray) -> pull.Target | None:
+def _tangent(contrast: Estimands, x: np.ndarray) -> prediction.Target | None:
     """A difference of two survivals that changes near x as a contrast of quantiles does.
 
     A quantile moves by the change in survival there, divided by the density.
@@ -127,7 +102,7 @@ def _tangent(contrast: Estimands, x: np.ndarray) -> pull.Target | None:
         hazard = one.question._replace(quantity=QUANTITIES["hazard"], points=time)
         # Both groups have the same survival there, so the hazard will do for the density.
         log_factor = -Estimands.of(hazard, one.subjects).linked(x)[0]
-        if contrast.scale.link == pull.LOGARITHM:
+        if contrast.scale.link == prediction.LOGARITHM:
             log_factor -= log_time[0]
         if not math.isfinite(log_factor):
             return None
@@ -135,12 +110,12 @@ def _tangent(contrast: Estimands, x: np.ndarray) -> pull.Target | None:
         survival = hazard._replace(quantity=QUANTITIES["survival"])
         sums += one.subjects.group(0).sums(survival, time[0])
     first, second = np.array(log_factors) - np.logaddexp(*log_factors)
-    return target_of(sums, pull.DIFFERENCE, (first, second))
+    return target_of(sums, prediction.DIFFERENCE, (first, second))
 
 
 def _follow_tangents(
-    solution: Solution, contrast: Estimands, best: End, side: str, level: float
-) -> End:
+    solution: Solution, contrast: Estimands, best: Limit, side: str, level: float
+) -> Limit:
     """From a point of the interval, where the tangent's own limit is the point of tangency."""
     sign = 1 if side == "upper" else -1
     x, begun = best.params, best.value
@@ -148,20 +123,20 @@ def _follow_tangents(
         target = _tangent(contrast, x)
         if target is None:
             break
-        limit = _compiled_limit(solution, target, side, level, limits=(-1.0, 1.0))
+        limit = solution.estimate.profile_limit(as_quantity(target, (-1.0, 1.0)), side, level)
         reached = contrast.linked(limit.params)[0]
         if not limit.verified or not math.isfinite(reached):
             break
         gain = sign * (reached - best.value)
         if gain > 0:
-            best = End(reached, limit.params, verified=True)
+            best = Limit(reached, limit.params, verified=True)
         if abs(gain) <= CONTRAST_SETTLED * max(abs(best.value - begun), abs(best.value), SETTLED):
             return best
         x = limit.params if gain > 0 else (x + limit.params) / 2  # it has overshot
-    return End(sign * math.inf, best.params, verified=False)
+    return Limit(sign * math.inf, best.params, verified=False)
 
 
-def _quantile_contrast_end(solution: Solution, one: Estimands, side: str, level: float) -> End:
+def _quantile_contrast_end(solution: Solution, one: Estimands, side: str, level: float) -> Limit:
     """It is infinite if the quantile that would carry it there may never be reached."""
     sign = 1 if side == "upper" else -1
     later, earlier = _each_group(one)[::sign]
@@ -172,12 +147,12 @@ def _quantile_contrast_end(solution: Solution, one: Estimands, side: str, level:
     if earliest.value == math.inf:  # so the whole interval is at the other end
         return earliest._replace(value=-sign * math.inf)
     known = [solution.peaks[0].x, latest.params, earliest.params]
-    ends = [End(one.linked(x)[0], x, verified=True) for x in known]
+    ends = [Limit(one.linked(x)[0], x, verified=True) for x in known]
     best = max(ends, key=lambda end: np.nan_to_num(sign * end.value, nan=-math.inf))
     return _follow_tangents(solution, one, best, side, level)
 
 
-def profile_ends(solution: Solution, one: Estimands, level: float) -> tuple[End, End]:
+def profile_ends(solution: Solution, one: Estimands, level: float) -> tuple[Limit, Limit]:
     """The lower and the upper end, for a batch of one. The ends of the range are infinite."""
     find, quantity = _direct_end, one.question.quantity
     if quantity.form in (Form.INVERSE, Form.CROSSING) and one.others is None:

@@ -16,7 +16,7 @@ from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
 from ..predict.quantities import Form
 from ..training import can_profile, has_rows, solution_of
-from .delta import cure_rates_behind, delta_limits, is_borne_out, is_population_quantile
+from .delta import cure_rates_behind, delta_limits, delta_matches_likelihood, is_population_quantile
 from .profile import profile_ends
 
 METHODS = ("auto", "delta", "profile")
@@ -62,13 +62,13 @@ class _Judge:
         self.verified[k] = lower.verified and upper.verified
 
     def _passes_quickly(self, k: int) -> bool:
-        if not (self.solution.is_plain or self.solution.estimate.is_quadratic):
+        if not self.solution.is_plain:
             return False
         one, found = self.estimands.take([k]), self.delta.take([k])
         if is_population_quantile(one) and self.delta.ends[1, k] == math.inf:
             one = cure_rates_behind(one)  # the limits come from survival's band
             found = delta_limits(self.fitted, one, self.z)
-        return is_borne_out(self.solution, one, found, self.z)
+        return delta_matches_likelihood(self.solution, one, found, self.z)
 
     def _keep_agreeing_sides(self, k: int) -> bool:
         """Put back each delta limit that is near the profile's, and say whether both are."""

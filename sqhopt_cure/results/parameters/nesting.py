@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.layout import Columns
+from ...data.columns import Columns
 from ...data.subsample import stride
 from ...errors import DataError
 from ...fitting.fitted import FittedModel

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ...model.kernel import pull
-from ...model.targets import target_of
+import sqhopt
+
+from ...model.kernel import prediction
+from ...model.targets import as_quantity, target_of
 from ...model.time_axis import TimeAxis
 from . import lifetimes
 from .populations import Subjects
 from .quantities import Form, Question, Scale
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Estimands:
     """One for each of the question's points.
 
@@ -36,6 +39,8 @@ class Estimands:
         return self.question.points.size
 
     def take(self, chosen: Any) -> Estimands:
+        if len(self) == len(chosen) == 1:
+            return self  # with its `quantity`
         question = self.question._replace(points=self.question.points[chosen])
         others = None if self.others is None else self.others.take(chosen)
         return Estimands(question, self.subjects.take(chosen), self.scale, others)
@@ -73,21 +78,21 @@ class Estimands:
         """On the scale of their intervals, in the solver's unit of time."""
         with np.errstate(all="ignore"):
             first = self.subjects.logarithm(self.question, x)
-            if self.scale.link == pull.LOG_LOG:
+            if self.scale.link == prediction.LOG_LOG:
                 return np.log(-np.minimum(first, 0.0))
             if self.others is None:
                 return first
             second = self.others.logarithm(self.question, x)
-            if self.scale.link == pull.LOGARITHM:
+            if self.scale.link == prediction.LOGARITHM:
                 return first - second
-            if self.scale.link == pull.LOG_ODDS:
+            if self.scale.link == prediction.LOG_ODDS:
                 return np.log(np.expm1(-second) / np.expm1(-first))
             return np.exp(first) - np.exp(second)
 
     def in_users_units(self, linked: np.ndarray) -> np.ndarray:
         quantity = self.question.quantity
         unit = quantity.factor * self.subjects.curves.time_unit**quantity.time_power
-        if self.others is not None and self.scale.link == pull.LOGARITHM:
+        if self.others is not None and self.scale.link == prediction.LOGARITHM:
             unit = 1.0
         with np.errstate(all="ignore"):
             return self.scale.inverse(linked) * unit
@@ -111,7 +116,7 @@ class Estimands:
             return attrs.evolve(self, subjects=self.subjects.group(0))
         return self
 
-    def target(self, k: int) -> pull.Target | None:
+    def target(self, k: int) -> prediction.Target | None:
         """Prediction k for compiled code; None if it is no ratio of finite sums."""
         question, time = self.rough().question, float(self.question.points[k])
         sums, log_factors = [], []
@@ -122,3 +127,12 @@ class Estimands:
             sums += found[0]
             log_factors.append(found[1])
         return target_of(sums, self.scale.link, (log_factors[0], log_factors[-1]))
+
+    @functools.cached_property
+    def quantity(self) -> sqhopt.Quantity:
+        """For the profile of a batch of one. Its integrals are rough."""
+        target = self.target(0)
+        if target is not None:
+            return as_quantity(target, self.scale.limits)
+        rough = self.rough()
+        return sqhopt.Quantity(lambda x: rough.linked(x)[0], self.scale.limits)

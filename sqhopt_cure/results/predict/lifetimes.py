@@ -116,7 +116,8 @@ def _usual_edges(curves: Curves, begin: float, end: float, more: tuple[float, ..
 def _spanning_rows(curves: Curves, x: np.ndarray) -> Curves:
     """A few that span each linear predictor's range, whatever the rows' order."""
     spans = [predictor.span for predictor in curves.parameters.model.predictors]
-    predictors = [x[span] @ curves.design[span] for span in spans if span]
+    design = curves.uncoded().design
+    predictors = [x[span] @ design[span] for span in spans if span]
     ranks = np.round(TRIED_QUANTILES * (len(curves) - 1)).astype(int)
     rows = [np.lexsort([*predictors, leading])[ranks] for leading in predictors]
     return curves.take(np.unique(rows) if rows else [0])

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ...data.times import in_unit
 from ...model.curves import CURED, UNCURED, Term, event_after, event_at, no_event_by
-from ...model.kernel import pull
+from ...model.kernel import prediction
 from . import lifetimes
 
 
@@ -42,12 +42,12 @@ class Scale(NamedTuple):
 
 
 # The limits are the probabilities 1 − 1e-7 and 1e-7; and 1e±9 times the data's own unit.
-PROBABILITY = Scale(pull.LOG_LOG, lambda g: np.exp(-np.exp(g)), (-16.0, 2.78), wide=1.0)
-POSITIVE = Scale(pull.LOGARITHM, np.exp, (-20.0, 20.0), wide=1.0)
-DIFFERENCE = Scale(pull.DIFFERENCE, np.asarray, (-math.inf, math.inf), wide=math.inf)
-ODDS_RATIO = Scale(pull.LOG_ODDS, np.exp, (-20.0, 20.0), wide=2.0)
+PROBABILITY = Scale(prediction.LOG_LOG, lambda g: np.exp(-np.exp(g)), (-16.0, 2.78), wide=1.0)
+POSITIVE = Scale(prediction.LOGARITHM, np.exp, (-20.0, 20.0), wide=1.0)
+DIFFERENCE = Scale(prediction.DIFFERENCE, np.asarray, (-math.inf, math.inf), wide=math.inf)
+ODDS_RATIO = Scale(prediction.LOG_ODDS, np.exp, (-20.0, 20.0), wide=2.0)
 DIFFERENCE_OF_PROBABILITIES = Scale(
-    pull.DIFFERENCE, lambda d: np.clip(d, -1, 1), (-1 + 1e-8, 1 - 1e-8), wide=0.3
+    prediction.DIFFERENCE, lambda d: np.clip(d, -1, 1), (-1 + 1e-8, 1 - 1e-8), wide=0.3
 )
 
 

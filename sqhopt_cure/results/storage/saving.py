@@ -23,7 +23,8 @@ from ...fitting.variance import variance_for
 from ...io.writing import plain, to_json
 from ...model import parts
 from ...model.baseline import Baseline, resolve
-from ...model.parameters import Parameters, Units
+from ...model.design import Units
+from ...model.parameters import Parameters
 from ...model.parts import Distribution
 from ...model.predictors import ROLES
 from ...model.specification import Model, specify
@@ -118,7 +119,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "delta_holds": _delta_holds(fitted),
         "typical": fitted.evidence.typical,
         "layouts": [_layout_record(predictor.layout) for predictor in predictors],
-        "scaling": attrs.asdict(fitted.parameters.units),
+        "scaling": attrs.asdict(fitted.parameters.units, filter=attrs.filters.exclude("coded")),
         "solver": {
             "x": peak.x,
             "status": peak.status.name,

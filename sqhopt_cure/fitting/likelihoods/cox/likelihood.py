@@ -14,7 +14,6 @@ from ....data.sample import Sample
 from ....errors import DataError
 from ....model import parts
 from ....model.kernel.cox import profile
-from ....model.kernel.pull import Target
 from ....model.parameters import Parameters
 from ....model.parts import Distribution
 from ....model.specification import Model
@@ -103,10 +102,6 @@ class Cox(Likelihood):
     def objective(self, problem: Posed) -> Functions:
         args = (problem.kernel, _ladder(problem).risk_sets())
         return Functions(profile.loglik, profile.derivatives, args)
-
-    def pulled(self, problem: Posed, target: Target, asked: float, stiffness: float) -> Functions:
-        args = (problem.kernel, target, asked, stiffness, _ladder(problem).risk_sets())
-        return Functions(steps.pulled_loglik, steps.pulled_derivatives, args)
 
     def unit_terms(self, problem: Posed, x: np.ndarray, *args: Any) -> np.ndarray:
         return problem.by_unit(steps.profile_terms(x, *args))

@@ -12,7 +12,6 @@ import numpy as np
 import sqhopt
 
 from ....data.sample import Sample
-from ....model.kernel import pull
 from ....model.kernel.cox import profile
 from ....model.kernel.cox.sums import add_up, new_sums
 from ....model.kernel.cox.terms import RiskSets, Solved
@@ -146,32 +145,6 @@ def _terms_under(
 def profile_terms(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
     """Each of the kernel's rows' unweighted terms, under the best steps for x."""
     return _terms_under(x, kernel, sets, _best_log_jumps(x, kernel, sets))
-
-
-def pulled_loglik(
-    x: np.ndarray,
-    kernel: Kernel,
-    target: pull.Target,
-    asked: float,
-    stiffness: float,
-    sets: RiskSets,
-) -> float:
-    """As in `pull`, for a prediction that reads no step. Compiling it would gain little."""
-    miss = pull.linked(x, target) - asked
-    return profile.loglik(x, kernel, sets) - 0.5 * stiffness * miss * miss
-
-
-def pulled_derivatives(
-    x: np.ndarray,
-    kernel: Kernel,
-    target: pull.Target,
-    asked: float,
-    stiffness: float,
-    sets: RiskSets,
-) -> tuple[np.ndarray, np.ndarray]:
-    slope, hessian = profile.derivatives(x, kernel, sets)
-    pull.subtract_penalty(x, target, asked, stiffness, slope, hessian)
-    return slope, hessian
 
 
 def fitted_steps(x: np.ndarray, kernel: Kernel, sets: RiskSets, times: np.ndarray) -> Steps:

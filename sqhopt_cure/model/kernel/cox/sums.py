@@ -11,23 +11,15 @@ from sqhopt.native import cached, pointer
 
 from ....data.kinds import CENSORED
 from ..compiling import Row, entry, internal
-from ..curvature import STEP, probe_steps
+from ..derivatives import STEP, probe_steps
+from ..lines import PER_SLOT, STEP_A, STEP_B, first_line, is_free, second_line
 from ..maths import dot
-from ..records import COVARIATES, WEIGHT, Block, Kernel
-from ..scratch import BLOCK, ONES, PRODUCT, UNMOVED
-from ..stages import FAMILY, HAZARD, column, load_block, open_scratch, set_parameters
+from ..projection import covariate, project
+from ..records import COUNT, FIRST, IS_CODED, LINE, SLOT, WEIGHT, Block, Kernel
+from ..scratch import BLOCK, ONES, UNMOVED
+from ..stages import HAZARD, column, load_block, open_scratch, set_parameters
 from ..value import MOST_CANCELLED
-from .terms import (
-    DERIVATIVE_LINES,
-    JUMP,
-    SLOTS,
-    RiskSets,
-    differentiate,
-    event_jump,
-    first_line,
-    load_steps,
-    second_line,
-)
+from .terms import JUMP, OUT_LENGTH, SLOTS, RiskSets, differentiate, event_jump, load_steps
 
 # The columns of `Sums.by_step`. Row k has the derivatives in p, the log of position k, and in w,
 # the log of the jump that follows that position.
@@ -98,33 +90,34 @@ def _add_steps(block: Block, sets: RiskSets, first: int, out: Row, by_step: np.n
 
 
 @internal
-def _covariate(block: Block, slot: int, j: int) -> Row:
-    if slot == FAMILY:
-        return pointer(block.work, ONES)
-    return column(block, COVARIATES + j)
+def _add_crossed(
+    block: Block, groups: np.ndarray, g: int, sets: RiskSets, first: int, out: Row, sums: Sums
+) -> None:
+    """The cross derivatives of the steps with the parameters of group g."""
+    weight, p, is_coded = column(block, WEIGHT), groups[g, SLOT], groups[g, IS_CODED]
+    with_a, with_w = second_line(out, p, HAZARD), second_line(out, p, JUMP)
+    codes = covariate(block, groups[g, LINE])
+    for k in range(1 if is_coded else groups[g, COUNT]):
+        entries = covariate(block, groups[g, LINE] + k + is_coded)
+        for i in range(block.rows):
+            j, factor = (
+                groups[g, FIRST] + (int(codes[i]) if is_coded else k),
+                weight[i] * entries[i],
+            )
+            sums.with_p[sets.position[first + i], j] += factor * (with_a[i] - with_w[i])
+            if block.kind != CENSORED:
+                sums.with_w[event_jump(sets, first + i), j] += factor * with_w[i]
 
 
 @internal
 def _add_parameters(
-    block: Block, spans: np.ndarray, sets: RiskSets, first: int, out: Row, sums: Sums
+    block: Block, groups: np.ndarray, steps: Row, sets: RiskSets, first: int, out: Row, sums: Sums
 ) -> None:
-    weight, product = column(block, WEIGHT), pointer(block.work, PRODUCT)
-    for p in range(SLOTS):
-        with_a, with_w = second_line(out, p, HAZARD), second_line(out, p, JUMP)
-        for j in range(spans[p, 0], spans[p, 1]):
-            covariate, slope = _covariate(block, p, j), first_line(out, p)
-            for i in range(block.rows):
-                factor = weight[i] * covariate[i]
-                sums.slope[j] += factor * slope[i]
-                sums.with_p[sets.position[first + i], j] += factor * (with_a[i] - with_w[i])
-                if block.kind != CENSORED:
-                    sums.with_w[event_jump(sets, first + i), j] += factor * with_w[i]
-            for q in range(SLOTS):
-                second = second_line(out, p, q)
-                for i in range(block.rows):
-                    product[i] = weight[i] * covariate[i] * second[i]
-                for other in range(spans[q, 0], min(spans[q, 1], j + 1)):
-                    sums.hessian[j, other] += dot(product, _covariate(block, q, other), block.rows)
+    weight, slope, hessian = column(block, WEIGHT), pointer(sums.slope, 0), pointer(sums.hessian, 0)
+    project(block, groups, steps, out, weight, np.bool_(False), slope, hessian, sums.slope.size)
+    for g in range(len(groups)):
+        if is_free(steps, groups[g, SLOT]):
+            _add_crossed(block, groups, g, sets, first, out, sums)
 
 
 @cached
@@ -135,29 +128,30 @@ def add_up(
     """The log-likelihood under these steps; -inf where it overflows or is not defined."""
     if not _set_steps(log_jumps, sums):
         return -math.inf
-    scratch, place = open_scratch(kernel, x, 2 * SLOTS + DERIVATIVE_LINES * BLOCK)
+    scratch, place = open_scratch(kernel, x, PER_SLOT * SLOTS + OUT_LENGTH)
     point, steps = pointer(scratch, place), pointer(scratch, place + x.size)
-    out = pointer(steps, 2 * SLOTS)
+    out = pointer(steps, PER_SLOT * SLOTS)
     extra = set_parameters(kernel, point, pointer(scratch, 0))
     for i in range(BLOCK):
         scratch[ONES + i] = 1.0
     for slot in range(SLOTS):
-        steps[2 * slot] = steps[2 * slot + 1] = 0.0
+        a = b = 0.0
         if slot in (HAZARD, JUMP):
-            steps[2 * slot], steps[2 * slot + 1] = STEP, -STEP
+            a, b = STEP, -STEP
         elif sums.slope.size > 0:
-            steps[2 * slot], steps[2 * slot + 1] = probe_steps(kernel, point, slot)
+            a, b = probe_steps(kernel, point, slot)
+        steps[PER_SLOT * slot + STEP_A], steps[PER_SLOT * slot + STEP_B] = a, b
 
     total = lost = cancelled = 0.0
     first = kernel.first
     for kind in range(CENSORED + 1):
         while first < kernel.ends[kind]:
-            block = load_block(kernel, point, pointer(scratch, 0), kind, first)
+            block = load_block(kernel, point, pointer(scratch, 0), kind, first, kernel.ends[kind])
             load_steps(block, sets, first, pointer(sums.cumulative, 0), pointer(sums.jumps, 0))
             differentiate(block, sets.is_mixture, extra, steps, out)
             _add_steps(block, sets, first, out, sums.by_step)
             if sums.slope.size > 0:
-                _add_parameters(block, kernel.spans, sets, first, out, sums)
+                _add_parameters(block, kernel.groups, steps, sets, first, out, sums)
             terms, weight = pointer(scratch, UNMOVED), column(block, WEIGHT)
             for i in range(block.rows):
                 cancelled += abs(weight[i] * terms[i])

@@ -11,6 +11,7 @@ from sqhopt.native import call, pointer, select
 
 from ....data.kinds import CENSORED
 from ..compiling import Row, inlined, internal, merged
+from ..lines import PER_SLOT, STEP_A, STEP_B, first_line, is_free, second_line
 from ..maths import exp, log, survival_and_failure
 from ..records import Block
 from ..scratch import (
@@ -46,9 +47,9 @@ JUMP = TIME_SCALE
 SLOTS = DESTRUCTIVE + 1
 # The scratch's lines for times hold each row's Λ and jump, and the next its exp(ν).
 POSITION, WIDTH, RISK = TIME, UPPER_TIME, STRETCHED
-# The lines of `out` in `differentiate`.
-FIRSTS, SECONDS, RISES = 0, SLOTS * BLOCK, SLOTS * (SLOTS + 1) * BLOCK
-DERIVATIVE_LINES = SLOTS * (SLOTS + 3)
+# `out` in `differentiate` has the slots' lines, and then two rises for each slot.
+RISES = SLOTS * (SLOTS + 3) // 2 * BLOCK
+OUT_LENGTH = RISES + 2 * SLOTS * BLOCK
 
 LARGEST_NU = 600.0  # beyond, exp(ν) times Λ could be 0·∞
 # Of the log rate over a step. Below, Simpson's rule is good to 1e-13, and above, a difference is.
@@ -176,16 +177,6 @@ def fill_terms(block: Block, is_mixture: bool, family_value: float) -> None:
 
 
 @inlined
-def first_line(out: Row, p: int) -> Row:
-    return pointer(out, FIRSTS + p * BLOCK)
-
-
-@inlined
-def second_line(out: Row, p: int, q: int) -> Row:
-    return pointer(out, SECONDS + (max(p, q) * SLOTS + min(p, q)) * BLOCK)
-
-
-@inlined
 def _rise_line(out: Row, p: int, side: int) -> Row:
     return pointer(out, RISES + (2 * p + side) * BLOCK)
 
@@ -196,13 +187,13 @@ def _own_differences(
 ) -> None:
     work = block.work
     for side in range(2):
-        work[SHIFTS + p] = steps[2 * p + side]
+        work[SHIFTS + p] = steps[PER_SLOT * p + side]
         fill_terms(block, is_mixture, extra)
         rise = _rise_line(out, p, side)
         for i in range(block.rows):
             rise[i] = work[TERMS + i] - work[UNMOVED + i]
     work[SHIFTS + p] = 0.0
-    a, b = steps[2 * p], steps[2 * p + 1]
+    a, b = steps[PER_SLOT * p + STEP_A], steps[PER_SLOT * p + STEP_B]
     rise_a, rise_b = _rise_line(out, p, 0), _rise_line(out, p, 1)
     first, second = first_line(out, p), second_line(out, p, p)
     over_a, over_b, scale = 1 / a, 1 / b, 2 / (a - b)
@@ -218,7 +209,7 @@ def _cross_differences(
     """From both sides, since the steps take up nearly all of α's curvature, but not its error."""
     work, second = block.work, second_line(out, p, q)
     for side in range(2):
-        a, b = steps[2 * p + side], steps[2 * q + side]
+        a, b = steps[PER_SLOT * p + side], steps[PER_SLOT * q + side]
         work[SHIFTS + p], work[SHIFTS + q] = a, b
         fill_terms(block, is_mixture, extra)
         rise, other_rise, scale = _rise_line(out, p, side), _rise_line(out, q, side), 0.5 / (a * b)
@@ -239,11 +230,11 @@ def differentiate(block: Block, is_mixture: bool, extra: float, steps: Row, out:
     # Only the second kind of event needs probes of its jump. The first is linear in the log jump.
     skipped = JUMP if is_mixture or block.kind == CENSORED else -1
     for p in range(SLOTS):
-        if steps[2 * p] == 0 or p == skipped:
+        if not is_free(steps, p) or p == skipped:
             continue
         _own_differences(block, is_mixture, extra, steps, p, out)
         for q in range(p):
-            if steps[2 * q] != 0 and q != skipped:
+            if is_free(steps, q) and q != skipped:
                 _cross_differences(block, is_mixture, extra, steps, p, q, out)
     if is_mixture and block.kind != CENSORED:
         in_jump = first_line(out, JUMP)

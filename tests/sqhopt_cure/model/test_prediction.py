@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 import pytest
-from cure_helpers import solution_of, trial
+from cure_helpers import differences, solution_of, trial
 
 import sqhopt_cure as sc
+from sqhopt.inference.profile.pull import compiled_pull
 from sqhopt_cure.results.fit import fitted_model
 from sqhopt_cure.results.predict.answers import pose
 from sqhopt_cure.results.predict.predicting import Whom
@@ -36,16 +37,9 @@ def test_the_slope_and_the_curvature_are_the_values(asked, settings, kind):
     fitted = fitted_model(fit())
     estimands = pose(fitted, Request(**asked), Whom(None, settings, kind)).estimands
     x = np.append(fitted.x[:-1], 0.5)
-    pulled = solution_of(fit()).problem.pulled(estimands.target(0), estimands.linked(x)[0] + 1, 300)
+    objective = solution_of(fit()).problem.objective(x)
+    pulled = compiled_pull(objective, estimands.quantity)(estimands.linked(x)[0] + 1, 300)
     slope, hessian = pulled.derivatives(x, *pulled.args)
-    steps = 3e-4 * np.eye(x.size)
-    rises = [pulled(x + step) - pulled(x - step) for step in steps]
-    bends = [
-        [
-            pulled(x + a + b) - pulled(x + a - b) - pulled(x - a + b) + pulled(x - a - b)
-            for a in steps
-        ]
-        for b in steps
-    ]
-    assert slope == pytest.approx(np.divide(rises, 6e-4), abs=1e-5 * np.abs(slope).max())
-    assert hessian == pytest.approx(np.divide(bends, 36e-8), abs=2e-4 * np.abs(hessian).max())
+    expected_slope, expected_hessian = differences(pulled, x)
+    assert slope == pytest.approx(expected_slope, abs=1e-5 * np.abs(slope).max())
+    assert hessian == pytest.approx(expected_hessian, abs=2e-4 * np.abs(hessian).max())
