@@ -114,7 +114,7 @@ def _read(
         table = statistical.read_statistical(content, kind, name, path, encoding)
     else:
         decoded, used = text.decode(content, name, encoding)
-        if encoding is None and not used.startswith("utf"):
+        if encoding is None and used == "cp1252" and not decoded.isascii():
             guesses.append("the encoding as Windows-1252")
         rows, sep = text.read_rows(decoded, name, sep, skip_rows, expect)
         may_split = sep == "," and decimal != "." and not text.has_quoted_row_numbers(decoded)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import collections
 import csv
 import io
@@ -22,42 +21,44 @@ WITHOUT_HEADER = 0.4  # this outweighs a few ragged rows
 WITH_STRONGER_MARK = 0.9  # this breaks ties
 WITHOUT_EXPECTED = 0.8  # a column's known name counts for more than that
 SPACES_AGREE = 0.9  # prose has spaces too, so nearly every row must split alike
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+# Ctrl-Z, and the delimiters of database dumps. chardet takes a file with 1% of them for binary.
+_CONTROLS_AS_TABS = bytes.maketrans(b"\x1a\x01\x1e\x1f", b"\t\t\t\t")
 
 
-def _encodings(content: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return [encoding]
-    head = content[:4000]
-    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+def _detect_encoding(content: bytes) -> str | None:
+    """One of `ENCODINGS`, or None if the content is text in none of them."""
+    import chardet
+
+    end = len(content.rstrip(b"\x00"))  # without padding, but in whole UTF-32 units
+    content = content[: end + -end % 4].translate(_CONTROLS_AS_TABS)
+    return chardet.detect(
+        content,
+        max_bytes=len(content) + 1,
+        include_encodings=ENCODINGS,
+        no_match_encoding=None,
+        compat_names=False,
+    )["encoding"]
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     """The text, and the encoding that gave it."""
-    tried = [encoding] if encoding else _encodings(content)
-    for candidate in tried:
-        try:
-            text = content.decode(candidate).lstrip("\ufeff").rstrip("\x1a\x00")
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise ValueError(
-                f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252"
-            ) from None
-        if "\x00" not in text:
-            return text, candidate
-    raise DataError(
-        f"{name} is not text in {' or '.join(tried)}; name its encoding with encoding "
-        "(--encoding), or save it as CSV in UTF-8"
+    refusal = DataError(
+        f"{name} is not text in {encoding or 'utf-8, utf-16 or cp1252'}; name its encoding with "
+        "encoding (--encoding), or save it as CSV in UTF-8"
     )
+    used = encoding or _detect_encoding(content)
+    if used is None:
+        raise refusal
+    try:
+        text = content.decode(used).lstrip("\ufeff").rstrip("\x1a\x00")
+    except UnicodeError:
+        raise refusal from None
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
+    if "\x00" in text:
+        raise refusal
+    return text, used
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
