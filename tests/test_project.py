@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cure_helpers import trial
-from pages import printed, reads_the_same
+from pages import misprints
 from processes import TIME_LIMIT, run_python
 
 import sqhopt
@@ -118,7 +118,6 @@ def pages():
 
 
 @pytest.mark.parametrize("page", list(pages()))
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(
     page, tmp_path, monkeypatch
 ):
@@ -126,6 +125,14 @@ def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    for block, found in printed(text):
-        assert reads_the_same(block[3], found), f"{block[2]}now prints\n{found}"
+    wrong = misprints(text)
+    assert not wrong, "\n".join(wrong)
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
+
+
+@pytest.mark.parametrize("code", ["```python\nprint(0.25)\n```", "```sh\necho 0.25\n```"])
+def test_a_page_that_hides_or_misstates_an_output_is_caught(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not misprints(f"{code}\n\n```text\n0.25\n```")
+    assert misprints(f"{code}\n\n```text\n0.28\n```")
+    assert misprints(code)

@@ -1,4 +1,4 @@
-"""Run the code of the manual's pages. A text block right after Python is what that prints.
+"""Run the code of the manual's pages. A text block right after code is all that it prints.
 
 `python tests/helpers/pages.py PAGE...` writes those outputs, and the figures, anew.
 """
@@ -21,20 +21,32 @@ BLOCK = re.compile(r"```(python|sh)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOT
 NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?)")
 
 
+def run(language, code, names):
+    """What a block writes to standard output. `names` holds the page's Python variables."""
+    if language == "sh":
+        command = ["bash", "-e", "-o", "pipefail", "-c", code]
+        return subprocess.check_output(command, encoding="utf-8", timeout=TIME_LIMIT)
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        exec(code, names)
+    return output.getvalue()
+
+
 def printed(text):
-    """Each block that shows its output, with what it prints now. It runs in the current folder."""
+    """Each block of code, with what it prints now. It runs in the current folder."""
     shutil.copytree(ROOT / "examples", "examples", dirs_exist_ok=True)
     names = {"__name__": "docs"}
     for block in BLOCK.finditer(text):
-        if block[1] == "sh":
-            subprocess.run(
-                ["sh", "-ec", block[2]], check=True, capture_output=True, timeout=TIME_LIMIT
-            )
-            continue
-        with contextlib.redirect_stdout(io.StringIO()) as output:
-            exec(block[2], names)
-        if block[3] is not None:
-            yield block, "".join(f"{line.rstrip()}\n" for line in output.getvalue().splitlines())
+        output = run(block[1], block[2], names)
+        yield block, "".join(f"{line.rstrip()}\n" for line in output.splitlines())
+
+
+def misprints(text):
+    """Each block's code and output, where the page shows something else, or nothing."""
+    return [
+        f"{block[2]}now prints\n{found}"
+        for block, found in printed(text)
+        if not reads_the_same(block[3] or "", found)
+    ]
 
 
 def reads_the_same(shown, found):
@@ -54,7 +66,8 @@ def refresh(page):
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for block, output in reversed(list(printed(text))):
-            text = text[: block.start(3)] + output + text[block.end(3) :]
+            shown = f"\n\n```text\n{output}```" if output else ""
+            text = f"{text[: block.end(2)]}```{shown}{text[block.end() :]}"
         for figure in Path(folder).glob("*.png"):
             shutil.copy(figure, page.parent)
         os.chdir(ROOT)
