@@ -4,15 +4,19 @@ import ast
 import math
 
 import awkward
+import independent
 import numpy as np
 import pandas as pd
 import pytest
 from cure_helpers import design, said, solution_of
+from independent_search import Search
 from scipy import optimize, special, stats
 
 import sqhopt_cure as sc
 
 CUT_OFF = stats.chi2.ppf(0.95, 1)
+# An unverified limit is the end of its range, which no search can fault. Other seeds have none.
+MOST_UNVERIFIED = {24: 2, 26: 1, 29: 3, 32: 2}
 
 
 @pytest.mark.parametrize("seed", [2, 3, 9, 10, 12, 24, 26, 29, 31, 32, 43, 68, 100, 151])
@@ -20,6 +24,8 @@ def test_the_independent_search_finds_no_fault(seed):
     record = awkward.judge(seed)
     assert record.counts["parameter limits"] + record.counts["prediction limits"] > 0
     assert record.failures == []
+    assert record.counts["wide limit"] == 0
+    assert record.counts["marked"] <= MOST_UNVERIFIED.get(seed, 0)
 
 
 def test_a_limit_is_found_from_a_coefficient_that_has_run_away():
@@ -101,7 +107,8 @@ def test_an_interval_holds_a_distant_step_that_is_just_inside(e1684):
     fit = e1684(baseline="piecewise")
     assert fit.loglik - CUT_OFF / 2 < -371.497
     estimate, _ = solution_of(fit).coordinates_for(1)  # all twelve intervals take ten times as long
-    assert estimate.profile_limit("TRT", "upper").value == math.inf
+    limit = estimate.profile_limit("TRT", "upper")
+    assert (limit.value, limit.verified) == (math.inf, True)
 
 
 def test_a_higher_maximum_comes_with_a_start_that_reaches_it():
@@ -174,7 +181,9 @@ def test_the_released_trials_spline_allows_nobody_to_be_cured(shared):
     fit = sc.fit(shared / "releases" / "trial.csv", "years", "relapsed", **options)
     row = {"arm": "control", "age": 45.0, "z": 0.5}
     assert said(fit, "rival maximum is only 1.64 lower")
-    assert fit.cure_rate(row)["lower"][0] == 0
+    rate = fit.cure_rate(row)
+    assert rate["lower"][0] == 0
+    assert "verified" not in rate
 
 
 def two_arms(rows, seed, end):
@@ -212,9 +221,21 @@ def test_a_contrast_of_quantiles_has_the_limits_of_its_own_profile(kind):
 
 
 def test_a_contrast_is_unbounded_where_a_median_may_never_be_reached():
-    fit = sc.fit(two_arms(60, seed=0, end=8), formula="x", model="mixture")
-    assert fit.cure_rate({"x": 1}, method="profile")["upper"][0] > 0.5
-    assert fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.5)["upper"][0] == math.inf
+    data = two_arms(60, seed=0, end=8)
+    options = {"formula": "x", "model": "mixture", "baseline": "weibull"}
+    fit = sc.fit(data, **options)
+    highest = fit.cure_rate({"x": 1}, method="profile")["upper"][0]
+    assert 0.5 < highest < 1
+
+    scales = independent.parameter_scales(options, knots=[])
+    search = Search(independent.model_of(data, options, knots=[]), scales, np.zeros(4), seed=0)
+    rate = independent.Quantity(independent.CURE_RATE, 1.0, np.ones(2), np.empty(0))
+    deviance = 2 * (search.ends[0].loglik - search.profile_prediction(rate, highest).loglik)
+    assert deviance == pytest.approx(CUT_OFF, abs=5e-3)
+
+    medians = fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.5)
+    assert medians["upper"][0] == math.inf
+    assert "verified" not in medians
     with pytest.warns(sc.CureWarning, match="two infinite values"):
         fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.95)
 
@@ -278,7 +299,15 @@ def test_a_difference_goes_on_past_the_plateau_where_neither_arm_is_cured():
     assert found["lower"].iloc[0] == pytest.approx(-0.2132, abs=1e-3)
 
 
+# Both limits are the extremes that SLSQP found from 150 starts, on `independent.loglik`.
 def test_a_pull_that_is_stiffened_again_and_again_does_not_overflow():
     found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile").iloc[0]
     assert found["lower"] <= 0.025 + 1e-3
-    assert found["upper"] >= 0.722 - 1e-3
+    assert found["upper"] == pytest.approx(0.72215, abs=1e-3)
+
+
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="0 stands for it, as unverified")
+def test_a_mean_cure_rates_lower_limit_is_the_step_that_cures_one_row_of_40():
+    found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile")
+    assert found["lower"][0] == pytest.approx(1 / 40, abs=1e-3)
+    assert "verified" not in found
