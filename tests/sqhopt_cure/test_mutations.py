@@ -120,6 +120,8 @@ def without_checksum(record):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:the interval of .* is doubtful:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:column .* is missing in row:sqhopt_cure.CureWarning")
 def test_a_mutated_fit_without_a_checksum_gives_no_traceback(record, tmp_path):
     assert numbers(without_checksum(record), tmp_path) == numbers(record, tmp_path)
     refused = 0

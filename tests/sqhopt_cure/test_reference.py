@@ -38,6 +38,13 @@ def fit_case(name, baseline=None, **options):
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if case["peer"] != "smcure"])
+@pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:nobody is at risk before:sqhopt_cure.CureWarning")
 def test_the_peers_maximum_is_reached(name):
     case, fit = CASES[name], fit_case(name)
     loglik = case["loglik"] if case.get("peer_converged", True) else case["loglik_independent"]
@@ -59,6 +66,9 @@ def test_the_peers_maximum_is_reached(name):
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "boxcox" in name])
+@pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_the_profile_of_alpha_is_the_references(name):
     case, fit = CASES[name], fit_case(name)
     profile = fit.profile("alpha", list(map(float, case["profile_loglik"])))
@@ -75,6 +85,10 @@ def test_the_profile_of_alpha_is_the_references(name):
 
 
 @pytest.mark.parametrize("baseline", ["piecewise", "spline"])
+@pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_the_shape_free_baselines_are_near_smcure(baseline):
     """At the maximum that smcure stops at. The spline has a higher one, where cure is a step."""
     fit = fit_case("e1684_smcure_ph", baseline, start={"Intercept": 1.0})
@@ -84,6 +98,10 @@ def test_the_shape_free_baselines_are_near_smcure(baseline):
         )
 
 
+@pytest.mark.filterwarnings("ignore:.* rows leave at their entry:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:nobody is at risk before:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_rows_that_leave_as_they_enter_are_counted(shared):
     data = pd.read_csv(shared / "data" / "channing.csv").query("age >= ageentry")
     fit = sc.fit(data, "age", "death", entry="ageentry", model="mixture")
@@ -91,6 +109,7 @@ def test_rows_that_leave_as_they_enter_are_counted(shared):
     assert any("4 censored rows leave at their entry" in text for text in fit.warnings)
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*the step rule:sqhopt_cure.CureWarning")
 def test_the_published_settings_return_the_authors_points(shared):
     samples, points = (
         pd.read_csv(shared / "published" / "replay" / f"{n}.csv") for n in ("samples", "points")

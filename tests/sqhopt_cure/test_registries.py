@@ -90,6 +90,7 @@ def error_of_positive(table):
         "colondc_relative_promotion_weibull_scale_shape",
     ],
 )
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
 def test_all_cause_predictions_are_flexsurvs(name):
     record = record_of(name)
     fit = peers_fit(record)
@@ -118,6 +119,7 @@ def test_all_cause_predictions_are_flexsurvs(name):
 @pytest.mark.parametrize(
     "name", ["colondc_cuRe_mixture_weibull_no_covariates", "colondc_cuRe_mixture_weibull"]
 )
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
 def test_life_years_and_crude_probabilities_are_cures(name):
     record = record_of(name)
     fit = peers_fit(record)

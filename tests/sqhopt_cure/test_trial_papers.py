@@ -70,6 +70,12 @@ def in_peers_terms(fit, record):
 
 
 @pytest.mark.parametrize("record", CASES.values(), ids=CASES)
+@pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:.* rows are censored at:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:column .* repeats a subject:sqhopt_cure.CureWarning")
 def test_the_fit_is_the_peers(record):
     fit = fit_of(record)
     found = in_peers_terms(fit, record)
@@ -100,6 +106,8 @@ CLUSTERED = {name: record for name, record in CASES.items() if "cluster" in reco
 
 
 @pytest.mark.parametrize("record", CLUSTERED.values(), ids=CLUSTERED)
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_the_errors_over_clusters_are_the_peers(record):
     found = in_peers_terms(fit_of(record, record["cluster"]), record)
     assert found.loc["error"].to_dict() == pytest.approx(

@@ -29,7 +29,6 @@ def published(seed, n=250):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.filterwarnings("ignore:no plateau")
 def test_a_simulated_trial_comes_back(seed):
     rows, points, at_risk = published(seed, n=[60, 250, 1000][seed % 3])
     rebuilt = sc.from_kaplan_meier(points, at_risk)

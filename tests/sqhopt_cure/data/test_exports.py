@@ -27,6 +27,7 @@ def assert_tidy(result, formula, days_in_unit=1.0):
     assert result.loglik == pytest.approx(expected.loglik, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_cbioportal_has_comments_coded_statuses_and_markers():
     table = sc.read(EXPORTS / "data_clinical_patient.txt")
     assert table.names[0] == "PATIENT_ID"
@@ -41,6 +42,7 @@ def test_cbioportal_has_comments_coded_statuses_and_markers():
     assert "'[Not Available]' (1 in 'OS_MONTHS')" in summary
 
 
+@pytest.mark.filterwarnings("ignore:column .* repeats a subject:sqhopt_cure.CureWarning")
 def test_gdc_has_two_columns_of_times_and_two_rows_a_case():
     options = GDC | {"last_contact": "diagnoses.days_to_last_follow_up"}
     path = EXPORTS / "clinical.tsv"
@@ -51,6 +53,8 @@ def test_gdc_has_two_columns_of_times_and_two_rows_a_case():
     assert said(fit(path, **options), "'cases.submitter_id' repeats a subject")
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the dropped rows are all the censored:sqhopt_cure.CureWarning")
 def test_dropping_all_the_living_is_said_and_not_taken_for_a_lack_of_cure():
     result = fit(EXPORTS / "clinical.tsv", **GDC, subject="cases.submitter_id")
     assert said(result, "the dropped rows are all the censored ones")
@@ -58,6 +62,7 @@ def test_dropping_all_the_living_is_said_and_not_taken_for_a_lack_of_cure():
     assert "no evidence" not in str(result.summary())
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_seers_deaths_at_0_happened_by_zero_time():
     path, event = EXPORTS / "case_listing.csv", "Vital status recode (study cutoff used)"
     options = {"time": "Survival months", "event": event, "formula": "Age recode"}
@@ -88,6 +93,7 @@ def test_redcap_spreads_a_record_over_rows():
     assert "C(arm)[T.2]" in result.params
 
 
+@pytest.mark.filterwarnings("ignore:column 'PARAMCD' has the values:sqhopt_cure.CureWarning")
 def test_adtte_needs_its_endpoint_chosen(tmp_path):
     xpt = tmp_path / "adtte.xpt"
     pyreadstat.write_xport(pd.read_csv(EXPORTS / "adtte.csv"), str(xpt), file_format_version=5)
@@ -117,6 +123,7 @@ def test_pieces_of_follow_up_are_no_repeated_subjects():
 
 @pytest.mark.parametrize("marker", ["[Not Available]", "--", "'--", "Unknown"])
 @pytest.mark.parametrize("event_value", [None, 1])
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_a_registrys_markers_are_missing_times_statuses_and_measurements(marker, event_value):
     text = CSV + f"{marker},1,50,A\n5,{marker},50,A\n5,1,{marker},A\n"
     result = fit(io.StringIO(text), event_value=event_value)
@@ -132,6 +139,7 @@ def test_unknown_stays_a_level_of_a_category():
     assert_clean(fit(coded, formula="age + C(site)"))
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_more_spellings_of_missing_apply_to_any_source_and_to_new_rows():
     text = CSV + "-9,1,50,A\n5,-9,50,A\n5,1,-9.0,A\n5,1,50,?\n"
     missing = ["-9", "?"]
@@ -155,6 +163,7 @@ def test_a_blank_lower_end_is_left_censoring():
     assert f"{early.sum()} rows with no 'time' as left-censored" in result.summary()
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_missing_matches_dates_single_precision_and_categories():
     start = pd.Timestamp("2001-01-01")
     rows = CLEAN.assign(start=start, time=start + pd.to_timedelta(CLEAN["time"], "D"))
@@ -167,6 +176,9 @@ def test_missing_matches_dates_single_precision_and_categories():
     assert (result.n, result.loglik) == (240, pytest.approx(fit(CLEAN).loglik, abs=1e-4))
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_an_unknown_upper_end_and_the_order_of_dates_are_told():
     text = "start,seen,found\n" + "".join(
         f"01/01/2001,{day}/02/2001,{'Unknown' if day % 3 else f'{day}/0{3 + day % 5}/2001'}\n"
@@ -180,6 +192,7 @@ def test_an_unknown_upper_end_and_the_order_of_dates_are_told():
     assert "as day/month" in summary
 
 
+@pytest.mark.filterwarnings("ignore:column 'time' holds durations:sqhopt_cure.CureWarning")
 def test_zero_time_may_be_a_duration():
     days = CLEAN["time"].mask(CLEAN.index == CLEAN["event"].idxmax(), 0)
     spans = CLEAN.assign(time=pd.to_timedelta(days, "D"))

@@ -225,7 +225,8 @@ def test_what_is_not_ours_gets_our_spelling_or_a_limit(formula, message):
 
 
 def test_a_test_for_a_level_that_no_row_has_is_warned_of():
-    fit = sc.fit(ROWS, formula="I(site %in% c('a', 'typo'))", model="mixture")
+    with pytest.warns(sc.CureWarning, match="'site' has no level"):
+        fit = sc.fit(ROWS, formula="I(site %in% c('a', 'typo'))", model="mixture")
     assert "'site' has no level 'typo'; its levels are 'A', 'B', 'C'" in fit.warnings
     expected = sc.fit(ROWS, formula="I(site == 'A')", model="mixture")
     assert fit.loglik == pytest.approx(expected.loglik)

@@ -72,6 +72,7 @@ def test_two_kinds_of_event_must_be_chosen_between():
     assert "censored: event = Alive, Dead of other cause" in summary
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_a_code_that_is_labelled_unknown_is_missing(labelled):
     more = pd.DataFrame(
         {"time": [999, 5, 5], "event": [1, 9, 1], "age": [50, 50, 999], "site": "A"}

@@ -93,9 +93,10 @@ def test_a_range_of_ages_stands_for_each_of_them():
 
 
 def test_a_table_that_stops_short_of_old_age_is_warned_of():
-    assert said(
-        life.fit(background=sc.LifeTable(ROWS.query("age <= 75"), **life.COLUMNS)), "age 75"
-    )
+    with pytest.warns(sc.CureWarning, match="the life table ends"):
+        assert said(
+            life.fit(background=sc.LifeTable(ROWS.query("age <= 75"), **life.COLUMNS)), "age 75"
+        )
     assert not said(life.fitted(), "life table")
 
 

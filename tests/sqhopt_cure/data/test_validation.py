@@ -29,6 +29,7 @@ def test_plain_event_codings_need_no_help(words):
     assert f"{result.n_events} events (event = {words[0]})" in result.summary()
 
 
+@pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
 def test_other_codings_are_listed_and_never_guessed():
     events = CLEAN["event"].sum()
     with pytest.raises(
@@ -45,6 +46,7 @@ def test_other_codings_are_listed_and_never_guessed():
     assert said(named, "marks censoring")
 
 
+@pytest.mark.filterwarnings("ignore:column 'time' holds durations:sqhopt_cure.CureWarning")
 def test_durations_and_dates_are_times():
     days = CLEAN.assign(time=CLEAN["time"].round() + 1)
     start = pd.Timestamp("2001-01-01") + pd.to_timedelta(CLEAN.index * 3, "D")
@@ -121,6 +123,7 @@ def test_bad_values_are_refused_with_their_place(data, options, message):
 
 
 @pytest.mark.parametrize("blank", ["", "NA", "n/a", ".", "NULL"])
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_missing_values_drop_the_row_with_a_count(blank):
     result = fit(io.StringIO(CSV + f"5,1,{blank},A\n{blank},1,{blank},A\n5,{blank},50,{blank}\n"))
     assert_clean(result)
@@ -137,6 +140,7 @@ def test_a_row_censored_at_time_0_is_kept_and_adds_nothing():
     assert (result.n, result.loglik) == (241, pytest.approx(fit(CLEAN).loglik))
 
 
+@pytest.mark.filterwarnings("ignore:column .* differ only in case:sqhopt_cure.CureWarning")
 def test_spellings_of_one_level_are_merged_and_reported():
     result = fit(
         CLEAN.assign(site=CLEAN["site"].where(CLEAN.index % 9 > 0, CLEAN["site"].str.lower() + " "))

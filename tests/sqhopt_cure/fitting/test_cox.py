@@ -103,6 +103,7 @@ ROW = {"x": 1, "z": 0.5}
 
 
 @pytest.mark.parametrize("model", POPULATIONS)
+@pytest.mark.filterwarnings("ignore:many events are tied:sqhopt_cure.CureWarning")
 def test_every_family_matches_with_ties_weights_and_entry(model):
     fit, written = both(model)
     assert fit.converged
@@ -128,6 +129,7 @@ def test_every_family_matches_with_ties_weights_and_entry(model):
 
 
 @pytest.mark.parametrize("model", ["mixture", "bct"])
+@pytest.mark.filterwarnings("ignore:many events are tied:sqhopt_cure.CureWarning")
 def test_errors_over_clusters_are_the_whole_sandwichs(model):
     fit, written = both(model, cluster="centre")
     scores = pd.DataFrame(written.scores(written.p).T).groupby(tied_trial()["centre"]).sum()
@@ -151,6 +153,7 @@ def test_a_profile_limit_is_where_the_refitted_likelihood_has_fallen():
         assert 2 * (fit.loglik - held.loglik) == pytest.approx(Z**2, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:alpha is not identified:sqhopt_cure.CureWarning")
 def test_without_covariates_alpha_is_level_and_said_not_to_be_identified():
     data = trial()
     ties = data["time"][data["event"] == 1].value_counts()
@@ -166,6 +169,7 @@ def test_without_covariates_alpha_is_level_and_said_not_to_be_identified():
     assert "Tests of alpha" not in fit.summary()
 
 
+@pytest.mark.filterwarnings("ignore:the interval of .* is doubtful:sqhopt_cure.CureWarning")
 def test_a_quantile_and_its_limits_are_where_survival_and_its_band_first_fall_that_far():
     fit, times = cox(formula="x"), np.unique(trial().query("event == 1")["time"])
     band = fit.survival(times, {"x": 0})
@@ -201,6 +205,7 @@ def test_a_saved_fit_holds_the_steps_and_predicts_the_same(tmp_path):
             assert theirs == pytest.approx(ours)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_the_verdict_does_not_take_the_zero_tail_for_a_plateau():
     rng = np.random.default_rng(0)
     time, limit = rng.lognormal(0, 1.5, 500), rng.uniform(0, 6, 500)
@@ -228,6 +233,11 @@ def test_the_mixtures_row_of_select_is_the_box_cox_fit_at_one():
     ids=["one event time", "no censoring at the end"],
 )
 @pytest.mark.parametrize("model", ["mixture", "promotion"])
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the interval of .* is doubtful:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:many events are tied:sqhopt_cure.CureWarning")
 def test_the_smallest_samples_have_a_fit_or_say_why_not(rows, model):
     fit = cox(pd.DataFrame(rows), model=model)
     assert fit.converged or said(fit, "no finite maximum")
@@ -252,6 +262,7 @@ def test_the_smallest_samples_have_a_fit_or_say_why_not(rows, model):
         (lambda: cox(formula="x").contrast("quantile", {"x": 1}, {"x": 0}, at=0.2), "level=None"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:alpha is not identified:sqhopt_cure.CureWarning")
 def test_what_has_no_meaning_for_a_step_function_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()

@@ -56,6 +56,7 @@ def test_a_wide_factor_gives_each_levels_binomial_estimate_and_error(levels):
     assert fit.stderr.to_numpy()[1:levels] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
 def test_only_rivals_far_behind_are_left_short_of_their_maxima():
     rng = np.random.default_rng(2)
     x = rng.normal(size=40_000)
@@ -73,6 +74,7 @@ def test_only_rivals_far_behind_are_left_short_of_their_maxima():
     assert "the lognormal baseline fits much better" in fit.follow_up().verdict.lower()
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
 def test_a_wide_factor_with_a_level_without_events_reaches_the_supremum():
     """Box-Cox holds the mixture, whose supremum is the binomials' and the event times' own."""
     rng, centre = np.random.default_rng(1), np.arange(30 * 62) % 62

@@ -21,6 +21,7 @@ from sqhopt_cure.fitting.starts import Starts
 
 
 @pytest.mark.parametrize("model", ["mixture", "bct"])
+@pytest.mark.filterwarnings("ignore:not converged.*limit on iterations:sqhopt_cure.CureWarning")
 def test_all_three_methods_reach_the_same_maximum(model):
     data = sc.simulate(design(n=600), seed=2)
     best = sc.fit(data, formula="x", model=model)
@@ -48,6 +49,7 @@ def test_ems_likelihood_never_falls(seed, alpha):
     assert values[0] < values[-1] <= fit.loglik + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*limit on iterations:sqhopt_cure.CureWarning")
 def test_the_published_start_matches_plateaus_and_moments():
     data = trial()
     fit = sc.fit(

@@ -60,6 +60,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("form", FILES)
+@pytest.mark.filterwarnings("ignore:line .* was taken for a note:sqhopt_cure.CureWarning")
 def test_each_form_of_text_file_gives_the_clean_fit(form, tmp_path):
     content, path = FILES[form], tmp_path / "trial.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -207,6 +208,7 @@ def test_random_tables_in_random_dialects_read_back(
     ]
 
 
+@pytest.mark.filterwarnings("ignore:column 'time' holds durations:sqhopt_cure.CureWarning")
 def test_a_workbooks_durations_are_days(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "trial.xlsx"
     book.active.append(list(CLEAN))

@@ -25,6 +25,8 @@ from scipy import stats
         ("gengamma", (0.2, 0.6, -0.5), stats.gengamma(4, -0.5 / 0.6, scale=math.exp(0.2) * 4**1.2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_each_baseline_is_scipys(baseline, params, frozen):
     for t in (1e-3, 0.2, 1.0, 3.0, 40.0):
         for event, expected in ((1, frozen.logpdf(t)), (0, frozen.logsf(t))):
@@ -45,6 +47,8 @@ def row_term(baseline, params, t, event):
 
 @pytest.mark.parametrize("q", [-2, -0.011, -0.009, 0.003, 0.0101, 0.3, 4])
 @pytest.mark.parametrize("w", [-3, -0.01, 0.5, 6, 45])
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_the_generalised_gamma_is_right_near_zero_and_in_its_tails(q, w):
     with mp.workdps(60):
         a = 1 / mp.mpf(q) ** 2
@@ -78,6 +82,8 @@ def test_a_block_of_gamma_rows_in_any_order_is_scipys(shape):
     assert hazard == pytest.approx(frozen.pdf(times) / frozen.sf(times), rel=1e-9, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_the_log_normal_tail_stays_finite():
     assert row_term("lognormal", (0, 0.1), 1e10, 0) == pytest.approx(
         stats.norm.logsf(math.log(1e10) / 0.1), rel=1e-12

@@ -18,6 +18,7 @@ every_model = pytest.mark.parametrize(
 @every_model
 @settings(max_examples=6)
 @given(eta=st.floats(-2, 2), stretch=st.floats(0.7, 1.4), thinned=st.booleans())
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_survival_falls_from_one_to_the_cure_rate_at_the_rate_of_the_density(
     model, baseline, eta, stretch, thinned
 ):
@@ -61,6 +62,7 @@ def closed_form(model, theta, survival):
 
 
 @pytest.mark.parametrize("model", FAMILIES)
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_each_family_and_its_destructive_form_is_its_formula(model):
     params, times = {"Intercept": 0.9, "rate": 0.8, **FAMILIES[model]}, np.array([1e-7, 0.3, 2, 50])
     expected = closed_form(model, math.exp(0.9), np.exp(-0.8 * times))
@@ -75,6 +77,7 @@ def test_each_family_and_its_destructive_form_is_its_formula(model):
     assert estimates(thinned.survival(times, row)) == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_the_com_poisson_series_meets_its_asymptotic_form():
     for eta, nu in ((3.4, 0.5), (3.5, 0.5), (0.3, 0.05), (0.36, 0.05), (14, 2)):
         fit = model_at("compoisson", "exponential", {"Intercept": eta, "rate": 1, "nu": nu})

@@ -8,6 +8,8 @@ from cure_helpers import estimates, model_at
 
 @pytest.mark.parametrize("spread", [0.0, 1.0, 40.0])
 @pytest.mark.parametrize("rows", [70, 5000])
+@pytest.mark.filterwarnings("ignore:the group .* has only events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_restricted_means_of_many_rows_are_each_rows_own(rows, spread):
     rng = np.random.default_rng(1)
     data = pd.DataFrame({"u": spread * rng.normal(size=rows), "v": rng.normal(size=rows)})

@@ -95,6 +95,7 @@ def test_the_guarantees_hold_on_the_cure_likelihood(chosen):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_weights_are_copies_and_a_shrinking_interval_is_an_event(model, baseline):
     params = {"Intercept": 0.4, **BASELINES[baseline], **FAMILIES[model]}
     data = trial()[:40].assign(w=np.arange(40) % 4)
@@ -114,6 +115,7 @@ def test_weights_are_copies_and_a_shrinking_interval_is_an_event(model, baseline
         )
 
 
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_every_kind_of_row_adds_its_own_term():
     def survival(t):
         return 0.3 + 0.7 * math.exp(-t)

@@ -19,6 +19,8 @@ def survival(t):
     return np.mean(1 - UNCURED + UNCURED * np.exp(-RATES * t))
 
 
+@pytest.mark.filterwarnings("ignore:the group .* has only events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_each_quantity_of_a_known_group_is_its_closed_form():
     params = {"Intercept": 0, "x": math.log(9), "latency:x": math.log(4), "rate": 1}
     fit = model_at("mixture", "exponential", params, ROWS, formula="x", latency="x")

@@ -28,6 +28,9 @@ def test_the_independent_search_finds_no_fault(seed):
     assert record.counts["marked"] <= MOST_UNVERIFIED.get(seed, 0)
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_a_limit_is_found_from_a_coefficient_that_has_run_away():
     time = [68, 48, 53, 56, 28, 13, 77, 25, 76, 27, 73, 18, 37, 39, 19, 33, 5, 2, 23, 17]
     event = [0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
@@ -43,11 +46,19 @@ TWELVE = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_small_standard_error_does_not_pass_for_a_short_interval():
     survival = sc.fit(TWELVE, model="mixture").survival(30).iloc[0]
     assert survival[["lower", "upper"]].tolist() == pytest.approx([0.379, 0.824], abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_fit_that_cannot_profile_says_that_its_interval_is_doubtful(tmp_path):
     fit = sc.fit(TWELVE, model="mixture")
     fit.save(tmp_path / "fit.json")
@@ -63,6 +74,9 @@ def test_a_fit_that_cannot_profile_says_that_its_interval_is_doubtful(tmp_path):
 
 @pytest.mark.parametrize("model", ["mixture", "promotion", "bct", "negbin", "compoisson"])
 @pytest.mark.parametrize("baseline", ["weibull", "piecewise"])
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:with only .* negative binomial:sqhopt_cure.CureWarning")
 def test_with_nobody_cured_the_upper_limit_is_what_the_data_allow(model, baseline):
     """It is near that of 0 cured among 40 who were all followed to their event."""
     rng = np.random.default_rng(3)
@@ -72,12 +86,16 @@ def test_with_nobody_cured_the_upper_limit_is_what_the_data_allow(model, baselin
     assert 0.5 * -math.expm1(-CUT_OFF / 80) < upper < 0.25
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_with_nobody_cured_and_nobody_censored_the_upper_limit_is_the_binomials():
     data = {"time": np.random.default_rng(0).weibull(1.5, 40), "event": np.ones(40)}
     upper = sc.fit(data, model="mixture").cure_rate()["upper"][0]
     assert upper == pytest.approx(-math.expm1(-CUT_OFF / 80), rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_any_number_of_rows_gets_profiles():
     rng = np.random.default_rng(0)
     z = rng.normal(size=40)
@@ -99,10 +117,16 @@ def e1684(shared):
     return lambda **more: sc.fit(data, "FAILTIME", "FAILCENS", **options, **more)
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_the_search_finds_a_supremum_at_which_the_cure_rate_is_a_step(e1684):
     assert e1684(baseline="spline").loglik == pytest.approx(-361.799, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the .* baseline fits much better:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_an_interval_holds_a_distant_step_that_is_just_inside(e1684):
     fit = e1684(baseline="piecewise")
     assert fit.loglik - CUT_OFF / 2 < -371.497
@@ -111,6 +135,10 @@ def test_an_interval_holds_a_distant_step_that_is_just_inside(e1684):
     assert (limit.value, limit.verified) == (math.inf, True)
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_a_higher_maximum_comes_with_a_start_that_reaches_it():
     truth = design("mixture", n=100, end=3, effects={"latency:x": 0.4}, latency="x")
     data = sc.simulate(truth, seed=92)
@@ -165,6 +193,8 @@ def test_a_difference_of_cure_rates_has_the_binomials_profile():
         assert 2 * (profile(found["estimate"]) - profile(limit)) == pytest.approx(CUT_OFF, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_an_underflowing_rate_gives_no_false_likelihood():
     data = pd.DataFrame({"time": [1.0, 2.0], "event": [1, 1]})
     options = {"model": "promotion", "baseline": "exponential"}
@@ -175,6 +205,7 @@ def test_an_underflowing_rate_gives_no_false_likelihood():
         sc.fit(data, fixed={"Intercept": 590, "rate": 1e-320}, **options)
 
 
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_the_released_trials_spline_allows_nobody_to_be_cured(shared):
     """Its delta interval, [0.37, 0.50], misses a second maximum inside the 95% region."""
     options = {"formula": "arm + age", "latency": "z", "model": "promotion", "baseline": "spline"}
@@ -240,6 +271,10 @@ def test_a_contrast_is_unbounded_where_a_median_may_never_be_reached():
         fit.contrast("quantile", {"x": 1}, {"x": 0}, at=0.95)
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_coefficients_that_run_away_together_leave_the_others_their_errors():
     """The errors are those of a separate likelihood, with the first arm's cure rate held at 0."""
     fit = sc.fit(two_arms(40, seed=3, end=0.8), formula="x", model="mixture")
@@ -256,6 +291,7 @@ def test_a_mean_to_a_far_horizon_has_the_limits_of_a_near_one_that_holds_all_eve
     assert far == pytest.approx(near, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*has collapsed:sqhopt_cure.CureWarning")
 def test_events_that_are_all_tied_have_no_maximum_to_report():
     data = {"time": np.repeat([1.0, 9.0], 20), "event": np.repeat([1, 0], 20)}
     fit = sc.fit(data, model="mixture")
@@ -286,6 +322,11 @@ def stepping_fit(seed, model="mixture"):
     ("seed", "side", "reached"),
     [(0, "upper", 0.548), (3, "lower", -0.059), (6, "upper", 0.232), (81, "upper", -0.079)],
 )
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_a_limit_leaves_the_plateau_of_a_step(seed, side, reached):
     fit = stepping_fit(seed)
     assert said(fit, "the cure rate is a step in a covariate")
@@ -293,6 +334,8 @@ def test_a_limit_leaves_the_plateau_of_a_step(seed, side, reached):
     assert found[side] == pytest.approx(reached, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
 def test_a_difference_goes_on_past_the_plateau_where_neither_arm_is_cured():
     """The limit is SLSQP's, on a likelihood that shares no code with ours."""
     found = stepping_fit(230, "promotion").contrast("cure_rate", {"x": 1}, {"x": 0})
@@ -300,6 +343,10 @@ def test_a_difference_goes_on_past_the_plateau_where_neither_arm_is_cured():
 
 
 # Both limits are the extremes that SLSQP found from 150 starts, on `independent.loglik`.
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a limit .* could not be verified:sqhopt_cure.CureWarning")
 def test_a_pull_that_is_stiffened_again_and_again_does_not_overflow():
     found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile").iloc[0]
     assert found["lower"] <= 0.025 + 1e-3
@@ -307,6 +354,10 @@ def test_a_pull_that_is_stiffened_again_and_again_does_not_overflow():
 
 
 @pytest.mark.xfail(raises=AssertionError, strict=True, reason="0 stands for it, as unverified")
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:a limit .* could not be verified:sqhopt_cure.CureWarning")
 def test_a_mean_cure_rates_lower_limit_is_the_step_that_cures_one_row_of_40():
     found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile")
     assert found["lower"][0] == pytest.approx(1 / 40, abs=1e-3)

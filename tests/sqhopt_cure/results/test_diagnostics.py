@@ -31,6 +31,8 @@ def test_residuals_are_normal_under_the_model_and_not_under_a_wrong_one():
     assert right.residuals("cox-snell").iloc[0] == pytest.approx(-math.log(ratio[0]))
 
 
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_a_cured_fraction_is_detected_only_where_there_is_one():
     assert sc.fit(trial(), model="mixture").cure_test().pvalue < 1e-6
     assert sc.fit(trial(), formula="x").cure_test(19, seed=0).pvalue == 0.05
@@ -41,6 +43,10 @@ def test_a_cured_fraction_is_detected_only_where_there_is_one():
     assert none.cure_test(19, seed=0).pvalue > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_maller_zhou_counts_the_events_before_the_plateau():
     data = {"time": [1, 2, 3, 4, 5, 7.5], "event": [1, 1, 1, 0, 1, 0]}
     test = sc.fit(data, model="mixture", baseline="exponential").maller_zhou_test()

@@ -87,7 +87,8 @@ def test_a_bootstrap_has_the_same_predictions():
     assert replicates.draws.cure_rate({"x": 0}).shape == (30, 1)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:the group .* has no events:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
 def test_a_fit_without_a_maximum_has_no_draws():
     data = trial()
     fit = sc.fit(data.assign(event=data["event"] * data["x"]), formula="x", model="mixture")

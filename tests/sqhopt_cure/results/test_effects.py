@@ -149,6 +149,7 @@ def test_rows_that_are_copied_within_their_cluster_add_nothing():
 
 def test_few_clusters_are_warned_of_or_refused():
     data = trial().assign(centre=np.arange(240) % 10)
-    assert said(sc.fit(data, cluster="centre"), "only 10 clusters")
+    with pytest.warns(sc.CureWarning, match="'centre' has only"):
+        assert said(sc.fit(data, cluster="centre"), "only 10 clusters")
     with pytest.raises(sc.DataError, match="'site' has 3 clusters, too few"):
         sc.fit(data, cluster="site")

@@ -10,8 +10,6 @@ from scipy import optimize, stats
 
 import sqhopt_cure as sc
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 @functools.cache
 def ranking():
@@ -97,6 +95,7 @@ def test_an_ensembles_times_are_those_of_its_mean_curve():
     assert gain == pytest.approx(times[0] - estimates(together.quantile(0.3, {"x": 0})))
 
 
+@pytest.mark.filterwarnings("ignore:the likelihood is far from normal:sqhopt_cure.CureWarning")
 def test_an_ensembles_draws_come_from_each_fit_by_its_weight():
     together = sc.ensemble(ranking())
     draws = together.draws(1000, seed=1)

@@ -36,6 +36,7 @@ def test_the_survival_plot_says_what_each_line_is_and_goes_on_past_the_data(ax, 
     assert [text.get_text() for text in ax.texts[:3]] == ["number at risk", "x = 0", "120"]
 
 
+@pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 def test_the_survival_plot_groups_by_a_column_outside_the_model(ax):
     data = trial()
     data.loc[:9, "site"] = None
@@ -47,6 +48,8 @@ def test_the_survival_plot_groups_by_a_column_outside_the_model(ax):
     assert texts[texts.index("site missing") + 1] == "5"
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_the_smoothed_hazard_of_exponential_times_is_level_up_to_both_ends(ax):
     time = np.random.default_rng(0).exponential(2, 20_000)
     data = pd.DataFrame({"time": np.minimum(time, 2), "event": time < 2})

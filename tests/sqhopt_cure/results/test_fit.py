@@ -66,7 +66,6 @@ def awkward_trial(kind):
         ("spline", "mixture", "entry"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_kind_of_model_works_with_everything(baseline, model, kind, tmp_path):
     data, options = awkward_trial(kind)
     fit = sc.fit(data, formula="x", model=model, baseline=baseline, **options)

@@ -26,6 +26,7 @@ def test_a_long_tail_is_not_taken_for_cure():
 
 
 @pytest.mark.parametrize("truth", ["log-normal", "log-logistic", "Lomax, shape 1"])
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_follow_up_is_seldom_sufficient_without_cure(truth):
     assert verdicts.share_sufficient(truth, 500, runs=20) <= 0.1
 
@@ -48,7 +49,8 @@ def test_a_much_better_baseline_is_named():
     verdict = sc.fit(trial(), model="mixture", baseline="exponential").follow_up().verdict
     assert "weibull baseline fits much better than the exponential" in verdict
     early = sc.simulate(design("mixture", "lognormal", n=3000, end=4.5), seed=0)
-    assert said(sc.fit(early, model="mixture"), "lognormal baseline fits much better")
+    with pytest.warns(sc.CureWarning, match="baseline fits much better"):
+        assert said(sc.fit(early, model="mixture"), "lognormal baseline fits much better")
 
 
 def test_a_fit_with_fixed_values_says_that_it_has_no_rivals():

@@ -106,7 +106,8 @@ def test_crude_probabilities_are_the_integrals_of_each_cause():
     st.floats(2000, 2030),
     st.floats(0, 120),
 )
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_the_dead_of_both_causes_and_the_living_add_up_to_one(model, values, age, year, time):
     params = dict(zip(["Intercept", "gamma1", "gamma2"], values, strict=True))
     fit = life.fit(formula="1", model=model, fixed=params)
@@ -166,6 +167,7 @@ def test_life_years_are_years_whatever_the_unit_and_the_order_of_the_rows():
     assert ours[limits].to_numpy() == pytest.approx(theirs[limits].to_numpy(), rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_without_a_table_life_years_are_the_models_own():
     fit = model_at("mixture", "exponential", {"Intercept": 0.0, "rate": 0.5}, unit="years")
     r = math.log(1.04)
@@ -262,6 +264,8 @@ def test_the_plot_lays_all_cause_survival_beside_the_expected_curve(tmp_path):
     ("model", "eta", "shape", "rate", "given"),
     [("mixture", 0, 30, 0.2, 0), ("mixture", 2, 300, 0.13, 1), ("promotion", 7, 2.5, 1, 0.5)],
 )
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 def test_life_years_follow_a_steep_fall(model, eta, shape, rate, given):
     delays = np.linspace(-0.4, 0.2, 31)
     params = {"Intercept": eta, "latency:x": 1, "gamma1": 1 / shape, "gamma2": rate}

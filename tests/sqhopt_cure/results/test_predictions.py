@@ -18,6 +18,7 @@ def fit():
     return sc.fit(trial(), formula="x + age", latency="age", model="mixture")
 
 
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_predictions_of_a_known_model_are_its_closed_forms():
     known = model_at("mixture", "exponential", {"Intercept": math.log(1.5), "rate": 1})
     survival = 0.4 + 0.6 * math.exp(-2)
@@ -87,6 +88,7 @@ def test_an_unseen_level_lists_the_known_ones(formula, row):
         sc.fit(trial(), formula=formula).cure_rate(row)
 
 
+@pytest.mark.filterwarnings("ignore:column 'time' holds durations:sqhopt_cure.CureWarning")
 def test_durations_are_counted_in_the_fits_unit():
     data = trial().assign(time=lambda d: pd.to_timedelta(365.25 * d["time"], "D"))
     year = pd.to_timedelta([365.25], "D")
@@ -107,11 +109,14 @@ def test_a_row_with_a_missing_covariate_gets_no_prediction_and_a_warning(fit):
         table = fit.survival([1, 2], rows)
     assert table["lower"].isna().tolist() == [True, True, False, False, True, True]
     assert estimates(table.loc[1]) == pytest.approx(estimates(fit.survival([1, 2], ROW)))
-    assert fit.quantile(0.2, rows[:1])["estimate"].isna().all()
+    with pytest.warns(sc.CureWarning, match="'age' is missing in row 0"):
+        assert fit.quantile(0.2, rows[:1])["estimate"].isna().all()
     with pytest.raises(sc.DataError, match="is missing"):
         fit.average("cure_rate", newdata=rows)
 
 
+@pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_restricted_mean_is_exact_across_knots():
     known = model_at("mixture", "piecewise", {"Intercept": 1e3, **BASELINES["piecewise"]})
     pieces = [(0.4, 0.5), (1.1, 1.0), (0.7, 1.5)]
