@@ -17,6 +17,7 @@ from .data.life.table import LifeTable
 from .data.sample import Sample
 from .fitting.likelihoods import likelihood_of
 from .fitting.likelihoods.interface import Task
+from .fitting.memo import Memo
 from .fitting.solve import fit_sample
 from .fitting.spec import Spec
 from .io.reader import as_table
@@ -141,8 +142,8 @@ def fit(
     return found
 
 
-def _fit(spec: Spec, sample: Sample) -> Fit:
-    fitted = fit_sample(spec, sample)
+def _fit(spec: Spec, sample: Sample, memo: Memo | None = None) -> Fit:
+    fitted = fit_sample(spec, sample, memo)
     return Fit(fitted, assess(fitted))
 
 
@@ -182,13 +183,13 @@ def _comparable(model: str, baseline: str | Baseline, arguments: Mapping[str, An
 
 
 def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit]:
-    """The specs name the same columns, so those that have the same formulas share one sample."""
-    sample_by_formulas: dict[str, Sample] = {}
+    """Those that have the same formulas share one sample, and what is found out about it."""
+    by_formulas: dict[str, tuple[Sample, Memo]] = {}
     for spec in sqhopt.progress.steps(specs, "models"):
         key = repr(spec.formulas)
-        if key not in sample_by_formulas:
-            sample_by_formulas[key] = spec.sample(table)
-        yield _fit(spec, sample_by_formulas[key])
+        if key not in by_formulas:
+            by_formulas[key] = spec.sample(table), Memo()
+        yield _fit(spec, *by_formulas[key])
 
 
 @sqhopt.progress.task("fitting")

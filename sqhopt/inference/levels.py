@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from statistics import NormalDist
 
@@ -11,6 +12,7 @@ def _require_level(level: float) -> None:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
 
 
+@functools.lru_cache(maxsize=16)
 def normal_quantile(level: float) -> float:
     _require_level(level)
     return NormalDist().inv_cdf((1 + level) / 2)

@@ -97,12 +97,12 @@ def _tables(fit: Fit) -> dict[str, Any]:
     """Those of the summary that the estimates alone do not give."""
     fitted = fitted_model(fit)
     tables = {
-        "effects": fit.effects().reset_index(names="name"),
-        "anova": fit.anova().reset_index(names="term"),
+        "effects": fit.effects().reset_index(names="name").to_dict("records"),
+        "anova": fit.anova().reset_index(names="term").to_dict("records"),
     }
     if not has_familiar_ratio(fitted):
         tables["cure_rates_by_group"] = cure_rates_by_group(fitted, LEVEL)
-    return {name: table.to_dict("records") for name, table in tables.items()}
+    return tables
 
 
 def _record(fit: Fit) -> dict[str, Any]:

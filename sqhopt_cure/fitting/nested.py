@@ -9,6 +9,7 @@ import numpy as np
 import sqhopt
 
 from ..data.subsample import WORTH_A_SUBSAMPLE
+from .memo import Memo
 from .problem import Problem
 from .search import climb, search
 
@@ -18,17 +19,21 @@ def has_ends(problem: Problem) -> bool:
     return bool(problem.model.family.ends) and problem.parameters.family_is_free
 
 
-def fit_at_end(problem: Problem, value: float) -> sqhopt.Estimate:
+def fit_at_end(problem: Problem, value: float, memo: Memo | None = None) -> sqhopt.Estimate:
     """The maximum with the family's parameter held at this value."""
     index = problem.model.family_index
     assert index is not None
     held = problem.holding({index: value})
-    peak = search(held)[0]
+    peak = search(held, memo=memo)[0]
     return sqhopt.Estimate(held.objective(peak.x), peak)
 
 
 def fit_without(
-    problem: Problem, coefficients: Sequence[int], starts: list[np.ndarray], thorough: bool
+    problem: Problem,
+    coefficients: Sequence[int],
+    starts: list[np.ndarray],
+    thorough: bool,
+    memo: Memo,
 ) -> sqhopt.Result:
     """The maximum with these coefficients at 0. If `thorough`, a whole search joins the starts."""
     held = problem.holding(dict.fromkeys(coefficients, 0.0))
@@ -36,5 +41,5 @@ def fit_without(
         starts, thorough = [], True
     peaks = sqhopt.multistart.ranked(climb(held, starts))
     if thorough or len(peaks) != 1 or not peaks[0].success:
-        peaks = sqhopt.multistart.ranked([*peaks, *search(held)])
+        peaks = sqhopt.multistart.ranked([*peaks, *search(held, memo=memo)])
     return peaks[0]

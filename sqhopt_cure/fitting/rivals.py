@@ -15,21 +15,21 @@ import numpy as np
 
 import sqhopt
 
-from ..data.sample import Sample
-from ..data.subsample import WORTH_A_SUBSAMPLE
+from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
 from ..model.parts import Distribution
+from .memo import Memo, key_of
 from .no_cure import without_cure
 from .problem import Problem
 from .search import WIDE_MODEL, climb
-from .starts import Starts, is_ample
+from .starts import is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
 SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
 # Values beyond these would go only to a stop check, which a height does not need.
 WIDE_SETTINGS = attrs.evolve(SETTINGS, max_evaluations=240)
 # A rival is out of the race if, with this many times the gain that its curvature promises, it would
-# still be so many AIC points behind. No verdict looks at one that is over a tenth of that behind.
+# still be so many AIC points behind. No verdict looks at one that is over 4 behind.
 HOPED_GAINS, FAR_BEHIND = 4.0, 50.0
 
 
@@ -75,33 +75,41 @@ def _if_out_of_race(problem: Problem, x: np.ndarray, to_beat: float) -> Candidat
     return rival if hoped.aic > to_beat + FAR_BEHIND else None
 
 
-def _best(problem: Problem, starts: list[np.ndarray], to_beat: float) -> list[Candidate]:
+def _best(
+    problem: Problem, starts: list[np.ndarray], to_beat: float, memo: Memo
+) -> list[Candidate]:
     """The highest end of runs from these starts; nothing if none can start.
 
     With many rows, one that stays far above the AIC `to_beat` is left near its maximum.
     """
+    key = key_of(problem), len(starts)
+    if key in memo.rivals:
+        return memo.rivals[key]
     settings = WIDE_SETTINGS if len(problem.model.names) >= WIDE_MODEL else SETTINGS
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
-        small = problem.on(problem.sample.thinned())
+        small = memo.thinned(problem, SUBSAMPLE)
         for peak in sqhopt.multistart.ranked(climb(small, starts, settings))[:1]:
             if peak.success and (rival := _if_out_of_race(problem, peak.x, to_beat)):
                 return [rival]
             starts = [peak.x]
     peaks = sqhopt.multistart.ranked(climb(problem, starts, settings))
-    return [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
+    memo.rivals[key] = [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
+    return memo.rivals[key]
 
 
 def _on_baseline(
-    problem: Problem, distribution: Distribution, starts: Starts, to_beat: float = math.inf
+    problem: Problem, distribution: Distribution, memo: Memo, to_beat: float = math.inf
 ) -> list[Candidate]:
-    other = problem.with_baseline(distribution)
+    other, starts = problem.with_baseline(distribution), memo.starts(problem)
     points = [starts.plain(other)]
     if not is_ample(problem):
         points.append(starts.late(other))
-    return _best(other, points, to_beat)
+    return _best(other, points, to_beat, memo)
 
 
 def _under_ceilings(null: Problem) -> Problem:
+    if not null.model.distribution.rival_ceilings:
+        return null
     box, names = null.parameters.box.copy(), null.model.names
     for name, ceiling in null.model.distribution.rival_ceilings.items():
         box[names.index(name), 1] = ceiling
@@ -120,27 +128,23 @@ class Rivals:
     assumes its tail, and has a likelihood that compares with no other.
     """
 
-    def __init__(self, own: Candidate, stands_in: bool = False) -> None:
-        self.own, self.problem, self.stands_in = own, own.problem, stands_in
+    def __init__(self, own: Candidate, memo: Memo, stands_in: bool = False) -> None:
+        self.own, self.problem, self.memo, self.stands_in = own, own.problem, memo, stands_in
         self._without_cure: dict[Distribution, list[Candidate]] = {}
 
     @classmethod
-    def of(cls, problem: Problem, peak: sqhopt.Result) -> Rivals:
+    def of(cls, problem: Problem, peak: sqhopt.Result, memo: Memo) -> Rivals:
         baseline = problem.likelihood.tail_baseline(problem.model)
         if baseline is problem.model.distribution:
-            return cls(Candidate(problem, peak.x, peak.fun))
+            return cls(Candidate(problem, peak.x, peak.fun), memo)
         if not problem.parameters.units.logged:
             problem = problem.in_units(None)
-        return cls(_on_baseline(problem, baseline, Starts(problem))[0], stands_in=True)
+        return cls(_on_baseline(problem, baseline, memo)[0], memo, stands_in=True)
 
     @functools.cached_property
     def _null(self) -> Problem:
         problem = without_cure(self.problem.sample, self.problem.model)
         return attrs.evolve(problem, variance=self.problem.variance)
-
-    @functools.cached_property
-    def _null_starts(self) -> Starts:
-        return Starts(self._null)
 
     def without_cure(self, distributions: list[Distribution]) -> list[Candidate]:
         """Fits in which nobody is cured, and every covariate acts on the baseline."""
@@ -151,8 +155,8 @@ class Rivals:
                 if distribution is not null.model.distribution:
                     null = null.with_baseline(distribution)
                 null = _under_ceilings(null)
-                start = self._null_starts.plain(null)
-                self._without_cure[distribution] = _best(null, [start], self.own.aic)
+                start = self.memo.starts(null).plain(null)
+                self._without_cure[distribution] = _best(null, [start], self.own.aic, self.memo)
             found += self._without_cure[distribution]
         return found
 
@@ -162,16 +166,15 @@ class Rivals:
         problem, found = self.problem, [self.own]
         if not problem.parameters.units.logged:
             problem = problem.in_units(None)
-        starts = Starts(problem)
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
-                found += _on_baseline(problem, distribution, starts, self.own.aic)
+                found += _on_baseline(problem, distribution, self.memo, self.own.aic)
         return found
 
-    def on(self, sample: Sample) -> Rivals:
+    def on_subsample(self) -> Rivals:
         """Those of the same model on a part of the rows."""
-        problem = self.problem.on(sample)
+        problem = self.memo.thinned(self.problem, SUBSAMPLE)
         peaks = climb(problem, [self.own.x], SETTINGS)
         if not peaks:
             return self
-        return Rivals(Candidate(problem, peaks[0].x, peaks[0].fun), self.stands_in)
+        return Rivals(Candidate(problem, peaks[0].x, peaks[0].fun), self.memo, self.stands_in)

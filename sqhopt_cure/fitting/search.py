@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -19,9 +18,10 @@ from sqhopt import Result, Settings, Status, multistart
 
 from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
+from .memo import Memo, key_of
 from .problem import Problem
 from .separation import steps
-from .starts import FEW_SCATTERED, Starts, is_ample
+from .starts import FEW_SCATTERED, is_ample
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
@@ -108,12 +108,11 @@ def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | No
 class _Search:
     """The maxima of a problem and of those that it contains, each found once."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.settings, self.starts = settings, Starts(problem)
+    def __init__(self, problem: Problem, settings: Settings, memo: Memo) -> None:
+        self.settings, self.starts, self.memo = settings, memo.starts(problem), memo
         self.ample, self.events = is_ample(problem), problem.sample.n_events
         self.is_wide = len(problem.model.names) >= WIDE_MODEL
         self.parameters = problem.parameters
-        self.known: dict[Any, list[Result]] = {}
         self.nfev = self.njev = 0
 
     def _needs_finishing(self, problem: Problem, leader: Result, known: Sequence[Result]) -> bool:
@@ -146,13 +145,13 @@ class _Search:
         return [best, *others]
 
     def peaks(self, problem: Problem) -> list[Result]:
-        key = (problem.model.distribution, problem.parameters.box.tobytes())
-        if key not in self.known:
+        key = (key_of(problem), self.settings, self.ample, self.is_wide)
+        if key not in self.memo.maxima:
             peaks = self.run(problem, self._first_starts(problem))
             if not self._is_settled(problem, peaks):
                 peaks = self.run(problem, self._further_starts(problem), peaks)
-            self.known[key] = peaks
-        return self.known[key]
+            self.memo.maxima[key] = peaks
+        return self.memo.maxima[key]
 
     def with_steps(self, problem: Problem, peaks: list[Result]) -> list[Result]:
         """And the suprema at which the cure rate is a step, if there is room for any."""
@@ -221,10 +220,12 @@ class _Search:
         return [start for start in starts if start is not None]
 
 
-def _search_many_rows(problem: Problem, settings: Settings) -> tuple[_Search, list[Result]]:
+def _search_many_rows(
+    problem: Problem, settings: Settings, memo: Memo
+) -> tuple[_Search, list[Result]]:
     size = max(SUBSAMPLE, ROWS_A_PARAMETER * len(problem.model.names))
-    small = problem.on(problem.sample.thinned(size))
-    state = _Search(small, settings)
+    small = memo.thinned(problem, size)
+    state = _Search(small, settings, memo)
     found = state.peaks(small)
     # What diverges in a subsample may well be finite in the whole.
     near = [peak for peak in found if peak.success and peak.fun > found[0].fun - PROMOTED_DEPTH]
@@ -234,12 +235,15 @@ def _search_many_rows(problem: Problem, settings: Settings) -> tuple[_Search, li
     return state, state.run(problem, starts)
 
 
-def search(problem: Problem, settings: Settings = SETTINGS) -> list[Result]:
-    """The maxima found, highest first. The first carries the evaluations of all runs."""
+def search(
+    problem: Problem, settings: Settings = SETTINGS, memo: Memo | None = None
+) -> list[Result]:
+    """The maxima found, highest first. The first carries the evaluations of all new runs."""
+    memo = memo or Memo()
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
-        state, peaks = _search_many_rows(problem, settings)
+        state, peaks = _search_many_rows(problem, settings, memo)
     else:
-        state = _Search(problem, settings)
+        state = _Search(problem, settings, memo)
         peaks = state.with_steps(problem, state.peaks(problem))
     if not peaks:
         return []

@@ -17,6 +17,7 @@ from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
 from ..model.parameters import Parameters
 from .fitted import FittedModel
+from .memo import Memo
 from .nested import fit_without, has_ends
 from .problem import Problem
 from .rivals import Rivals
@@ -83,6 +84,7 @@ class Solution:
         The start, if there was just one.
     spec : Spec or None
         The arguments of `fit`, to repeat it on other rows. A study's fits have none.
+    memo : Memo
     """
 
     problem: Problem
@@ -91,6 +93,7 @@ class Solution:
     settings: sqhopt.Settings
     start: np.ndarray | None
     spec: Spec | None
+    memo: Memo
 
     @property
     def sample(self) -> Sample:
@@ -99,7 +102,7 @@ class Solution:
     @functools.cached_property
     def starts(self) -> list[np.ndarray]:
         """Plausible points, the plainest first, from which profile limits are challenged."""
-        return restarts(self.problem)
+        return restarts(self.problem, self.memo.starts(self.problem))
 
     @functools.cached_property
     def unequal_start(self) -> np.ndarray:
@@ -115,7 +118,7 @@ class Solution:
 
     @functools.cached_property
     def rivals(self) -> Rivals:
-        return Rivals.of(self.problem, self.peaks[0])
+        return Rivals.of(self.problem, self.peaks[0], self.memo)
 
     @property
     def delta_holds(self) -> bool:
@@ -181,10 +184,11 @@ class Solution:
         if key not in self._without:
             starts = [self.peaks[0].x, self.starts[0]]
             if has_ends(self.problem):  # each end of α's range can hold a maximum
-                for value in self.problem.model.family.ends.values():
-                    starts.append(np.append(self.peaks[0].x[:-1], value))
+                *others, own = self.peaks[0].x
+                ends = self.problem.model.family.ends.values()
+                starts += [np.append(others, value) for value in ends if value != own]
             thorough = not (self.delta_holds and is_ample(self.problem))
-            self._without[key] = fit_without(self.problem, sorted(key), starts, thorough)
+            self._without[key] = fit_without(self.problem, sorted(key), starts, thorough, self.memo)
         return self._without[key]
 
     def coordinates_for(self, k: int) -> Coordinates:

@@ -11,6 +11,7 @@ import sqhopt
 
 from ..data.sample import Sample
 from .fitted import FittedModel
+from .memo import Memo
 from .problem import Problem
 from .published_start import published_start
 from .search import search
@@ -41,18 +42,22 @@ def _read_start(problem: Problem, start: Any) -> np.ndarray:
 
 
 def solve(
-    problem: Problem, solver: Solver, start: Any = None, spec: Spec | None = None
+    problem: Problem,
+    solver: Solver,
+    start: Any = None,
+    spec: Spec | None = None,
+    memo: Memo | None = None,
 ) -> Solution:
     """Search from several starts; or make one run, if there is a `start` or the solver says so."""
-    only_start = None
+    only_start, memo = None, memo or Memo()
     if solver.may_search and start is None:
-        peaks = search(problem, solver.settings)
+        peaks = search(problem, solver.settings, memo)
     else:
         only_start = problem.parameters.clip(_read_start(problem, start))
         peaks = solver.run(problem, only_start)
         if solver.may_search and peaks and not peaks[0].success:
             # A poor start can end on a low plateau.
-            peaks = sqhopt.multistart.ranked([*peaks, *search(problem, solver.settings)])
+            peaks = sqhopt.multistart.ranked([*peaks, *search(problem, solver.settings, memo)])
             only_start = None
     if not peaks:
         raise ValueError(
@@ -70,12 +75,13 @@ def solve(
         settings=solver.settings,
         start=only_start,
         spec=spec,
+        memo=memo,
     )
 
 
-def fit_sample(spec: Spec, sample: Sample) -> FittedModel:
+def fit_sample(spec: Spec, sample: Sample, memo: Memo | None = None) -> FittedModel:
     """Fit these rows, which need not be those that the spec was first used on."""
-    return solve(spec.problem(sample), spec.solver, spec.start, spec).fitted()
+    return solve(spec.problem(sample), spec.solver, spec.start, spec, memo).fitted()
 
 
 def trace_of(solution: Solution) -> sqhopt.Trace:

@@ -124,9 +124,8 @@ def is_ample(problem: Problem) -> bool:
     return problem.sample.n_events >= AMPLE * len(problem.model.names)
 
 
-def restarts(problem: Problem) -> list[np.ndarray]:
+def restarts(problem: Problem, starts: Starts) -> list[np.ndarray]:
     """Plausible points, the plainest first. The fewer the events, the more places need a look."""
-    starts = Starts(problem)
     points = [starts.plain(problem), starts.late(problem), starts.uncured(problem)]
     if problem.sample.n_events < SCARCE * len(problem.model.names):
         points += starts.scattered(problem)[:FEW_SCATTERED] + starts.remote(problem)

@@ -155,6 +155,17 @@ class Parameters:
         linked = np.array(user, dtype=float)
         return self.from_linked(np.log(linked, out=linked, where=self.logged))
 
+    @functools.cached_property
+    def affine_form(self) -> tuple[np.ndarray, np.ndarray]:
+        """A and b of `to_linked`(x) = A·x + b, which holds in the rows that are `is_affine`."""
+        linked = self.to_linked(np.eye(len(self.names) + 1)[:, 1:])
+        return (linked[1:] - linked[0]).T, linked[0]
+
+    def is_affine(self, k: int) -> bool:
+        """A parameter that is neither logged nor a logarithm is multiplied where others shift."""
+        shared = self.model.shared.get(k)
+        return shared is None or self.logged[k] or shared.logarithmic or self.is_separate(k)
+
     def is_separate(self, k: int) -> bool:
         """Whether the user's parameter k is a rising function of the solver's k alone."""
         model, centres = self.model, self.units.centres

@@ -10,6 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..profile.quantity import Quantity
+
 SPACINGS = 1e3  # of the floats at the estimate: rounding hardly distorts a step so long
 DELTA_STEP, LONGEST_DELTA_STEP = 1e-4, 0.3  # standard errors
 # A flat direction's probe holds under 0.005 standard errors of any other, so a quantity that moves
@@ -93,7 +95,7 @@ class Uncertainty:
         Parameters
         ----------
         g : callable
-            From the parameters to a number or an array.
+            From the parameters to a number or an array. A `Quantity` may offer its derivatives.
 
         Returns
         -------
@@ -114,13 +116,16 @@ class Uncertainty:
 
         with np.errstate(all="ignore"):
             value = at(self.params)
-            root = np.empty((len(self.root), *value.shape))
-            for k, (ahead, behind, distance) in enumerate(self._probes):
-                root[k] = (at(ahead) - at(behind)) / distance
-            stderr = np.sqrt(np.sum(root**2, axis=0))
-            allowed = DEPENDS * stderr + 1e-12 * np.abs(value)
+            if isinstance(g, Quantity) and g.derivatives is not None:
+                slope = np.ravel(g.derivatives(self.params.copy(), *g.args)[0])
+                root = self.root @ np.where(self.root.any(axis=0), slope, 0.0)
+            else:
+                root = np.empty((len(self.root), *value.shape))
+                for k, (ahead, behind, distance) in enumerate(self._probes):
+                    root[k] = (at(ahead) - at(behind)) / distance
+            stderr = np.sqrt((root**2).sum(axis=0))
             for step in (*self.flat, *-self.flat):
-                moved = at(self.moved(step))
+                moved, allowed = at(self.moved(step)), DEPENDS * stderr + 1e-12 * np.abs(value)
                 steady = (np.abs(moved - value) <= allowed) | (moved == value)
                 stderr = np.where(steady, stderr, np.inf)
         return value, root, stderr

@@ -95,6 +95,12 @@ class Constraint:
         steps = np.sign(room) * np.minimum(np.abs(room) / 2, RELATIVE_STEP * size)
         return by_differences(quantity, x, steps)
 
+    def origins(self) -> list[ProfilePoint]:
+        """The landscape's known points, as points of this profile."""
+        known = self.landscape.origins + self.landscape.waypoints
+        values = [self.quantity(point.x) for point in known]
+        return [one._replace(value=v, asked=v) for one, v in zip(known, values, strict=True)]
+
     def range_end(self, sign: float) -> float:
         return self.limits[1] if sign > 0 else self.limits[0]
 

@@ -11,8 +11,8 @@ from ...maps.chart import Chart
 from .constraints import Scales
 from .entries import HeldEntries
 from .landscape import Landscape
-from .limit import follow_from
-from .points import Limit, ProfilePoint
+from .limit import find_limit
+from .points import ProfilePoint
 from .quantity import Quantity
 
 RAYS = 48
@@ -63,6 +63,11 @@ class Ray(HeldEntries):
     def scales(self) -> Scales:
         return Scales(0.0, 1.0, min(0.4, self.limits[1] / 4), super().scales.drift)
 
+    def origins(self) -> list[ProfilePoint]:
+        """Only the estimate lies on every ray."""
+        peak = self.landscape.peaks[0]
+        return [ProfilePoint(peak.x, peak.fun, 0.0, 0.0)]
+
     def _place(self, x: np.ndarray) -> np.ndarray:
         return self.plane.place(self.chart.entries(x)[self.plane.indices])
 
@@ -89,8 +94,6 @@ def ray_limit(
     landscape: Landscape, chart: Chart, plane: Plane, z: float, k: int
 ) -> tuple[np.ndarray, bool]:
     """Where ray k leaves the region, and whether that could be verified."""
-    ray, peak = Ray(landscape, chart, plane, math.tau * k / RAYS), landscape.peaks[0]
-    limit = Limit(0.0, peak.x, verified=True)
-    if ray.limits[1] > 0:
-        limit = follow_from(ray, ProfilePoint(peak.x, peak.fun, 0.0, 0.0), 1.0, z)
+    ray = Ray(landscape, chart, plane, math.tau * k / RAYS)
+    limit = find_limit(ray, 1.0, z)
     return ray.pair(limit.value), limit.verified

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...batches import has_workers, values_at
 from ...multistart import run_once
-from ...objective import Objective, as_derivatives, restarted
+from ...objective import Objective, restarted
 from ...result import Result, Status
 from ...settings import Settings
 from ..covariance.uncertainty import Uncertainty
@@ -100,6 +100,7 @@ class Landscape:
             ProfilePoint(peaks[0].x, self.top)
         ]  # a list, since threads may add to it
         self.box = within_fences(objective.bounds, peaks[0])  # where the likelihood has its digits
+        self.newton_start: np.ndarray | None = None  # the workspace that `newton` begins with
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
         """Whether two runs have only stopped at different places on their way out."""
@@ -115,6 +116,8 @@ class Landscape:
 
     @property
     def highest(self) -> ProfilePoint:
+        if len(self._sightings) == 1:
+            return self._sightings[0]
         return max(self._sightings, key=lambda place: (place.loglik, place.x.tolist()))
 
     def survey(self) -> None:
@@ -157,12 +160,6 @@ class Landscape:
         if self.objective.derivatives is None:
             return len(self.peaks) > 1 or len(self.starts) > 1
         return not self.is_quadratic
-
-    @functools.cached_property
-    def derivatives_at_peak(self) -> tuple[np.ndarray, np.ndarray]:
-        objective, x = self.objective, self.peaks[0].x
-        assert objective.derivatives is not None
-        return as_derivatives(objective.derivatives(x.copy(), *objective.args), x.size)
 
     def _step_inward(self, k: int) -> np.ndarray:
         x, (low, high) = self.uncertainty.params, self.objective.bounds[k]

@@ -26,12 +26,11 @@ STIFFENING = 30.0  # of a penalty, after its profile has jumped
 
 def origins(constraint: Constraint, z: float) -> list[ProfilePoint]:
     """The points of the interval that are known before any search."""
-    landscape, points = constraint.landscape, []
-    for origin in landscape.origins + landscape.waypoints:
-        value = constraint.quantity(origin.x)
-        if landscape.root_deviance(origin.loglik) < z and not math.isnan(value):
-            points.append(ProfilePoint(origin.x, origin.loglik, value, value))
-    return points
+    return [
+        origin
+        for origin in constraint.origins()
+        if constraint.landscape.root_deviance(origin.loglik) < z and not math.isnan(origin.value)
+    ]
 
 
 def _enter_range(constraint: Constraint, origin: ProfilePoint, z: float) -> ProfilePoint | None:
@@ -43,23 +42,6 @@ def _enter_range(constraint: Constraint, origin: ProfilePoint, z: float) -> Prof
     if constraint.landscape.root_deviance(point.loglik) > z / 2:
         point = best_restart(constraint, asked, constraint.height(point)) or point
     return point if constraint.landscape.root_deviance(point.loglik) < z else None
-
-
-def _by_newton(
-    constraint: Constraint, inside: ProfilePoint, sign: float, z: float
-) -> tuple[ProfilePoint, bool]:
-    """A point on the cut-off beyond `inside`, or else `inside`; and whether that is the limit."""
-    found = newton_limit(constraint, sign, z)
-    if found is None:
-        return inside, False
-    point = found.point
-    if constraint.within_range(point.value) != point.value:
-        return inside, False
-    if not sign * (point.value - inside.value) > 0:
-        return inside, False
-    if found.is_plain and not constraint.landscape.needs_restarts:
-        return point, True
-    return point._replace(asked=constraint.to_ask(point.value, sign * found.force)), False
 
 
 def _way_back(
@@ -96,12 +78,9 @@ def _walk_from(
     return walk, walk.run_towards(other)
 
 
-def follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: float) -> Limit:
+def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: float) -> Limit:
     """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.range_end(sign)
-    inside, is_limit = _by_newton(constraint, inside, sign, z)
-    if is_limit:
-        return Limit(inside.value, inside.x, verified=True)
     jumps, beaten, challengers = 0, [], set()
     for _ in range(MAX_BRANCHES):
         walk, ending = _walk_from(constraint, inside, sign, z)
@@ -149,6 +128,10 @@ def _outermost(
 
 def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
     """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
+    found = newton_limit(constraint, sign, z)
+    if found is not None and found.is_plain and not constraint.landscape.needs_restarts:
+        return Limit(found.point.value, found.point.x, verified=True)
+
     range_end = constraint.range_end(sign)
     known = sorted(origins(constraint, z), key=lambda point: -sign * point.value)
     if not known:
@@ -163,7 +146,11 @@ def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
         if entered is None:
             return Limit(constraint.within_range(inside.value), inside.x, verified=True)
         inside = entered
-    return follow_from(constraint, inside, sign, z)
+    if found is not None and sign * (found.point.value - inside.value) > 0:
+        inside = found.point._replace(
+            asked=constraint.to_ask(found.point.value, sign * found.force)
+        )
+    return _follow_from(constraint, inside, sign, z)
 
 
 def _judge(

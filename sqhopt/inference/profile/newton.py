@@ -22,9 +22,6 @@ from .probed import ProbedLikelihood
 from .quantity import weights_of
 from .walk import ACCURACY
 
-# The length of the last step, in standard errors. Newton's error after a step is about its square,
-# and a secant method's about the step itself. Either then costs under 1e-6 in log-likelihood.
-SETTLED, SETTLED_BY_SECANTS = 0.02, 1e-3
 TRIAL_STEP = 1e-2  # standard errors
 MOST_NOISE = 1e-8  # so that the second differences of probes have two digits
 PLAIN_DISTANCE = 1.5  # a plain limit lies within this factor of where the maximum's model puts it
@@ -51,13 +48,15 @@ def _mixture_of_axes(count: int) -> np.ndarray:
 class _Search:
     """One workspace, and the Python functions that compiled code calls through it."""
 
-    def __init__(self, size: int, top: float, sign: float, z: float) -> None:
+    def __init__(self, size: int, work: np.ndarray | None = None) -> None:
         self.size, self.places = size, _places(size)
-        self.work = np.zeros(_LAYOUT.last_vector.offset(size) + size)
+        self.work = np.zeros(_LAYOUT.last_vector.offset(size) + size) if work is None else work
         self.integers = self.work.view(np.int64)
         self.integers[SIZE_WORD] = size
         self.called: list[Callable[[], float]] = []  # compiled code has only their ids
         self.routines: Routines | None = None
+
+    def aim(self, top: float, sign: float, z: float) -> None:
         self["likelihood.value"] = self["outcome.highest"] = top
         self["task.sign"], self["task.accuracy"] = sign, z * ACCURACY / 2
         self["task.depth"], self["task.cut"] = z * z / 2, top - z * z / 2
@@ -103,9 +102,9 @@ class _Search:
 
     def run(self, excused: tuple[type[Exception], ...]) -> bool:
         try:
+            if self.routines is not None and not self.called:  # so it can release the GIL
+                return self.routines.run(find, self.work, 0) == FOUND
             with np.errstate(all="ignore"):
-                if self.routines is not None:  # which releases the GIL
-                    return self.routines.run(find, self.work, 0) == FOUND
                 return find(self.work, 0, 0, 0, 0) == FOUND
         except excused:  # the walk knows what to make of a place without a value
             return False
@@ -119,8 +118,8 @@ class Found(NamedTuple):
     is_plain: bool
 
 
-def _point(constraint: Constraint, search: _Search, x: np.ndarray) -> ProfilePoint:
-    value = constraint.quantity(x)
+def _point(search: _Search, x: np.ndarray) -> ProfilePoint:
+    value = float(search["quantity.value"])
     return ProfilePoint(x, float(search["likelihood.value"]), value, value)
 
 
@@ -128,15 +127,25 @@ def _is_as_expected(distance: float, expected: float) -> bool:
     return expected / PLAIN_DISTANCE < distance < expected * PLAIN_DISTANCE
 
 
+def _at_peak(landscape: Landscape) -> _Search:
+    """A search that knows the box, and the derivatives at the maximum. Those are taken once."""
+    objective, x, root = landscape.objective, landscape.peaks[0].x, landscape.uncertainty.root
+    if landscape.newton_start is None:
+        assert objective.derivatives is not None
+        search = _Search(x.size)
+        slope, hessian = as_derivatives(objective.derivatives(x.copy(), *objective.args), x.size)
+        search["likelihood.slope"], search["likelihood.hessian"] = slope, hessian.ravel()
+        search["task.lower"], search["task.upper"] = objective.bounds.T
+        search["task.trial"] = TRIAL_STEP * _mixture_of_axes(len(root)) @ root
+        search["model.x"] = x
+        landscape.newton_start = search.work
+    return _Search(x.size, landscape.newton_start.copy())
+
+
 def _by_hessians(constraint: Constraint, sign: float, z: float) -> Found | None:
     landscape, quantity = constraint.landscape, constraint.quantity
-    objective, peak, root = landscape.objective, landscape.peaks[0], landscape.uncertainty.root
-    search = _Search(peak.x.size, landscape.top, sign, z)
-    search["model.x"], search["task.settled"] = peak.x, SETTLED
-    search["task.lower"], search["task.upper"] = objective.bounds.T
-    search["task.trial"] = TRIAL_STEP * _mixture_of_axes(len(root)) @ root
-    slope, hessian = landscape.derivatives_at_peak
-    search["likelihood.slope"], search["likelihood.hessian"] = slope, hessian.ravel()
+    objective, search = landscape.objective, _at_peak(landscape)
+    search.aim(landscape.top, sign, z)
 
     def derivatives(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         assert objective.derivatives is not None
@@ -153,17 +162,16 @@ def _by_hessians(constraint: Constraint, sign: float, z: float) -> Found | None:
     landscape.notice(search["outcome.highest_x"].copy(), search["outcome.highest"])
     if not is_found:
         return None
-    point = _point(constraint, search, search["model.x"].copy())
-    distance = sign * (point.value - quantity(peak.x))
-    is_plain = _is_as_expected(distance, search["outcome.expected"])
-    return Found(point, search["model.force"], is_plain)
+    is_plain = _is_as_expected(search["outcome.reached"], search["outcome.expected"])
+    return Found(_point(search, search["model.x"].copy()), search["model.force"], is_plain)
 
 
 def _by_secants(constraint: Constraint, sign: float, z: float) -> Found | None:
     landscape, size = constraint.landscape, len(constraint.landscape.uncertainty.root)
-    search = _Search(size, landscape.top, sign, z)
+    search = _Search(size)
+    search.aim(landscape.top, sign, z)
     search.set_integer("task.is_secant", True)
-    search["task.settled"], search["model.bend"] = SETTLED_BY_SECANTS, np.eye(size).ravel()
+    search["model.bend"] = np.eye(size).ravel()
     search["task.lower"], search["task.upper"] = -math.inf, math.inf
     bend = search["model.bend"].reshape(size, size)
     probed = ProbedLikelihood(landscape, bend, search["model.pull"])
@@ -176,7 +184,7 @@ def _by_secants(constraint: Constraint, sign: float, z: float) -> Found | None:
         return None
 
     u = search["model.x"]
-    point = _point(constraint, search, probed.point(u))
+    point = _point(search, probed.point(u))
 
     def worth(x: np.ndarray) -> float:
         side = 0.0 if constraint.side is None else constraint.side(x)
@@ -203,5 +211,9 @@ def newton_limit(constraint: Constraint, sign: float, z: float) -> Found | None:
     if not is_regular(constraint.landscape):
         return None
     if constraint.landscape.objective.derivatives is None or constraint.side is not None:
-        return _by_secants(constraint, sign, z)
-    return _by_hessians(constraint, sign, z)
+        found = _by_secants(constraint, sign, z)
+    else:
+        found = _by_hessians(constraint, sign, z)
+    if found is None or constraint.within_range(found.point.value) != found.point.value:
+        return None
+    return found

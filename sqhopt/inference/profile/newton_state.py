@@ -25,7 +25,6 @@ class Task:
     cut: float  # the log-likelihood at a limit
     depth: float  # of that, below the maximum
     accuracy: float  # in log-likelihood
-    settled: float  # a step so short, in standard errors, is the last
     is_secant: bool  # the callees give slopes alone, and `model.bend` starts as the identity
     has_side: bool
     lower: Vector
@@ -66,6 +65,7 @@ class Outcome:
     """What Python reads, beside the point."""
 
     expected: float  # sign times the change of g that the model at the maximum foretold
+    reached: float  # and that at the limit
     highest: float  # of the log-likelihoods seen; Python starts it at the maximum's
     highest_x: Vector
 

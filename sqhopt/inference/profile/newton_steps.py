@@ -19,6 +19,7 @@ from .newton_state import Newton, open_newton
 IRREGULAR, FOUND = 0.0, 1.0
 MAX_STEPS, MAX_HALVINGS, MAX_CORRECTIONS = 25, 5, 4
 LONGEST_STEP = 1.5  # in standard errors, after the first
+SETTLED = 1e-3  # an error of so many standard errors costs under 1e-6 in log-likelihood
 WORST_MISS = 3.0  # times the cut-off's own depth: a step that lands lower is halved
 DAMPING = 0.2  # Powell's, which keeps the curvature positive
 FIRM = 1.0  # the least loss that the model must foretell, over each parameter's own size
@@ -165,9 +166,13 @@ def _values_agree(search: Newton) -> bool:
 
 
 @compiled
-def _is_settled(search: Newton, margin: float) -> bool:
-    is_short = _step_length(search) < margin * search.task.settled
-    return is_short and not search.plan.has_new_bounds
+def _is_last(search: Newton, length: float, before: float) -> bool:
+    """Whether a step of this length, after one of length `before`, leaves a negligible error."""
+    if search.plan.has_new_bounds:
+        return False
+    if search.task.is_secant:
+        return length < SETTLED
+    return length * (length / before) ** 2 < SETTLED / 2  # the errors fall as their squares
 
 
 @compiled
@@ -200,22 +205,37 @@ def _search(search: Newton) -> bool:
     for _ in range(MAX_STEPS):
         if not _move(search, share):
             return False
+        before = _step_length(search)
         _remodel(search)
         if not plan_step(search):
             return False
-        if _is_settled(search, 1.0):
+        if _is_last(search, _step_length(search), before):
             if not task.is_secant:
                 return _is_firm(search) and _values_agree(search) and _land(search)
             _differentiate_likelihood(search)  # asked twice at a point, it confirms its slope
             if not plan_step(search):
                 return False
-            if _is_settled(search, 2.0):
+            if _is_last(search, _step_length(search) / 2, before):
                 return _land(search)
         share = min(1.0, LONGEST_STEP / _step_length(search))
     return False
 
 
+@compiled
+def _quantity(search: Newton) -> float:
+    g, x = search.quantity, search.model.x
+    if g.value_code == 0:
+        return dot(g.slope, x, search.size)
+    return call(g.value_code, g.value_payload, x, search.size, x, x)
+
+
 @entry
 def find(work: np.ndarray, value_code: int, derivative_code: int, payload: int, hook: int) -> float:
     """Search in a prepared workspace, from the maximum. The other arguments are `launch`'s."""
-    return FOUND if _search(open_newton(work)) else IRREGULAR
+    search: Newton = open_newton(work)
+    at_maximum = _quantity(search)
+    if not _search(search):
+        return IRREGULAR
+    search.quantity.value = _quantity(search)
+    search.outcome.reached = search.task.sign * (search.quantity.value - at_maximum)
+    return FOUND

@@ -81,7 +81,7 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[N
     unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
     at_plateau = waiting < PLAINLY_FEW and unseen_events < 1 and mean_cure >= NONE_CURED
     if len(sample) >= WORTH_A_SUBSAMPLE:
-        if is_reassuring(rivals.on(sample.thinned()), at_plateau, caution=10.0):
+        if is_reassuring(rivals.on_subsample(), at_plateau, caution=10.0):
             return
     elif at_plateau and is_reassuring(rivals, at_plateau):
         return

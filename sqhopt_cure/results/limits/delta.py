@@ -30,6 +30,12 @@ class Delta(NamedTuple):
     def take(self, chosen: list[int]) -> Delta:
         return Delta(*(field[..., chosen] for field in self))
 
+    @classmethod
+    def about(cls, value: np.ndarray, root: np.ndarray, stderr: np.ndarray, z: float) -> Delta:
+        stderr = np.where(np.isnan(stderr), math.inf, stderr)
+        half = z * np.where(np.isfinite(value), stderr, 0.0)
+        return cls(value, root, stderr, np.array([value - half, value + half]))
+
 
 def _propagate(fitted: FittedModel, estimands: Estimands) -> tuple[np.ndarray, ...]:
     value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
@@ -103,14 +109,18 @@ def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
     is_quantile = estimands.question.quantity.form is Form.INVERSE
     if is_quantile and not fitted.likelihood.can(Task.QUANTILE_SLOPE):
         return _quantiles_from_band(fitted, estimands, z)
-    value, root, stderr = _propagate(fitted, estimands)
-    stderr = np.where(np.isnan(stderr), math.inf, stderr)
-    with np.errstate(invalid="ignore"):
-        ends = np.where(np.isfinite(value), [value - z * stderr, value + z * stderr], value)
-    found = Delta(value, root, stderr, ends)
+    found = Delta.about(*_propagate(fitted, estimands), z)
     if is_population_quantile(estimands):
         _widen_quantiles(fitted, estimands, found, z)
     return found
+
+
+def delta_by_gradients(fitted: FittedModel, ones: list[Estimands], z: float) -> Delta:
+    """The same for a few ratios, each a batch of one, from their compiled derivatives."""
+    values, roots, errors = zip(
+        *(fitted.uncertainty.propagate(one.quantity) for one in ones), strict=True
+    )
+    return Delta.about(np.array(values), np.array(roots).T, np.array(errors), z)
 
 
 def delta_matches_likelihood(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
@@ -124,7 +134,7 @@ def delta_matches_likelihood(solution: Solution, one: Estimands, found: Delta, z
     step = z * (found.root[:, 0] / stderr) @ estimate.uncertainty.root
     for sign in (-1, 1):
         x = estimate.uncertainty.moved(sign * step)
-        reached = sign * (one.linked(x)[0] - value) / stderr
+        reached = sign * ((one.quantity(x) if one.is_ratio else one.linked(x)[0]) - value) / stderr
         root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
         if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):
             return False

@@ -29,9 +29,9 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
         value = -math.inf
     elif side == "upper" and limit.value >= highest:
         value = math.inf
-    elif lowest < limit.value < highest:
+    elif lowest < limit.value < highest and not one.is_ratio:
         value = one.linked(limit.params)[0]  # exact, where the search's integrals are rough
-    else:  # the whole interval lies beyond
+    else:
         value = limit.value
     return Limit(value, limit.params, limit.verified)
 

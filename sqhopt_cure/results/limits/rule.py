@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -16,7 +17,13 @@ from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
 from ..predict.quantities import Form
 from ..training import can_profile, has_rows, solution_of
-from .delta import cure_rates_behind, delta_limits, delta_matches_likelihood, is_population_quantile
+from .delta import (
+    cure_rates_behind,
+    delta_by_gradients,
+    delta_limits,
+    delta_matches_likelihood,
+    is_population_quantile,
+)
 from .profile import profile_ends
 
 METHODS = ("auto", "delta", "profile")
@@ -32,31 +39,43 @@ class _Judge:
     def __init__(self, fitted: FittedModel, estimands: Estimands, level: float) -> None:
         self.solution, self.estimands = solution_of(fitted, "a profile"), estimands
         self.fitted, self.level, self.z = fitted, level, normal_quantile(level)
-        self.delta = delta_limits(fitted, estimands, self.z)
+        self.one = functools.cache(lambda k: estimands.take([k]))
+        if estimands.is_ratio and 0 < len(estimands) <= ALL_JUDGED:
+            self.delta = delta_by_gradients(
+                fitted, list(map(self.one, range(len(estimands)))), self.z
+            )
+        else:
+            self.delta = delta_limits(fitted, estimands, self.z)
         self.ends = self.delta.ends.copy()
         self.verified = np.ones(len(estimands), dtype=bool)
         self.stands: dict[int, bool] = {}
+        self.open = self._open() if fitted.n_free else np.arange(0)
 
-        # Some values follow from the question alone, such as survival at time 0.
+    def _open(self) -> np.ndarray:
+        """All but the values that follow from the question alone, such as survival at time 0."""
+        estimands, value = self.estimands, self.delta.value
+        if np.isfinite(value).all():
+            return np.arange(value.size)
         at_start = estimands.linked(self.solution.starts[0])
-        known = ~np.isfinite(self.delta.value) & (at_start == self.delta.value)
+        known = ~np.isfinite(value) & (at_start == value)
         if is_population_quantile(estimands):
             known &= np.isin(estimands.question.points, (0, 1))
-        known |= np.isnan(self.delta.value) & np.isnan(at_start)
-        self.open = np.flatnonzero(~known & (fitted.n_free > 0))
-        self.at_start = at_start
+        return np.flatnonzero(~(known | (np.isnan(value) & np.isnan(at_start))))
 
     def distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the open predictions: one of each kind, and which of those each one equals."""
-        marks = [self.delta.value, self.delta.stderr, self.at_start, self.estimands.question.points]
-        # On a plateau, different rows can agree in all of those.
-        marks.append(self.estimands.linked(self.solution.unequal_start))
+        value, estimands = self.delta.value, self.estimands
+        if len(set(value.tolist())) == value.size:
+            return self.open, self.open
+        # On a plateau, different rows can agree in their values and their errors.
+        elsewhere = map(estimands.linked, (self.solution.starts[0], self.solution.unequal_start))
+        marks = [value, self.delta.stderr, estimands.question.points, *elsewhere]
         table = np.nan_to_num(np.column_stack(marks)[self.open], nan=-1.0)
         _, firsts, same_as = np.unique(table, axis=0, return_index=True, return_inverse=True)
         return self.open[firsts], self.open[firsts][same_as.ravel()]
 
     def profile(self, k: int) -> None:
-        lower, upper = profile_ends(self.solution, self.estimands.take([k]), self.level)
+        lower, upper = profile_ends(self.solution, self.one(k), self.level)
         value = self.delta.value[k]
         self.ends[:, k] = np.fmin(lower.value, value), np.fmax(upper.value, value)
         self.verified[k] = lower.verified and upper.verified
@@ -64,7 +83,7 @@ class _Judge:
     def _passes_quickly(self, k: int) -> bool:
         if not self.solution.is_plain:
             return False
-        one, found = self.estimands.take([k]), self.delta.take([k])
+        one, found = self.one(k), self.delta.take([k])
         if is_population_quantile(one) and self.delta.ends[1, k] == math.inf:
             one = cure_rates_behind(one)  # the limits come from survival's band
             found = delta_limits(self.fitted, one, self.z)
@@ -72,15 +91,17 @@ class _Judge:
 
     def _keep_agreeing_sides(self, k: int) -> bool:
         """Put back each delta limit that is near the profile's, and say whether both are."""
-        ours, profiled = self.delta.ends[:, k], self.ends[:, k]
         # From far beyond the scale's range, any two limits would look alike.
-        value = np.clip(self.delta.value[k], *self.estimands.scale.limits)
-        with np.errstate(all="ignore"):
-            share = (ours - value) / (profiled - value)
-        agrees = (ours == profiled) | ((share > SHORTEST) & (share < LONGEST))
-        if self.solution.peaks[0].success:  # or else the delta limits vary with where it stopped
-            self.ends[agrees, k] = ours[agrees]
-        return bool(agrees.all())
+        lowest, highest = self.estimands.scale.limits
+        value, both_agree = min(max(float(self.delta.value[k]), lowest), highest), True
+        pairs = zip(self.delta.ends[:, k].tolist(), self.ends[:, k].tolist(), strict=True)
+        for side, (ours, profiled) in enumerate(pairs):
+            share = (ours - value) / (profiled - value) if profiled != value else math.nan
+            if not (ours == profiled or SHORTEST < share < LONGEST):
+                both_agree = False
+            elif self.solution.peaks[0].success:  # or else they vary with where it stopped
+                self.ends[side, k] = ours
+        return both_agree
 
     def judge(self, k: int) -> bool:
         """Whether prediction k's delta limits stand."""

@@ -5,15 +5,32 @@ from __future__ import annotations
 import html
 import math
 import textwrap
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 WIDTH = 100
 LEAST_DECIMALS, MOST_DECIMALS, LARGEST_PLAIN = 3, 6, 1e6
 _RESULTS = ("estimate", "std. error", "lower", "upper", "cure rate", "difference", "statistic")
-Section: TypeAlias = tuple[str, pd.DataFrame | list[str]]
+
+
+class Table(NamedTuple):
+    """Plain cells: a DataFrame would take longer to make than the numbers in it."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def columns(self) -> Iterator[tuple[str, list[Any], bool]]:
+        """Each one's heading and cells, and whether those are p-values.
+
+        A covariate may be called p too, but never comes last.
+        """
+        for k, heading in enumerate(self.headings):
+            yield heading, [row[k] for row in self.rows], heading == "p" == self.headings[-1]
+
+
+Section: TypeAlias = tuple[str, Table | list[str]]
 
 
 def number(value: Any) -> str:
@@ -22,25 +39,17 @@ def number(value: Any) -> str:
     return str(value)
 
 
-def _holds_p(table: pd.DataFrame, heading: Any) -> bool:
-    """A covariate may be called p too, but never comes last."""
-    return bool(heading == "p" == table.columns[-1])
-
-
 def _p_value(value: float) -> str:
     if math.isnan(value):
         return ""
     return "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
-def _table_lines(table: pd.DataFrame) -> list[str]:
+def _table_lines(table: Table) -> list[str]:
     """A column without a heading holds words, and is aligned on the left."""
     columns = []
-    for heading, values in table.items():
-        cells = [
-            str(heading),
-            *map(_p_value if _holds_p(table, heading) else number, values.astype(object)),
-        ]
+    for heading, values, holds_p in table.columns():
+        cells = [str(heading), *map(_p_value if holds_p else number, values)]
         align = str.rjust if str(heading).strip() else str.ljust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
@@ -50,7 +59,10 @@ def _table_lines(table: pd.DataFrame) -> list[str]:
 def _text_lines(sentences: list[str]) -> list[str]:
     lines = []
     for sentence in sentences:
-        lines += textwrap.wrap(sentence, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        if len(sentence) <= WIDTH and sentence.isprintable():  # wrapping is slow
+            lines.append(sentence)
+        else:
+            lines += textwrap.wrap(sentence, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     return lines
 
 
@@ -71,18 +83,18 @@ def _aligned(value: Any, decimals: int) -> str:
     return f"{value:.{decimals}f}"
 
 
-def _html_table(table: pd.DataFrame) -> str:
+def _html_table(table: Table) -> str:
     """The numbers of a table share their decimals, so that the points align on the right."""
-    results = table.loc[:, table.columns.isin(_RESULTS)].to_numpy(dtype=object).ravel()
+    results = [cell for name, cells, _ in table.columns() if name in _RESULTS for cell in cells]
     decimals = _decimals([value for value in results if isinstance(value, float)])
     columns = []
-    for heading, values in table.items():
-        if _holds_p(table, heading):
+    for heading, values, holds_p in table.columns():
+        if holds_p:
             cells = [_p_value(value) for value in values]
         elif heading in _RESULTS:
             cells = [_aligned(value, decimals) for value in values]
         else:
-            cells = [number(value) for value in values.astype(object)]
+            cells = [number(value) for value in values]
         side = "right" if str(heading).strip() and heading != "group" else "left"
         tagged = [("th", str(heading)), *(("td", cell) for cell in cells)]
         columns.append(
@@ -99,7 +111,7 @@ def to_html(sections: list[Section]) -> str:
     parts = []
     for title, body in sections:
         parts.append(f"<h3>{html.escape(title)}</h3>")
-        if isinstance(body, pd.DataFrame):
+        if isinstance(body, Table):
             parts.append(_html_table(body))
         else:
             parts += [f"<p>{html.escape(text)}</p>" for text in body]
@@ -116,7 +128,7 @@ class Summary(str):
     def of(cls, sections: list[Section]) -> Summary:
         blocks = []
         for title, body in sections:
-            lines = _table_lines(body) if isinstance(body, pd.DataFrame) else _text_lines(body)
+            lines = _table_lines(body) if isinstance(body, Table) else _text_lines(body)
             blocks.append("\n".join([title, *(f"  {line}" for line in lines)]))
         summary = cls("\n\n".join(blocks))
         summary.sections = sections

@@ -17,7 +17,7 @@ from ..checks import diagnostics
 from ..parameters import estimates
 from ..predict.standardised import counts_by_group
 from ..training import sample_of
-from .display import to_html
+from .display import Table, to_html
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
 from .plots.forest import plot_effects
@@ -102,7 +102,8 @@ def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
     sample_of(fitted, "the report")
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
-    sections["counts"] = ("Rows and events", counts_by_group(fitted))
+    counts = Table(("group", "rows", "events", "censored"), counts_by_group(fitted))
+    sections["counts"] = ("Rows and events", counts)
     survival = partial(plot_survival, fitted, None, None, LEVEL)
     return environment.get_template("report.html.j2").render(
         title=sections["overview"][0],

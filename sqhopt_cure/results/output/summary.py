@@ -8,19 +8,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...model.ratios import family_in_effect
 from ..checks.follow_up import verdict
+from ..limits.rule import with_limits
 from ..parameters import effects, estimates, intervals
-from ..predict.predictions import predict, typical_rows
+from ..predict.predictions import beside, curves_at, for_each_row, scale_label, typical_covariates
 from ..predict.quantities import ask
 from ..predict.standardised import cure_rates_by_group
 from ..training import has_rows
-from .display import Section, Summary, number
+from .display import Section, Summary, Table, number
 
 _COLUMN_LABELS = {
     "time2": "upper end",
@@ -99,33 +99,34 @@ def _limits_note(lower: float, upper: float, bounds: np.ndarray) -> str:
     return ""
 
 
-def _parameter_table(fitted: FittedModel, limits: pd.DataFrame) -> pd.DataFrame:
-    params, stderr = estimates.params(fitted), estimates.stderr(fitted)
+def _parameter_table(fitted: FittedModel, limits: intervals.Intervals) -> Table:
+    model, errors = fitted.model, estimates.errors(fitted)
+    params = fitted.parameters.to_user(fitted.x)
     rows: list[tuple[Any, ...]] = []
-    for k, (name, value) in enumerate(params.items()):
+    for k, name in enumerate(model.names):
         if k in fitted.parameters.fixed:
-            rows.append((name, value, "fixed", "", "", ""))
+            rows.append((name, params[k], "fixed", "", "", ""))
             continue
-        lower, upper = limits.loc[name]
-        note = _limits_note(lower, upper, fitted.model.bounds[k])
-        sides = [side for marked, side in limits.attrs["unverified"] if marked == name]
+        note = _limits_note(*limits.ends[k], model.bounds[k])
+        sides = [side for marked, side in limits.unverified if marked == name]
         if sides:
             note = f"{' and '.join(sides)} not verified, and so widened"
-        rows.append((name, value, _error_cell(stderr[name]), lower, upper, note))
-    for label, name in fitted.model.distribution.reciprocals.items():
+        rows.append((name, params[k], _error_cell(errors[k]), *limits.ends[k], note))
+    for label, name in model.distribution.reciprocals.items():
+        k = model.names.index(name)
         with np.errstate(divide="ignore"):
-            value, upper, lower = 1 / np.array([params[name], *limits.loc[name]])
+            value, upper, lower = 1 / np.array([params[k], *limits.ends[k]])
         rows.append((label, value, "", lower, upper, f"1/{name}"))
-    return pd.DataFrame(rows, columns=["", "estimate", "std. error", "lower", "upper", " "])
+    return Table(("", "estimate", "std. error", "lower", "upper", " "), rows)
 
 
-def _alpha_lines(fitted: FittedModel, limits: pd.DataFrame, level: float) -> list[str]:
+def _alpha_lines(fitted: FittedModel, limits: intervals.Intervals, level: float) -> list[str]:
     lines = [
         f"alpha = {test.alpha:g} ({name} model): likelihood ratio {test.statistic:.3f}, "
         f"p = {test.pvalue:.3g}"
-        for name, test in intervals.alpha_tests(fitted).iterrows()
+        for name, test in intervals.tests_of_ends(fitted).items()
     ]
-    if tuple(limits.loc["alpha"]) == (0, 1):
+    if limits.ends[fitted.model.names.index("alpha")] == (0, 1):
         lines.append(
             f"The data cannot tell alpha: its {level:.0%} interval is all of [0, 1], so the "
             "mixture and promotion-time models both fit. Report cure rates rather than "
@@ -134,35 +135,49 @@ def _alpha_lines(fitted: FittedModel, limits: pd.DataFrame, level: float) -> lis
     return lines
 
 
-def _cure_rate_table(rates: pd.DataFrame) -> pd.DataFrame:
+def _typical_table(fitted: FittedModel, level: float) -> Table:
+    covariates, question = typical_covariates(fitted), ask("cure_rate")
+    curves = curves_at(fitted, covariates, len(fitted.evidence.typical))
+    results = {name: [text] * len(curves) for name, text in scale_label(fitted, question).items()}
+    results |= with_limits(fitted, for_each_row(question, curves), level)
+    columns = beside(covariates, results)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _cure_rate_table(rates: list[dict[str, Any]]) -> Table:
     """From `cure_rates_by_group`. The first group of each covariate has no difference."""
-    labels = [f"{row.covariate} = {row.group}" for row in rates.itertuples()]
-    cells = rates.iloc[:, 2:].astype(object).where(rates.iloc[:, 2:].notna(), "")
-    table = pd.concat([pd.Series(labels), cells], axis=1)
-    table.columns = ["", "cure rate", "lower", "upper", "difference", "lower", "upper"]
-    return table
+    rows = []
+    for rate in rates:
+        covariate, group, *numbers = rate.values()
+        rows.append([f"{covariate} = {group}", *("" if math.isnan(v) else v for v in numbers)])
+    return Table(("", "cure rate", "lower", "upper", "difference", "lower", "upper"), rows)
 
 
 def _effect_sections(
-    fitted: FittedModel, limits: pd.DataFrame, method: str, intervals_title: str
+    fitted: FittedModel, limits: intervals.Intervals, method: str, intervals_title: str
 ) -> dict[str, Section]:
-    table = effects.effects_within(fitted, limits, method)
-    if table.empty:
+    found = effects.effects_within(fitted, limits, method)
+    if not found:
         return {}
     test = "likelihood-ratio" if method == "profile" else "Wald"
     meanings = {ratio.name: ratio.above_one for _, ratio in effects.ratios(fitted) if ratio}
     lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
-    if (table["measure"] == effects.NO_RATIO).any():
+    if any(effect.measure == effects.NO_RATIO for effect in found.values()):
         lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
-    shown = table.drop(columns="part").rename(columns={"measure": " "}).reset_index(names="")
+    headings = ("", " ", "estimate", "lower", "upper", "p")
+    table = Table(headings, [(name, *effect[1:]) for name, effect in found.items()])
     sections: dict[str, Section] = {
-        "effects": (f"Effects, with {intervals_title} and {test} tests", shown),
+        "effects": (f"Effects, with {intervals_title} and {test} tests", table),
         "directions": ("How to read the effects", lines),
     }
-    terms = effects.anova(fitted, method)
-    if not np.array_equal(terms["p"], table["p"], equal_nan=True):  # or it would only repeat them
-        shown = terms.drop(columns="part").reset_index(names="")
-        sections["terms"] = (f"Whole terms, by {test} tests", shown)
+    terms = effects.tests_of_terms(fitted, method)
+    pvalues = [one.p for one in terms.values()], [one.p for one in found.values()]
+    if not np.array_equal(*pvalues, equal_nan=True):  # or it would only repeat them
+        rows = [(name, *one[1:]) for name, one in terms.items()]
+        sections["terms"] = (
+            f"Whole terms, by {test} tests",
+            Table(("", "df", "statistic", "p"), rows),
+        )
     return sections
 
 
@@ -173,7 +188,7 @@ def has_familiar_ratio(fitted: FittedModel) -> bool:
 
 def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) -> dict[str, Section]:
     model, percent = fitted.model, f"{level * 100:g}%"
-    limits = intervals.conf_int(fitted, level, method)
+    limits = intervals.intervals_of(fitted, level, method, range(len(model.names)))
     profiled = method == "profile"
     if profiled:
         kind = "profile"
@@ -191,9 +206,11 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
         **_effect_sections(fitted, limits, method, f"{percent} {kind} intervals"),
     }
     if model.family.has_cure:
-        rates = predict(fitted, ask("cure_rate"), typical_rows(fitted), level)
-        sections["typical"] = (f"Cure rates, with {percent} intervals", rates)
-    if by_group and has_rows(fitted) and len(rates := cure_rates_by_group(fitted, level)):
+        sections["typical"] = (
+            f"Cure rates, with {percent} intervals",
+            _typical_table(fitted, level),
+        )
+    if by_group and has_rows(fitted) and (rates := cure_rates_by_group(fitted, level)):
         title = (
             f"Standardised cure rates, and differences from the first group ({percent} intervals)"
         )

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import sqhopt
 
-from ...data.formulas import terms as formula_terms
 from ...data.formulas.expressions import columns_in
 from ...data.formulas.terms import Factor
 from ...fitting.fitted import FittedModel
@@ -22,7 +21,7 @@ from ...model.ratios import ratio_of
 from ...notices import warn
 from ..predict.predictions import typical_rows
 from ..training import solution_of
-from . import estimates, intervals
+from . import intervals
 
 NO_RATIO = "coefficient"
 HIGHER = 1e-4  # a smaller model that fits this much better shows that the fit is not the maximum
@@ -48,13 +47,20 @@ def _term_name(first: str, factors: list[Factor], width: int) -> str:
     return _OTHER_CODING.sub("", first) if is_coded else first
 
 
+def _width(fitted: FittedModel, factor: Factor) -> int:
+    if factor.coding is not None:
+        return factor.coding.shape[1]
+    if "column" in factor.expression:
+        return 1
+    return len(factor.columns(typical_rows(fitted).covariates))
+
+
 def terms_of(fitted: FittedModel) -> Iterator[Term]:
     """All but the intercept."""
-    rows = typical_rows(fitted)
     for predictor in fitted.model.predictors:
         begin = predictor.span.start + predictor.layout.has_intercept
         for factors in filter(None, predictor.layout.terms):
-            width = len(formula_terms.build([factors], rows.covariates, len(rows.labels)))
+            width = math.prod(_width(fitted, factor) for factor in factors)
             yield Term(
                 predictor=predictor,
                 factors=frozenset(factor.name for factor in factors),
@@ -113,20 +119,60 @@ def _free(fitted: FittedModel, positions: Collection[int]) -> set[int]:
     return set(positions) - set(fitted.parameters.fixed)
 
 
-def effects_within(fitted: FittedModel, limits: pd.DataFrame, method: str) -> pd.DataFrame:
-    """`limits` are the parameters' own, by that method."""
-    params, rows = estimates.params(fitted), {}
+class Effect(NamedTuple):
+    part: str
+    measure: str
+    estimate: float
+    lower: float
+    upper: float
+    p: float
+
+
+class TermTest(NamedTuple):
+    part: str
+    df: int
+    statistic: float
+    p: float
+
+
+def effects_within(
+    fitted: FittedModel, limits: intervals.Intervals, method: str
+) -> dict[str, Effect]:
+    """By name. `limits` are the parameters' own, by that method."""
+    params, found = fitted.parameters.to_user(fitted.x), {}
     for term, ratio in ratios(fitted):
         for k in term.positions:
-            name, free = fitted.model.names[k], _free(fitted, [k])
-            values = np.array([params[name], *limits.loc[name]])
+            values, free = np.array([params[k], *limits.ends[k]]), _free(fitted, [k])
             if ratio is not None:
                 with np.errstate(over="ignore"):
                     values = np.exp(ratio.sign * values)
-            measure = NO_RATIO if ratio is None else ratio.name
-            pvalue = _pvalue(_statistic(fitted, free, method), len(free))
-            rows[name] = (term.predictor.role.part, measure, values[0], *sorted(values[1:]), pvalue)
-    columns = ["part", "measure", "estimate", "lower", "upper", "p"]
+            estimate, *ends = values.tolist()
+            found[fitted.model.names[k]] = Effect(
+                part=term.predictor.role.part,
+                measure=NO_RATIO if ratio is None else ratio.name,
+                estimate=estimate,
+                lower=min(ends),
+                upper=max(ends),
+                p=_pvalue(_statistic(fitted, free, method), len(free)),
+            )
+    return found
+
+
+def tests_of_terms(fitted: FittedModel, method: str) -> dict[str, TermTest]:
+    """Each term is tested without the interactions that contain it, whatever the coding."""
+    every, tests = list(terms_of(fitted)), {}
+    for term in every:
+        above = [t for t in every if t.predictor is term.predictor and t.factors > term.factors]
+        containing = _free(fitted, [k for one in above for k in one.positions])
+        own = _free(fitted, term.positions)
+        statistic = _statistic(fitted, own | containing, method)
+        statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
+        pvalue = _pvalue(statistic, len(own))
+        tests[term.name] = TermTest(term.predictor.role.part, len(own), statistic, pvalue)
+    return tests
+
+
+def _as_table(rows: Mapping[str, Any], columns: Sequence[str], method: str) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
     table.attrs["method"] = method
     return table
@@ -135,27 +181,12 @@ def effects_within(fitted: FittedModel, limits: pd.DataFrame, method: str) -> pd
 @sqhopt.progress.task("effects")
 def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
     method = intervals.chosen_method(fitted, method)
-    names = [fitted.model.names[k] for term in terms_of(fitted) for k in term.positions]
-    return effects_within(fitted, intervals.conf_int(fitted, level, method, names), method)
+    positions = [k for term in terms_of(fitted) for k in term.positions]
+    limits = intervals.intervals_of(fitted, level, method, positions)
+    return _as_table(effects_within(fitted, limits, method), Effect._fields, method)
 
 
 @sqhopt.progress.task("tests of terms")
 def anova(fitted: FittedModel, method: str | None) -> pd.DataFrame:
-    """Each term is tested without the interactions that contain it, whatever the coding."""
-    method, every, rows = intervals.chosen_method(fitted, method), list(terms_of(fitted)), {}
-    for term in every:
-        above = [t for t in every if t.predictor is term.predictor and t.factors > term.factors]
-        containing = _free(fitted, [k for one in above for k in one.positions])
-        own = _free(fitted, term.positions)
-        statistic = _statistic(fitted, own | containing, method)
-        statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
-        rows[term.name] = (
-            term.predictor.role.part,
-            len(own),
-            statistic,
-            _pvalue(statistic, len(own)),
-        )
-    columns = ["part", "df", "statistic", "p"]
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
-    table.attrs["method"] = method
-    return table
+    method = intervals.chosen_method(fitted, method)
+    return _as_table(tests_of_terms(fitted, method), TermTest._fields, method)

@@ -52,8 +52,12 @@ def _slopes(fitted: FittedModel) -> np.ndarray:
     return slopes
 
 
+def errors(fitted: FittedModel) -> np.ndarray:
+    return linked_stderr(fitted) * _slopes(fitted)
+
+
 def stderr(fitted: FittedModel) -> pd.Series:
-    return pd.Series(linked_stderr(fitted) * _slopes(fitted), fitted.model.names)
+    return pd.Series(errors(fitted), fitted.model.names)
 
 
 def cov(fitted: FittedModel) -> pd.DataFrame:

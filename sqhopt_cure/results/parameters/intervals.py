@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +23,7 @@ SIDES = ("lower", "upper")
 QUICK_CELLS = 3_000_000  # rows times parameters: beyond, profiles would take minutes
 
 
+@functools.lru_cache(maxsize=16)
 def normal_quantile(level: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"level must lie strictly between 0 and 1 (0.95 is usual), not {level!r}")
@@ -30,10 +34,8 @@ class _Axis:
     """The map of one parameter that depends on no other: linear, but for a logarithm."""
 
     def __init__(self, parameters: Parameters, k: int) -> None:
-        zero_and_one = np.zeros((2, len(parameters.names)))
-        zero_and_one[1, k] = 1.0
-        self.offset, at_one = parameters.to_linked(zero_and_one)[:, k]
-        self.factor = at_one - self.offset
+        matrix, offsets = parameters.affine_form
+        self.offset, self.factor = offsets[k], matrix[k, k]
         self.logged = bool(parameters.logged[k])
 
     def to_user(self, values: np.ndarray) -> np.ndarray:
@@ -64,17 +66,21 @@ def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]
     return estimate, _Axis(parameters, k)
 
 
-def _profile_limits(
-    fitted: FittedModel, level: float, names: list[str]
-) -> tuple[np.ndarray, list[tuple[str, str]]]:
-    """The limits, and the name and the side of each that could not be verified."""
-    limits, unverified = [], []
-    for name in sqhopt.progress.steps(names, "parameters"):
-        estimate, axis = _coordinate(fitted, name)
-        found = estimate.conf_int(level, "profile", names=[name])
-        limits.append(axis.to_user(found[0]))
-        unverified += [(name, SIDES[k]) for k in np.flatnonzero(~found.verified[0])]
-    return np.reshape(limits, (-1, 2)), unverified
+def _profile_interval(fitted: FittedModel, k: int, level: float) -> tuple[np.ndarray, list[bool]]:
+    """Parameter k's limits, and whether each is verified."""
+    solution, parameters = solution_of(fitted, "a profile"), fitted.parameters
+    if parameters.is_separate(k) or not (
+        parameters.is_affine(k) and solution.estimate.is_quadratic
+    ):
+        estimate, axis = _coordinate(fitted, fitted.model.names[k])
+        found = estimate.conf_int(level, "profile", names=[k])
+        return axis.to_user(found[0]), found.verified[0].tolist()
+    # Centring has made it a sum of coordinates, which Newton's method needs no other units for.
+    matrix, offsets = parameters.affine_form
+    quantity = sqhopt.Quantity.linear(matrix[k])
+    ends = [solution.estimate.profile_limit(quantity, side, level) for side in SIDES]
+    linked = offsets[k] + np.array([end.value for end in ends])
+    return np.exp(linked) if parameters.logged[k] else linked, [end.verified for end in ends]
 
 
 def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
@@ -99,26 +105,45 @@ def chosen_method(fitted: FittedModel, method: str | None) -> str:
     return method
 
 
+class Intervals(NamedTuple):
+    """Limits by the parameter's position, and the name and side of each that is not verified."""
+
+    ends: dict[int, tuple[float, float]]
+    unverified: list[tuple[str, str]]
+
+
 @sqhopt.progress.task("profile intervals")
+def intervals_of(
+    fitted: FittedModel, level: float, method: str, positions: Sequence[int]
+) -> Intervals:
+    z, model, fixed = normal_quantile(level), fitted.model, fitted.parameters.fixed
+    wald = _wald_limits(fitted, z) if method == "wald" else None
+    found = Intervals({}, [])
+    for k in sqhopt.progress.steps(positions, "parameters"):
+        if k in fixed:
+            ends = np.full(2, fixed[k])
+        elif wald is not None:
+            ends = wald[k]
+        else:
+            ends, verified = _profile_interval(fitted, k, level)
+            sides = [side for side, holds in zip(SIDES, verified, strict=True) if not holds]
+            found.unverified.extend((model.names[k], side) for side in sides)
+        low, high = model.bounds[k].tolist()
+        lower, upper = (min(max(end, low), high) for end in ends.tolist())
+        found.ends[k] = lower, upper
+    return found
+
+
 def conf_int(
     fitted: FittedModel, level: float, method: str | None, names: list[str] | None = None
 ) -> pd.DataFrame:
-    z, model = normal_quantile(level), fitted.model
     method = chosen_method(
         fitted, method or ("profile" if fitted.variance.is_likelihood else "wald")
     )
-    names = model.names if names is None else names
-    positions = [model.names.index(name) for name in names]
-    unverified: list[tuple[str, str]] = []
-    if method == "profile":
-        limits, unverified = _profile_limits(fitted, level, names)
-    else:
-        limits = _wald_limits(fitted, z)[positions]
-    limits = np.clip(limits, model.bounds[positions, :1], model.bounds[positions, 1:])
-    for row, k in enumerate(positions):
-        limits[row] = fitted.parameters.fixed.get(k, limits[row])
-    table = pd.DataFrame(limits, names, SIDES)
-    table.attrs["unverified"] = unverified
+    names = fitted.model.names if names is None else names
+    found = intervals_of(fitted, level, method, [fitted.model.names.index(name) for name in names])
+    table = pd.DataFrame(np.reshape(list(found.ends.values()), (-1, 2)), names, SIDES)
+    table.attrs["unverified"] = found.unverified
     return table
 
 
@@ -135,18 +160,29 @@ def profile(fitted: FittedModel, name: str, values: ArrayLike | None) -> pd.Data
     return pd.DataFrame({"value": shown, "loglik": curve.loglik, "converged": curve.converged})
 
 
+class EndTest(NamedTuple):
+    alpha: float
+    loglik: float
+    statistic: float
+    pvalue: float
+
+
 @sqhopt.progress.task("tests of alpha")
-def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
-    """Likelihood-ratio tests of the simpler families at the ends of α's range."""
+def tests_of_ends(fitted: FittedModel) -> dict[str, EndTest]:
+    """Likelihood-ratio tests of the simpler families at the ends of α's range, by their names."""
     solution = solution_of(fitted, "a test of alpha")
     if not has_ends(solution.problem):
         raise ValueError("these tests need model='bct' with alpha not fixed")
     if idle := fitted.likelihood.idle_parameter(fitted.parameters):
         raise ValueError(idle)
-    rows = {}
+    tests = {}
     for name, alpha in fitted.model.family.ends.items():
-        simpler = fit_at_end(solution.problem, alpha)
+        simpler = fit_at_end(solution.problem, alpha, solution.memo)
         test = sqhopt.lr_test(simpler, solution.estimate)
-        rows[name] = (alpha, simpler.loglik, test.statistic, test.pvalue)
-    columns = ["alpha", "loglik", "statistic", "pvalue"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        tests[name] = EndTest(alpha, simpler.loglik, test.statistic, test.pvalue)
+    return tests
+
+
+def alpha_tests(fitted: FittedModel) -> pd.DataFrame:
+    tests = tests_of_ends(fitted)
+    return pd.DataFrame(list(tests.values()), index=list(tests))

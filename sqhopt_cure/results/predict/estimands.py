@@ -128,9 +128,14 @@ class Estimands:
             log_factors.append(found[1])
         return target_of(sums, self.scale.link, (log_factors[0], log_factors[-1]))
 
+    @property
+    def is_ratio(self) -> bool:
+        """Whether each is a ratio of finite sums, so that its `quantity` is exact."""
+        return self.question.quantity.form is Form.VALUE and self.question.quantity.measure is None
+
     @functools.cached_property
     def quantity(self) -> sqhopt.Quantity:
-        """For the profile of a batch of one. Its integrals are rough."""
+        """Of a batch of one, for its profile. Its integrals are rough."""
         target = self.target(0)
         if target is not None:
             return as_quantity(target, self.scale.limits)

@@ -11,7 +11,10 @@ import pandas as pd
 import sqhopt
 
 from ...data import new_rows
+from ...data.columns import is_finite
+from ...data.covariates import Covariate
 from ...data.new_rows import Rows
+from ...errors import DataError
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
 from ...model.curves import Curves
@@ -52,6 +55,28 @@ def typical_rows(fitted: FittedModel) -> Rows:
     return rows_for(fitted, typical_table(fitted))
 
 
+def curves_at(fitted: FittedModel, covariates: Mapping[str, Covariate], rows: int) -> Curves:
+    """For values that the fit has seen, which need no reading."""
+    columns = {}
+    for name, layout in fitted.model.layouts.items():
+        columns[name] = layout.build(covariates, rows) if layout.names else []
+        for term, column in zip(layout.names, columns[name], strict=True):
+            if not is_finite(column):
+                raise DataError(f"the term {term!r} is not finite for some of the fit's own values")
+    return Curves.of(fitted.parameters, columns, rows)
+
+
+def typical_covariates(fitted: FittedModel) -> dict[str, Covariate]:
+    covariates: dict[str, Covariate] = {}
+    for layout in fitted.model.layouts.values():
+        for name, levels in layout.variables.items():
+            values = [setting[name] for setting in fitted.evidence.typical]
+            covariates[name] = (
+                np.array(values) if levels is None else pd.Categorical(values, levels)
+            )
+    return covariates
+
+
 def curves_for(fitted: FittedModel, rows: Rows) -> Curves:
     """Of the complete rows."""
     return Curves.of(fitted.parameters, rows.columns, int(rows.complete.sum()), rows.people)
@@ -80,12 +105,10 @@ def spread(values: np.ndarray, complete: np.ndarray) -> np.ndarray:
     return every
 
 
-def _tidy(covariates: Mapping[str, Any], results: Mapping[str, Any], index: Any) -> pd.DataFrame:
-    """A covariate that is named like a result gets a trailing underscore."""
-    columns = {}
-    for name, values in covariates.items():
-        columns[f"{name}_" if name in results else name] = values
-    return pd.DataFrame(columns | dict(results), index=index)
+def beside(covariates: Mapping[str, Any], results: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns of both. A covariate that is named like a result gets a trailing underscore."""
+    columns = {f"{name}_" if name in results else name: one for name, one in covariates.items()}
+    return columns | dict(results)
 
 
 @sqhopt.progress.task("predicting")
@@ -100,4 +123,4 @@ def predict(
     results |= scale_label(fitted, question)
     results |= {name: spread(values, rows.complete[row]) for name, values in found.items()}
     covariates = {name: values[row] for name, values in rows.covariates.items()}
-    return _tidy(covariates, results, rows.labels[row])
+    return pd.DataFrame(beside(covariates, results), index=rows.labels[row])

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...data.groups import FEW_LEVELS, Groups, groups_of
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
+from ..limits.rule import with_limits
 from ..training import sample_of
-from .averages import compared, group_for, table_of
+from .averages import compared
 from .estimands import Estimands
-from .predictions import rows_for
+from .populations import Group
+from .predictions import curves_at, rows_for
 from .quantities import ask
 
 MOST_COVARIATES = 4  # the first in the formula; `average` and `contrast` give the others
@@ -44,40 +46,54 @@ def levels_of(fitted: FittedModel, name: str, table: Table | None) -> list[Any]:
     return groups.levels
 
 
-def counts_by_group(fitted: FittedModel) -> pd.DataFrame:
-    """Rows, whatever their weights. A piece of follow-up that goes on is not censored."""
+def counts_by_group(fitted: FittedModel) -> list[tuple[str, int, int, int]]:
+    """Each group's rows, events and censored rows, whatever their weights.
+
+    A piece of follow-up that goes on is not censored.
+    """
     sample = sample_of(fitted, "a table of counts")
     masks = {"all": np.ones(len(sample), dtype=bool)}
     for name, groups in grouping_covariates(sample, fitted.model.variables).items():
         masks |= {f"{name} = {level}": groups.codes == k for k, level in enumerate(groups.levels)}
-    rows = [(label, mask.sum(), sample.observed[mask].sum()) for label, mask in masks.items()]
-    table = pd.DataFrame(rows, columns=["group", "rows", "events"])
     leaves = ~sample.observed & ~sample.goes_on
-    return table.assign(censored=[leaves[mask].sum() for mask in masks.values()])
+    return [
+        (label, int(mask.sum()), int(sample.observed[mask].sum()), int(leaves[mask].sum()))
+        for label, mask in masks.items()
+    ]
 
 
-def _with_limits(table: pd.DataFrame, name: str) -> dict[str, Any]:
-    row = table.iloc[0]
-    return {name: row["estimate"], f"{name}_lower": row["lower"], f"{name}_upper": row["upper"]}
+def _as_if(fitted: FittedModel, sample: Sample, name: str, row: int) -> Group:
+    """The sample, if everyone had this row's value of a covariate."""
+    if fitted.model.variables == [name]:
+        return Group(curves_at(fitted, {name: sample.covariates[name][[row]]}, 1), np.ones(1))
+    subjects = sample.first_pieces()
+    covariates = {**subjects.covariates, name: sample.covariates[name][np.full(len(subjects), row)]}
+    return Group.of(curves_at(fitted, covariates, len(subjects)), subjects.weights)
 
 
-def cure_rates_by_group(fitted: FittedModel, level: float) -> pd.DataFrame:
+def _with_limits(fitted: FittedModel, one: Estimands, level: float, name: str) -> dict[str, float]:
+    found = with_limits(fitted, one, level)
+    keys = {"estimate": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
+    return {key: float(found[column][0]) for column, key in keys.items()}
+
+
+def cure_rates_by_group(fitted: FittedModel, level: float) -> list[dict[str, Any]]:
     """As if every row were in each group in turn, with its difference from the first group."""
     sample, question = sample_of(fitted, "a standardised cure rate"), ask("cure_rate")
     of_cure = [p.layout.variables for p in fitted.model.predictors if p.role.acts_on_cure]
     rows = []
     for name, groups in grouping_covariates(sample, [v for one in of_cure for v in one]).items():
-        people = [group_for(fitted, {name: value}, None) for value in groups.levels]
-        for value, group in zip(groups.levels, people, strict=True):
+        examples = [int(np.argmax(groups.codes == code)) for code in range(len(groups.levels))]
+        first, *others = (_as_if(fitted, sample, name, row) for row in examples)
+        for value, group in zip(groups.levels, [first, *others], strict=True):
             row = {"covariate": name, "group": value}
-            row |= _with_limits(table_of(fitted, Estimands.of(question, group), level), "cure_rate")
-            if group is not people[0]:
-                found = table_of(
-                    fitted, compared(question, (group, people[0]), "difference"), level
+            row |= _with_limits(fitted, Estimands.of(question, group), level, "cure_rate")
+            if group is first:
+                row |= dict.fromkeys(
+                    ("difference", "difference_lower", "difference_upper"), math.nan
                 )
-                row |= _with_limits(found, "difference")
+            else:
+                difference = compared(question, (group, first), "difference")
+                row |= _with_limits(fitted, difference, level, "difference")
             rows.append(row)
-    table = pd.DataFrame(rows)
-    if rows:  # or whole numbers among others would be shown with decimals
-        table["group"] = pd.Series([row["group"] for row in rows], dtype=object)
-    return table
+    return rows

@@ -1,0 +1,61 @@
+"""What the fits of one sample share: starts, subsamples, maxima and rivals are each found once.
+
+A summary's tests meet the search's own problems again, and `select`'s fits meet each other's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import attrs
+
+import sqhopt
+
+from ..data.sample import Sample
+from .packing import PackedRows
+from .problem import Problem
+from .starts import Starts
+
+
+def key_of(problem: Problem) -> Hashable:
+    """Equal for two problems of one sample, or of its subsamples, only if they are the same."""
+    model, parameters, units = problem.model, problem.parameters, problem.parameters.units
+    numbers = (model.knots, parameters.box, units.centres, units.scales)
+    return (
+        id(problem.sample.time),  # which its solution or the memo keeps alive
+        model.family,
+        model.distribution,
+        model.slot_spans,
+        units.time_unit,
+        units.logged,
+        *(array.tobytes() for array in numbers),
+    )
+
+
+@attrs.define
+class Memo:
+    """Use one only for problems of the same rows, weights and formulas."""
+
+    maxima: dict[Hashable, list[sqhopt.Result]] = attrs.Factory(dict)
+    rivals: dict[Hashable, Any] = attrs.Factory(dict)
+    _starts: dict[Hashable, Starts] = attrs.Factory(dict)
+    _subsamples: dict[Hashable, tuple[Sample, PackedRows]] = attrs.Factory(dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memo, ()  # another process can find it all again
+
+    def starts(self, problem: Problem) -> Starts:
+        key = id(problem.sample.time), problem.parameters.units.time_unit
+        if key not in self._starts:
+            self._starts[key] = Starts(problem)
+        return self._starts[key]
+
+    def thinned(self, problem: Problem, most: int) -> Problem:
+        """The problem on about so many of its rows."""
+        key = problem.rows, most
+        if key not in self._subsamples:
+            small = problem.on(problem.sample.thinned(most))
+            self._subsamples[key] = small.sample, small.rows
+        sample, rows = self._subsamples[key]
+        return attrs.evolve(problem, sample=sample, rows=rows)
