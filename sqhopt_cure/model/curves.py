@@ -189,16 +189,34 @@ class Curves:
         horizons, position = np.unique(horizon, return_inverse=True)
         if horizons.size * _SHARING_ROWS > len(self):
             return self._restricted_mean(x, horizon, uncured)
-
-        def logarithm(shared: float, some: Curves) -> np.ndarray:
-            with np.errstate(divide="ignore"):
-                return np.log(some._restricted_mean(x, shared, uncured))
-
         mean = np.empty(len(self))
         for k, shared in enumerate(horizons):
             rows = np.flatnonzero(position == k)
-            mean[rows] = np.exp(self.take(rows)._smoothly(x, functools.partial(logarithm, shared)))
+            mean[rows] = self.take(rows)._shared_mean(x, shared, uncured)
         return mean
+
+    def _shared_mean(self, x: np.ndarray, horizon: float, uncured: bool) -> np.ndarray:
+        """For many rows with one horizon."""
+        if uncured:
+            horizon = min(horizon, self.axis.end)
+        if math.isfinite(horizon):
+            rule = self.axis.shared_rule(x, horizon, self.parameters.model.knots, self.time_unit)
+            mean = functools.partial(Curves._integral_in_parts, x=x, rule=rule, uncured=uncured)
+        elif self.parameters.model.family.has_cure and not uncured:
+            return np.full(len(self), math.inf)
+        else:
+            mean = functools.partial(Curves._restricted_mean, x=x, time=horizon, uncured=uncured)
+        with np.errstate(divide="ignore"):
+            return np.exp(self._smoothly(x, lambda some: np.log(mean(some))))
+
+    def _integral_in_parts(self, x: np.ndarray, rule: Rule, uncured: bool) -> np.ndarray:
+        parts = self._parts(rule[0].size)
+        return np.concatenate([self.take(rows)._integral(x, rule, uncured) for rows in parts])
+
+    def _parts(self, nodes: int) -> list[np.ndarray]:
+        """The rows in parts that are small enough to be evaluated at so many nodes each."""
+        size = max(_NODES_AT_ONCE // nodes, 1)
+        return [np.arange(k, min(k + size, len(self))) for k in range(0, len(self), size)]
 
     def _restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool) -> np.ndarray:
         horizon = np.broadcast_to(time, len(self)).astype(float)
@@ -206,9 +224,8 @@ class Curves:
         if endless.any():
             horizon[endless] = self.quantile(x, _SURE, uncured=True)[endless]
         mean = np.empty(len(self))
-        knots, at_once = self.parameters.model.knots, max(_NODES_AT_ONCE // self.axis.rule_size, 1)
-        for first in range(0, len(self), at_once):
-            rows = np.arange(first, min(first + at_once, len(self)))
+        knots = self.parameters.model.knots
+        for rows in self._parts(self.axis.rule_size):
             rule = self.axis.rule(x, horizon[rows], knots, self.time_unit)
             mean[rows] = self.take(rows)._integral(x, rule, uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.

@@ -16,26 +16,33 @@ SIZES = (16, 32, 64)  # of the grid along each predictor, tried in turn
 ROWS_A_POINT = 4  # with fewer, the rows themselves are about as quick
 TAIL, NEGLIGIBLE = 3, 1e-11  # so many of the last coefficients must be so small
 ROWS_AT_ONCE = 4096
+SAME_PLACE = 1e-13  # rounding, on an axis from −1 to 1
 
 
 class _Axis(NamedTuple):
-    """One predictor: its lines of the design, their values at its ends, and each row's place."""
+    """Predictors that move together: their lines, those at the ends, and each row's place."""
 
-    span: range
+    span: list[int]
     lowest: np.ndarray
     highest: np.ndarray
     places: np.ndarray  # from −1 to 1
 
 
 def _axes(design: np.ndarray, spans: list[range], x: np.ndarray) -> list[_Axis]:
-    axes = []
+    """Predictors of one and the same covariate share an axis, which makes the grid far smaller."""
+    axes: list[_Axis] = []
     for span in spans:
-        lines = design[span.start : span.stop]
-        linear = x[span.start : span.stop] @ lines
-        low, high = linear.argmin(), linear.argmax()
-        if linear[low] < linear[high]:
-            places = 2 * (linear - linear[low]) / (linear[high] - linear[low]) - 1
-            axes.append(_Axis(span, lines[:, low], lines[:, high], places))
+        linear = x[span.start : span.stop] @ design[span.start : span.stop]
+        low, high = linear.min(), linear.max()
+        if not low < high:
+            continue
+        places, lines = 2 * (linear - low) / (high - low) - 1, list(span)
+        for k, axis in enumerate(axes):
+            if any(np.abs(axis.places - sign * places).max() < SAME_PLACE for sign in (1, -1)):
+                places, lines = axis.places, axes.pop(k).span + lines
+                break
+        lowest, highest = design[lines, places.argmin()], design[lines, places.argmax()]
+        axes.append(_Axis(lines, lowest, highest, places))
     return axes
 
 

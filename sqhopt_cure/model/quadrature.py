@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 Rule: TypeAlias = tuple[np.ndarray, np.ndarray]
 
@@ -38,6 +39,38 @@ def fine_rule(horizons: np.ndarray, knots: np.ndarray) -> Rule:
     """From 0 to each horizon. Survival has a kink at each knot, so those are edges too."""
     edges = np.hstack([np.outer(horizons, _FINE_EDGES), np.minimum(knots, horizons[:, None])])
     return gauss(np.sort(edges, axis=1), _FINE_POINTS)
+
+
+# A sum of very many terms, such as one for each step of a step function
+
+# Of each unit of log Λ. Survival is analytic within π/2 of that axis, so the error is near 6⁻¹².
+_CONDENSED_POINTS = 12
+
+
+@functools.cache
+def _chebyshev() -> tuple[np.ndarray, np.ndarray]:
+    """Return Chebyshev's points on (0, 1), and the map from values there to coefficients."""
+    points = chebyshev.chebpts1(_CONDENSED_POINTS)
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, _CONDENSED_POINTS - 1))
+
+
+def condensed(nodes: np.ndarray, weights: np.ndarray) -> Rule:
+    """A rule with few nodes that gives the same Σ w·g(u), if g is smooth over a unit of u.
+
+    In each unit that holds many nodes, g is replaced by its interpolant at Chebyshev's points v,
+    so that Σₖ wₖ g(uₖ) = Σⱼ (Σₖ wₖ ℓⱼ(uₖ)) g(vⱼ), with Lagrange's polynomials ℓ.
+    """
+    units, owner, counts = np.unique(np.floor(nodes), return_inverse=True, return_counts=True)
+    is_crowded = (counts > _CONDENSED_POINTS) & np.isfinite(units)
+    moved = is_crowded[owner]
+    points, to_coefficients = _chebyshev()
+    basis = chebyshev.chebvander(2 * (nodes[moved] % 1) - 1, _CONDENSED_POINTS - 1)
+    moments = np.zeros((units.size, _CONDENSED_POINTS))
+    np.add.at(moments, owner[moved], weights[moved, None] * basis)
+    return (
+        np.append(nodes[~moved], units[is_crowded, None] + points),
+        np.append(weights[~moved], moments[is_crowded] @ to_coefficients),
+    )
 
 
 # The search of a profile, which evaluates an integral thousands of times. The limit that is

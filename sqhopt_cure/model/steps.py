@@ -96,6 +96,11 @@ class Steps:
         times, weights = quadrature.gauss(np.minimum(edges, horizons[:, None]), 1)
         return self.at(x, times), weights
 
+    def shared_rule(self, x: np.ndarray, horizon: float, knots: np.ndarray, unit: float) -> Rule:
+        """Survival is smooth in log Λ, so the nodes need not grow in number with the steps."""
+        nodes, weights = self.rule(x, np.array([horizon]), knots, unit)
+        return quadrature.condensed(nodes.ravel(), weights.ravel())
+
     def refined(self, edges: np.ndarray, integrand: Integrand) -> np.ndarray:
         return edges  # within which survival is level
 

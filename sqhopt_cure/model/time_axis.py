@@ -55,6 +55,9 @@ class TimeAxis(Protocol):
     def rule(self, x: np.ndarray, horizons: np.ndarray, knots: np.ndarray, unit: float) -> Rule:
         """For integrals from 0: nodes in the kernel's time, and weights, a line a horizon."""
 
+    def shared_rule(self, x: np.ndarray, horizon: float, knots: np.ndarray, unit: float) -> Rule:
+        """The same for one horizon of many rows, where it pays to look for fewer nodes."""
+
     def refined(self, edges: np.ndarray, integrand: Integrand) -> np.ndarray:
         """Edges, which include the `jumps`, with any more that this integrand needs."""
 
@@ -93,6 +96,9 @@ class LogTime:
     def rule(self, x: np.ndarray, horizons: np.ndarray, knots: np.ndarray, unit: float) -> Rule:
         times, weights = quadrature.fine_rule(horizons, knots)
         return self.to_kernel(x, times, unit), weights
+
+    def shared_rule(self, x: np.ndarray, horizon: float, knots: np.ndarray, unit: float) -> Rule:
+        return self.rule(x, np.array([horizon]), knots, unit)
 
     def refined(self, edges: np.ndarray, integrand: Integrand) -> np.ndarray:
         return quadrature.refined(edges, integrand)
