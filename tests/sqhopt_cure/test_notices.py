@@ -14,7 +14,7 @@ from sqhopt_cure.results.fit import notices_of
 
 TRIAL = sc.simulate(sc.BinaryDesign(), seed=1)
 GAPPED = TRIAL.assign(x=TRIAL["x"].mask(TRIAL.index == 0))
-SMALL = sc.simulate(sc.BinaryDesign(15, 15), seed=3)
+SMALL = sc.simulate(sc.BinaryDesign(15, 15), seed=0)
 
 
 def quiet_fit(data=TRIAL, **arguments):
@@ -47,7 +47,7 @@ CALLS = {
         "is NaN",
         lambda: quiet_fit().contrast("quantile", {"x": 0}, {"x": 1}, at=1, level=None),
     ),
-    "draws": ("far from normal", lambda: quiet_fit(SMALL, baseline="gengamma").draws(5, seed=1)),
+    "draws": ("far from normal", lambda: quiet_fit(SMALL, latency="x").draws(5, seed=1)),
     "prediction of draws": (
         "in years",
         lambda: quiet_fit().draws(2, seed=1).life_years(5, {"x": 1}),

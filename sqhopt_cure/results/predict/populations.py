@@ -16,22 +16,21 @@ from ...model.targets import Sum
 from ...model.time_axis import TimeAxis
 from . import lifetimes
 from .quantities import Form, Question
+from .roots import LOG_TIME_RANGE, TOLERANCE, first_reaching
 
-_LOG_TIME_RANGE, _BISECTIONS = 60.0, 55
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
 
 
 def _all_cause_quantiles(curves: Curves, x: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    assert curves.people is not None
-    level = np.log1p(-probabilities)
-    early, late = np.full(len(curves), -_LOG_TIME_RANGE), np.full(len(curves), _LOG_TIME_RANGE)
-    for _ in range(_BISECTIONS):
-        middle = (early + late) / 2
-        time = curves.time_unit * np.exp(middle)
-        is_past = curves.log_survival(x, time) - curves.people.cumulative_hazard(time) <= level
-        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
-    late = np.where(np.abs(late) > _LOG_TIME_RANGE - 1, late * math.inf, late)
-    return curves.time_unit * np.exp(late)
+    level = np.broadcast_to(np.log1p(-probabilities), len(curves))
+
+    def excess(log_time: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        some, time = curves.take(rows), curves.time_unit * np.exp(log_time)
+        assert some.people is not None
+        return level[rows] - (some.log_survival(x, time) - some.people.cumulative_hazard(time))
+
+    found = first_reaching(excess, -LOG_TIME_RANGE, LOG_TIME_RANGE, len(curves))
+    return curves.time_unit * np.exp(found)
 
 
 class EachRow(NamedTuple):
@@ -158,7 +157,7 @@ class Group(NamedTuple):
         early, late = early - 1e-9, min(late + 1e-9, 690.0 - math.log(unit))
         if not excess(early) > 0 > excess(late):
             return late if excess(late) >= 0 else early
-        return brentq(excess, early, late, xtol=1e-14, disp=False)
+        return brentq(excess, early, late, xtol=TOLERANCE, disp=False)
 
     def _log_crossing(self, question: Question, x: np.ndarray, probability: float) -> float:
         from scipy.optimize import brentq
@@ -172,11 +171,11 @@ class Group(NamedTuple):
             logarithms = curves.log_survival(x, time) - curves.people.cumulative_hazard(time)
             return np.fmax(_log_mean(logarithms, self.weights) - level, -1e3)
 
-        if probability == 0 or not excess(-_LOG_TIME_RANGE) > 0:
+        if probability == 0 or not excess(-LOG_TIME_RANGE) > 0:
             return -math.inf
-        if probability == 1 or excess(_LOG_TIME_RANGE) >= 0 or self._has_no_cure(question):
+        if probability == 1 or excess(LOG_TIME_RANGE) >= 0 or self._has_no_cure(question):
             return math.inf
-        return brentq(excess, -_LOG_TIME_RANGE, _LOG_TIME_RANGE, xtol=1e-14, disp=False)
+        return brentq(excess, -LOG_TIME_RANGE, LOG_TIME_RANGE, xtol=TOLERANCE, disp=False)
 
     def _has_no_cure(self, question: Question) -> bool:
         """So that the time to cure never comes."""

@@ -22,11 +22,11 @@ from ..predict.predicting import Predicting, Whom
 from ..predict.predictions import spread
 from ..predict.quantities import PROBABILITY, QUANTITIES
 from ..predict.request import Request
+from ..predict.roots import LOG_TIME_RANGE, first_reaching
 from .draws import MixedDraws, Part, check_count, draws
 
 NEGLIGIBLE = 1e-6  # a weight that moves no prediction
 ENDLESS = 700.0  # stands for an infinite value on the scale where limits are combined
-BISECTIONS, LOG_TIME_RANGE = 60, 60.0
 # The curve that each time is read from, and whether it rises.
 CURVES = {"quantile": ("survival", -1), "time_to_cure": ("cured_given_survival", 1)}
 
@@ -49,14 +49,13 @@ def _quantile(linked: np.ndarray, weights: np.ndarray, z: float, share: float) -
     """
     from scipy.special import ndtr
 
-    centre, lower, upper = linked
-    low, high = np.full(centre.shape[1], -ENDLESS), np.full(centre.shape[1], ENDLESS)
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        side = np.where(middle < centre, centre - lower, upper - centre)
-        is_past = weights @ ndtr(z * (middle - centre) / np.maximum(side, 1e-300)) >= share
-        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    return np.where(np.abs(high) > ENDLESS - 1e-6, high * np.inf, high)
+    def excess(value: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        centre, lower, upper = linked[..., lines]
+        side = np.where(value < centre, centre - lower, upper - centre)
+        return weights @ ndtr(z * (value - centre) / np.maximum(side, 1e-300)) - share
+
+    found = first_reaching(excess, -ENDLESS, ENDLESS, linked.shape[2])
+    return np.where(np.abs(found) > ENDLESS - 1e-6, found * np.inf, found)
 
 
 class Ensemble(Predicting):
@@ -171,16 +170,17 @@ def _crossings(
     curve, sign = CURVES[request.name]
     posed = [pose(fitted, attrs.evolve(request, name=curve), whom) for fitted, whom in members]
     asked = posed[0].estimands.question.points  # the probabilities, which stood in for times
-    early, late = np.full(asked.size, -LOG_TIME_RANGE), np.full(asked.size, LOG_TIME_RANGE)
-    for _ in range(BISECTIONS):
-        middle, mean = (early + late) / 2, np.zeros(asked.size)
-        for weight, (fitted, _), (one, *_) in zip(weights, members, posed, strict=True):
-            then = attrs.evolve(one, question=one.question._replace(points=np.exp(middle)))
+
+    def excess(log_time: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        mean = np.zeros(lines.size)
+        for weight, (fitted, _), (every, *_) in zip(weights, members, posed, strict=True):
+            some = every.take(lines)
+            then = attrs.evolve(some, question=some.question._replace(points=np.exp(log_time)))
             mean += weight * np.nan_to_num(then.in_users_units(then.linked(fitted.x)))
-        is_past = (mean if sign > 0 else 1 - mean) >= asked
-        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
-    late = np.where((np.abs(late) > LOG_TIME_RANGE - 1) | (asked == 1), late * np.inf, late)
-    return spread(np.exp(late), posed[0].complete)
+        return (mean if sign > 0 else 1 - mean) - asked[lines]
+
+    found = first_reaching(excess, -LOG_TIME_RANGE, LOG_TIME_RANGE, asked.size)
+    return spread(np.exp(np.where(asked == 1, found * np.inf, found)), posed[0].complete)
 
 
 def _times_of_mean_curve(
