@@ -275,12 +275,12 @@ class Objective:
     def __call__(self, x: ArrayLike) -> float:
         """The function's value at `x`; NaN where it has none."""
         try:
-            value = self.function(np.array(x, dtype=float, ndmin=1), *self.args)
+            value = self.link.value(np.array(x, dtype=float, ndmin=1))
         except Exception as error:
             if self.excuses(error, np.array(x, dtype=float, ndmin=1)):
                 return math.nan
             raise
-        return as_number(value)
+        return value if type(value) is float else as_number(value)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """The offered gradient at `x`; NaN where it has none.

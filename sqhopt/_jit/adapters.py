@@ -20,7 +20,7 @@ from numba.extending import intrinsic
 from .cache import cached
 from .intrinsics import POINTER, emit_call
 from .layout import Vector
-from .primitives import address, call, call_python
+from .primitives import address, call, call_python, pointer
 
 POINT = types.float64[::1]
 DERIVATIVES = types.Tuple((POINT, types.float64[:, ::1]))
@@ -140,6 +140,14 @@ def _store(payload: Any) -> Any:
 def launch(loop: int, work: np.ndarray, value: int, slopes: int, payload: int, hook: int) -> float:
     """Run a loop without the GIL."""
     return call(loop, work, value, slopes, payload, hook)
+
+
+@cached
+@numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False)
+def evaluate(value: int, payload: int, x: np.ndarray) -> float:
+    """One call of an adapter. Its arguments need no converting, as the function's own would."""
+    point = pointer(x, 0)
+    return call(value, payload, point, x.size, point, point)
 
 
 class Adapters(NamedTuple):

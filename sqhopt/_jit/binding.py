@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
-from numba.extending import is_jitted
 
-from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types, launch
+from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types, evaluate, launch
 from .intrinsics import address, compile_result, entry_address
 from .signals import compiling
 
@@ -81,6 +81,8 @@ def _kind(value: Any) -> Any:
     if cls in _SCALARS or (cls is int and value in _INT64):
         return cls
     if isinstance(value, tuple):
+        if set(map(type, value)) == {int} and min(value) in _INT64 and max(value) in _INT64:
+            return cls, len(value)
         return cls, *map(_kind, value)
     return numba.typeof(value)
 
@@ -202,7 +204,7 @@ def _is_current(binding: _Binding, function: Any, derivatives: Any) -> bool:
 
 
 def _is_native(function: Any) -> bool:
-    return is_jitted(function) and function.targetoptions.get("nopython", True)
+    return isinstance(function, Dispatcher) and function.targetoptions.get("nopython", True)
 
 
 def _find_binding(function: Any, derivatives: Any, args: tuple[Any, ...]) -> _Binding | None:
@@ -238,10 +240,22 @@ class Link:
     def leads_to(self, function: Any, derivatives: Any, args: tuple[Any, ...]) -> bool:
         return function is self.function and derivatives is self.derivatives and args is self.args
 
-    def routines(self) -> Routines | None:
-        """Compile what a jitted function needs; None if it must be called from Python."""
+    def _current_routines(self) -> Routines | None:
         known = self._routines
         if known is not None and _is_current(known.binding, self.function, self.derivatives):
+            return known
+        return None
+
+    def value(self, x: np.ndarray) -> Any:
+        """The function at a flat float64 array that it may keep."""
+        known = self._current_routines()
+        if known is None or x.ndim != 1:
+            return self.function(x, *self.args)
+        return evaluate(known.value, known.payload, x)
+
+    def routines(self) -> Routines | None:
+        """Compile what a jitted function needs; None if it must be called from Python."""
+        if (known := self._current_routines()) is not None:
             return known
         binding = _find_binding(self.function, self.derivatives, self.args)
         if binding is None:

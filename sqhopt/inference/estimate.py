@@ -474,7 +474,7 @@ class Estimate:
         >>> estimate.fix(mu=2).has_lost_effects(estimate)
         False
         """
-        if self.names != full.names:
+        if self.names != full.names or not len(self.uncertainty.flat):
             return False
         for k in np.flatnonzero(np.isinf(self.stderr) & np.isfinite(full.stderr)):
             entries = self.params.copy()

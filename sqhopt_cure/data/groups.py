@@ -23,7 +23,7 @@ def groups_of(values: Covariate) -> Groups | None:
     """None for a covariate that has many values."""
     if isinstance(values, pd.Categorical):
         return Groups(list(values.categories), values.codes)
-    if np.unique(values[:_GLANCE]).size > FEW_LEVELS:
+    if len(set(values[:_GLANCE].tolist())) > FEW_LEVELS:
         return None
     levels = np.unique(values)
     if levels.size > FEW_LEVELS:
@@ -36,7 +36,8 @@ def _middle_and_range(values: Covariate) -> tuple[Any, list[Any]]:
     groups = groups_of(values)
     if groups is not None:
         return groups.levels[np.bincount(groups.codes).argmax()], groups.levels[:FEW_LEVELS]
-    quartiles = np.quantile(values, [0.25, 0.5, 0.75], method="nearest").tolist()
+    ranks = [round(share * (len(values) - 1)) for share in (0.25, 0.5, 0.75)]
+    quartiles = np.sort(values)[ranks].tolist()
     return quartiles[1], list(dict.fromkeys(quartiles))
 
 

@@ -116,14 +116,14 @@ class Sample:
         """The weights, or 1 for every row."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
-    @property
+    @functools.cached_property
     def last_time(self) -> float:
         """The end of follow-up."""
         if self.weights is None:
             return float(self.last_seen.max())
         return float(self.last_seen[self.weights > 0].max())
 
-    @property
+    @functools.cached_property
     def n_events(self) -> int:
         """The rows that had their event, whatever their weights."""
         return int(self.observed.sum())
@@ -163,7 +163,9 @@ class Sample:
 
     def first_pieces(self) -> Sample:
         """One row a subject, for means. A mean over all the pieces would favour survivors."""
-        return self.take(~self.is_later_piece) if self.is_later_piece.any() else self
+        if self.cluster is None or not self.is_later_piece.any():
+            return self
+        return self.take(~self.is_later_piece)
 
     @property
     def expected_deaths(self) -> float:

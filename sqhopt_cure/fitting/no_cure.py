@@ -23,8 +23,6 @@ from .identification import dependence
 from .problem import Problem
 from .search import search
 
-CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
-
 
 def _extended(own: Columns, candidates: Columns, step: int) -> Columns:
     """`own`, and each candidate that those before it do not reproduce."""
@@ -50,13 +48,9 @@ def without_cure(sample: Sample, model: Model) -> Problem:
         latency = _extended(latency, candidates, stride(len(sample)))
 
     layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
-    layouts[CURE.name] = Layout("1", [INTERCEPT])
     layouts[LATENCY.name] = Layout("", [str(k) for k in range(len(latency))])
-    null = attrs.evolve(model, family=parts.mixture(), layouts=layouts)
-    columns = {**sample.columns, CURE.name: [np.broadcast_to(1.0, len(sample))]}
-    columns[LATENCY.name] = latency
-    rows = attrs.evolve(sample, columns=columns)
-    return Problem.of(rows, null, fixed={null.cure.span.start: CERTAIN})
+    null = attrs.evolve(model, family=parts.no_cure(), layouts=layouts)
+    return Problem.of(attrs.evolve(sample, columns={**sample.columns, LATENCY.name: latency}), null)
 
 
 class CureRatio(NamedTuple):
@@ -71,9 +65,9 @@ def cure_ratio(sample: Sample, model: Model) -> CureRatio:
     """The mixture against no cure. It keeps all of the null's latency, so the two are nested."""
     null = without_cure(sample, model)
     base = search(null)[0]
-    mixture = attrs.evolve(null.model, layouts={**null.model.layouts, CURE.name: model.cure.layout})
-    columns = {**null.sample.columns, CURE.name: sample.columns[CURE.name]}
-    full = search(Problem.of(attrs.evolve(sample, columns=columns), mixture))[0]
+    layouts = {**null.model.layouts, CURE.name: model.cure.layout}
+    mixture = attrs.evolve(null.model, family=parts.mixture(), layouts=layouts)
+    full = search(Problem.of(null.sample, mixture))[0]
     gain = full.fun - base.fun
     return CureRatio(2 * gain if gain > sqhopt.multistart.SAME_HEIGHT else 0.0, null, base.x)
 

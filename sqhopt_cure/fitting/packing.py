@@ -159,16 +159,19 @@ def _find_units(
         is_plain[span] = False
     plain = np.flatnonzero(is_plain)
     if plain.size:
-        some = np.array([columns[k][rows[::step]] for k in plain])
-        centres[plain] = np.where(_centred(model, fixed)[plain], some.mean(axis=1), 0.0)
-        scales[plain] = np.sqrt(np.mean((some - centres[plain, None]) ** 2, axis=1))
+        some = np.array([columns[k][rows[::step]] for k in plain.tolist()])
+        means = np.where(_centred(model, fixed)[plain], some.sum(axis=1) / some.shape[1], 0.0)
+        some -= means[:, None]
+        centres[plain] = means
+        scales[plain] = np.sqrt(np.einsum("ij,ij->i", some, some) / some.shape[1])
     for k in np.flatnonzero(scales <= LEVEL * np.abs(centres)):  # a rare value was skipped
         scales[k] = np.sqrt(np.mean((columns[k][rows] - centres[k]) ** 2)) or 1.0
-    exact, upper = outcome[LOG_TIME, order.events], outcome[LOG_UPPER, order.intervals]
-    log_times = np.append(exact[::step], upper[::step])
+    log_times = outcome[LOG_TIME, order.events][::step]
+    if order.intervals.start < order.intervals.stop:
+        log_times = np.append(log_times, outcome[LOG_UPPER, order.intervals][::step])
     time_unit = 1.0
     if model.distribution.built_in and log_times.size:
-        time_unit = math.exp(log_times.mean())
+        time_unit = math.exp(log_times.sum() / log_times.size)
     return Units(centres=centres, scales=scales, time_unit=time_unit, logged=True, coded=coded)
 
 

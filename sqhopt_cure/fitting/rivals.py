@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
         weights, scale = self.problem.sample.weights, 1.0
         if weights is not None and not self.problem.variance.weights_are_copies:
             scale = weights.sum() / (weights @ weights)
-        return 2 * int(self.problem.parameters.free.sum()) - 2 * scale * self.loglik
+        return 2 * np.count_nonzero(self.problem.parameters.free) - 2 * scale * self.loglik
 
 
 def _promised_gain(objective: sqhopt.Objective) -> float:

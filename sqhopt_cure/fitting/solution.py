@@ -27,6 +27,7 @@ from .starts import is_ample, restarts
 
 RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
 ABUNDANT = 50  # events a parameter
+OFF_BOUND = 1e-5  # in the solver's units, where such parameters are near 1
 LARGEST_LOG = 690.0  # of a positive parameter that must be written as a number
 
 
@@ -130,10 +131,15 @@ class Solution:
     @functools.cached_property
     def is_plain(self) -> bool:
         """Whether a look at the likelihood near a limit can vouch for it, without a search."""
-        free = self.problem.parameters.free
-        if self.sample.n_events >= ABUNDANT * free.sum():
+        if self.sample.n_events >= ABUNDANT * self.problem.parameters.free.sum():
             return self.delta_holds
-        return self.estimate.is_quadratic and not self.peaks[0].at_bound[free].any()
+        return self.estimate.is_quadratic
+
+    @functools.cached_property
+    def steps_off_bounds(self) -> np.ndarray:
+        """A short one for each free parameter that the maximum has on a bound."""
+        sides = np.where(self.problem.parameters.free, self.peaks[0].at_bound, 0)
+        return np.diag(-OFF_BOUND * sides)[sides != 0]
 
     @property
     def uncertainty(self) -> sqhopt.Uncertainty:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -29,14 +30,21 @@ def plateau(survival: np.ndarray) -> float:
     return float(np.clip(last, *CURE_RANGE))
 
 
+@functools.lru_cache(maxsize=64)
+def _scatter(size: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(SCATTERED_PAIRS, size))
+
+
 def _set_cure_predictor(problem: Problem, x: np.ndarray, eta: float) -> None:
     """Make the cure's linear predictor as near to this constant as its free columns come."""
     model, span = problem.model, problem.model.cure.span
-    free, units = problem.parameters.free[span], problem.parameters.units
-    if not free.any():
+    if not span:
         return
-    if model.intercept is not None and free[0] and not x[span].any():
+    free, units = problem.parameters.free[span.start : span.stop], problem.parameters.units
+    if model.intercept is not None and free[0] and not np.count_nonzero(x[span.start : span.stop]):
         x[model.intercept] = eta
+        return
+    if not free.any():
         return
     columns = problem.rows.columns
     design = expanded(columns[COVARIATES:, :: stride(columns.shape[1])], units)[span].T
@@ -64,7 +72,8 @@ class Starts:
         model, parameters = problem.model, problem.parameters
         x = np.zeros(len(model.names))
         mean = self.mean + delay * self.sd
-        x[model.baseline_span] = model.distribution.start(mean, self.sd, parameters.knots)
+        span = model.baseline_span
+        x[span.start : span.stop] = model.distribution.start(mean, self.sd, parameters.knots)
         extra = model.family.constant
         if model.family_index is not None:
             x[model.family_index] = extra
@@ -110,7 +119,7 @@ class Starts:
             BASELINE_SPREAD * problem.parameters.logged[model.baseline_span]
         )
         centres = self.plain(problem), self.late(problem)
-        shifts = spread * np.random.default_rng(0).normal(size=(SCATTERED_PAIRS, spread.size))
+        shifts = spread * _scatter(spread.size)
         starts = []
         for k, shift in enumerate(shifts):
             starts += [centres[k % 2] + shift, centres[k % 2] - shift]

@@ -116,10 +116,11 @@ class Curves:
 
         The time axis follows the parameters `x`.
         """
-        columns = np.ones((COVARIATES + len(self.design), len(self)))
-        columns[COVARIATES:] = self.design
+        columns = np.empty((COVARIATES + len(self.design), len(self)))
+        columns[:COVARIATES], columns[COVARIATES:] = 1.0, self.design
         columns[LOG_TIME] = self.axis.to_kernel(x, term.time, self.time_unit, term.kind == EVENT)
-        columns[LOG_UPPER] = self.axis.to_kernel(x, term.upper, self.time_unit)
+        if term.kind == INTERVAL:
+            columns[LOG_UPPER] = self.axis.to_kernel(x, term.upper, self.time_unit)
         return columns
 
     def _kernel(self, term: Term, x: np.ndarray) -> Kernel:

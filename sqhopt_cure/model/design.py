@@ -6,7 +6,6 @@ Those two hold each row's level, from 0 up, and its entry in that level's column
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -48,13 +47,15 @@ class Piece(NamedTuple):
     is_coded: bool
 
 
-def pieces(spans: tuple[range, ...], coded: tuple[range, ...]) -> Iterator[Piece]:
+@functools.lru_cache(maxsize=256)
+def pieces(spans: tuple[range, ...], coded: tuple[range, ...]) -> tuple[Piece, ...]:
     """These spans, which follow one another from 0, cut where a coded factor begins or ends."""
-    line = 0
+    found, line = [], 0
     edges = sorted({edge for span in (*spans, *coded) for edge in (span.start, span.stop)})
     for span in map(range, edges, edges[1:]):
-        yield Piece(span, line, span in coded)
+        found.append(Piece(span, line, span in coded))
         line += 2 if span in coded else len(span)
+    return tuple(found)
 
 
 @functools.lru_cache(maxsize=256)
@@ -78,9 +79,11 @@ def fill_design(design: np.ndarray, columns: Columns, rows: Any, units: Units) -
             design[line] = np.maximum(codes, 0)
             design[line + 1] = np.append(1 / units.scales[span], 0.0)[codes]
             continue
-        for out, k in zip(design[line:], span, strict=False):
-            np.subtract(columns[k][rows], units.centres[k], out=out)
-            out /= units.scales[k]
+        lines, own = design[line : line + len(span)], slice(span.start, span.stop)
+        for out, column in zip(lines, columns[own], strict=True):
+            out[:] = column[rows]
+        lines -= units.centres[own, None]
+        lines /= units.scales[own, None]
 
 
 def _codes(columns: Columns) -> np.ndarray:

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..data.kinds import CENSORED, INTERVAL
 from .design import Units, groups_of
-from .kernel.loops import Want, find_loops
-from .kernel.records import Kernel
-from .kernel.stages import DESTRUCTIVE
+from .kernel.loops import Want
+from .kernel.records import ROW_FIELDS, Kernel, Loops
+from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
 from .specification import Model
 from .time_axis import LOG_TIME_AXIS, TimeAxis
 
@@ -182,6 +182,25 @@ class Parameters:
         """In the solver's unit of time."""
         return self.model.knots / self.units.time_unit
 
+    @functools.cached_property
+    def _without_rows(self) -> Kernel:
+        model = self.model
+        return Kernel(
+            columns=np.empty((0, 0)),
+            first=0,
+            ends=(0, 0, 0),
+            has_background=False,
+            constant=0.0,
+            spans=model.slot_edges,
+            groups=groups_of(model.slot_spans, model.n_coefficients, self.units.coded),
+            box=self.box,
+            positive=model.positive,
+            logged=self.logged,
+            loops=model.loops(Want.VALUES),
+            knots=self.knots,
+            extra=model.family.constant,
+        )
+
     def kernel(
         self,
         columns: np.ndarray,
@@ -190,29 +209,19 @@ class Parameters:
         constant: float = 0.0,
     ) -> Kernel:
         """What compiled code needs for the values of these rows, in the solver's units."""
-        model = self.model
-        return Kernel(
-            columns=columns,
-            first=0,
-            ends=ends,
-            has_background=has_background,
-            constant=constant,
-            spans=model.slot_edges,
-            groups=groups_of(model.slot_spans, model.n_coefficients, self.units.coded),
-            box=self.box,
-            positive=model.positive,
-            logged=self.logged,
-            loops=find_loops(model.distribution, model.family, bool(model.shape.span), Want.VALUES),
-            knots=self.knots,
-            extra=model.family.constant,
-        )
+        return Kernel(columns, 0, ends, has_background, constant, *self._without_rows[ROW_FIELDS:])
 
-    def with_derivatives(self, kernel: Kernel) -> Kernel:
-        """One of its kernels, for derivatives too. They are exact where the rows are plain."""
-        model, has_intervals = self.model, kernel.ends[CENSORED] < kernel.ends[INTERVAL]
-        is_thinned = bool(model.slot_spans[DESTRUCTIVE])
-        want = Want.EXACT_DERIVATIVES
-        if has_intervals or is_thinned or kernel.has_background:
-            want = Want.DIFFERENCES
-        loops = find_loops(model.distribution, model.family, bool(model.shape.span), want)
-        return kernel._replace(loops=loops)
+    def loops_for_derivatives(self, kernel: Kernel) -> Loops:
+        """Those that one of its kernels needs. They are exact where the rows are plain."""
+        has_intervals = kernel.ends[CENSORED] < kernel.ends[INTERVAL]
+        if has_intervals or kernel.has_background or self.model.slot_spans[DESTRUCTIVE]:
+            return self.model.loops(Want.DIFFERENCES)
+        return self.model.loops(Want.EXACT_DERIVATIVES)
+
+    @functools.cached_property
+    def box_of_cure_rates(self) -> np.ndarray:
+        """With the parameters fixed that no cure rate depends on, so that they cost nothing."""
+        box, spans = np.zeros_like(self.box), self.model.slot_spans
+        moving = [*spans[FAMILY], *spans[CURE], *spans[DESTRUCTIVE]]
+        box[moving] = self.box[moving]
+        return box

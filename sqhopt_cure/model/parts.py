@@ -260,6 +260,11 @@ def mixture() -> Family:
     return family("mixture")
 
 
+def no_cure() -> Family:
+    """The family against which it is tested."""
+    return family("none")
+
+
 def containing(name: str) -> tuple[Family, dict[str, float]]:
     """The family that has this one at an end of its range, and its parameter's value there."""
     general = next(one for one in map(family, family_names()) if name in one.ends)

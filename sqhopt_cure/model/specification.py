@@ -15,6 +15,8 @@ from ..data.columns import Columns
 from ..data.layout import Layout
 from . import parts
 from .kernel import stages
+from .kernel.loops import Want, find_loops
+from .kernel.records import Loops
 from .parts import Distribution, Family, Parameter
 from .predictors import CURE, LATENCY, ROLES, SHAPE, Predictor, Role
 
@@ -140,6 +142,9 @@ class Model:
     def slot_edges(self) -> np.ndarray:
         """Where each of those begins and ends."""
         return np.array([(span.start, span.stop) for span in self.slot_spans], dtype=np.int64)
+
+    def loops(self, want: Want) -> Loops:
+        return find_loops(self.distribution, self.family, bool(self.shape.span), want)
 
     def in_order(self, columns: Mapping[str, Columns]) -> Columns:
         """The predictors' columns, one for each coefficient."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,11 +10,10 @@ import numpy as np
 import sqhopt
 
 from ..data.kinds import CENSORED, EVENT, INTERVAL
-from .curves import Curves, Term
+from .curves import CURED, Curves, Term
 from .kernel import prediction
 from .kernel.prediction import Target
-from .kernel.records import LOG_TIME, WEIGHT, Kernel
-from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
+from .kernel.records import WEIGHT
 
 
 class Sum(NamedTuple):
@@ -26,34 +24,28 @@ class Sum(NamedTuple):
     weights: np.ndarray
 
 
-def _for_cure_rates(kernel: Kernel) -> Kernel:
-    """With the parameters fixed that no cure rate depends on, so that they are not probed."""
-    box = np.zeros_like(kernel.box)
-    for begin, end in kernel.spans[[FAMILY, CURE, DESTRUCTIVE]]:
-        box[begin:end] = kernel.box[begin:end]
-    return kernel._replace(box=box)
-
-
 def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, float]) -> Target:
     """`sums` are in the order that begins with `NUMERATOR`; the last may be left out."""
+    present = [(which, one) for which, one in enumerate(sums) if one is not None]
+    present.sort(key=lambda pair: pair[1].term.kind)  # the kernel's order
     spans = np.zeros((prediction.OTHER_DENOMINATOR + 1, 2), dtype=np.int64)
-    columns, weights, ends, count = [], [], [], 0
-    for kind in (EVENT, CENSORED, INTERVAL):  # the kernel's order
-        for which, one in enumerate(sums):
-            if one is not None and one.term.kind == kind:
-                columns.append(one.curves.columns(one.term))
-                weights.append(one.weights / math.fsum(one.weights))
-                spans[which] = count, count + len(one.curves)
-                count += len(one.curves)
-                parameters = one.curves.parameters
-        ends.append(count)
-    lines = np.ascontiguousarray(np.hstack(columns))
-    lines[WEIGHT] = np.concatenate(weights)
-    kernel = parameters.with_derivatives(parameters.kernel(lines, (ends[0], ends[1], count)))
-    if ends[0] == 0 and ends[1] == count and np.all(lines[LOG_TIME] == math.inf):
-        kernel = _for_cure_rates(kernel)
+    blocks, ends = [], [0, 0, 0]
+    for which, (curves, term, weights) in present:
+        blocks.append(curves.columns(term))
+        np.divide(weights, weights.sum(), out=blocks[-1][WEIGHT])
+        spans[which] = ends[INTERVAL], ends[INTERVAL] + weights.size
+        for kind in range(term.kind, INTERVAL + 1):
+            ends[kind] += weights.size
+    columns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+    parameters = curves.parameters
+    kernel = parameters.kernel(columns, (ends[EVENT], ends[CENSORED], ends[INTERVAL]))
+    is_of_cure = all(one.term is CURED for _, one in present)
     return Target(
-        kernel=kernel._replace(terms=np.empty(count)),
+        kernel=kernel._replace(
+            box=parameters.box_of_cure_rates if is_of_cure else kernel.box,
+            loops=parameters.loops_for_derivatives(kernel),
+            terms=np.empty(ends[INTERVAL]),
+        ),
         spans=spans,
         log_factor=float(log_factors[0]),
         other_log_factor=float(log_factors[1]),

@@ -78,6 +78,8 @@ class LogTime:
     def to_kernel(
         self, x: np.ndarray | None, time: ArrayLike, unit: float, for_density: bool = False
     ) -> np.ndarray:
+        if time is math.inf:  # as for every cure rate
+            return np.array(time)
         scaled = np.divide(time, unit)
         if for_density:
             scaled = np.maximum(scaled, _JUST_AFTER_0)

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 import sqhopt_cure as sc
-from sqhopt_cure.fitting.no_cure import CERTAIN
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data"
 RECORDS = json.loads((FOLDER / "reference2.json").read_text()) if FOLDER.is_dir() else []
 KINDS = ("cox_mixture", "cox_promotion", "shape_covariates", "cluster", "counting_process")
 CASES = {record["name"]: record for record in RECORDS if record["kind"] in KINDS}
 Z = 1.959963984540054
+CERTAIN = 100.0  # an η at which the mixture's cure rate, 4e-44, is nothing
 
 
 def fit_of(record, cluster=None):

@@ -76,6 +76,14 @@ class Uncertainty:
         return times.min(axis=-1, initial=math.inf)
 
     @functools.cached_property
+    def _is_moving(self) -> np.ndarray:
+        return self.root.any(axis=0)
+
+    @functools.cached_property
+    def _flat_steps(self) -> list[np.ndarray]:
+        return [*self.flat, *-self.flat]
+
+    @functools.cached_property
     def _probes(self) -> list[tuple[np.ndarray, np.ndarray, float]]:
         """For each of `root`, a point on each side, and their distance in standard errors."""
         root = self.root
@@ -118,13 +126,13 @@ class Uncertainty:
             value = at(self.params)
             if isinstance(g, Quantity) and g.derivatives is not None:
                 slope = np.ravel(g.derivatives(self.params.copy(), *g.args)[0])
-                root = self.root @ np.where(self.root.any(axis=0), slope, 0.0)
+                root = self.root @ np.where(self._is_moving, slope, 0.0)
             else:
                 root = np.empty((len(self.root), *value.shape))
                 for k, (ahead, behind, distance) in enumerate(self._probes):
                     root[k] = (at(ahead) - at(behind)) / distance
             stderr = np.sqrt((root**2).sum(axis=0))
-            for step in (*self.flat, *-self.flat):
+            for step in self._flat_steps:
                 moved, allowed = at(self.moved(step)), DEPENDS * stderr + 1e-12 * np.abs(value)
                 steady = (np.abs(moved - value) <= allowed) | (moved == value)
                 stderr = np.where(steady, stderr, np.inf)

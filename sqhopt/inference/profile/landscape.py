@@ -89,6 +89,7 @@ class Landscape:
         uncertainty: Uncertainty,
     ) -> None:
         self.objective, self.uncertainty = objective, uncertainty
+        objective.link.routines()  # which makes each of the many evaluations to come cheaper
         self.top = peaks[0].fun
         self.starts = list(starts) or [objective.start]
         self.peaks: list[Result] = []

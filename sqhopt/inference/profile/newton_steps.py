@@ -19,7 +19,7 @@ from .newton_state import Newton, open_newton
 IRREGULAR, FOUND = 0.0, 1.0
 MAX_STEPS, MAX_HALVINGS, MAX_CORRECTIONS = 25, 5, 4
 LONGEST_STEP = 1.5  # in standard errors, after the first
-SETTLED = 1e-3  # an error of so many standard errors costs under 1e-6 in log-likelihood
+SETTLED = 1e-3  # an error of so many standard errors costs about 1e-6 in log-likelihood
 WORST_MISS = 3.0  # times the cut-off's own depth: a step that lands lower is halved
 DAMPING = 0.2  # Powell's, which keeps the curvature positive
 FIRM = 1.0  # the least loss that the model must foretell, over each parameter's own size
@@ -172,7 +172,7 @@ def _is_last(search: Newton, length: float, before: float) -> bool:
         return False
     if search.task.is_secant:
         return length < SETTLED
-    return length * (length / before) ** 2 < SETTLED / 2  # the errors fall as their squares
+    return length * (length / before) ** 2 < 2 * SETTLED  # the errors fall as their squares
 
 
 @compiled

@@ -90,7 +90,7 @@ def build(terms: Sequence[Sequence[Factor]], data: Mapping[str, Any], rows: int)
     columns: Columns = []
     for term in terms:
         if not term:
-            columns.append(np.broadcast_to(1.0, rows))
+            columns.append(np.ones(rows))
             continue
         for parts in itertools.product(*(factor.columns(data) for factor in reversed(term))):
             columns.append(functools.reduce(np.multiply, parts))

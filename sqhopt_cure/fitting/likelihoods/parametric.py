@@ -33,7 +33,9 @@ class Parametric(Likelihood):
     )
 
     def objective(self, problem: Posed) -> Functions:
-        kernel = problem.parameters.with_derivatives(problem.kernel)
+        kernel = problem.kernel._replace(
+            loops=problem.parameters.loops_for_derivatives(problem.kernel)
+        )
         if kernel.ends[-1] > 2 * threaded.CHUNK:
             return Functions(threaded.loglik, threaded.derivatives, (kernel,))
         return Functions(value.loglik, derivatives, (kernel,))

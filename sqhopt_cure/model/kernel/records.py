@@ -69,6 +69,9 @@ class Kernel(NamedTuple):
     terms: np.ndarray = np.empty(0)  # unless it is empty, it receives each row's term
 
 
+ROW_FIELDS = Kernel._fields.index("spans")  # those before it describe the rows
+
+
 class Block(NamedTuple):
     """What the stages need to know of the rows at hand, which are all of one kind."""
 

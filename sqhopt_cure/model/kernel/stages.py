@@ -179,10 +179,10 @@ def set_parameters(kernel: Kernel, x: Row, work: Row) -> float:
 
 
 @merged
-def _is_at_ends(log_t: Row, rows: int) -> bool:
-    """Whether every time is 0 or infinite, as for cure rates. The baseline then has no say."""
+def _is_for_ever(log_t: Row, rows: int) -> bool:
+    """Whether every time is infinite, as for cure rates. The baseline then has no say."""
     for i in range(rows):  # noqa: SIM110
-        if abs(log_t[i]) < math.inf:
+        if log_t[i] != math.inf:
             return False
     return True
 
@@ -191,6 +191,11 @@ def _is_at_ends(log_t: Row, rows: int) -> bool:
 def fill_state(block: Block, log_t: Row, state: Row) -> None:
     """The baseline's state at these times, under the covariates of the latency."""
     work, count = block.work, block.padded
+    if _is_for_ever(log_t, block.rows):
+        for i in range(count):
+            state[CUMULATIVE + i], state[LOG_DENSITY + i] = math.inf, -math.inf
+            state[SURVIVAL + i], state[FAILURE + i] = survival_and_failure(math.inf)
+        return
     stretch, stretch_shift = pointer(work, LINEAR + TIME_SCALE * PAIR), work[SHIFTS + TIME_SCALE]
     stretched = log_t
     if block.acting & (1 << TIME_SCALE):  # S(t) = S₀(t·exp(−ν))
@@ -205,11 +210,7 @@ def fill_state(block: Block, log_t: Row, state: Row) -> None:
                 abs(shape[i]) < LARGEST_SHAPE, shape[i] + shape_shift, math.nan
             )
 
-    if _is_at_ends(log_t, block.rows):
-        for i in range(count):
-            state[CUMULATIVE + i] = state[LOG_DENSITY + i] = 0.0
-    else:
-        call(block.loops.baseline, stretched, work, block.knots, block.n_knots, state, count)
+    call(block.loops.baseline, stretched, work, block.knots, block.n_knots, state, count)
 
     if block.acting & (1 << TIME_SCALE):
         for i in range(count):

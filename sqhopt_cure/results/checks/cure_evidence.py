@@ -22,11 +22,6 @@ MUCH_BETTER = 10.0
 BEYOND_DOUBT = CURE_MARGIN + 2
 
 
-def group_of(candidate: Candidate) -> Group:
-    sample = candidate.problem.sample.first_pieces()
-    return Group.of(Curves.of_sample(candidate.problem.parameters, sample), sample.weights)
-
-
 def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
     """The share of the uncured who are still event-free at `end`."""
     uncured = group.log_mean(x, UNCURED)
@@ -42,8 +37,10 @@ def waiting_under(candidate: Candidate, end: float) -> float:
 
 
 def mean_cure_rate(candidate: Candidate) -> float:
-    group = group_of(candidate)
-    return float(np.average(np.exp(group.curves.log_cure(candidate.x)), weights=group.weights))
+    sample = candidate.problem.sample.first_pieces()
+    rates = np.exp(Curves.of_sample(candidate.problem.parameters, sample).log_cure(candidate.x))
+    weights = sample.row_weights
+    return float(rates[weights > 0] @ weights[weights > 0] / weights.sum())
 
 
 def is_reassuring(rivals: Rivals, at_plateau: bool, caution: float = 1.0) -> bool:

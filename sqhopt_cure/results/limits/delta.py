@@ -27,9 +27,6 @@ class Delta(NamedTuple):
     stderr: np.ndarray  # infinite where it is not known
     ends: np.ndarray  # the lower and the upper
 
-    def take(self, chosen: list[int]) -> Delta:
-        return Delta(*(field[..., chosen] for field in self))
-
     @classmethod
     def about(cls, value: np.ndarray, root: np.ndarray, stderr: np.ndarray, z: float) -> Delta:
         stderr = np.where(np.isnan(stderr), math.inf, stderr)
@@ -123,19 +120,30 @@ def delta_by_gradients(fitted: FittedModel, ones: list[Estimands], z: float) -> 
     return Delta.about(np.array(values), np.array(roots).T, np.array(errors), z)
 
 
-def delta_matches_likelihood(solution: Solution, one: Estimands, found: Delta, z: float) -> bool:
-    """Whether the likelihood has fallen as it should, at both delta limits of a batch of one.
+def delta_matches_likelihood(
+    solution: Solution, one: Estimands, found: Delta, k: int, z: float
+) -> bool:
+    """Whether the likelihood has fallen as it should at both limits of `one`, which is `found`'s k.
 
-    The points tried are those that the normal approximation gives, so the fit must be plain.
+    The points tried are those that the normal approximation gives for the limits, so the likelihood
+    must be near quadratic. They keep a parameter on its bound, so leaving that must not pay there.
     """
-    estimate, (value,), (stderr,) = solution.estimate, found.value, found.stderr
+    estimate, value, stderr = solution.estimate, float(found.value[k]), float(found.stderr[k])
     if not 0 < stderr < math.inf:
         return False
-    step = z * (found.root[:, 0] / stderr) @ estimate.uncertainty.root
-    for sign in (-1, 1):
-        x = estimate.uncertainty.moved(sign * step)
-        reached = sign * ((one.quantity(x) if one.is_ratio else one.linked(x)[0]) - value) / stderr
-        root_deviance = math.sqrt(2 * max(estimate.loglik - estimate.objective(x), 0.0))
+    prediction = one.quantity if one.is_ratio else lambda x: one.linked(x)[0]
+    step = (z / stderr * found.root[:, k]) @ estimate.uncertainty.root
+
+    def distance_and_loglik(x: np.ndarray) -> tuple[float, float]:
+        return (prediction(x) - value) / stderr, estimate.objective(x)
+
+    for sign, x in zip((-1, 1), estimate.uncertainty.moved(np.array([-step, step])), strict=True):
+        distance, loglik = distance_and_loglik(x)
+        reached, root_deviance = sign * distance, math.sqrt(2 * max(estimate.loglik - loglik, 0.0))
         if not (abs(reached / z - 1) < TOLERATED and abs(root_deviance / reached - 1) < TOLERATED):
             return False
+        for inward in solution.steps_off_bounds:
+            further, lower = distance_and_loglik(x + inward)
+            if not lower - loglik + z * sign * (further - distance) < 0:
+                return False
     return True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -39,7 +38,7 @@ class _Judge:
     def __init__(self, fitted: FittedModel, estimands: Estimands, level: float) -> None:
         self.solution, self.estimands = solution_of(fitted, "a profile"), estimands
         self.fitted, self.level, self.z = fitted, level, normal_quantile(level)
-        self.one = functools.cache(lambda k: estimands.take([k]))
+        self._ones: dict[int, Estimands] = {}
         if estimands.is_ratio and 0 < len(estimands) <= ALL_JUDGED:
             self.delta = delta_by_gradients(
                 fitted, list(map(self.one, range(len(estimands)))), self.z
@@ -50,6 +49,12 @@ class _Judge:
         self.verified = np.ones(len(estimands), dtype=bool)
         self.stands: dict[int, bool] = {}
         self.open = self._open() if fitted.n_free else np.arange(0)
+
+    def one(self, k: int) -> Estimands:
+        """Prediction k alone. It is kept, with its form for compiled code."""
+        if k not in self._ones:
+            self._ones[k] = self.estimands.take([k])
+        return self._ones[k]
 
     def _open(self) -> np.ndarray:
         """All but the values that follow from the question alone, such as survival at time 0."""
@@ -83,11 +88,11 @@ class _Judge:
     def _passes_quickly(self, k: int) -> bool:
         if not self.solution.is_plain:
             return False
-        one, found = self.one(k), self.delta.take([k])
-        if is_population_quantile(one) and self.delta.ends[1, k] == math.inf:
+        one, found = self.one(k), self.delta
+        if is_population_quantile(one) and found.ends[1, k] == math.inf:
             one = cure_rates_behind(one)  # the limits come from survival's band
-            found = delta_limits(self.fitted, one, self.z)
-        return delta_matches_likelihood(self.solution, one, found, self.z)
+            found, k = delta_limits(self.fitted, one, self.z), 0
+        return delta_matches_likelihood(self.solution, one, found, k, self.z)
 
     def _keep_agreeing_sides(self, k: int) -> bool:
         """Put back each delta limit that is near the profile's, and say whether both are."""
@@ -146,8 +151,9 @@ def _by_likelihood(
             judge.profile(k)
     else:
         judge.judge_all(distinct)
-    judge.ends[:, judge.open] = judge.ends[:, same_as]
-    judge.verified[judge.open] = judge.verified[same_as]
+    if distinct.size < judge.open.size:
+        judge.ends[:, judge.open] = judge.ends[:, same_as]
+        judge.verified[judge.open] = judge.verified[same_as]
     if not judge.verified.all():
         warn(
             f"a limit of {counted(int(np.sum(~judge.verified)), 'prediction')} could not be "
@@ -213,9 +219,9 @@ def with_limits(
         value, ends, verified = _by_likelihood(fitted, estimands, level, method)
     else:
         value, ends, verified = _unchecked(fitted, estimands, level)
-    lower, upper = np.sort(estimands.in_users_units(ends), axis=0)
-    upper = np.minimum(upper, estimands.ceiling)
-    columns = {"estimate": estimands.in_users_units(value), "lower": lower, "upper": upper}
+    estimate, first, second = estimands.in_users_units(np.array([value, *ends]))
+    lower, upper = np.fmin(first, second), np.maximum(first, second)
+    columns = {"estimate": estimate, "lower": lower, "upper": np.minimum(upper, estimands.ceiling)}
     if not verified.all():
         columns["verified"] = verified
     return columns

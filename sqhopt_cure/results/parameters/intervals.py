@@ -177,6 +177,9 @@ def tests_of_ends(fitted: FittedModel) -> dict[str, EndTest]:
         raise ValueError(idle)
     tests = {}
     for name, alpha in fitted.model.family.ends.items():
+        if fitted.x[fitted.model.family_index] == alpha and fitted.peak.success:
+            tests[name] = EndTest(alpha, fitted.peak.fun, statistic=0.0, pvalue=1.0)
+            continue
         simpler = fit_at_end(solution.problem, alpha, solution.memo)
         test = sqhopt.lr_test(simpler, solution.estimate)
         tests[name] = EndTest(alpha, simpler.loglik, test.statistic, test.pvalue)

@@ -19,6 +19,7 @@ from .quantities import Form, Question
 from .roots import LOG_TIME_RANGE, TOLERANCE, first_reaching
 
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
+_REPEATED = 0.1  # of those: with more repeats, merging pays
 
 
 def _all_cause_quantiles(curves: Curves, x: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -92,14 +93,16 @@ class Group(NamedTuple):
         """Equal rows are merged, and those of no weight left out."""
         if weights is None:
             weights = np.ones(len(curves))
-        used = np.flatnonzero(weights > 0)
-        curves, weights = curves.take(used), weights[used]
+        elif not weights.all():
+            used = np.flatnonzero(weights)
+            curves, weights = curves.take(used), weights[used]
         if curves.people is not None:  # who differ in more than their covariates
             return cls(curves, weights)
         if not len(curves.design):
             return cls(curves.take([0]), np.ones(1))
-        some = curves.design[:, :_GLANCE]
-        if all(2 * np.unique(line).size <= line.size for line in some):
+        mixed = np.sqrt(np.arange(2, len(curves.design) + 2)) @ curves.design[:, :_GLANCE]
+        mixed.sort()
+        if np.count_nonzero(mixed[1:] == mixed[:-1]) > _REPEATED * mixed.size:
             order = np.lexsort(curves.design)
             is_new = np.append(True, np.diff(curves.design[:, order]).any(axis=0))
             weights = np.add.reduceat(weights[order], np.flatnonzero(is_new))

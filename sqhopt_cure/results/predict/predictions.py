@@ -11,7 +11,6 @@ import pandas as pd
 import sqhopt
 
 from ...data import new_rows
-from ...data.columns import is_finite
 from ...data.covariates import Covariate
 from ...data.new_rows import Rows
 from ...errors import DataError
@@ -60,10 +59,10 @@ def curves_at(fitted: FittedModel, covariates: Mapping[str, Covariate], rows: in
     columns = {}
     for name, layout in fitted.model.layouts.items():
         columns[name] = layout.build(covariates, rows) if layout.names else []
-        for term, column in zip(layout.names, columns[name], strict=True):
-            if not is_finite(column):
-                raise DataError(f"the term {term!r} is not finite for some of the fit's own values")
-    return Curves.of(fitted.parameters, columns, rows)
+    curves = Curves.of(fitted.parameters, columns, rows)
+    if not np.isfinite(curves.design).all():
+        raise DataError("a term is not finite for some combination of the fit's own values")
+    return curves
 
 
 def typical_covariates(fitted: FittedModel) -> dict[str, Covariate]:
