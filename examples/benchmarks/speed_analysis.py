@@ -74,6 +74,17 @@ def centres(levels):
     return sc.simulate(design, 0).assign(centre=np.repeat([f"c{k}" for k in range(levels)], 30))
 
 
+def small_centres(seed=0):
+    """600 rows in 30 centres, of which 12 have one to three rows."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 4, 12)
+    sizes = np.append(rng.multinomial(600 - sizes.sum(), np.full(18, 1 / 18)), sizes)
+    rows = {"effect": np.repeat(rng.normal(0, 0.3, 30), sizes), "arm": rng.integers(2, size=600)}
+    truth = {"Intercept": 0.0, "effect": 1.0, "arm": -0.4, **SHAPE}
+    design = sc.Design(rows, truth, sc.Censoring(uniform=(4, 9)), formula="effect + arm")
+    return sc.simulate(design, seed).assign(centre=np.repeat([f"c{k:02}" for k in range(30)], sizes))
+
+
 def factors(_):
     fits = [functools.partial(sc.fit, centres(levels), formula="centre") for levels in (300, 30)]
     yield "a factor of 300 levels, 30 rows each", "30 levels", as_long(in_turn(*fits, repeats=3))
