@@ -82,7 +82,9 @@ def small_centres(seed=0):
     rows = {"effect": np.repeat(rng.normal(0, 0.3, 30), sizes), "arm": rng.integers(2, size=600)}
     truth = {"Intercept": 0.0, "effect": 1.0, "arm": -0.4, **SHAPE}
     design = sc.Design(rows, truth, sc.Censoring(uniform=(4, 9)), formula="effect + arm")
-    return sc.simulate(design, seed).assign(centre=np.repeat([f"c{k:02}" for k in range(30)], sizes))
+    return sc.simulate(design, seed).assign(
+        centre=np.repeat([f"c{k:02}" for k in range(30)], sizes)
+    )
 
 
 def factors(_):

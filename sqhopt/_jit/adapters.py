@@ -123,10 +123,9 @@ def _derivatives(payload: Any, point: Vector, size: int, slope: Vector, curvatur
         raise WrongSizeError("derivatives must return a slope of n values and an n-by-n curvature")
     for i in range(size):
         slope[i] = gradient[i]
-    rows, columns = hessian.shape
-    for i in range(rows):
-        for j in range(columns):
-            curvature[i * columns + j] = hessian[i, j]
+    entries = pointer(hessian, 0)  # in one run, since DERIVATIVES are C-contiguous
+    for i in range(size * size):
+        curvature[i] = entries[i]
     return 0.0
 
 

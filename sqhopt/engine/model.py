@@ -101,11 +101,12 @@ def _from_derivatives(run: Run) -> bool:
         slope = sign * run.objective.slope[p]
         model.slope[i] = slope
         model.width[i] = FIRST_WIDTH * magnitude(run, i)
-        row = model.bend[i]
-        for j in range(run.n):
+        total += slope
+        for j in range(i + 1):
             q = free[j]
-            row[j] = -0.5 * sign * (hessian[p][q] + hessian[q][p])
-            total += slope + row[j]
+            bend = -0.5 * sign * (hessian[p][q] + hessian[q][p])
+            model.bend[i][j] = model.bend[j][i] = bend
+            total += bend
     return math.isfinite(total)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import attrs
+import numpy as np
 
 import sqhopt
 
@@ -22,8 +23,10 @@ def key_of(problem: Problem) -> Hashable:
     """Equal for two problems of one sample, or of its subsamples, only if they are the same."""
     model, parameters, units = problem.model, problem.parameters, problem.parameters.units
     numbers = (model.knots, parameters.box, units.centres, units.scales)
+    weights = problem.sample.weights  # which are 0 in the levels that have been set aside
     return (
         id(problem.sample.time),  # which its solution or the memo keeps alive
+        None if weights is None else np.packbits(weights > 0).tobytes(),
         model.family,
         model.distribution,
         model.slot_spans,

@@ -11,7 +11,7 @@ import sqhopt
 from ..data.subsample import WORTH_A_SUBSAMPLE
 from .memo import Memo
 from .problem import Problem
-from .search import climb, search
+from .search import maxima_from, search
 
 
 def has_ends(problem: Problem) -> bool:
@@ -39,7 +39,7 @@ def fit_without(
     held = problem.holding(dict.fromkeys(coefficients, 0.0))
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:  # where a whole search costs less than these runs
         starts, thorough = [], True
-    peaks = sqhopt.multistart.ranked(climb(held, starts))
+    peaks = maxima_from(held, starts)
     if thorough or len(peaks) != 1 or not peaks[0].success:
         peaks = sqhopt.multistart.ranked([*peaks, *search(held, memo=memo)])
     return peaks[0]

@@ -18,10 +18,11 @@ import sqhopt
 from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
 from ..model.parts import Distribution
+from .eventless import Eventless
 from .memo import Memo, key_of
 from .no_cure import without_cure
 from .problem import Problem
-from .search import WIDE_MODEL, climb
+from .search import WIDE_MODEL, maxima_from
 from .starts import is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
@@ -87,12 +88,12 @@ def _best(
         return memo.rivals[key]
     settings = WIDE_SETTINGS if len(problem.model.names) >= WIDE_MODEL else SETTINGS
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
-        small = memo.thinned(problem, SUBSAMPLE)
-        for peak in sqhopt.multistart.ranked(climb(small, starts, settings))[:1]:
+        small = Eventless.of(memo.thinned(problem, SUBSAMPLE)).rest
+        for peak in maxima_from(small, starts, settings)[:1]:
             if peak.success and (rival := _if_out_of_race(problem, peak.x, to_beat)):
                 return [rival]
             starts = [peak.x]
-    peaks = sqhopt.multistart.ranked(climb(problem, starts, settings))
+    peaks = maxima_from(problem, starts, settings)
     memo.rivals[key] = [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
     return memo.rivals[key]
 
@@ -174,7 +175,7 @@ class Rivals:
     def on_subsample(self) -> Rivals:
         """Those of the same model on a part of the rows."""
         problem = self.memo.thinned(self.problem, SUBSAMPLE)
-        peaks = climb(problem, [self.own.x], SETTINGS)
+        peaks = maxima_from(problem, [self.own.x], SETTINGS)
         if not peaks:
             return self
         return Rivals(Candidate(problem, peaks[0].x, peaks[0].fun), self.memo, self.stands_in)

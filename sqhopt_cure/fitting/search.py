@@ -18,6 +18,7 @@ from sqhopt import Result, Settings, Status, multistart
 
 from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
+from .eventless import Eventless
 from .memo import Memo, key_of
 from .problem import Problem
 from .separation import steps
@@ -48,6 +49,19 @@ def climb(
     if not starts:
         return []
     return multistart.runs(problem.objective(starts[0]), starts, settings)
+
+
+def maxima_from(
+    problem: Problem, starts: list[np.ndarray], settings: Settings = SETTINGS
+) -> list[Result]:
+    """Those that these starts lead to, highest first."""
+    eventless = Eventless.of(problem)
+
+    def find(part: Problem) -> list[Result]:
+        points = starts if part is problem else list(map(eventless.start, starts))
+        return multistart.ranked(climb(part, points, settings))
+
+    return eventless.maxima(find)
 
 
 @functools.lru_cache(maxsize=16)
@@ -224,7 +238,7 @@ def _search_many_rows(
     problem: Problem, settings: Settings, memo: Memo
 ) -> tuple[_Search, list[Result]]:
     size = max(SUBSAMPLE, ROWS_A_PARAMETER * len(problem.model.names))
-    small = memo.thinned(problem, size)
+    small = Eventless.of(memo.thinned(problem, size)).rest
     state = _Search(small, settings, memo)
     found = state.peaks(small)
     # What diverges in a subsample may well be finite in the whole.
@@ -235,11 +249,7 @@ def _search_many_rows(
     return state, state.run(problem, starts)
 
 
-def search(
-    problem: Problem, settings: Settings = SETTINGS, memo: Memo | None = None
-) -> list[Result]:
-    """The maxima found, highest first. The first carries the evaluations of all new runs."""
-    memo = memo or Memo()
+def _search(problem: Problem, settings: Settings, memo: Memo) -> list[Result]:
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
         state, peaks = _search_many_rows(problem, settings, memo)
     else:
@@ -249,3 +259,11 @@ def search(
         return []
     best = attrs.evolve(_name_divergence(problem, peaks[0]), nfev=state.nfev, njev=state.njev)
     return [best, *peaks[1:]]
+
+
+def search(
+    problem: Problem, settings: Settings = SETTINGS, memo: Memo | None = None
+) -> list[Result]:
+    """The maxima found, highest first. The first carries the evaluations of all new runs."""
+    find = functools.partial(_search, settings=settings, memo=memo or Memo())
+    return Eventless.of(problem).maxima(find)

@@ -81,6 +81,13 @@ class _Prober:
         sides = sum(values_at(self.objective, points).tolist())
         return middle - sides / 2 if math.isfinite(sides) else math.inf
 
+    def loss(self, k: int, factor: float) -> float:
+        """What is lost if one coordinate is multiplied by this."""
+        x = self.x.copy()
+        x[k] = np.clip(factor * x[k], *self.objective.bounds[k])
+        with np.errstate(all="ignore"):
+            return self.top - self.objective(x)
+
     def widen(self, direction: np.ndarray) -> _Widened:
         """Scale a direction to fall by about the target. The fall is None if it is no parabola."""
         widths = np.diff(self.objective.bounds).ravel()
@@ -145,16 +152,23 @@ def _first_axes(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (vectors.T / scale) @ units, curvatures
 
 
+def _may_be_level(prober: _Prober, free: np.ndarray) -> np.ndarray:
+    """The coordinates that are far from 0, and have no curvature as far as that is offered."""
+    objective, x = prober.objective, prober.x
+    if objective.derivatives is None:
+        return np.flatnonzero(free & (np.abs(x) > 1))
+    bends = np.abs(np.diag(objective.derivatives(x.copy(), *objective.args)[1]))
+    is_curved = bends * (PLATEAU_STEP * np.maximum(np.abs(x), 1)) ** 2 > 2 * prober.target
+    candidates = np.flatnonzero(free & ~(is_curved & np.isfinite(bends)))
+    # In small units, a coordinate near 0 is far out if the way back there loses much.
+    return np.array([k for k in candidates if abs(x[k]) > 1 or prober.loss(k, 0.0) > FALL], int)
+
+
 def _level_coordinates(prober: _Prober, free: np.ndarray) -> np.ndarray:
     """A mask of the coordinates that have run so far that they no longer matter at all."""
     level = np.zeros_like(free)
-    for k in np.flatnonzero(free & (np.abs(prober.x) > 1)):
-        changes = []
-        for factor in (1 - PLATEAU_STEP, 1 + PLATEAU_STEP):
-            x = prober.x.copy()
-            x[k] = np.clip(factor * x[k], *prober.objective.bounds[k])
-            with np.errstate(all="ignore"):
-                changes.append(prober.top - prober.objective(x))
+    for k in _may_be_level(prober, free):
+        changes = [prober.loss(k, factor) for factor in (1 - PLATEAU_STEP, 1 + PLATEAU_STEP)]
         # Further out, the likelihood may overflow.
         level[k] = all(abs(c) < prober.target for c in changes if math.isfinite(c))
         level[k] &= math.isfinite(changes[0])
@@ -205,41 +219,73 @@ def _refined(
     return axes, curvatures
 
 
+def _inverted(axes: np.ndarray, curvatures: np.ndarray, largest: np.ndarray) -> np.ndarray | None:
+    """The root of the covariance from offered derivatives, unless it needs probes to confirm it."""
+    if not curvatures[0] > WELL_POSED:
+        return None
+    root = axes / np.sqrt(curvatures)[:, None]
+    return root if np.all(np.abs(root) < largest) else None
+
+
+def _at_maximum(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The root of the covariance and the flat directions, after a run that converged."""
+    axes, curvatures = _first_axes(prober, free)
+    if prober.objective.derivatives is None:
+        return _probed(prober, *_refined(prober, axes, curvatures), converged=True)
+    root = _inverted(axes, curvatures, FURTHEST * np.maximum(np.abs(prober.x), 1))
+    if root is None:
+        return _probed(prober, axes, curvatures, converged=True)
+    return root, root[:0]
+
+
+def _next_flat(prober: _Prober, free: np.ndarray, explained: bool) -> tuple[np.ndarray, np.ndarray]:
+    """As `_probed`. Offered derivatives spare most probes, once a runaway has `explained` why the
+    run did not converge."""
+    axes, curvatures = _first_axes(prober, free)
+    if prober.objective.derivatives is not None:
+        root = _inverted(axes, curvatures, np.maximum(prober.sizes, LARGEST_ERROR))
+        if root is not None and explained:
+            return root, root[:0]
+        if curvatures.size > 1 and abs(curvatures[0]) < WELL_POSED**2 < WELL_POSED < curvatures[1]:
+            [(step, fall)] = prober.widen_axes(axes[:1], curvatures[:1])
+            if fall is None:
+                return axes[:0], step[None]
+    return _probed(prober, axes, curvatures, converged=False)
+
+
+def _beside_runaways(prober: _Prober, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same after a run that did not converge.
+
+    A runaway is held at its limit, or its rounding would spoil the others. Coordinates that run
+    away together tilt every axis towards their direction, until a curved one looks flat too.
+    Holding one of them changes nothing that is identified.
+    """
+    level = _level_coordinates(prober, free)
+    flat, free = np.diag(PLATEAU_STEP * prober.x)[level], free & ~level
+    while free.any():
+        root, more_flat = _next_flat(prober, free, explained=len(flat) > 0)
+        if not len(more_flat):
+            return root, flat
+        lengths = np.where(free, np.nan_to_num(np.abs(more_flat) / prober.sizes), -1.0)
+        longest, held = np.unravel_index(lengths.argmax(), lengths.shape)
+        flat, free[held] = np.vstack([flat, more_flat[longest]]), False
+    return flat[:0], flat
+
+
 def observed(
     objective: Objective, x: np.ndarray, converged: bool, known_noise: float
 ) -> Uncertainty:
     """Invert the observed information of the parameters that are clear of their bounds."""
     lower, upper = objective.bounds.T
-    free, root, flat = (lower < x) & (x < upper), np.empty((0, x.size)), np.empty((0, x.size))
-    is_offered = objective.gradient is not None and objective.derivatives is None
-    if is_offered and converged and free.any():
+    free, none = (lower < x) & (x < upper), np.empty((0, x.size))
+    if not free.any():
+        return Uncertainty(x, objective.bounds, none, none)
+    if converged and objective.gradient is not None and objective.derivatives is None:
         offered = root_from_gradient(objective, x, free)
         if offered is not None:
-            return Uncertainty(x, objective.bounds, offered, flat)
-    prober = _Prober(objective, x, known_noise)
-    if not converged:  # a runaway is held at its limit, or its rounding would spoil the others
-        level = _level_coordinates(prober, free)
-        flat, free = np.diag(PLATEAU_STEP * x)[level], free & ~level
-    if not free.any():
-        return Uncertainty(x, objective.bounds, root, flat)
-    axes, curvatures = _first_axes(prober, free)
-    if objective.derivatives is not None and converged and curvatures[0] > WELL_POSED:
-        root = axes / np.sqrt(curvatures)[:, None]
-        if np.all(np.abs(root) < FURTHEST * np.maximum(np.abs(x), 1)):
-            return Uncertainty(x, objective.bounds, root, flat)
-    if objective.derivatives is None and converged:
-        axes, curvatures = _refined(prober, axes, curvatures)
-    root, more_flat = _probed(prober, axes, curvatures, converged)
-    while len(more_flat) and not converged:
-        # Coordinates that run away together tilt every axis towards their direction, until a
-        # curved one looks flat too. Holding one of them changes nothing that is identified.
-        lengths = np.where(free, np.nan_to_num(np.abs(more_flat) / prober.sizes), -1.0)
-        longest, held = np.unravel_index(lengths.argmax(), lengths.shape)
-        flat, free[held] = np.vstack([flat, more_flat[longest]]), False
-        if not free.any():
-            return Uncertainty(x, objective.bounds, root[:0], flat)
-        root, more_flat = _probed(prober, *_first_axes(prober, free), converged)
-    return Uncertainty(x, objective.bounds, root, np.vstack([flat, more_flat]))
+            return Uncertainty(x, objective.bounds, offered, none)
+    invert = _at_maximum if converged else _beside_runaways
+    return Uncertainty(x, objective.bounds, *invert(_Prober(objective, x, known_noise), free))
 
 
 def sandwich(objective: Objective, bread: Uncertainty) -> Uncertainty:

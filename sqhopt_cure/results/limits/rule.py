@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..predict.estimands import Estimands
 from ..predict.quantities import Form
 from ..training import can_profile, has_rows, solution_of
 from .delta import (
+    Delta,
     cure_rates_behind,
     delta_by_gradients,
     delta_limits,
@@ -32,6 +34,15 @@ SHORTEST, LONGEST = 0.82, 1.5
 ALL_JUDGED = 12  # predictions: of more, those at the extremes are judged for the rest
 
 
+def _delta(
+    fitted: FittedModel, estimands: Estimands, z: float, one: Callable[[int], Estimands]
+) -> Delta:
+    """The delta limits. Those of a few ratios are quicker by their compiled gradients."""
+    if estimands.is_ratio and 0 < len(estimands) <= ALL_JUDGED and _has_profile(fitted, estimands):
+        return delta_by_gradients(fitted, list(map(one, range(len(estimands)))), z)
+    return delta_limits(fitted, estimands, z)
+
+
 class _Judge:
     """Replaces delta limits by profile limits, where the likelihood asks for that."""
 
@@ -39,12 +50,7 @@ class _Judge:
         self.solution, self.estimands = solution_of(fitted, "a profile"), estimands
         self.fitted, self.level, self.z = fitted, level, normal_quantile(level)
         self._ones: dict[int, Estimands] = {}
-        if estimands.is_ratio and 0 < len(estimands) <= ALL_JUDGED:
-            self.delta = delta_by_gradients(
-                fitted, list(map(self.one, range(len(estimands)))), self.z
-            )
-        else:
-            self.delta = delta_limits(fitted, estimands, self.z)
+        self.delta = _delta(fitted, estimands, self.z, self.one)
         self.ends = self.delta.ends.copy()
         self.verified = np.ones(len(estimands), dtype=bool)
         self.stands: dict[int, bool] = {}
@@ -172,7 +178,7 @@ def _unchecked(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Delta limits, for a fit that cannot profile. Those that look doubtful are marked."""
     z = normal_quantile(level)
-    found, scale = delta_limits(fitted, estimands, z), estimands.scale
+    found, scale = _delta(fitted, estimands, z, lambda k: estimands.take([k])), estimands.scale
     doubtful = (z * found.stderr > scale.wide) | (not fitted.evidence.delta_holds)
     doubtful |= (found.value < scale.limits[0]) | (found.value > scale.limits[1])
     doubtful &= np.isfinite(found.value) | (not fitted.evidence.delta_holds)
