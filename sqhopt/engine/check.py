@@ -14,6 +14,7 @@ from .kinks import hold_kinks, holds_any
 from .model import build_model, distrust_model, give_up_derivatives
 from .noise import BEATING, is_beaten, measure_noise, threshold
 from .products import is_peak_by_products
+from .runaways import is_peak_but_for_runaways
 from .state import Run
 from .trials import is_plain_peak
 from .vectors import subtract
@@ -55,6 +56,8 @@ def _judge(run: Run) -> int:
     run.check.plain = is_plain_peak(run)
     if run.check.plain:
         return CONVERGED
+    if run.objective.has_derivatives and is_peak_but_for_runaways(run):
+        return DIVERGING
     promised = _try_model_step(run)
     if run.best.value - run.iterate.value > OBVIOUS * threshold(run):
         return IMPROVABLE

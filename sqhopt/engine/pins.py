@@ -11,7 +11,7 @@ from .state import Run
 FREE = 0
 AT_LOWER = -1
 AT_UPPER = 1
-ON_KINK = 2
+HELD = 2  # on a kink, or at infinity
 
 
 @compiled
@@ -21,11 +21,11 @@ def is_bound(side: int) -> bool:
 
 @compiled
 def pin(run: Run, side: Indices) -> None:
-    """Fill `side`, pinning the coordinates that sit on a kink or press against a bound."""
+    """Fill `side`, pinning the coordinates that are held or press against a bound."""
     x, slope = run.iterate.x, run.model.slope
     for i in range(run.n):
-        if run.kinks.held[i] > 0:
-            side[i] = ON_KINK
+        if run.kinks.held[i] > 0 or run.runaways.held[i] > 0:
+            side[i] = HELD
         elif x[i] == run.box.lower[i] and slope[i] < 0:
             side[i] = AT_LOWER
         elif x[i] == run.box.upper[i] and slope[i] > 0:

@@ -318,6 +318,13 @@ class Doubts:
     direction: Vector  # the part of that move that lies along the doubtful axes
 
 
+class Runaways:
+    """The coordinates that have each gone to infinity. Owner: runaways."""
+
+    held: Vector  # 1 for such a coordinate, while the others are tested; else 0
+    direction: Vector  # scratch: one coordinate's unit vector
+
+
 class Ridge:
     """A walk away from the iterate, along a ridge. Owner: ridges."""
 
@@ -427,6 +434,7 @@ class Run(Workspace):
     kinks: Kinks
     trials: Trials
     doubts: Doubts
+    runaways: Runaways
     ridge: Ridge
     check: Check
     scan: Scan

@@ -189,7 +189,8 @@ class Solution:
         key = frozenset(coefficients)
         if key not in self._without:
             starts = [self.peaks[0].x, self.starts[0]]
-            if has_ends(self.problem):  # each end of α's range can hold a maximum
+            # Each end of α's range can hold a maximum, but a runaway is no start for another α.
+            if has_ends(self.problem) and self.peaks[0].success:
                 *others, own = self.peaks[0].x
                 ends = self.problem.model.family.ends.values()
                 starts += [np.append(others, value) for value in ends if value != own]
