@@ -32,6 +32,8 @@ _GO_ON, _STOP, _REPEAT = 0.0, 1.0, 2.0  # the hook's answers
 _ENGINE = Ahead(solve, LOOP_ARGUMENTS)
 _PLAIN = _LAYOUT.offset("check", "plain", size=0)
 _FENCES = _LAYOUT.offset("fences", "count", size=0)
+_KNOWN_VALUE = _LAYOUT.offset("known_peak", "value", size=0)
+_KNOWN_WITHIN = _LAYOUT.offset("known_peak", "within", size=0)
 _read_output = _LAYOUT.reader("output")
 _read_host = _LAYOUT.reader("host")
 _read_trace = _LAYOUT.reader("trace")
@@ -72,11 +74,20 @@ def _header(
     )
 
 
+class KnownPeak(NamedTuple):
+    """A run with derivatives ends as STOPPED once it is `within` so little of this maximum."""
+
+    x: np.ndarray
+    value: float
+    within: float
+
+
 class _Places(NamedTuple):
     """Where a workspace has what every run writes or reads. Finding views would take longer."""
 
     start: slice
     bounds: slice  # the lower, and then the upper
+    known_peak: slice
     x: slice
     at_bound: slice
     length: int  # of the workspace, without a trace
@@ -91,6 +102,7 @@ def _places(size: int) -> _Places:
     return _Places(
         start=vector("given", "start"),
         bounds=slice(vector("given", "lower").start, vector("given", "upper").stop),
+        known_peak=vector("known_peak", "x"),
         x=vector("output", "x"),
         at_bound=vector("output", "at_bound"),
         length=_LAYOUT.offset("trace", "rows", size),
@@ -144,6 +156,10 @@ class Driver:
         self.integers[SIZE_WORD] = size
         work[places.start] = objective.start
         work[places.bounds] = objective.bounds.ravel("F")
+
+    def end_at(self, known: KnownPeak) -> None:
+        self.work[self.places.known_peak] = known.x
+        self.work[_KNOWN_VALUE], self.work[_KNOWN_WITHIN] = self.sign * known.value, known.within
 
     def run(self, loop: Any) -> Result:
         """Run one of the engine's entry points to its end."""

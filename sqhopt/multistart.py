@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from .batches import each
-from .driver import BadStartError, Driver
+from .driver import BadStartError, Driver, KnownPeak
 from .engine.loop import solve
 from .objective import Objective, restarted
 from .progress import Counter
@@ -36,6 +36,7 @@ def run_once(
     sign: float = 1.0,
     callback: Any = None,
     drivers: list[Driver] | None = None,
+    known: KnownPeak | None = None,
 ) -> Result:
     """One run from the objective's start, with a second look if that is called for.
 
@@ -44,6 +45,8 @@ def run_once(
     driver = Driver(objective, settings, sign, callback)
     if drivers is not None:
         drivers.append(driver)
+    if known is not None:
+        driver.end_at(known)
     result = driver.run(solve)
     if driver.explores and not (result.success and driver.is_plain):
         return second_look(driver, result)
@@ -79,7 +82,13 @@ def over_starts(
     return results, sum(one.nfev for one in attempts)
 
 
-def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings) -> list[Result]:
+def runs(
+    objective: Objective,
+    starts: Iterable[np.ndarray],
+    settings: Settings,
+    *,
+    merge_within: float = 0.0,
+) -> list[Result]:
     """A run from each start at which the objective is finite. Starts are clipped to the box.
 
     Parameters
@@ -87,6 +96,10 @@ def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings)
     objective : Objective
     starts : iterable of ndarray
     settings : Settings
+    merge_within : float
+        If the objective offers derivatives, a run that climbs to within so little of the highest
+        maximum of the earlier ones ends there. For a log-likelihood, 0.02 is a fifth of a standard
+        error.
 
     Examples
     --------
@@ -95,12 +108,20 @@ def runs(objective: Objective, starts: Iterable[np.ndarray], settings: Settings)
     >>> [round(result.fun, 2) for result in results]
     [0.18, 0.32, 0.32]
     """
+    best: Result | None = None
 
     def attempt(start: np.ndarray, spent: int) -> Attempt:
+        nonlocal best
+        known = None if best is None else KnownPeak(best.x, best.fun, merge_within)
         try:
-            result = run_once(restarted(objective, start), settings)
+            result = run_once(restarted(objective, start), settings, known=known)
         except BadStartError:
             return Attempt(None, 1)
+        if best is not None and result.status is Status.STOPPED:
+            effort = {"nit": result.nit, "nfev": result.nfev, "njev": result.njev, "check_nfev": 0}
+            result = attrs.evolve(best, trace=result.trace, **effort)
+        elif result.success and (best is None or result.fun > best.fun):
+            best = result
         return Attempt(result, result.nfev)
 
     return over_starts(attempt, starts)[0]

@@ -34,6 +34,7 @@ from .fences import begin_fences, gain_is_rounding, judge_fences, watch_noise
 from .host import connect_host
 from .iterate import begin, move_to
 from .kinks import forget_kinks
+from .known_peak import has_reached_known_peak
 from .line_search import set_first_strides
 from .metric import begin_trust, learn, propose_step, reset_trust
 from .model import discard_model, forget_metric, outdate_model
@@ -118,6 +119,8 @@ def _judge_proposal(run: Run) -> int:
         return MAX_EVALUATIONS
     accepted = _accept_or_reject(run)
     if accepted and run.settings.reporting and callback_stops(run):
+        return STOPPED
+    if accepted and has_reached_known_peak(run):
         return STOPPED
     return status_after_proposal(run, accepted)
 

@@ -40,6 +40,15 @@ class Given:
     upper: Vector  # inf where open, and equal to `lower` where fixed
 
 
+class KnownPeak:
+    """A maximum at which the run may end early. Owner: Python."""
+
+    within: float  # how far below it; 0 if there is none
+    value: float
+    x: Vector  # a full vector
+    gap: Vector  # scratch: from the iterate to there
+
+
 class Offer:
     """What a second look has found, for the run to go on with. Owner: Python."""
 
@@ -409,6 +418,7 @@ class Run(Workspace):
 
     settings: Settings
     given: Given
+    known_peak: KnownPeak
     offer: Offer
     output: Output
     host: Host

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...driver import KnownPeak
 from ...objective import Objective, as_derivatives, restarted
+from ...result import Status
 from ...settings import Settings
 from .landscape import Landscape, climb, fenced, within_fences
 from .points import ProfilePoint
@@ -20,6 +22,7 @@ STIFFNESS = 50.0  # of the pull, over the likelihood's own curvature in the quan
 MOST_PENALTY = 0.05  # at a limit: a higher branch could hide behind a larger one
 MOST_STIFFENING = 1e12  # by then the pull gives way by less than the digits of a limit
 RELATIVE_STEP = 1e-4  # of the probes of a quantity that offers no derivatives
+SAME_PEAK = 0.02  # in log-likelihood: a fifth of a standard error
 
 
 class Scales(NamedTuple):
@@ -129,8 +132,17 @@ class Constraint:
     def _point(self, asked: float, x: np.ndarray, height: float, converged: bool) -> ProfilePoint:
         raise NotImplementedError
 
-    def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> ProfilePoint:
-        """From the best of the guesses. The log-likelihood is -inf if none has a value."""
+    def solve(
+        self,
+        asked: float,
+        guesses: list[np.ndarray],
+        settings: Settings,
+        known: ProfilePoint | None = None,
+    ) -> ProfilePoint:
+        """From the best of the guesses. The log-likelihood is -inf if none has a value.
+
+        A run that is about to reach the `known` maximum at this value ends there.
+        """
         objective, start = self.objective(asked), guesses[0]
         if self.box is not self.landscape.objective.bounds:
             objective = fenced(objective, self.box)
@@ -138,10 +150,13 @@ class Constraint:
             with np.errstate(all="ignore"):
                 heights = [objective(restarted(objective, guess).start) for guess in guesses]
             start = guesses[int(np.argmax(np.fmax(heights, -math.inf)))]
-        result = climb(objective, start, settings)
+        peak = None if known is None else KnownPeak(known.x, self.height(known), SAME_PEAK)
+        result = climb(objective, start, settings, peak)
         if result is None:
             return ProfilePoint(start, -math.inf, asked, asked)
         self.iterations += result.nit
+        if known is not None and result.status is Status.STOPPED:
+            return known
         self.box = within_fences(self.box, result)
         point = self._point(asked, result.x, result.fun, result.status.at_supremum)
         self.landscape.notice(point.x, point.loglik)

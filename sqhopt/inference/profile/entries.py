@@ -52,7 +52,14 @@ class HeldEntries(Constraint):
             heights = [objective(objective.start) for objective in objectives]
         return charts[int(np.argmax(np.fmax(heights, -math.inf)))]
 
-    def solve(self, asked: float, guesses: list[np.ndarray], settings: Settings) -> ProfilePoint:
+    def solve(
+        self,
+        asked: float,
+        guesses: list[np.ndarray],
+        settings: Settings,
+        known: ProfilePoint | None = None,
+    ) -> ProfilePoint:
+        """Its runs have coordinates of their own, so none can end early at `known`."""
         point = ProfilePoint(guesses[0], -math.inf, asked, asked)
         try:
             held = self._best_chart(asked, guesses)

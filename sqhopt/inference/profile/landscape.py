@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ...batches import has_workers, values_at
+from ...driver import KnownPeak
 from ...multistart import run_once
 from ...objective import Objective, restarted
 from ...result import Result, Status
@@ -49,14 +50,16 @@ def _with_few_values(settings: Settings) -> Settings:
     return attrs.evolve(settings, max_evaluations=(settings.max_iterations or 0) + spare)
 
 
-def climb(objective: Objective, start: np.ndarray, settings: Settings) -> Result | None:
+def climb(
+    objective: Objective, start: np.ndarray, settings: Settings, known: KnownPeak | None = None
+) -> Result | None:
     """One run from the nearest point of the box; None if the objective is not finite there."""
     objective = restarted(objective, start)
     if objective.derivatives is not None:
         settings = _with_few_values(settings)
     with np.errstate(all="ignore"):
         try:
-            return run_once(objective, settings)
+            return run_once(objective, settings, known=known)
         except ValueError:
             if math.isfinite(objective(objective.start)):
                 raise

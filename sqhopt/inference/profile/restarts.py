@@ -13,11 +13,15 @@ MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for 
 
 
 def _restart(
-    constraint: Constraint, asked: float, start: np.ndarray, to_beat: float
+    constraint: Constraint,
+    asked: float,
+    start: np.ndarray,
+    to_beat: float,
+    known: ProfilePoint | None,
 ) -> ProfilePoint:
     """A short run, and more of them while it is behind but gaining fast enough to catch up."""
     before = constraint.iterations
-    point = constraint.solve(asked, [start], COLD)
+    point = constraint.solve(asked, [start], COLD, known)
     gain = CATCHING_UP if constraint.iterations - before >= COLD_ITERATIONS // 2 else 0.0
     for _ in range(MAX_LAPS):
         height = constraint.height(point)
@@ -28,11 +32,13 @@ def _restart(
     return point
 
 
-def best_restart(constraint: Constraint, asked: float, to_beat: float) -> ProfilePoint | None:
+def best_restart(
+    constraint: Constraint, asked: float, to_beat: float, known: ProfilePoint | None = None
+) -> ProfilePoint | None:
     """The highest constrained maximum from the other starts, if it is above `to_beat`."""
     best = None
     for start in constraint.landscape.restarts:
-        point = _restart(constraint, asked, start, to_beat)
+        point = _restart(constraint, asked, start, to_beat, known)
         if constraint.height(point) > to_beat + HIGHER_BRANCH:
             best, to_beat = point, constraint.height(point)
     return best
@@ -41,7 +47,7 @@ def best_restart(constraint: Constraint, asked: float, to_beat: float) -> Profil
 def challenge(constraint: Constraint, end: ProfilePoint, z: float) -> ProfilePoint | None:
     """A point of the interval that is higher than this end, at the same value."""
     height = constraint.height(end)
-    better = best_restart(constraint, end.asked, height)
+    better = best_restart(constraint, end.asked, height, end if end.converged else None)
     if better is None and not end.converged:
         again = constraint.solve(end.asked, [end.x], WARM)
         if constraint.height(again) > height + HIGHER_BRANCH:
