@@ -19,14 +19,14 @@ class Groups(NamedTuple):
     codes: np.ndarray  # each row's position among the levels
 
 
-def groups_of(values: Covariate) -> Groups | None:
-    """None for a covariate that has many values."""
+def groups_of(values: Covariate, most: int = FEW_LEVELS) -> Groups | None:
+    """None for a number that has more than so many values."""
     if isinstance(values, pd.Categorical):
         return Groups(list(values.categories), values.codes)
-    if len(set(values[:_GLANCE].tolist())) > FEW_LEVELS:
+    if len(set(values[:_GLANCE].tolist())) > most:
         return None
     levels = np.unique(values)
-    if levels.size > FEW_LEVELS:
+    if levels.size > most:
         return None
     return Groups(levels.tolist(), levels.searchsorted(np.asarray(values)))
 

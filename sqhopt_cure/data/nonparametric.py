@@ -19,20 +19,26 @@ def _total_from(times: np.ndarray, weights: np.ndarray, points: np.ndarray) -> n
     return np.append(from_each, 0.0)[np.searchsorted(times[order], points)]
 
 
+def _yet_to_enter(sample: Sample, times: np.ndarray) -> np.ndarray | float:
+    if sample.entry is None:
+        return 0.0
+    entered = np.where(sample.entry > 0, sample.entry, -1.0)  # at 0 these are at risk already
+    return _total_from(entered, sample.row_weights, times)
+
+
 def at_risk(sample: Sample, times: np.ndarray) -> np.ndarray:
-    count = _total_from(sample.typical_time, sample.row_weights, times)
-    if sample.entry is not None:
-        entered = np.where(sample.entry > 0, sample.entry, -1.0)  # at 0 these are at risk already
-        count -= _total_from(entered, sample.row_weights, times)
-    return count
+    present = _total_from(sample.typical_time, sample.row_weights, times)
+    return present - _yet_to_enter(sample, times)
 
 
 def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Event times and the survival after each, allowing for entry. Intervals count as midpoints."""
     weights = sample.row_weights
-    events = sample.observed & (weights > 0)
-    times, position = np.unique(sample.typical_time[events], return_inverse=True)
-    hazard = np.bincount(position, weights[events]) / at_risk(sample, times)
+    times, position = np.unique(sample.typical_time, return_inverse=True)
+    events = np.bincount(position, weights * sample.observed)
+    is_step, present = events > 0, np.bincount(position, weights)[::-1].cumsum()[::-1]
+    times = times[is_step]
+    hazard = events[is_step] / (present[is_step] - _yet_to_enter(sample, times))
     return times, np.cumprod(1 - np.minimum(hazard, 1.0))
 
 

@@ -32,23 +32,33 @@ class Dependence(NamedTuple):
     others: list[int]
 
 
+def _is_clearly_regular(gram: np.ndarray) -> bool:
+    try:
+        pivots = np.linalg.cholesky(gram).diagonal() ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool((pivots > INVOLVED * gram.diagonal()).all())
+
+
 def _dense_dependence(columns: Columns, constant: bool) -> Dependence | None:
     matrix = np.array(columns, dtype=float)
     size = np.abs(matrix).max(axis=1)
     if constant:
-        matrix -= matrix.mean(axis=1, keepdims=True)
+        matrix -= matrix.sum(axis=1, keepdims=True) / matrix.shape[1]
     spread = np.abs(matrix).max(axis=1)
     level = spread <= LEVEL * size
     if level.any():
         return Dependence(int(level.argmax()), [])
     matrix /= spread[:, None]
     gram = matrix @ matrix.T
+    if _is_clearly_regular(gram):
+        return None
     left = gram.copy()  # after Gaussian elimination of the earlier columns
     for k in range(len(gram)):
         if left[k, k] <= DEPENDENT * gram[k, k]:
             weights = np.linalg.solve(gram[:k, :k], gram[:k, k])
             return Dependence(k, np.flatnonzero(np.abs(weights) > INVOLVED).tolist())
-        left[k + 1 :, k + 1 :] -= np.outer(left[k + 1 :, k], left[k, k + 1 :] / left[k, k])
+        left[k + 1 :, k + 1 :] -= left[k + 1 :, k, None] * (left[k, k + 1 :] / left[k, k])
     return None
 
 
@@ -187,6 +197,7 @@ def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     _check_columns(sample, model, of_cure, constant=has_intercept)
     # A free baseline is an intercept to the predictors that act on it.
     baseline_is_free = not any(k in fixed for k in model.baseline_span)
+    independent = {model.names[k] for k in of_cure} if has_intercept else set()
     for predictor in model.predictors:
-        if not predictor.role.acts_on_cure:
+        if not (predictor.role.acts_on_cure or independent.issuperset(predictor.layout.names)):
             _check_columns(sample, model, slopes(predictor.span), constant=baseline_is_free)

@@ -26,7 +26,7 @@ from .search import WIDE_MODEL, maxima_from
 from .starts import is_ample
 
 # Heights are compared to two decimals, and a run to infinity is near its top long before it ends.
-SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-6, max_iterations=60)
+SETTINGS = sqhopt.Settings(epsilon=0.01, tolerance=1e-4, max_iterations=60)
 # Values beyond these would go only to a stop check, which a height does not need.
 WIDE_SETTINGS = attrs.evolve(SETTINGS, max_evaluations=240)
 # A rival is out of the race if, with this many times the gain that its curvature promises, it would

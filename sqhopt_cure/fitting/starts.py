@@ -27,7 +27,7 @@ SLOPE_SPREAD, INTERCEPT_SPREAD, LATENCY_SPREAD, BASELINE_SPREAD = 2.0, 1.0, 0.5,
 def plateau(survival: np.ndarray) -> float:
     """The last height of a Kaplan-Meier curve, kept within `CURE_RANGE`."""
     last = survival[-1] if survival.size else 1.0
-    return float(np.clip(last, *CURE_RANGE))
+    return min(max(float(last), CURE_RANGE[0]), CURE_RANGE[1])
 
 
 @functools.lru_cache(maxsize=64)
@@ -61,7 +61,7 @@ class Starts:
     def __init__(self, problem: Problem) -> None:
         times, survival = kaplan_meier(problem.sample.thinned())
         log_times = np.log(times / problem.parameters.units.time_unit)
-        mass = -np.diff(survival, prepend=1.0)
+        mass = np.concatenate([[1.0], survival[:-1]]) - survival
         mass /= mass.sum()
         self.plateau = plateau(survival)
         self.mean = float(mass @ log_times)

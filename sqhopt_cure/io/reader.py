@@ -129,6 +129,8 @@ def _read(
 
 
 def _is_file(data: Any) -> bool:
+    if isinstance(data, pd.DataFrame):  # whose columns are attributes too
+        return False
     return isinstance(data, (str, os.PathLike)) or (
         hasattr(data, "read") and hasattr(data, "close")
     )
