@@ -120,7 +120,7 @@ def pooling_notes(
 ) -> list[str]:
     """Warn if the rows to `keep` seem to be of several endpoints, or several of one subject."""
     single = [name for name in table.names if table.names.count(name) == 1]
-    endpoints = [name for name in single if fold(name) == fold(_ENDPOINT)]
+    endpoints = [name for name in table.folded_names.get(fold(_ENDPOINT), []) if name in single]
     subjects = [name for name in single if is_identifier(name) and not clustered]
     if not (endpoints or subjects):
         return []

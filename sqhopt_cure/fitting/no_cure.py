@@ -33,8 +33,9 @@ def _extended(own: Columns, candidates: Columns, step: int) -> Columns:
     return own + [every[k] for k in kept if k >= len(own)]
 
 
-def without_cure(sample: Sample, model: Model) -> Problem:
+def without_cure(problem: Problem) -> Problem:
     """Every covariate of the cure rate acts on the latency, or its effect would pass for cure."""
+    sample, model = problem.sample, problem.model
     known = {INTERCEPT, *model.latency.layout.names}
     candidates = [
         column
@@ -50,7 +51,8 @@ def without_cure(sample: Sample, model: Model) -> Problem:
     layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
     layouts[LATENCY.name] = Layout("", [str(k) for k in range(len(latency))])
     null = attrs.evolve(model, family=parts.no_cure(), layouts=layouts)
-    return Problem.of(attrs.evolve(sample, columns={**sample.columns, LATENCY.name: latency}), null)
+    columns = {**sample.columns, LATENCY.name: latency}
+    return problem.with_model(attrs.evolve(sample, columns=columns), null)
 
 
 class CureRatio(NamedTuple):
@@ -63,11 +65,11 @@ class CureRatio(NamedTuple):
 
 def cure_ratio(sample: Sample, model: Model) -> CureRatio:
     """The mixture against no cure. It keeps all of the null's latency, so the two are nested."""
-    null = without_cure(sample, model)
+    null = without_cure(Problem.of(sample, model))
     base = search(null)[0]
     layouts = {**null.model.layouts, CURE.name: model.cure.layout}
     mixture = attrs.evolve(null.model, family=parts.mixture(), layouts=layouts)
-    full = search(Problem.of(null.sample, mixture))[0]
+    full = search(null.with_model(null.sample, mixture))[0]
     gain = full.fun - base.fun
     return CureRatio(2 * gain if gain > sqhopt.multistart.SAME_HEIGHT else 0.0, null, base.x)
 

@@ -147,31 +147,37 @@ def _scale_of_levels(codes: np.ndarray, count: int) -> np.ndarray:
     return np.sqrt(np.where(sizes > 0, sizes / codes.size, 1.0))
 
 
-def _find_units(
-    outcome: np.ndarray, columns: Columns, order: _Order, model: Model, fixed: Collection[int]
-) -> Units:
-    """Units in which covariates and event times are near 1. Rough ones will do."""
-    rows, step, count = order.source, stride(order.source.size), len(columns)
-    coded, centres, scales = tuple(coded_spans(columns)), np.zeros(count), np.ones(count)
-    is_plain = np.ones(count, dtype=bool)
-    for span in coded:  # centring would fill their zeros
-        scales[span] = _scale_of_levels(columns[span.start].codes[rows], len(span))
-        is_plain[span] = False
-    plain = np.flatnonzero(is_plain)
-    if plain.size:
-        some = np.array([columns[k][rows[::step]] for k in plain.tolist()])
-        means = np.where(_centred(model, fixed)[plain], some.sum(axis=1) / some.shape[1], 0.0)
-        some -= means[:, None]
-        centres[plain] = means
-        scales[plain] = np.sqrt(np.einsum("ij,ij->i", some, some) / some.shape[1])
-    for k in np.flatnonzero(scales <= LEVEL * np.abs(centres)):  # a rare value was skipped
-        scales[k] = np.sqrt(np.mean((columns[k][rows] - centres[k]) ** 2)) or 1.0
+def _find_time_unit(outcome: np.ndarray, order: _Order, model: Model) -> float:
+    """One in which event times are near 1."""
+    step = stride(order.source.size)
     log_times = outcome[LOG_TIME, order.events][::step]
     if order.intervals.start < order.intervals.stop:
         log_times = np.append(log_times, outcome[LOG_UPPER, order.intervals][::step])
-    time_unit = 1.0
     if model.distribution.built_in and log_times.size:
-        time_unit = math.exp(log_times.sum() / log_times.size)
+        return math.exp(log_times.sum() / log_times.size)
+    return 1.0
+
+
+def _find_units(
+    columns: Columns, rows: np.ndarray, model: Model, fixed: Collection[int], time_unit: float
+) -> Units:
+    """Units in which the covariates of these rows are near 1. Rough ones will do."""
+    coded, count = tuple(coded_spans(columns)), len(columns)
+    centres, scales = np.zeros(count), np.ones(count)
+    for span in coded:  # centring would fill their zeros
+        scales[span] = _scale_of_levels(columns[span.start].codes[rows], len(span))
+    given = {model.intercept}.union(*coded)
+    plain = [k for k in range(count) if k not in given]
+    if plain:
+        some_rows = rows[:: stride(rows.size)]
+        some = np.array([columns[k][some_rows] for k in plain])
+        means = some.sum(axis=1) / some_rows.size * _centred(model, fixed)[plain]
+        some -= means[:, None]
+        spreads = np.sqrt((some * some).sum(axis=1) / some_rows.size)
+        for k, mean, spread in zip(plain, means.tolist(), spreads.tolist(), strict=True):
+            if spread <= LEVEL * abs(mean):  # a rare value was skipped
+                spread = np.sqrt(np.mean((columns[k][rows] - mean) ** 2)) or 1.0
+            centres[k], scales[k] = mean, spread
     return Units(centres=centres, scales=scales, time_unit=time_unit, logged=True, coded=coded)
 
 
@@ -183,13 +189,14 @@ def pack(
     form: type[PackedRows],
 ) -> tuple[PackedRows, Units]:
     """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
-    order = _arrange(sample, form)
-    covariates = model.in_order(sample.columns)
+    order, covariates = _arrange(sample, form), model.in_order(sample.columns)
     coded = tuple(coded_spans(covariates)) if units is None else units.coded
     columns = np.empty((COVARIATES + count_lines(len(covariates), coded), order.source.size))
     columns[:COVARIATES] = 0.0
     constant = _fill_outcome(columns, sample, order)
-    units = units or _find_units(columns, covariates, order, model, fixed)
+    if units is None:
+        time_unit = _find_time_unit(columns, order, model)
+        units = _find_units(covariates, order.source, model, fixed, time_unit)
     fill_design(columns[COVARIATES:], covariates, order.source, units)
     log_unit = math.log(units.time_unit)
     columns[LOG_TIME] -= log_unit
@@ -205,3 +212,15 @@ def pack(
         packed_for=model,
     )
     return rows, units
+
+
+def repack(
+    rows: PackedRows, time_unit: float, sample: Sample, model: Model
+) -> tuple[PackedRows, Units]:
+    """The same outcomes, with the covariates of another model in which nothing is fixed."""
+    covariates = model.in_order(sample.columns)
+    units = _find_units(covariates, rows.source, model, (), time_unit)
+    columns = np.empty((COVARIATES + count_lines(len(covariates), units.coded), rows.source.size))
+    columns[:COVARIATES] = rows.columns[:COVARIATES]
+    fill_design(columns[COVARIATES:], covariates, rows.source, units)
+    return attrs.evolve(rows, columns=columns, packed_for=model), units

@@ -18,7 +18,7 @@ from ..model.parts import Distribution
 from ..model.specification import Model
 from .likelihoods import likelihood_of
 from .likelihoods.interface import Likelihood
-from .packing import PackedRows, pack
+from .packing import PackedRows, pack, repack
 from .variance import INFORMATION, Variance
 
 
@@ -81,6 +81,11 @@ class Problem:
             sample, self.model, self.parameters.fixed, self.parameters.units, self.likelihood.rows
         )
         return attrs.evolve(self, sample=sample, rows=rows)
+
+    def with_model(self, sample: Sample, model: Model) -> Problem:
+        """Another model, with nothing fixed, of a sample that differs only in its columns."""
+        rows, units = repack(self.rows, self.parameters.units.time_unit, sample, model)
+        return Problem(sample, Parameters.of(model, units), self.variance, rows)
 
     def in_units(self, units: Units | None) -> Problem:
         """The same problem in other units; for None, in those that suit the sample."""

@@ -143,9 +143,13 @@ class Rivals:
         return cls(_on_baseline(problem, baseline, memo)[0], memo, stands_in=True)
 
     @functools.cached_property
+    def _in_own_units(self) -> Problem:
+        """The problem in units that suit the rows, if a published method has kept the user's."""
+        return self.problem if self.problem.parameters.units.logged else self.problem.in_units(None)
+
+    @functools.cached_property
     def _null(self) -> Problem:
-        problem = without_cure(self.problem.sample, self.problem.model)
-        return attrs.evolve(problem, variance=self.problem.variance)
+        return without_cure(self._in_own_units)
 
     def without_cure(self, distributions: list[Distribution]) -> list[Candidate]:
         """Fits in which nobody is cured, and every covariate acts on the baseline."""
@@ -156,7 +160,7 @@ class Rivals:
                 if distribution is not null.model.distribution:
                     null = null.with_baseline(distribution)
                 null = _under_ceilings(null)
-                start = self.memo.starts(null).plain(null)
+                start = self.memo.starts(null).long_tailed(null)
                 self._without_cure[distribution] = _best(null, [start], self.own.aic, self.memo)
             found += self._without_cure[distribution]
         return found
@@ -164,9 +168,7 @@ class Rivals:
     @functools.cached_property
     def with_cure(self) -> list[Candidate]:
         """The fit itself, and the same model on each of the usual baselines."""
-        problem, found = self.problem, [self.own]
-        if not problem.parameters.units.logged:
-            problem = problem.in_units(None)
+        problem, found = self._in_own_units, [self.own]
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
                 found += _on_baseline(problem, distribution, self.memo, self.own.aic)

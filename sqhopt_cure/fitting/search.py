@@ -2,12 +2,14 @@
 
 The models that this one contains are fitted first and serve as starts, so that it does not score
 below them. The exception is a baseline that passes its special cases unaided: those are tried only
-where covariates in several parts leave the maximum in doubt.
+where covariates in several parts leave the maximum in doubt. Nor does an ample sample need the fit
+without any covariate: its plain start is all but that.
 """
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -86,8 +88,9 @@ def _finish(problem: Problem, leader: Result, settings: Settings) -> Result:
 
 def _name_divergence(problem: Problem, peak: Result) -> Result:
     """A run that ends far out on a ridge without curvature is on its way to infinity."""
-    open_ended = np.isinf(problem.parameters.box[:, 1])
-    if peak.status is not Status.DIVERGING and np.any(np.abs(peak.x[open_ended]) > FAR_OUT):
+    coordinates = zip(peak.x.tolist(), problem.parameters.box[:, 1].tolist(), strict=True)
+    is_far_out = any(abs(x) > FAR_OUT and upper == math.inf for x, upper in coordinates)
+    if peak.status is not Status.DIVERGING and is_far_out:
         estimate = sqhopt.Estimate(problem.objective(peak.x), peak)
         if len(estimate.uncertainty.flat):
             return attrs.evolve(peak, status=Status.DIVERGING)
@@ -195,7 +198,7 @@ class _Search:
             starts += [self.starts.plain(problem), self.starts.late(problem)]
         if self.ample and not problem.likelihood.trades_effects:
             return starts
-        if of_others:
+        if of_others and (of_cure or not self.ample):
             starts += self._best_holding(problem, dict.fromkeys(of_others, 0.0))
         if of_others and of_cure:
             starts += self._best_holding(problem, dict.fromkeys(of_cure, 0.0))

@@ -67,13 +67,15 @@ class Starts:
         self.mean = float(mass @ log_times)
         self.sd = max(math.sqrt(mass @ (log_times - self.mean) ** 2), LEAST_SD)
 
-    def _point(self, problem: Problem, cure: float, delay: float) -> np.ndarray:
+    def _point(self, problem: Problem, cure: float, delay: float, wider: float = 1.0) -> np.ndarray:
         """No covariate has an effect, and events come `delay` standard deviations late."""
         model, parameters = problem.model, problem.parameters
         x = np.zeros(len(model.names))
         mean = self.mean + delay * self.sd
         span = model.baseline_span
-        x[span.start : span.stop] = model.distribution.start(mean, self.sd, parameters.knots)
+        x[span.start : span.stop] = model.distribution.start(
+            mean, wider * self.sd, parameters.knots
+        )
         extra = model.family.constant
         if model.family_index is not None:
             x[model.family_index] = extra
@@ -94,6 +96,10 @@ class Starts:
     def uncured(self, problem: Problem) -> np.ndarray:
         """Next to nobody is cured."""
         return self._point(problem, NEXT_TO_NONE, 3 * self.plateau)
+
+    def long_tailed(self, problem: Problem) -> np.ndarray:
+        """For a model without cure, whose tail must be later and wider the higher the plateau."""
+        return self._point(problem, NEXT_TO_NONE, 3 * self.plateau, 1 + 2 * self.plateau)
 
     def remote(self, problem: Problem) -> list[np.ndarray]:
         """With the family's parameter far from its usual values."""

@@ -6,7 +6,7 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -43,6 +43,7 @@ def as_values(given: Any) -> tuple[Any, ...]:
     return tuple(given)
 
 
+@functools.lru_cache(maxsize=1024, typed=True)
 def is_identifier(name: Any) -> bool:
     """Whether a column's name says that it tells subjects apart."""
     return bool(_IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", str(name).lower())))
@@ -84,19 +85,24 @@ class Table:
     def names(self) -> list[Hashable]:
         return list(self.frame.columns)
 
+    @functools.cached_property
+    def folded_names(self) -> dict[str, list[Hashable]]:
+        """The names, by what `fold` makes of them."""
+        found: dict[str, list[Hashable]] = {}
+        for name in self.names:
+            found.setdefault(fold(name), []).append(name)
+        return found
+
     def lookup(self, name: Hashable) -> Hashable | None:
         """The one column of this name, give or take case and padding."""
-        spellings: tuple[Callable[[Any], Any], ...] = (lambda same: same, fold)
-        for spelling in spellings:
-            matches = [known for known in self.names if spelling(known) == spelling(name)]
-            if len(matches) > 1:
-                raise DataError(
-                    f"{len(matches)} columns are called {name!r} "
-                    f"({', '.join(map(repr, matches))}); rename all but one"
-                )
-            if matches:
-                return matches[0]
-        return None
+        matches = [known for known in self.names if known == name]
+        matches = matches or self.folded_names.get(fold(name), [])
+        if len(matches) > 1:
+            raise DataError(
+                f"{len(matches)} columns are called {name!r} "
+                f"({', '.join(map(repr, matches))}); rename all but one"
+            )
+        return matches[0] if matches else None
 
     def find(self, name: Hashable) -> Hashable:
         """As `lookup`, but a column that is absent is an error, which suggests similar names."""

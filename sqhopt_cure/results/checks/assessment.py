@@ -14,14 +14,14 @@ from ...data.subsample import MANY_ROWS, SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ...fitting.fitted import FittedModel
 from ...fitting.rivals import can_be_challenged
 from ...fitting.solution import Solution
-from ...model.curves import CURED, Curves
+from ...model.curves import Curves
 from ...notices import Code, Notice, coded
 from ..parameters import estimates
 from ..predict.populations import Group
 from ..training import solution_of
 from .cure_evidence import is_reassuring, weigh
 from .data_checks import check_data, collapse
-from .follow_up import PLAINLY_FEW, STILL_WAITING, still_waiting
+from .follow_up import PLAINLY_FEW, STILL_WAITING, judged_tail
 
 NONE_CURED = 1e-3
 RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
@@ -137,8 +137,8 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
             Code.NOT_CONVERGED, _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
         )
     group = Group(curves, some.row_weights)
-    waiting = still_waiting(solution, group)
-    yield from _on_cure(solution, np.exp(group.log_mean(fitted.x, CURED)), waiting)
+    cured, waiting = judged_tail(solution, group)
+    yield from _on_cure(solution, cured, waiting)
     if waiting > STILL_WAITING:
         yield Notice(Code.NO_PLATEAU, fitted.likelihood.wording.no_plateau.format(waiting=waiting))
     yield from coded(Code.RIVAL_MAXIMUM, _rival(solution.peaks, group))

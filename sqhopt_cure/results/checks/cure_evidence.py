@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -22,18 +24,24 @@ MUCH_BETTER = 10.0
 BEYOND_DOUBT = CURE_MARGIN + 2
 
 
-def waiting_share(group: Group, x: np.ndarray, end: float) -> float:
-    """The share of the uncured who are still event-free at `end`."""
+class Tail(NamedTuple):
+    """The share of a group that is cured, and that of its uncured who are event-free at the end."""
+
+    cured: float
+    waiting: float
+
+
+def tail_of(group: Group, x: np.ndarray, end: float) -> Tail:
     uncured = group.log_mean(x, UNCURED)
     if uncured == -np.inf:
-        return 1.0
-    return float(np.exp(group.log_mean(x, event_after(end)) - uncured))
+        return Tail(1.0, 1.0)
+    return Tail(-math.expm1(uncured), float(np.exp(group.log_mean(x, event_after(end)) - uncured)))
 
 
 def waiting_under(candidate: Candidate, end: float) -> float:
     some = candidate.problem.sample.first_pieces().thinned(MANY_ROWS)
     curves = Curves.of_sample(candidate.problem.parameters, some)
-    return waiting_share(Group(curves, some.row_weights), candidate.x, end)
+    return tail_of(Group(curves, some.row_weights), candidate.x, end).waiting
 
 
 def mean_cure_rate(candidate: Candidate) -> float:

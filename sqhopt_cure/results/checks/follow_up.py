@@ -17,7 +17,7 @@ from ..predict.estimands import Estimands
 from ..predict.populations import Group
 from ..predict.quantities import ask
 from ..training import can_profile, has_rows, solution_of
-from .cure_evidence import Evidence, waiting_share, waiting_under, weigh
+from .cure_evidence import Evidence, Tail, tail_of, waiting_under, weigh
 from .data_checks import collapse
 
 STILL_WAITING = 0.1  # of the uncured, at the end of follow-up: more, and no plateau was seen
@@ -62,21 +62,22 @@ class FollowUp:
     cure_range: tuple[float, float]
 
 
-def still_waiting(solution: Solution, group: Group) -> float:
-    """The share of the uncured who are event-free when follow-up ends.
+def judged_tail(solution: Solution, group: Group) -> Tail:
+    """The fit's own, unless other baselines speak for the tail.
 
-    If other baselines speak for the tail, they are asked: the first if it leaves next to none, and
-    else the best. The answer is NaN if fixed values rule that out.
+    Then they say who is waiting: the first if it leaves next to none, and else the best. The
+    answer is NaN if fixed values rule that out.
     """
     end, model = solution.sample.last_time, solution.problem.model
+    own = tail_of(group, solution.peaks[0].x, end)
     if solution.problem.likelihood.tail_baseline(model) is model.distribution:
-        return waiting_share(group, solution.peaks[0].x, end)
+        return own
     if not can_be_challenged(solution.problem):
-        return math.nan
+        return own._replace(waiting=math.nan)
     waiting = waiting_under(solution.rivals.own, end)
-    if waiting < PLAINLY_FEW:
-        return waiting
-    return waiting_under(min(solution.rivals.with_cure, key=lambda one: one.aic), end)
+    if not waiting < PLAINLY_FEW:
+        waiting = waiting_under(min(solution.rivals.with_cure, key=lambda one: one.aic), end)
+    return own._replace(waiting=waiting)
 
 
 def _on_waiting(fitted: FittedModel, waiting: float) -> str:
@@ -120,7 +121,7 @@ def follow_up(fitted: FittedModel) -> FollowUp:
         raise ValueError(NO_CURE)
     solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
     rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
-    waiting = still_waiting(solution, group)
+    waiting = judged_tail(solution, group).waiting
     evidence, rates = None, [rate]
     if can_be_challenged(solution.problem):
         evidence = weigh(solution.rivals)
