@@ -31,9 +31,8 @@ def groups_of(values: Covariate, most: int = FEW_LEVELS) -> Groups | None:
     return Groups(levels.tolist(), levels.searchsorted(np.asarray(values)))
 
 
-def _middle_and_range(values: Covariate) -> tuple[Any, list[Any]]:
+def _middle_and_range(values: Covariate, groups: Groups | None) -> tuple[Any, list[Any]]:
     """The commonest level and the first levels; or the median and the quartiles."""
-    groups = groups_of(values)
     if groups is not None:
         return groups.levels[np.bincount(groups.codes).argmax()], groups.levels[:FEW_LEVELS]
     ranks = [round(share * (len(values) - 1)) for share in (0.25, 0.5, 0.75)]
@@ -41,12 +40,14 @@ def _middle_and_range(values: Covariate) -> tuple[Any, list[Any]]:
     return quartiles[1], list(dict.fromkeys(quartiles))
 
 
-def typical_settings(covariates: Mapping[str, Covariate]) -> list[dict[str, Any]]:
+def typical_settings(
+    covariates: Mapping[str, Covariate], groups: Mapping[str, Groups | None]
+) -> list[dict[str, Any]]:
     """The first covariate's levels or quartiles, with the others at their middle or commonest."""
     if not covariates:
         return [{}]
     middles, ranges = {}, {}
     for name, values in covariates.items():
-        middles[name], ranges[name] = _middle_and_range(values)
+        middles[name], ranges[name] = _middle_and_range(values, groups[name])
     first = next(iter(covariates))
     return [middles | {first: value} for value in ranges[first]]

@@ -14,6 +14,7 @@ import pandas as pd
 from ..io.table import Table
 from .columns import Columns, take_rows
 from .covariates import Covariate
+from .groups import Groups, groups_of
 from .info import DataInfo
 from .kinds import CENSORED, INTERVAL
 from .layout import Layout
@@ -160,6 +161,11 @@ class Sample:
         overlaps = later[after] & (self.entry[after] < self.time[before])
         is_subject = np.isin(self.cluster, self.cluster[self.goes_on])
         return later & is_subject & ~np.isin(self.cluster, self.cluster[after[overlaps]])
+
+    @functools.cached_property
+    def groups(self) -> dict[str, Groups | None]:
+        """Those that each covariate forms; None for one that has many values."""
+        return {name: groups_of(values) for name, values in self.covariates.items()}
 
     def first_pieces(self) -> Sample:
         """One row a subject, for means. A mean over all the pieces would favour survivors."""

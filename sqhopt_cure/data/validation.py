@@ -128,6 +128,38 @@ def _refuse_infinite_terms(
             )
 
 
+def _parse_each(requests: Mapping[str, Request], table: Table) -> dict[str, Parsed]:
+    """Predictors with the same text share one result."""
+    formulas: dict[str, Parsed] = {}
+    for key, request in requests.items():
+        same = [formulas[other] for other in formulas if requests[other].text == request.text]
+        formulas[key] = same[0] if same else parse(request.text, table)
+    return formulas
+
+
+def _learn_formulas(
+    table: Table,
+    keep: np.ndarray,
+    formulas: Mapping[str, Parsed],
+    requests: Mapping[str, Request],
+    covariates: Mapping[str, Covariate],
+    notes: list[str],
+) -> tuple[dict[str, Layout], dict[str, Columns]]:
+    """Each predictor's layout and columns. A formula that several have is learnt once."""
+    learnt: dict[Parsed, tuple[Layout, Columns]] = {}
+    layouts, columns = {}, {}
+    for key, parsed in formulas.items():
+        notes += absent_levels(parsed, covariates)
+        if parsed not in learnt:
+            learnt[parsed] = learn(parsed, covariates, np.count_nonzero(keep), intercept=True)
+            _refuse_infinite_terms(table, keep, *learnt[parsed])
+        layout, own = learnt[parsed]
+        if layout.terms[:1] == [[]] and not requests[key].intercept:
+            layout, own = attrs.evolve(layout, names=layout.names[1:]), own[1:]
+        layouts[key], columns[key] = layout, own
+    return layouts, columns
+
+
 def _rows_to_read(
     table: Table, roles: Roles, names: list[Hashable], guesses: list[str], markers: list[str]
 ) -> Table:
@@ -180,7 +212,7 @@ def to_sample(
     notes, guesses = list(table.notes), list(table.guesses)
     markers: list[str] = []
     outcome_names = outcome_columns(table, roles)
-    formulas = {key: parse(request.text, table) for key, request in requests.items()}
+    formulas = _parse_each(requests, table)
     uses = [use for parsed in formulas.values() for use in parsed.uses]
     true_names = {use.column: table.find(use.column) for use in uses}
     names = [*outcome_names.values(), *true_names.values()]
@@ -212,11 +244,7 @@ def to_sample(
     for name, column in covariates.items():
         covariates[name] = whole_numbers(table, true_names[name], column[rows])
     _refuse_single_levels(formulas.values(), covariates, notes)
-    layouts, columns = {}, {}
-    for key, parsed in formulas.items():
-        notes += absent_levels(parsed, covariates)
-        layouts[key], columns[key] = learn(parsed, covariates, kind.size, requests[key].intercept)
-        _refuse_infinite_terms(table, keep, layouts[key], columns[key])
+    layouts, columns = _learn_formulas(table, keep, formulas, requests, covariates, notes)
 
     people, background = None, values.get("background")
     if outcome.life_table is not None:

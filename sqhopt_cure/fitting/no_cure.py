@@ -45,7 +45,9 @@ def without_cure(problem: Problem) -> Problem:
         if name not in known
     ]
     latency = list(sample.columns[LATENCY.name])
-    if candidates:
+    if not latency and model.intercept is not None:  # whose columns a fit has found independent
+        latency = candidates
+    elif candidates:
         latency = _extended(latency, candidates, stride(len(sample)))
 
     layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}

@@ -154,7 +154,7 @@ class Solution:
     def typical(self) -> list[dict[str, Any]]:
         """With a life table, they have an age, a sex and a date too."""
         sample = self.sample.thinned(MANY_ROWS)
-        settings = typical_settings(sample.covariates)
+        settings = typical_settings(sample.covariates, sample.groups)
         if sample.life_table is None or sample.people is None:
             return settings
         columns = sample.life_table.as_columns(sample.people)

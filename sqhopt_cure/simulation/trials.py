@@ -40,7 +40,7 @@ def _default_targets(mechanism: Mechanism) -> dict[str, Mapping[str, Any]]:
     trial = mechanism.draw(np.random.default_rng(0))
     return {
         ",".join(f"{name}={value}" for name, value in setting.items()): setting
-        for setting in typical_settings(trial.covariates)
+        for setting in typical_settings(trial.covariates, trial.groups)
     }
 
 

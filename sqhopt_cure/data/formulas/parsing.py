@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import ast
+import functools
 import math
 import re
 from typing import Any, NamedTuple
+
+import attrs
 
 from ...errors import DataError
 from ...io.table import Table
@@ -40,13 +43,14 @@ class Use(NamedTuple):
     as_factor: bool
 
 
-class Parsed(NamedTuple):
+@attrs.frozen(eq=False, slots=False)
+class Parsed:
     text: str
     factors: dict[str, Written]  # by their stand-ins
     terms: list[list[str]]  # of stand-ins
     masked: str | None  # the text with stand-ins; None for a sum of plain columns and C(column)
 
-    @property
+    @functools.cached_property
     def uses(self) -> list[Use]:
         return [
             Use(column, factor.as_factor and "column" in factor.tree)

@@ -23,7 +23,7 @@ MOST_COVARIATES = 4  # the first in the formula; `average` and `contrast` give t
 
 
 def grouping_covariates(sample: Sample, names: list[str]) -> dict[str, Groups]:
-    found = {name: groups_of(sample.covariates[name]) for name in names}
+    found = {name: sample.groups[name] for name in names}
     few = [(name, one) for name, one in found.items() if one and len(one.levels) <= FEW_LEVELS]
     return dict(few[:MOST_COVARIATES])
 
