@@ -42,6 +42,7 @@ BOXES, PULL_BACK_LOSS = (4.0, 8.0, 16.0, 32.0, 128.0), 0.02
 PARALLEL = 0.98  # the cosine of an angle
 SAME_HILL = 1e-5  # in log-likelihood, between the ends of two warm runs
 DISTANT = 100.0  # times the start's size
+FURTHER, FURTHER_IN_ALL = 1.1, 1.02  # times the way from the start, in those or all coordinates
 
 
 @functools.cache
@@ -197,12 +198,18 @@ class Landscape:
         return [np.where(large, factor * x, x) for factor in (1, 3, 10)]
 
     def is_at_overflow(self, x: np.ndarray) -> bool:
-        """Whether the likelihood has no value a little further out than a very distant point."""
+        """Whether the likelihood has no value a little further out than a very distant point.
+
+        What overflows may be a distant coordinate, or a logarithm that runs away with those.
+        """
         home = self.starts[0]
         distant = np.abs(x - home) > DISTANT * np.maximum(np.abs(home), 1.0)
-        further = np.clip(np.where(distant, home + 1.1 * (x - home), x), *self.objective.bounds.T)
+        if not distant.any():
+            return False
+        factors = np.where(distant, FURTHER, 1.0), FURTHER_IN_ALL
+        points = [np.clip(home + by * (x - home), *self.objective.bounds.T) for by in factors]
         with np.errstate(all="ignore"):
-            return bool(distant.any()) and not math.isfinite(self.objective(further))
+            return not all(math.isfinite(self.objective(point)) for point in points)
 
     def _pulled_back(self, peak: Result) -> list[ProfilePoint]:
         """Points on the way out to a peak on a plateau, the last about as high as it is.
