@@ -1,6 +1,7 @@
 """Speed, as ratios to peers in the same run.
 
-Usage: python examples/benchmarks/speed.py [E1690.csv] [--only NAME ...] [--release FOLDER]
+Usage: python examples/benchmarks/speed.py [E1690.csv] [--quick | --only NAME ...]
+                                          [--release FOLDER]
 
 Without the trial's file, a simulated trial of its size stands in. Needs the extra "bench".
 Everything runs on one thread, except the rows about two and the first run.
@@ -25,20 +26,25 @@ MEASURES = {
     for module in (speed_analysis, speed_in_process, speed_processes)
     for measure in module.MEASURES
 }
+QUICK = ["analysis", "factors", "whole_fits"]
 
 
 def rows(path, names, release):
     for name in names:
         yield from MEASURES[name](path)
     if release is not None:
-        yield speed_processes.beside_release(path, release)
+        yield from speed_processes.beside_release(path, release)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trial", nargs="?", type=Path)
-    parser.add_argument("--only", nargs="*", choices=MEASURES, default=list(MEASURES))
-    parser.add_argument("--release", help="a checkout of another version, to time its first run")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--only", nargs="*", choices=MEASURES, default=list(MEASURES))
+    which.add_argument(
+        "--quick", dest="only", action="store_const", const=QUICK, help="the rows to watch"
+    )
+    parser.add_argument("--release", type=Path, help="a checkout of another version, to time too")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:

@@ -30,15 +30,20 @@ def after_a_fit(fit, work, repeats):
 def analysis(path):
     data = pd.read_csv(path)
     fit, theirs = functools.partial(sc.fit, data, formula=TERMS), lambda: lifelines_fit(data)
-    times = in_turn(lambda: fit().summary(), theirs, repeats=7)
+    times = in_turn(lambda: [fit().summary() for _ in range(5)], theirs, repeats=9) / [5, 1]
     yield "`fit` and `summary()`, E1690, three covariates", "one lifelines fit", as_fast(times)
+    times = in_turn(lambda: sc.select(data, formula=TERMS), theirs)
+    yield "the default `select`, three covariates", "one lifelines fit", as_long(times)
+
+
+def inference(path):
+    data = pd.read_csv(path)
+    fit = functools.partial(sc.fit, data, formula=TERMS)
     row = {"nodule": 2, "trt": 1, "age": 50}
     times = after_a_fit(fit, lambda one: one.survival(3, row, method="profile"), repeats=15)
     yield "a profile interval of one prediction", "its `fit`", as_long(times)
-    times = in_turn(lambda: sc.select(data, formula=TERMS), theirs)
-    yield "the default `select`, three covariates", "one lifelines fit", as_long(times)
     full = sc.fit(data, formula="nodule")
-    times = in_turn(lambda: full.bootstrap(500, seed=0), theirs)
+    times = in_turn(lambda: full.bootstrap(500, seed=0), lambda: lifelines_fit(data))
     yield "500 bootstrap refits, Box-Cox", "one lifelines fit", as_long(times)
 
 
@@ -88,8 +93,22 @@ def small_centres(seed=0):
 
 
 def factors(_):
-    fits = [functools.partial(sc.fit, centres(levels), formula="centre") for levels in (300, 30)]
-    yield "a factor of 300 levels, 30 rows each", "30 levels", as_long(in_turn(*fits, repeats=3))
+    many = centres(300)
+    eventless = many.assign(event=many["event"].where(many["centre"] != "c7", 0))
+    samples = many, eventless, centres(30)
+    times = in_turn(*(functools.partial(sc.fit, data, formula="centre") for data in samples))
+    yield "a factor of 300 levels, 30 rows each", "30 levels", as_long(times[:, [0, 2]])
+    yield "the same, with no events in one level", "30 levels", as_long(times[:, [1, 2]])
+
+
+def cox_rows(_):
+    def work(rows):
+        data, formula = wide_data(rows, 2)
+        fit = functools.partial(sc.fit, data, formula=formula, baseline="cox")
+        return after_a_fit(fit, lambda one: one.restricted_mean(5), repeats=3)[:, 0]
+
+    times = np.column_stack([work(4000), work(1000)])
+    yield "Cox `restricted_mean` of 4,000 rows, with intervals", "1,000 rows", as_long(times)
 
 
 def registry(_):
@@ -126,4 +145,4 @@ def many_rows(_):
     yield "the survival plot of 100,000 interval-censored rows", "its `fit`", as_long(times)
 
 
-MEASURES = (analysis, whole_fits, factors, registry, many_rows)
+MEASURES = (analysis, factors, whole_fits, inference, cox_rows, registry, many_rows)

@@ -1,5 +1,6 @@
 """The measurements of speed.py that need fresh processes: threads, memory and start-up."""
 
+import functools
 import hashlib
 import json
 import os
@@ -13,12 +14,26 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from speed_analysis import small_centres
 from speed_in_process import wide_data
 from timing import as_fast, as_long, in_turn, seconds
 
 import sqhopt_cure as sc
 
 COVARIATES = 5
+README_COMMAND = [
+    *["-m", "sqhopt_cure", "fit", "examples/simulated_trial.csv"],
+    *["--time", "years", "--event", "relapsed", "--formula", "arm + age"],
+]
+TIME_A_SUMMARY = """
+import sys, time, pandas, sqhopt_cure
+data = pandas.read_csv(sys.argv[1])
+sqhopt_cure.fit(data, formula="arm").summary()  # which compiles
+fit = sqhopt_cure.fit(data, formula="centre + arm")
+began = time.perf_counter()
+fit.summary()
+print(time.perf_counter() - began)
+"""
 
 
 def task(name, path):
@@ -81,27 +96,31 @@ def memory(path):
     )
 
 
-def fit_command(path):
-    return "-m", "sqhopt_cure", "fit", str(path), "--formula", "nodule"
-
-
 def start_up(path):
-    times = in_turn(
-        lambda: run(*fit_command(path)), lambda: run("-c", "import pandas, numba, scipy.special")
-    )
+    command = "-m", "sqhopt_cure", "fit", str(path), "--formula", "nodule"
+    times = in_turn(lambda: run(*command), lambda: run("-c", "import pandas, numba, scipy.special"))
     yield "a warm `sqhopt-cure fit`", "importing pandas, numba and scipy.special", as_long(times)
 
 
-def first_run(path, checkout):
+def first_run(checkout):
     with tempfile.TemporaryDirectory() as empty:
-        run(*fit_command(path), folder=checkout, NUMBA_CACHE_DIR=empty, NUMBA_NUM_THREADS="2")
+        run(*README_COMMAND, folder=checkout, NUMBA_CACHE_DIR=empty, NUMBA_NUM_THREADS="2")
 
 
-def beside_release(path, release):
-    ours = Path(sc.__file__).parents[1]
-    runs = lambda: first_run(path, ours), lambda: first_run(path, release)
+def summary_seconds(checkout, path):
+    return float(run("-W", "ignore", "-c", TIME_A_SUMMARY, str(path), folder=checkout).stdout)
+
+
+def beside_release(_, release):
+    checkouts = Path(sc.__file__).parents[1], release.resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "centres.csv")
+        small_centres().to_csv(path, index=False)
+        times = np.array([[summary_seconds(checkout, path) for checkout in checkouts]])
+    yield "`summary()`, 600 rows in 30 levels, 12 of one to three", "that release", as_long(times)
+    runs = (functools.partial(first_run, checkout) for checkout in checkouts)
     times = in_turn(*runs, repeats=3, warm_up=False)
-    return "the first run, with an empty cache", "the first release", as_long(times)
+    yield "the README's first run, with an empty cache", "that release", as_long(times)
 
 
 MEASURES = (threads, memory, start_up)
