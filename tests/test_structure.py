@@ -65,7 +65,7 @@ def test_the_optimiser_knows_no_model_and_no_table():
     for module in PATHS:
         if inside(module, "sqhopt"):
             packages = {name.split(".")[0] for name in imported(module)}
-            assert not packages & {"sqhopt_cure", "click", "tqdm"}, module
+            assert not packages & {"sqhopt_cure", "click"}, module
             assert (
                 "pandas" not in packages or module == "sqhopt.inference.output.tables"
             )  # on demand

@@ -98,7 +98,11 @@ def memory(path):
 
 def start_up(path):
     command = "-m", "sqhopt_cure", "fit", str(path), "--formula", "nodule"
-    times = in_turn(lambda: run(*command), lambda: run("-c", "import pandas, numba, scipy.special"))
+    with tempfile.TemporaryDirectory() as folder:  # with bytecode, as pip installs it
+        python = functools.partial(run, PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=folder)
+        times = in_turn(
+            lambda: python(*command), lambda: python("-c", "import pandas, numba, scipy.special")
+        )
     yield "a warm `sqhopt-cure fit`", "importing pandas, numba and scipy.special", as_long(times)
 
 

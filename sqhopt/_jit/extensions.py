@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 
@@ -51,11 +52,29 @@ def _unwrapped(code: Any) -> Iterator[Any]:
         yield from (cell.cell_contents for cell in code.__closure__ or ())
 
 
+def _state_of_registries() -> Hashable:
+    """It changes with each registration: the lists only grow, and the tables are small."""
+    from numba.core import datamodel, imputils, pythonapi
+    from numba.core.typing import templates
+
+    typing, lowering = templates.builtin_registry, imputils.builtin_registry
+    lists = [typing.globals, typing.attributes, lowering.functions, lowering.getattrs]
+    lists += [lowering.setattrs, lowering.casts, lowering.constants]
+    boxing = pythonapi._boxers.functions, pythonapi._unboxers.functions
+    tables = datamodel.default_manager._handlers, *boxing
+    return *map(len, lists), *(tuple(map(id, table.values())) for table in tables)
+
+
+@functools.lru_cache(maxsize=1)
+def _extensions(state: Hashable) -> tuple[Extension, ...]:
+    return tuple(
+        Extension(subject, code)
+        for subject, registered in _registered()
+        for code in _unwrapped(registered)
+        if callable(code) and package_of(code) != "numba"
+    )
+
+
 def extensions() -> list[Extension]:
     """Every overload, typing, lowering and data model that is not numba's own."""
-    found = []
-    for subject, registered in _registered():
-        for code in _unwrapped(registered):
-            if callable(code) and package_of(code) != "numba":
-                found.append(Extension(subject, code))
-    return found
+    return list(_extensions(_state_of_registries()))

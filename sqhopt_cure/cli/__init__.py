@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from .. import __version__
+from .. import __version__, collector
 from .fitting import fit_command, select_command
 from .rebuilding import rebuild_command
 from .saved import compare_command, predict_command
@@ -97,3 +97,9 @@ for _command in (
     study_command,
 ):
     main.add_command(_command)
+
+
+def run() -> None:
+    """The program, in a process of its own."""
+    collector.tune_for_a_command()
+    main()

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+import sqhopt
+
 from ..io.writing import check_target, to_csv, write_text
 from ..model.baseline import Baseline
 from ..model.predictors import ROLES
@@ -146,20 +148,15 @@ def study_command(
     Columns: sqh and ncg are the published settings from a start near the truth; start is that start
     itself; converged is the default fit, which sees only the data.
     """
-    from tqdm import tqdm
-
     finished = Path(output, "finished")
     finished.mkdir(parents=True, exist_ok=True)
     names, columns = tables or tuple(TABLES), ["sqh", "ncg", "start", "converged"]
     if not ncg:
         columns.remove("ncg")
-    total = sum(len(TABLES[name].settings) for name in names)
-    with (
-        executor_at(scheduler, runs >= MANY_RUNS) as executor,
-        tqdm(total=total, unit="setting", disable=None) as bar,
-    ):
-        runner = Runner(runs, seed, columns, finished, executor, bar.update)
-        for name in names:
-            table = runner.table(name)
+    with executor_at(scheduler, runs >= MANY_RUNS) as executor:
+        runner = Runner(runs, seed, columns, finished, executor)
+        for count, name in enumerate(names, 1):
+            with sqhopt.progress.task(f"table {name} ({count} of {len(names)})"):
+                table = runner.table(name)
             write_text(Path(output, f"table_{name}.csv"), to_csv(table))
-            bar.write(f"Table {name}. {TABLES[name].title}\n{options.as_text(table, '{:.3f}')}\n")
+            click.echo(f"Table {name}. {TABLES[name].title}\n{options.as_text(table, '{:.3f}')}\n")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -132,7 +132,6 @@ class Runner:
     columns: Sequence[str] = tuple(_COLUMNS)
     folder: Path | None = None
     executor: Executor | None = None
-    announce: Callable[[], Any] = lambda: None
     _done: dict[Setting, dict[str, Any]] = attrs.field(factory=dict)
 
     def _path(self, setting: Setting) -> Path | None:
@@ -171,7 +170,6 @@ class Runner:
             known.update(self._run(setting, wanted))
             if path:
                 write_text(path, json.dumps(known))
-        self.announce()
         return known
 
     def table(self, name: str) -> pd.DataFrame:

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import erfcx
 
 from sqhopt.native import select
 
@@ -14,12 +13,23 @@ from .compiling import inlined
 from .maths import exp, log_near_one
 
 _PIVOT = 5.0  # u = (z − pivot)/(z + pivot) maps [0, ∞) to [−1, 1)
+_FRACTION_FROM, _FRACTION_TERMS = 2.0, 200  # which give full precision
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-def _smooth_part(u: Any) -> Any:
-    z = _PIVOT * (1 + u) / (1 - u)
-    return (z + _PIVOT) * 0.5 * erfcx(z / math.sqrt(2))
+def _exact_scaled_tail(z: float) -> float:
+    """By Laplace's continued fraction far out. scipy.special takes a tenth of a second to load."""
+    if z < _FRACTION_FROM:
+        return 0.5 * math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2)
+    denominator = z
+    for k in range(_FRACTION_TERMS, 0, -1):
+        denominator = z + k / denominator
+    return math.exp(-_LOG_ROOT_TWO_PI) / denominator
+
+
+def _smooth_part(nodes: Any) -> Any:
+    points = _PIVOT * (1 + nodes) / (1 - nodes)
+    return np.array([(z + _PIVOT) * _exact_scaled_tail(z) for z in points.tolist()])
 
 
 _POWERS = np.polynomial.chebyshev.cheb2poly(
