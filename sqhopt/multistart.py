@@ -118,8 +118,14 @@ def runs(
         except BadStartError:
             return Attempt(None, 1)
         if best is not None and result.status is Status.STOPPED:
-            effort = {"nit": result.nit, "nfev": result.nfev, "njev": result.njev, "check_nfev": 0}
-            result = attrs.evolve(best, trace=result.trace, **effort)
+            result = attrs.evolve(
+                result,
+                x=best.x,
+                fun=best.fun,
+                status=best.status,
+                at_bound=best.at_bound,
+                noise=best.noise,
+            )
         elif result.success and (best is None or result.fun > best.fun):
             best = result
         return Attempt(result, result.nfev)

@@ -90,12 +90,18 @@ def test_data_flows_one_way():
             assert not above, module
 
 
-def test_results_neither_refit_nor_read_files():
-    forbidden = ["sqhopt.maximize", "sqhopt_cure.fitting.search", "sqhopt_cure.io.reader"]
+SOLVERS = ["maximize", "maximize_many", "minimize", "mle", "multistart", "ncg", "bootstrap"]
+
+
+def test_results_leave_every_refit_to_the_fitting_layer_and_read_no_files():
+    forbidden = [f"sqhopt.{name}" for name in SOLVERS] + ["sqhopt_cure.fitting.search"]
     public_faces = ["sqhopt_cure.results.fit", "sqhopt_cure.results.predict.predicting"]
     for module in PATHS:
-        if inside(module, "sqhopt_cure.results") and module not in public_faces:
-            found = [name for name in used(module) if any(inside(name, f) for f in forbidden)]
+        if inside(module, "sqhopt_cure.results"):
+            readers = [] if module in public_faces else ["sqhopt_cure.io.reader"]
+            found = [
+                name for name in used(module) if any(inside(name, f) for f in forbidden + readers)
+            ]
             assert not found, module
 
 

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -25,6 +26,8 @@ _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[2:]; import pkgutil; "
     "from sqhopt._jit import ahead; ahead.serve(pkgutil.resolve_name(sys.argv[1]))"
 )
+# What is worth compiling while this process would only wait, since most work goes on to need it.
+meanwhile: list[Callable[[], Any]] = []
 
 
 class Ahead:
@@ -65,6 +68,9 @@ class Ahead:
         """Before the function is first used."""
         process = self._process
         if process is not None and self._owner == os.getpid():
+            for compile_another in meanwhile:
+                if process.poll() is None:
+                    compile_another()
             while process.poll() is None:
                 time.sleep(GLANCE)
             self._process = None

@@ -151,7 +151,7 @@ def _learn_formulas(
     for key, parsed in formulas.items():
         notes += absent_levels(parsed, covariates)
         if parsed not in learnt:
-            learnt[parsed] = learn(parsed, covariates, np.count_nonzero(keep), intercept=True)
+            learnt[parsed] = learn(parsed, covariates, int(keep.sum()), intercept=True)
             _refuse_infinite_terms(table, keep, *learnt[parsed])
         layout, own = learnt[parsed]
         if layout.terms[:1] == [[]] and not requests[key].intercept:

@@ -209,7 +209,8 @@ class Parameters:
         constant: float = 0.0,
     ) -> Kernel:
         """What compiled code needs for the values of these rows, in the solver's units."""
-        return Kernel(columns, 0, ends, has_background, constant, *self._without_rows[ROW_FIELDS:])
+        rows = columns, 0, ends, has_background, constant
+        return Kernel._make(rows + self._without_rows[ROW_FIELDS:])
 
     def loops_for_derivatives(self, kernel: Kernel) -> Loops:
         """Those that one of its kernels needs. They are exact where the rows are plain."""

@@ -159,7 +159,7 @@ def _may_be_level(prober: _Prober, free: np.ndarray) -> np.ndarray:
         return np.flatnonzero(free & (np.abs(x) > 1))
     bends = np.abs(np.diag(objective.derivatives(x.copy(), *objective.args)[1]))
     is_curved = bends * (PLATEAU_STEP * np.maximum(np.abs(x), 1)) ** 2 > 2 * prober.target
-    candidates = np.flatnonzero(free & ~(is_curved & np.isfinite(bends)))
+    candidates = np.flatnonzero(free & ~(is_curved & np.isfinite(bends))).tolist()
     # In small units, a coordinate near 0 is far out if the way back there loses much.
     return np.array([k for k in candidates if abs(x[k]) > 1 or prober.loss(k, 0.0) > FALL], int)
 

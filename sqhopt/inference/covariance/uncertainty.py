@@ -77,7 +77,7 @@ class Uncertainty:
 
     @functools.cached_property
     def _is_moving(self) -> np.ndarray:
-        return self.root.any(axis=0)
+        return np.asarray(self.root.any(axis=0))
 
     @functools.cached_property
     def _flat_steps(self) -> list[np.ndarray]:

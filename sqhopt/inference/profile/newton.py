@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._jit import ahead
 from ..._jit.adapters import python_adapter
-from ..._jit.binding import Link, Routines
+from ..._jit.binding import Link, Routines, loop_address
 from ..._jit.layout import SIZE_WORD
 from ...objective import DOMAIN_ERRORS, as_derivatives
 from .constraints import Constraint
@@ -43,6 +44,9 @@ def _places(size: int) -> dict[str, Any]:
 @functools.lru_cache(maxsize=64)
 def _mixture_of_axes(count: int) -> np.ndarray:
     return np.random.default_rng(0).uniform(0.5, 1, count)
+
+
+ahead.meanwhile.append(functools.partial(loop_address, find))
 
 
 class _Search:

@@ -106,7 +106,8 @@ def delta_limits(fitted: FittedModel, estimands: Estimands, z: float) -> Delta:
     is_quantile = estimands.question.quantity.form is Form.INVERSE
     if is_quantile and not fitted.likelihood.can(Task.QUANTILE_SLOPE):
         return _quantiles_from_band(fitted, estimands, z)
-    found = Delta.about(*_propagate(fitted, estimands), z)
+    value, root, stderr = _propagate(fitted, estimands)
+    found = Delta.about(value, root, stderr, z)
     if is_population_quantile(estimands):
         _widen_quantiles(fitted, estimands, found, z)
     return found

@@ -138,7 +138,8 @@ def _alpha_lines(fitted: FittedModel, limits: intervals.Intervals, level: float)
 def _typical_table(fitted: FittedModel, level: float) -> Table:
     covariates, question = typical_covariates(fitted), ask("cure_rate")
     curves = curves_at(fitted, covariates, len(fitted.evidence.typical))
-    results = {name: [text] * len(curves) for name, text in scale_label(fitted, question).items()}
+    labels = scale_label(fitted, question)
+    results: dict[str, Any] = {name: [text] * len(curves) for name, text in labels.items()}
     results |= with_limits(fitted, for_each_row(question, curves), level)
     columns = beside(covariates, results)
     return Table(list(columns), list(zip(*columns.values(), strict=True)))

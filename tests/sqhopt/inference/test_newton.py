@@ -85,3 +85,25 @@ def test_a_slope_that_is_wrong_away_from_the_maximum_does_not_shorten_a_limit():
     assert deviances(estimate, loglik, derivatives, [OPEN] * 4) == pytest.approx(
         [CUT_OFF] * 8, abs=1e-3
     )
+
+
+@pytest.mark.parametrize("offered", [True, False], ids=["with derivatives", "without"])
+def test_a_quantitys_limit_is_the_extreme_of_the_likelihood_region(offered):
+    loglik, derivatives = logistic(150)
+    objective = sqhopt.Objective(loglik, np.zeros(4), derivatives=derivatives if offered else None)
+    estimate = sqhopt.mle(objective)
+    region = {"type": "eq", "fun": lambda b: 2 * (estimate.loglik - loglik(b)) - CUT_OFF}
+    contrast = sqhopt.Quantity.linear([0, 1, -1, 0])
+    chance = sqhopt.Quantity(lambda b, x: special.expit(b[0] + x * b[1]), (0, 1), args=(2.0,))
+    for quantity in (contrast, chance):
+        for side, sign in (("lower", 1), ("upper", -1)):
+            limit = estimate.profile_limit(quantity, side)
+            extreme = optimize.minimize(
+                lambda b, quantity=quantity, sign=sign: sign * quantity(b),
+                estimate.result.x - sign * 0.1 * np.array([1, 1, -1, 0]),
+                constraints=region,
+                tol=1e-12,
+            )
+            assert limit.verified
+            assert limit.value == pytest.approx(sign * extreme.fun, abs=1e-5)
+            assert quantity(limit.params) == pytest.approx(limit.value)

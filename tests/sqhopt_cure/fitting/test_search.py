@@ -145,3 +145,14 @@ def test_a_real_trial_in_days_has_the_cure_rates_that_it_has_in_years():
         for data in (days, days.assign(time=days["time"] / 365.25))
     )
     assert first == pytest.approx(second, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")  # they are compared
+@pytest.mark.parametrize("rows", [40, 240])
+def test_selects_fits_are_those_that_are_made_one_by_one(rows):
+    data = trial()[:rows]
+    ranking = sc.select(data, formula="x + age", baselines=["weibull", "lognormal", "gengamma"])
+    for row in ranking.itertuples():
+        alone = sc.fit(data, formula="x + age", model=row.model, baseline=row.baseline)
+        assert row.fit.loglik == pytest.approx(alone.loglik, abs=1e-6)
+        assert row.warnings == alone.warnings
