@@ -131,6 +131,7 @@ def whole_numbers(table: Table, name: Hashable, values: Covariate) -> Covariate:
     stored = table.frame[name].dtype
     if stored.kind == "b":
         return values.astype(bool)
-    if stored.kind != "f" and np.all((values == np.round(values)) & (np.abs(values) < 2**53)):
+    is_whole = stored.kind in "iu" or (stored.kind != "f" and (values == values.round()).all())
+    if is_whole and np.abs(values).max(initial=0) < 2**53:
         return values.astype(np.int64)
     return values

@@ -10,7 +10,7 @@ inside its last loop.
 
 from __future__ import annotations
 
-BLOCK = 128  # rows at a time: the lines in use then stay in the first-level cache
+BLOCK = 256  # rows at a time: enough to bear the start of each loop, and few enough for the cache
 LANES = 8  # blocks are padded to whole vectors, since a scalar remainder costs as much again
 
 # The lines of a baseline's state at one time: H, log f, S and F.
