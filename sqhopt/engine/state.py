@@ -41,7 +41,7 @@ class Given:
 
 
 class KnownPeak:
-    """A maximum at which the run may end early. Owner: Python."""
+    """A maximum at which the run may end early, as Python gives it. Owner: known_peak."""
 
     within: float  # how far below it; 0 if there is none
     value: float
