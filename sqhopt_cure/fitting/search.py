@@ -34,7 +34,7 @@ FIRST_LAP = 80  # iterations from every start; only a leader that is still climb
 # first lap is too short for that, and a run that ends it so far behind casts no doubt.
 WIDE_MODEL, WIDE_LAP, FAR_BEHIND = 60, 20, 20.0
 SAME_PEAK = 1e-3  # an unfinished run this little below a maximum is on its way there
-MERGED = 0.02  # a run this little below a maximum, and as near, ends there: a fifth of an error
+MERGED = 0.1  # a run this little below a maximum, and as near, ends there: under half an error
 ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's

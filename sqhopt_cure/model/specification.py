@@ -23,6 +23,11 @@ from .predictors import CURE, LATENCY, ROLES, SHAPE, Predictor, Role
 _NO_COLUMNS = Layout("1", names=[], terms=[[]])
 
 
+@functools.lru_cache(maxsize=64)
+def _parameters_of(distribution: Distribution, n_knots: int) -> tuple[Parameter, ...]:
+    return tuple(distribution.parameters(n_knots))
+
+
 @attrs.frozen(eq=False, slots=False)
 class Model:
     """What is fitted. Its spans say which parameters belong to what.
@@ -89,7 +94,7 @@ class Model:
     @functools.cached_property
     def shared(self) -> dict[int, Parameter]:
         """By position, the parameters that all rows share: the baseline's and the family's."""
-        described = list(self.distribution.parameters(self.knots.size))
+        described = list(_parameters_of(self.distribution, self.knots.size))
         if self.family.parameter is not None:
             described.append(self.family.parameter)
         return dict(enumerate(described, self.n_coefficients))
@@ -103,7 +108,7 @@ class Model:
 
     @functools.cached_property
     def baseline_span(self) -> range:
-        count = len(self.distribution.parameters(self.knots.size))
+        count = len(_parameters_of(self.distribution, self.knots.size))
         return range(self.n_coefficients, self.n_coefficients + count)
 
     @functools.cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from ...data.subsample import MANY_ROWS
 from ...fitting.rivals import Candidate, Rivals
 from ...model import parts
-from ...model.curves import UNCURED, Curves, event_after
+from ...model.curves import Curves
 from ..predict.populations import Group
 
 # All in AIC points. A cure model with one parameter more than its rival needs to gain 1.92 in
@@ -32,10 +32,10 @@ class Tail(NamedTuple):
 
 
 def tail_of(group: Group, x: np.ndarray, end: float) -> Tail:
-    uncured = group.log_mean(x, UNCURED)
-    if uncured == -np.inf:
+    uncured, waiting = group.log_shares_to_come(x, [0.0, end])
+    if uncured == -math.inf:
         return Tail(1.0, 1.0)
-    return Tail(-math.expm1(uncured), float(np.exp(group.log_mean(x, event_after(end)) - uncured)))
+    return Tail(-math.expm1(uncured), math.exp(min(waiting - uncured, 0.0)))
 
 
 def waiting_under(candidate: Candidate, end: float) -> float:
