@@ -64,6 +64,8 @@ def own_threads(count: int) -> Iterator[Executor]:
 def _executor_or_threads(executor: Executor | None) -> contextlib.AbstractContextManager[Executor]:
     if executor is None:
         return own_threads(numba.config.NUMBA_NUM_THREADS)
+    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
+        executor = executor.get_executor()
     return contextlib.nullcontext(executor)
 
 
@@ -96,7 +98,7 @@ def parallel_map(
         It carries the data that all items share. An exception in it stops the rest.
     items : sequence
     executor : concurrent.futures.Executor, optional
-        By default, ``NUMBA_NUM_THREADS`` threads: one for each core.
+        By default, ``NUMBA_NUM_THREADS`` threads: one for each core. A Dask client will do too.
     progress : bool
         Show a bar on standard error.
 

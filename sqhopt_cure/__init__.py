@@ -1,8 +1,11 @@
 """Cure models, the Box-Cox transformation family first among them, fitted with sqhopt."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from . import collector
 
-with collector.paused():
+if TYPE_CHECKING:
     from sqhopt import __version__
 
     from .api import fit, select
@@ -41,3 +44,35 @@ __all__ = [
     "simulate",
     "study",
 ]
+
+# Each name is imported on first use, so that the command is already running, and can answer Ctrl-C,
+# while pandas and numba load.
+_HOMES = {
+    "sqhopt": ["__version__"],
+    ".api": ["fit", "select"],
+    ".data.digitised": ["from_kaplan_meier"],
+    ".data.life.table": ["LifeTable"],
+    ".errors": ["CureWarning", "DataError"],
+    ".io.reader": ["read"],
+    ".model.baseline": ["Baseline"],
+    ".results.fit": ["Fit", "compare", "load"],
+    ".results.samples.ensemble": ["ensemble"],
+    ".simulation.censoring": ["Censoring"],
+    ".simulation.designs": ["Design", "simulate"],
+    ".simulation.methods": ["Method"],
+    ".simulation.published_designs": ["BinaryDesign", "ContinuousDesign"],
+    ".simulation.study": ["study"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            with collector.paused():
+                globals()[name] = getattr(importlib.import_module(home, __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

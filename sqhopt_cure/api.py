@@ -27,6 +27,7 @@ from .notices import Code, warn
 from .results.checks.assessment import assess
 from .results.fit import Fit, compare, fitted_model, notices_of
 from .results.predict.standardised import levels_of
+from .wording import counted
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
@@ -182,14 +183,40 @@ def _comparable(model: str, baseline: str | Baseline, arguments: Mapping[str, An
     return Spec.of(**{**arguments, "model": family, "baseline": baseline, "fixed": fixed})
 
 
-def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit]:
-    """Those that have the same formulas share one sample, and what is found out about it."""
+def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit | ValueError]:
+    """Each fit, or the reason why its model is refused. A fault in the rows is raised.
+
+    Those that have the same formulas share one sample, and what is found out about it.
+    """
     by_formulas: dict[str, tuple[Sample, Memo]] = {}
     for spec in sqhopt.progress.steps(specs, "models"):
         key = repr(spec.formulas)
         if key not in by_formulas:
             by_formulas[key] = spec.sample(table), Memo()
-        yield _fit(spec, *by_formulas[key])
+        try:
+            yield _fit(spec, *by_formulas[key])
+        except ValueError as refusal:
+            yield refusal
+
+
+def _with_refused(
+    ranking: pd.DataFrame, refused: list[tuple[str, str | Baseline, ValueError]]
+) -> pd.DataFrame:
+    """With a last row for each model, baseline and refusal."""
+    if not refused:
+        return ranking
+    rows = [
+        {
+            "model": model,
+            "baseline": distribution_of(baseline).name,
+            "converged": False,
+            "warnings": [f"not fitted: {refusal}"],
+            "fit": None,
+        }
+        for model, baseline, refusal in refused
+    ]
+    warn(f"{counted(len(rows), 'model')} could not be fitted; the column warnings says why")
+    return pd.DataFrame([*ranking.to_dict("records"), *rows])
 
 
 @sqhopt.progress.task("fitting")
@@ -223,7 +250,8 @@ def select(
     -------
     DataFrame
         `compare`'s columns, the mean cure rate with its 95% limits, each fit's warnings, and the
-        fit itself. With the Cox baseline, the mixture's row is the Box-Cox fit at α = 1.
+        fit itself. With the Cox baseline, the mixture's row is the Box-Cox fit at α = 1. A model
+        that is refused comes last, with the reason as its warning and None as its fit.
 
     Examples
     --------
@@ -241,10 +269,14 @@ def select(
     specs = [_comparable(model, baseline, call.arguments) for model, baseline in grid]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
-        fits = list(_fit_each(specs, table))
-        ranking = compare(fits)
+        outcomes = dict(enumerate(_fit_each(specs, table)))
+        refusals = {k: one for k, one in outcomes.items() if isinstance(one, ValueError)}
+        fitted: dict[Any, Fit] = {k: one for k, one in outcomes.items() if isinstance(one, Fit)}
+        if not fitted:
+            raise refusals[0]
+        ranking = compare(fitted)
         ranking["model"] = [grid[k][0] for k in ranking.index]
-        fits = [fits[k] for k in ranking.index]
+        fits = [fitted[k] for k in ranking.index]
         rates = pd.concat([one.average("cure_rate") for one in fits], ignore_index=True)
         landmarks = pd.DataFrame([_landmarks(one, by, times) for one in fits])
     for notice in notices_of(fits[0]):
@@ -252,4 +284,5 @@ def select(
             warn(notice.text)
     rates = rates[["estimate", "lower", "upper"]]
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
-    return ranking.join(landmarks).assign(warnings=[one.warnings for one in fits], fit=fits)
+    ranking = ranking.join(landmarks).assign(warnings=[one.warnings for one in fits], fit=fits)
+    return _with_refused(ranking, [(*grid[k], refusal) for k, refusal in refusals.items()])

@@ -27,6 +27,7 @@ class Code(enum.Enum):
     NO_CURE = "no evidence of a cured fraction"
     BETTER_BASELINE = "another baseline fits much better"
     NO_PLATEAU = "follow-up ended too early"
+    LEVELS_OFF = "a model without cure in which some never have the event"
     RIVAL_MAXIMUM = "another maximum is about as high"
     ON_BOUND = "a parameter is on its bound"
     SAVED = "any of those, from a file, which holds only the texts"

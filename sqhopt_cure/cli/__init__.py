@@ -11,7 +11,8 @@ from typing import Any
 
 import click
 
-from .. import __version__, collector
+from sqhopt import __version__
+
 from .fitting import fit_command, select_command
 from .rebuilding import rebuild_command
 from .saved import compare_command, predict_command
@@ -97,9 +98,3 @@ for _command in (
     study_command,
 ):
     main.add_command(_command)
-
-
-def run() -> None:
-    """The program, in a process of its own."""
-    collector.tune_for_a_command()
-    main()

@@ -254,6 +254,8 @@ def _several(name: str, choice: click.Choice[str], default: tuple[str, ...], wha
 
 
 def _print_ranking(table: pd.DataFrame) -> None:
+    refused, table = table[table["fit"].isna()], table.dropna(subset="fit")
+    table = table.astype({"parameters": int})
     best, rates = table["fit"][0], table["cure_rate"]
     supported = rates[table["delta_aic"] <= SUPPORTED]
     click.echo("\n".join([data_line(fitted_model(best)), *reading_lines(fitted_model(best))]))
@@ -266,6 +268,8 @@ def _print_ranking(table: pd.DataFrame) -> None:
     )
     for text in best.warnings:
         click.echo(f"Warning, for the best model: {text}")
+    for model, baseline, (reason,) in refused[["model", "baseline", "warnings"]].to_numpy():
+        click.echo(f"{model}, {baseline}: {reason}")
 
 
 @click.command("select")

@@ -10,6 +10,7 @@ import pandas as pd
 from ..io.table import Table
 from ..io.writing import check_target, to_csv, write_text
 from ..results.fit import Fit, compare, fitted_model, load
+from ..results.predict.averages import counted
 from ..results.predict.predicting import Predicting, answer_for_rows
 from ..results.predict.predictions import typical_table
 from ..results.predict.quantities import QUANTITIES
@@ -72,7 +73,7 @@ def _table(
     if by is None:
         tables = {"": _for_rows(source, quantity, rows, asked)}
     else:
-        levels = levels_of(fitted_model(fit), by, rows)
+        levels = levels_of(fitted_model(fit), by, counted(fitted_model(fit), rows).table)
         tables = _by_level(source, quantity, rows, by, levels, asked)
     if drawn is not None:
         parts = [
@@ -146,15 +147,19 @@ def predict_command(
     table = _table(fit, drawn, quantity, rows, by, asked)
     for text in fit.warnings:
         click.echo(f"Warning, from the fit: {text}", err=True)
+    about = {} if by is None else {"averaged": counted(fitted, rows).description}
     if output:
         write_text(output, to_csv(table))
     if as_json:
         key = "predictions" if drawn is None else "draws"
-        options.print_json(
-            {"quantity": quantity, key: table.to_dict("records"), "warnings": fit.warnings}
-        )
-    elif not output:
-        click.echo(options.as_text(table, "{:.5g}") if drawn is None else to_csv(table).rstrip())
+        records = {key: table.to_dict("records")}
+        options.print_json({"quantity": quantity, **records, **about, "warnings": fit.warnings})
+        return
+    is_text = not output and drawn is None
+    if not output:
+        click.echo(options.as_text(table, "{:.5g}") if is_text else to_csv(table).rstrip())
+    if about:
+        click.echo(f"Averaged over {about['averaged']}.", err=not is_text)
 
 
 @click.command("compare")

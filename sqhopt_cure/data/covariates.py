@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import datetime
+import numbers
 import re
 from collections.abc import Hashable
 from typing import Any, TypeAlias
@@ -27,6 +28,7 @@ from .numbers import (
 Covariate: TypeAlias = Any  # an array of numbers, with NaN where missing; or a pandas Categorical
 _ALMOST_A_NUMBER = re.compile(r"\s*(?:[<>≤≥~]=?\s*[-+]?[\d.,]+|[-+]?\d*[.,]\d+\s*\D{1,8})\s*")
 FEW_NUMBERS = 10  # with more distinct numbers than this, a column is not a list of categories
+_GLANCE = 1000  # rows
 
 
 def _categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categorical:
@@ -39,7 +41,8 @@ def _categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categ
             spellings[fold(cells[k])].append(cells[k])
     chosen = {}
     for key, (commonest, *others) in spellings.items():
-        chosen[key] = commonest.strip() if isinstance(commonest, str) else commonest
+        is_number = isinstance(commonest, (numbers.Real, np.bool_))
+        chosen[key] = commonest if is_number else str(commonest).strip()  # which a file can hold
         if others:
             notes.append(
                 f"column {name!r}: {', '.join(map(repr, [commonest, *others]))} differ only in "
@@ -80,6 +83,23 @@ def _labelled(table: Table, name: Hashable) -> pd.Categorical | None:
     )
 
 
+def _doubts_on_codes(table: Table, name: Hashable) -> list[str]:
+    """Digits may be codes if they have leading zeros, or are text in a frame that has types."""
+    series = table.frame[name]
+    if series.dtype.kind in "biuf":
+        return []
+    cells = [cell for cell in distinct(series.head(_GLANCE))[1] if not is_missing(cell)]
+    if len(cells) <= 2 or not all(isinstance(one, str) and one.strip().isdigit() for one in cells):
+        return []
+    padded = [cell for cell in map(str.strip, cells) if len(cell) > 1 and cell.startswith("0")]
+    if not (padded or (table.lines is None and len(cells) <= FEW_NUMBERS)):
+        return []
+    return [
+        f"column {name!r} holds text such as {min(padded or cells)!r}, which was taken for "
+        f"numbers, with one slope; if these are categories, write C({name})"
+    ]
+
+
 def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str]) -> Covariate:
     """`factor` says that the formula asks for categories, so that text may stand among numbers."""
     series = table.frame[name]
@@ -96,6 +116,8 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
         stray &= ~unknown_cells(table, name, stray)
     if not stray.any():
         blank_labelled(table, name, values, notes)
+        if not factor:
+            notes += _doubts_on_codes(table, name)
         return values
     words: list[Any] = list(pd.unique(series.to_numpy(dtype=object)[stray]))
     if all(fold(word) in TRUTH for word in words):

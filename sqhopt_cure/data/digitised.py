@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ PERCENT = 1.5  # a curve that goes higher is in percent
 SLIP = 0.05  # of a digitiser: a point may be this far out of place, and no further
 SAME_TIME = 0.004  # of the axis: a few pixels
 SPREAD_EVENTS = 3  # fewer between two points are a step whose top was not digitised
+# A step is lone if the wait for it is so many times the usual one, and this share of the axis.
+LONE_WAITS, LONE_SHARE = 5.0, 0.05
+BEFORE_TICK = 0.03  # a step this share of its time before a number at risk may belong after it
 MISFIT = 0.03  # between the rebuilt curve and the points, beyond which a warning says so
 MOST_ROWS = 1_000_000
 MOST_TRIES = 40  # of the number censored in the last stretch
@@ -86,12 +90,43 @@ def _read_curve(points: Any) -> Curve:
     # The top and the foot of a tall step may be in the wrong order, but then close together.
     near = np.searchsorted(times, times + 0.2 * SLIP * times[-1], side="right")
     highest_later = np.append(np.maximum.accumulate(heights[::-1])[::-1], 0.0)[near]
-    if (rise := highest_later - heights).max() > SLIP:
+    if (rise := highest_later - heights).max() > SLIP * min(heights.max(), 1):
         raise DataError(
-            f"the curve rises by {rise.max():.2f} after time {times[rise.argmax()]:g}; give one "
+            f"the curve rises by {rise.max():.2g} after time {times[rise.argmax()]:g}; give one "
             "arm's survival, not cumulative incidence, and remove stray points"
         )
     return Curve(np.append(0.0, times), np.append(1.0, np.clip(falling, 0, 1)))
+
+
+def _lone_steps(points: Curve) -> Iterator[tuple[float, float]]:
+    """The time of each step that follows a long plateau, and the share that it takes off."""
+    axis, falls = points.times[-1], -np.diff(points.survival)
+    # Smaller falls are a digitiser's noise, beside a step that is large enough to matter.
+    ends = 1 + np.flatnonzero(falls > SAME_TIME / 2)
+    if ends.size < 2:
+        return
+    waits = np.diff(points.times[ends], prepend=0.0)
+    usual = np.median(waits[waits > 0]) if waits.any() else axis
+    for k in ends[(waits > LONE_WAITS * usual) & (waits > LONE_SHARE * axis)]:
+        last = np.searchsorted(points.times, points.times[k] + SAME_TIME * axis, "right") - 1
+        yield points.times[k], 1 - points.survival[last] / points.survival[k - 1]
+
+
+def _with_lone_deaths(
+    points: Curve, times: np.ndarray, counts: np.ndarray, until: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers at risk, with those that lone steps imply.
+
+    Such a step is far more likely one death than several at once. One death among n takes 1/n off
+    the curve, so it is read so if the published numbers allow for that n.
+    """
+    for time, share in _lone_steps(points):
+        k = int(np.searchsorted(times, time, "right"))
+        fewest, at_risk = 1 + (counts[k] if k < counts.size else 0), round(1 / share)
+        if times[k - 1] < time < until and (1 - SLIP) * fewest <= at_risk <= counts[k - 1]:
+            at_risk = min(max(at_risk, fewest), counts[k - 1])
+            times, counts = np.insert(times, k, time), np.insert(counts, k, at_risk)
+    return times, counts
 
 
 def _as_steps(points: Curve, times: np.ndarray, counts: np.ndarray) -> Curve:
@@ -100,12 +135,12 @@ def _as_steps(points: Curve, times: np.ndarray, counts: np.ndarray) -> Curve:
     The hazard there is taken as constant.
     """
     uncensored = counts / np.maximum(np.interp(times, *points), 1 / counts[0])
-    at_risk = points.survival * np.interp(points.times, times, uncensored)
+    followed = np.interp(points.times, times, uncensored)
     steps: list[tuple[float, float]] = []
     for k in range(1, points.times.size):
         (begin, end), (high, low) = points.times[k - 1 : k + 1], points.survival[k - 1 : k + 1]
-        events = round(at_risk[k - 1] * (1 - low / high)) if high > 0 else 0
-        if events >= SPREAD_EVENTS and end - begin > 2 * SAME_TIME * points.times[-1]:
+        events, fewest = round(followed[k - 1] * (high - low)), round(followed[k] * (high - low))
+        if min(events, fewest) >= SPREAD_EVENTS and end - begin > 2 * SAME_TIME * points.times[-1]:
             heights = np.linspace(high, low, events + 1)
             share = (np.arange(events) + 0.5) / events
             if low > 0:
@@ -145,7 +180,8 @@ def _follow(
             count = min(max(round(left * (1 - height / survival)), 0), most - total, left)
             survival *= 1 - count / left
             counts[k], total = count, total + count
-        misfit = max(misfit, abs(survival - height))
+        if total < most or curve.times[k] < (1 - BEFORE_TICK) * span[1]:
+            misfit = max(misfit, abs(survival - height))
     return Stretch(np.repeat(curve.times, counts), leaving, survival, misfit)
 
 
@@ -200,6 +236,10 @@ def _stretches(
         stop = times[k + 1] if k + 1 < counts.size else np.inf
         inside = (curve.times >= times[k]) & (curve.times < stop)
         part = Curve(curve.times[inside], curve.survival[inside])
+        if (before := np.flatnonzero(curve.times < times[k])).size and times[k] not in part.times:
+            # What the last stretch had no room for happens at once: it was clicked a little early.
+            height = curve.survival[before[-1]]
+            part = Curve(np.append(times[k], part.times), np.append(height, part.survival))
         span = times[k], min(end, np.nextafter(stop, 0))
         if is_last:
             left = None if events is None else events - sum(one.events.size for one in stretches)
@@ -238,7 +278,10 @@ def from_kaplan_meier(points: Any, at_risk: Any, events: int | None = None) -> p
     [1, 1, 1, 1, 1, 0, 0, 0, 0, 0]
     """
     times, counts = _read_at_risk(at_risk)
-    curve = _as_steps(_read_curve(points), times, counts)
+    read, last_tick = _read_curve(points), times[-1]
+    until = np.inf if events is None else times[counts > 0][-1]  # after which `events` decides
+    times, counts = _with_lone_deaths(read, times, counts, until)
+    curve = _as_steps(read, times, counts)
     if events is not None and not (
         isinstance(events, numbers.Integral) and 0 <= events <= counts[0]
     ):
@@ -248,11 +291,11 @@ def from_kaplan_meier(points: Any, at_risk: Any, events: int | None = None) -> p
     censored = np.concatenate([one.censored for one in stretches])
     misfit = max(one.misfit for one in stretches)
     end = curve.times[-1]
-    spans_differ = times[counts > 0][-1] > 1.5 * end or 0 < 4 * times[-1] < end
+    spans_differ = times[counts > 0][-1] > 1.5 * end or 0 < 4 * last_tick < end
     if misfit > max(MISFIT, 1 / counts[0]) or spans_differ:
         warn(
             f"the rebuilt curve is up to {misfit:.3f} from the points, which end at {end:g}, and "
-            f"the numbers at risk end at {times[-1]:g}; check that they are of the same arm, and "
+            f"the numbers at risk end at {last_tick:g}; check that they are of the same arm, and "
             "in the same unit of time"
         )
     if events is not None and happened.size != events:

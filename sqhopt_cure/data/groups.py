@@ -31,6 +31,20 @@ def groups_of(values: Covariate, most: int = FEW_LEVELS) -> Groups | None:
     return Groups(levels.tolist(), levels.searchsorted(np.asarray(values)))
 
 
+def quantiles(values: np.ndarray, weights: np.ndarray, shares: list[float]) -> list[float]:
+    """As R and numpy interpolate them, with whole weights as copies."""
+    if np.any(weights % 1):
+        weights = weights / weights.mean()
+    order = np.argsort(values)
+    copies = np.cumsum(weights[order])
+    positions = np.array(shares) * (copies[-1] - 1)
+    below, above = (
+        values[order[np.minimum(copies.searchsorted(rank, "right"), order.size - 1)]].astype(float)
+        for rank in (np.floor(positions), np.ceil(positions))
+    )
+    return (below + positions % 1 * (above - below)).tolist()
+
+
 def _middle_and_range(values: Covariate, groups: Groups | None) -> tuple[Any, list[Any]]:
     """The commonest level and the first levels; or the median and the quartiles."""
     if groups is not None:

@@ -16,8 +16,13 @@ _READING = (
     "missing",
     "labels",
     "lopsided_loss",
+    "stated_events",
+    "where",
+    "subject",
+    "dropped",
+    "life_table",
 )
-_FIELDS = (*_READING, "n_clusters", "pieces", "follow_up")
+_FIELDS = (*_READING, "dayfirst", "n_clusters", "pieces", "follow_up")
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +45,13 @@ class DataInfo:
         By covariate, the label of each code.
     lopsided_loss : str, optional
         The warning, if the dropped rows were most of one outcome and few of the other.
+    stated_events, where, subject, dayfirst
+        `fit`'s ``event_value`` and those arguments, with their values as text.
+    dropped : int
+        The rows that had missing values.
     has_life_table : bool
+    life_table : str
+        What was read of it.
     n_clusters : int, optional
     pieces : bool
         Whether some rows of a cluster are pieces of one subject's follow-up.
@@ -56,7 +67,13 @@ class DataInfo:
     missing: Sequence[str] = ()
     labels: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
     lopsided_loss: str | None = None
+    stated_events: Sequence[str] = ()
+    where: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
+    subject: str | None = None
+    dayfirst: bool | None = None
+    dropped: int = 0
     has_life_table: bool = False
+    life_table: str = ""
     n_clusters: int | None = None
     pieces: bool = False
     follow_up: str = ""
@@ -77,6 +94,8 @@ class DataInfo:
         if self.event_value is not None:
             record["event_value"] = self.event_value
         record |= {name: value for name in _READING if (value := getattr(self, name))}
+        if self.dayfirst is not None:
+            record["dayfirst"] = self.dayfirst
         record |= self.sources
         if self.n_clusters is not None:
             record |= {"n_clusters": self.n_clusters, "pieces": self.pieces}

@@ -46,6 +46,7 @@ def _as_levels(table: Table, column: Any, name: str, levels: list[Any]) -> Covar
     missing = np.zeros(len(cells), dtype=bool)
     for k, cell in enumerate(cells):
         spellings = [cell, fold(cell), parse(cell, table.decimal or "."), parse(cell, ",")]
+        spellings.append(f"'{cell}")  # a saved fit may hold the apostrophe that guards it in a CSV
         if cell in table.labels_of(column):
             spellings.insert(0, table.labels_of(column)[cell])
         found = [] if pd.isna(cell) else [known[one] for one in spellings if one in known]

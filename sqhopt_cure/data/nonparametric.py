@@ -31,15 +31,30 @@ def at_risk(sample: Sample, times: np.ndarray) -> np.ndarray:
     return present - _yet_to_enter(sample, times)
 
 
-def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Event times and the survival after each, allowing for entry. Intervals count as midpoints."""
+def _hazards(sample: Sample, least_at_risk: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Event times, and the share of those at risk who have their event at each."""
     weights = sample.row_weights
     times, position = np.unique(sample.typical_time, return_inverse=True)
     events = np.bincount(position, weights * sample.observed)
     is_step, present = events > 0, np.bincount(position, weights)[::-1].cumsum()[::-1]
     times = times[is_step]
-    hazard = events[is_step] / (present[is_step] - _yet_to_enter(sample, times))
-    return times, np.cumprod(1 - np.minimum(hazard, 1.0))
+    risk = np.maximum(present[is_step] - _yet_to_enter(sample, times), least_at_risk)
+    return times, np.minimum(events[is_step] / risk, 1.0)
+
+
+def kaplan_meier(sample: Sample, least_at_risk: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Event times and the survival after each, allowing for entry. Intervals count as midpoints.
+
+    A risk set below `least_at_risk` counts as that large, so that no one row can end the curve.
+    """
+    times, hazards = _hazards(sample, least_at_risk)
+    return times, np.cumprod(1 - hazards)
+
+
+def nelson_aalen(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Event times and the cumulative hazard after each."""
+    times, hazards = _hazards(sample)
+    return times, np.cumsum(hazards)
 
 
 def smoothed_hazard(sample: Sample, times: np.ndarray, bandwidth: float) -> np.ndarray:

@@ -18,13 +18,17 @@ from .numbers import read_numbers
 from .selection import identifiers
 from .times import days_in, holds_durations, in_unit, read_dates, read_durations
 
+AT_ONCE = 1e-9  # of the first time after 0
 _TIMES = ("time", "time2", "entry", "last_contact")
-_COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster")
+COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster")
 
 
 @attrs.frozen(kw_only=True)
 class Roles:
-    """Which column is what. The fields are `fit`'s arguments."""
+    """Which column is what. The fields are `fit`'s arguments.
+
+    But `only_order` is the likelihood's: it says that only the order of the times counts.
+    """
 
     time: Hashable
     event: Hashable | None = None
@@ -43,6 +47,7 @@ class Roles:
     subject: Hashable | None = None
     cluster: Hashable | None = None
     life_table: LifeTable | None = None
+    only_order: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -54,6 +59,7 @@ class Outcome:
     events: Events | None  # None for intervals
     unit: str | None  # of the times, if it was stated or they were durations
     life_table: Background | None
+    time_zero: float | None
 
 
 def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
@@ -66,7 +72,7 @@ def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
         raise DataError("event_value needs an event column; with time2, leave it out")
     if roles.time2 is not None and roles.last_contact is not None:
         raise DataError("last_contact needs an event column; with time2, leave it out")
-    given = {role: getattr(roles, role) for role in _COLUMN_ROLES}
+    given = {role: getattr(roles, role) for role in COLUMN_ROLES}
     names = {role: table.find(name) for role, name in given.items() if name is not None}
     if roles.life_table is not None:
         matched = Background.of(roles.life_table, roles.unit or "days").columns
@@ -107,13 +113,28 @@ def _read_zero_time(given: Any, unit: str | None) -> float:
     return float(times[0])
 
 
+def _upper_ends(values: dict[str, np.ndarray]) -> np.ndarray:
+    if "time2" in values:
+        return values["time2"]
+    return np.where(values["event"] == 1, values["time"], np.inf)
+
+
+def _put_zero_times_first(values: dict[str, np.ndarray], guesses: list[str]) -> float | None:
+    """If there are events at time 0, move it to a time before all others, and return that."""
+    time, upper = values["time"], _upper_ends(values)
+    events = (time == 0) & (upper == 0)
+    if not events.any():
+        return None
+    every = np.append(time, values.get("entry", []))
+    time_zero = AT_ONCE * float(every[every > 0].min(initial=1.0))
+    time[events | ((time == 0) & (upper == np.inf))] = upper[events] = time_zero
+    guesses.append(f"{events.sum()} events at time 0 as the first, since only their order counts")
+    return time_zero
+
+
 def _widen_zero_times(values: dict[str, np.ndarray], by: float, guesses: list[str]) -> None:
     """Make each event at time 0 an interval that ends at `by`."""
-    time = values["time"]
-    if "time2" in values:
-        upper = values["time2"]
-    else:
-        upper = np.where(values["event"] == 1, time, np.inf)
+    time, upper = values["time"], _upper_ends(values)
     at_zero = (time == 0) & (upper == 0)
     if not at_zero.any():
         return
@@ -158,9 +179,13 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
     if roles.life_table is not None:
         life_table = Background.of(roles.life_table, unit, roles.dayfirst)
         values |= life_table.read(table, guesses)
-    if roles.zero_time is not None:
-        _widen_zero_times(values, _read_zero_time(roles.zero_time, unit), guesses)
-    return Outcome(names, values, events, unit, life_table)
+        notes += roles.life_table.notes
+        guesses += roles.life_table.guesses
+    by = None if roles.zero_time is None else _read_zero_time(roles.zero_time, unit)
+    time_zero = _put_zero_times_first(values, guesses) if roles.only_order else None
+    if by is not None:
+        _widen_zero_times(values, by, guesses)
+    return Outcome(names, values, events, unit, life_table, time_zero)
 
 
 def _kinds(outcome: Outcome) -> np.ndarray:

@@ -67,6 +67,8 @@ class Sample:
         Where that comes from a life table.
     cluster : ndarray, optional
         A number from 0 up for each row's.
+    time_zero : float, optional
+        The tiny time that stands for 0, if there are events then and only their order counts.
     places : ndarray, optional
         The rows' positions in the table of `origin`.
     """
@@ -84,6 +86,7 @@ class Sample:
     life_table: Background | None = None
     people: People | None = None
     cluster: np.ndarray | None = None
+    time_zero: float | None = None
     places: np.ndarray | None = None
     origin: Origin = attrs.field(factory=Origin)
     info: DataInfo = attrs.field(factory=DataInfo)
@@ -148,6 +151,11 @@ class Sample:
         ends = pd.MultiIndex.from_arrays([self.cluster, self.time])
         entries = pd.MultiIndex.from_arrays([self.cluster, self.entry])
         return ends.isin(entries) & ~self.observed & (self.time > self.entry)
+
+    @property
+    def is_lost(self) -> np.ndarray:
+        """Whether a row's follow-up ends for good without an event."""
+        return ~self.observed & ~self.goes_on
 
     @functools.cached_property
     def is_later_piece(self) -> np.ndarray:

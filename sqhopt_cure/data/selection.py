@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,31 +24,44 @@ def _listed(table: Table, name: Hashable) -> list[str]:
     return sorted({repr(labels.get(cell, shown(cell))) for cell in cells})
 
 
+def chosen_by(table: Table, name: Hashable, values: Sequence[Any]) -> np.ndarray:
+    """A mask of the rows that hold one of these values. A missing one stands for any blank."""
+    found = matches(table, name, values)
+    if any(map(is_missing, values)):
+        found |= blanks(table.frame[name])
+    return found
+
+
+def condition_text(where: Mapping[Any, Sequence[Any]]) -> str:
+    return " and ".join(
+        f"{name} is {' or '.join(map(repr, values))}" for name, values in where.items()
+    )
+
+
+def conditions(table: Table, where: Mapping[Any, Any] | None) -> dict[Hashable, tuple[Any, ...]]:
+    """`fit`'s argument, by the table's own names."""
+    if where and not isinstance(where, Mapping):
+        raise TypeError(f"where must be a dict such as {{'PARAMCD': 'OS'}}, not {where!r}")
+    stated = where.items() if where else ()
+    return {table.find(name): as_values(values) or (None,) for name, values in stated}
+
+
 def keep_where(table: Table, where: Mapping[Any, Any] | None, guesses: list[str]) -> Table:
     """The rows that have one of the stated values in each stated column."""
     if not where:
         return table
-    if not isinstance(where, Mapping):
-        raise TypeError(f"where must be a dict such as {{'PARAMCD': 'OS'}}, not {where!r}")
-    keep, conditions = np.ones(len(table.frame), dtype=bool), []
-    for given, stated in where.items():
-        name, values = table.find(given), as_values(stated) or (None,)
-        chosen = np.zeros_like(keep)
+    keep, stated = np.ones(len(table.frame), dtype=bool), conditions(table, where)
+    for name, values in stated.items():
         for value in values:
-            found = matches(table, name, [value])
-            if is_missing(value):
-                found |= blanks(table.frame[name])
-            if not found.any():
+            if not chosen_by(table, name, [value]).any():
                 raise DataError(
                     f"column {name!r} has no value {value!r} for where; its values are "
                     f"{first_few(_listed(table, name), SHOWN_VALUES)}"
                 )
-            chosen |= found
-        keep &= chosen
-        conditions.append(f"{name} is {' or '.join(map(repr, values))}")
+        keep &= chosen_by(table, name, values)
     if not keep.any():
-        raise DataError(f"there is no row where {' and '.join(conditions)}; change where")
-    guesses.append(f"the {keep.sum()} of {keep.size} rows where {' and '.join(conditions)}")
+        raise DataError(f"there is no row where {condition_text(stated)}; change where")
+    guesses.append(f"the {keep.sum()} of {keep.size} rows where {condition_text(stated)}")
     return table.take(np.flatnonzero(keep))
 
 

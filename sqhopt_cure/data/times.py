@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import numbers
 import re
 import warnings
 from collections.abc import Hashable
@@ -14,7 +15,7 @@ import pandas as pd
 from ..errors import DataError
 from ..io.table import Table
 from ..notices import warn
-from .numbers import distinct, is_missing, is_unknown, read_numbers
+from .numbers import distinct, is_missing, is_unknown, read_numbers, shown
 
 DAYS = {
     "seconds": 1 / 86400,
@@ -28,6 +29,7 @@ DAYS = {
 _DAY_AND_MONTH = re.compile(
     r"\s*(\d{1,2})[./-](\d{1,2})[./-](\d{2}|\d{4})(?:[ T]+(\d[\d:.]*(?:\s*[AaPp][Mm])?))?\s*"
 )
+_COMPACT_DATE = re.compile(r"[12]\d{3}(?:0[1-9]|1[0-2])[0-3]\d")
 _FULL_DATE = re.compile(
     r"\s*(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{8}\s*$|"
     r"\d{1,2}[ -]?[A-Za-z]{3,9}[ ,-]*\d{4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}).*"
@@ -94,10 +96,17 @@ def _is_day_first(table: Table, names: list[Hashable], guesses: list[str]) -> bo
     return first > 12
 
 
+def _is_compact_date(cell: Any) -> bool:
+    """Such as 20150110, be it text or a number."""
+    return isinstance(cell, (str, numbers.Real)) and bool(_COMPACT_DATE.fullmatch(shown(cell)))
+
+
 def _date(cell: Any, dayfirst: bool | None) -> Any:
     """A timestamp, NaT if missing, or None if the cell is no whole date with a 4-digit year."""
     if is_missing(cell) or is_unknown(cell):
         return pd.NaT
+    if _is_compact_date(cell):
+        cell = shown(cell)
     if isinstance(cell, str):
         if parts := _DAY_AND_MONTH.fullmatch(cell):
             day, month = (parts[1], parts[2]) if dayfirst else (parts[2], parts[1])
@@ -169,11 +178,15 @@ def holds_dates(table: Table, name: Hashable) -> bool:
     return _looks_like_date(_first_cell(table.frame[name]))
 
 
+def holds_compact_dates(table: Table, name: Hashable) -> bool:
+    return _is_compact_date(next((cell for cell in table.frame[name] if not is_missing(cell)), ""))
+
+
 def read_days(
     table: Table, name: Hashable, dayfirst: bool | None, guesses: list[str]
 ) -> np.ndarray:
     """A column of dates, as days since 1970."""
-    if table.frame[name].dtype.kind == "M" and table.frame[name].dt.tz is None:
+    if isinstance(dtype := table.frame[name].dtype, np.dtype) and dtype.kind == "M":
         return ((table.frame[name] - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(dtype=float)
     if dayfirst is None:
         dayfirst = _is_day_first(table, [name], guesses)

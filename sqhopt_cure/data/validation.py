@@ -14,16 +14,17 @@ from ..io.table import Table, as_values
 from . import cells
 from .columns import Columns, is_finite
 from .covariates import Covariate, read_covariate, whole_numbers
+from .formulas.learning import notes_on
 from .formulas.levels import absent_levels
 from .formulas.parsing import Parsed, Request, parse
 from .info import DataInfo
 from .kinds import CENSORED
 from .layout import Layout, learn
 from .life.matching import background_terms
-from .numbers import shown, spelling_of
+from .numbers import is_missing, shown, spelling_of
 from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
 from .sample import Origin, Sample
-from .selection import keep_where, one_row_each, pooling_notes
+from .selection import conditions, keep_where, one_row_each, pooling_notes
 
 LOPSIDED = 0.5  # between the shares of the censored and of the events that were dropped
 SHOWN_SPELLINGS = 3
@@ -153,6 +154,7 @@ def _learn_formulas(
         if parsed not in learnt:
             learnt[parsed] = learn(parsed, covariates, int(keep.sum()), intercept=True)
             _refuse_infinite_terms(table, keep, *learnt[parsed])
+            notes += notes_on(learnt[parsed][0].terms)
         layout, own = learnt[parsed]
         if layout.terms[:1] == [[]] and not requests[key].intercept:
             layout, own = attrs.evolve(layout, names=layout.names[1:]), own[1:]
@@ -205,6 +207,22 @@ def _info(
     )
 
 
+def _with_choices(info: DataInfo, table: Table, roles: Roles, keep: np.ndarray) -> DataInfo:
+    """With all that it takes to choose the same rows of the table again."""
+    where = {
+        str(name): ["" if is_missing(value) else shown(value) for value in values]
+        for name, values in conditions(table, roles.where).items()
+    }
+    return attrs.evolve(
+        info,
+        stated_events=[shown(value) for value in as_values(roles.event_value)],
+        where=where,
+        subject=None if roles.subject is None else str(roles.subject),
+        dayfirst=None if roles.dayfirst is None else bool(roles.dayfirst),
+        dropped=keep.size - int(np.count_nonzero(keep)),
+    )
+
+
 def to_sample(
     table: Table, roles: Roles, requests: Mapping[str, Request], needs_events: bool = True
 ) -> Sample:
@@ -246,10 +264,13 @@ def to_sample(
     _refuse_single_levels(formulas.values(), covariates, notes)
     layouts, columns = _learn_formulas(table, keep, formulas, requests, covariates, notes)
 
+    info = _with_choices(_info(table, outcome, covariates, guesses, loss), table, roles, keep)
     people, background = None, values.get("background")
     if outcome.life_table is not None:
         people = outcome.life_table.people(values)
         background = background_terms(people, values["time"], values.get("time2"))
+        weights = values.get("weights", np.ones(kind.size))
+        info = attrs.evolve(info, life_table=outcome.life_table.describe(people, weights))
     return Sample(
         time=values["time"],
         kind=kind,
@@ -264,9 +285,10 @@ def to_sample(
         life_table=outcome.life_table,
         people=people,
         cluster=values["cluster"].astype(np.int64) if "cluster" in values else None,
+        time_zero=outcome.time_zero,
         places=np.flatnonzero(keep),
         origin=Origin(table),
-        info=_info(table, outcome, covariates, guesses, loss),
+        info=info,
         path=table.path,
         notes=tuple(notes),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import attrs
@@ -13,6 +14,7 @@ import sqhopt
 
 from ..data.info import DataInfo
 from ..data.life.matching import Background
+from ..data.traces import Trace
 from ..model.parameters import Parameters
 from ..model.specification import Model
 from .likelihoods import likelihood_of
@@ -37,6 +39,10 @@ class Evidence(Protocol):
         """A hash of the outcomes."""
 
     @property
+    def traces(self) -> Mapping[str, Trace]:
+        """By covariate. A file may lack them."""
+
+    @property
     def delta_holds(self) -> bool:
         """False if the delta method is known to be in doubt for this fit."""
 
@@ -52,6 +58,7 @@ class Recorded:
     uncertainty: sqhopt.Uncertainty
     typical: list[dict[str, Any]]
     fingerprint: str
+    traces: Mapping[str, Trace]
     delta_holds: bool
     spread: Spread | None
 

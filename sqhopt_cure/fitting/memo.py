@@ -13,7 +13,9 @@ import numpy as np
 
 import sqhopt
 
+from ..data.follow_up import Ends, ends_of_follow_up, without_far_times
 from ..data.sample import Sample
+from ..data.traces import Trace, traces_of
 from .packing import PackedRows
 from .problem import Problem
 from .starts import Starts
@@ -44,6 +46,8 @@ class Memo:
     rivals: dict[Hashable, Any] = attrs.Factory(dict)
     _starts: dict[Hashable, Starts] = attrs.Factory(dict)
     _subsamples: dict[Hashable, tuple[Sample, PackedRows]] = attrs.Factory(dict)
+    _traces: dict[str, Trace] | None = None
+    _follow_up: dict[int, tuple[Ends, Sample]] = attrs.Factory(dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memo, ()  # another process can find it all again
@@ -62,3 +66,17 @@ class Memo:
             self._subsamples[key] = small.sample, small.rows
         sample, rows = self._subsamples[key]
         return attrs.evolve(problem, sample=sample, rows=rows)
+
+    def follow_up(self, problem: Problem) -> tuple[Ends, Sample]:
+        """Where it ends, and the rows on which a cured fraction is judged."""
+        sample, key = problem.sample, id(problem.sample.time)
+        if key not in self._follow_up:
+            ends = ends_of_follow_up(sample, problem.variance.design_effect)
+            judged = problem.likelihood.for_tail_baseline(without_far_times(sample, ends.whole))
+            self._follow_up[key] = ends, judged
+        return self._follow_up[key]
+
+    def traces(self, sample: Sample) -> dict[str, Trace]:
+        if self._traces is None:
+            self._traces = traces_of(sample)
+        return self._traces

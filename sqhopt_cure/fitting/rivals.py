@@ -34,12 +34,21 @@ WIDE_SETTINGS = attrs.evolve(SETTINGS, max_evaluations=240)
 HOPED_GAINS, FAR_BEHIND = 4.0, 50.0
 
 
+def _aic(problem: Problem, loglik: float) -> float:
+    """With the log-likelihood divided by the design effect: the QAIC."""
+    free = np.count_nonzero(problem.parameters.free)
+    return 2 * free - 2 * loglik / problem.variance.design_effect
+
+
 class Candidate(NamedTuple):
     """A fit of the rows, with or without cure."""
 
     problem: Problem
-    x: np.ndarray
-    loglik: float
+    peak: sqhopt.Result
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.peak.x
 
     @property
     def name(self) -> str:
@@ -47,11 +56,12 @@ class Candidate(NamedTuple):
 
     @property
     def aic(self) -> float:
-        """With sampling weights, on the scale of the rows' effective number."""
-        weights, scale = self.problem.sample.weights, 1.0
-        if weights is not None and not self.problem.variance.weights_are_copies:
-            scale = weights.sum() / (weights @ weights)
-        return 2 * np.count_nonzero(self.problem.parameters.free) - 2 * scale * self.loglik
+        return _aic(self.problem, self.peak.fun)
+
+    def uncertainty(self) -> sqhopt.Uncertainty:
+        sandwich = self.problem.variance.sandwich
+        objective = self.problem.objective(self.x, with_rows=sandwich)
+        return sqhopt.Estimate(objective, self.peak, robust=sandwich).uncertainty
 
 
 def _promised_gain(objective: sqhopt.Objective) -> float:
@@ -66,14 +76,15 @@ def _promised_gain(objective: sqhopt.Objective) -> float:
     return 0.5 * float(np.sum(np.linalg.solve(root, slope[free]) ** 2))
 
 
-def _if_out_of_race(problem: Problem, x: np.ndarray, to_beat: float) -> Candidate | None:
-    """The point itself, if the maximum near it cannot come close to this AIC."""
-    objective = problem.objective(x)
-    rival = Candidate(problem, x, objective(objective.start))
-    if not to_beat + FAR_BEHIND < rival.aic < math.inf:
+def _if_out_of_race(problem: Problem, peak: sqhopt.Result, to_beat: float) -> Candidate | None:
+    """A subsample's peak itself, if the maximum near it cannot come close to this AIC."""
+    objective = problem.objective(peak.x)
+    loglik = objective(objective.start)
+    if not to_beat + FAR_BEHIND < _aic(problem, loglik) < math.inf:
         return None
-    hoped = rival._replace(loglik=rival.loglik + HOPED_GAINS * _promised_gain(objective))
-    return rival if hoped.aic > to_beat + FAR_BEHIND else None
+    if not _aic(problem, loglik + HOPED_GAINS * _promised_gain(objective)) > to_beat + FAR_BEHIND:
+        return None
+    return Candidate(problem, attrs.evolve(peak, fun=loglik))
 
 
 def _best(
@@ -90,22 +101,17 @@ def _best(
     if len(problem.sample) >= WORTH_A_SUBSAMPLE:
         small = Eventless.of(memo.thinned(problem, SUBSAMPLE)).rest
         for peak in maxima_from(small, starts, settings)[:1]:
-            if peak.success and (rival := _if_out_of_race(problem, peak.x, to_beat)):
+            if peak.success and (rival := _if_out_of_race(problem, peak, to_beat)):
                 return [rival]
             starts = [peak.x]
     peaks = maxima_from(problem, starts, settings)
-    memo.rivals[key] = [Candidate(problem, peak.x, peak.fun) for peak in peaks[:1]]
+    memo.rivals[key] = [Candidate(problem, peak) for peak in peaks[:1]]
     return memo.rivals[key]
 
 
-def _on_baseline(
-    problem: Problem, distribution: Distribution, memo: Memo, to_beat: float = math.inf
-) -> list[Candidate]:
-    other, starts = problem.with_baseline(distribution), memo.starts(problem)
-    points = [starts.plain(other)]
-    if not is_ample(problem):
-        points.append(starts.late(other))
-    return _best(other, points, to_beat, memo)
+def _usual_starts(problem: Problem, memo: Memo) -> list[np.ndarray]:
+    starts = memo.starts(problem)
+    return [starts.plain(problem)] + ([] if is_ample(problem) else [starts.late(problem)])
 
 
 def _under_ceilings(null: Problem) -> Problem:
@@ -123,7 +129,7 @@ def can_be_challenged(problem: Problem) -> bool:
 
 
 class Rivals:
-    """Those of one fit. Each is fitted when it is first asked for.
+    """Those of one fit. Each is fitted when it is first asked for, to rows without far times.
 
     If `stands_in`, `own` is a parametric fit that takes the place of one with a Cox baseline, which
     assumes its tail, and has a likelihood that compares with no other.
@@ -136,11 +142,18 @@ class Rivals:
     @classmethod
     def of(cls, problem: Problem, peak: sqhopt.Result, memo: Memo) -> Rivals:
         baseline = problem.likelihood.tail_baseline(problem.model)
-        if baseline is problem.model.distribution:
-            return cls(Candidate(problem, peak.x, peak.fun), memo)
+        stands_in, sample = baseline is not problem.model.distribution, memo.follow_up(problem)[1]
+        if not stands_in and sample is problem.sample:
+            return cls(Candidate(problem, peak), memo)
+        own = [peak.x]
         if not problem.parameters.units.logged:
-            problem = problem.in_units(None)
-        return cls(_on_baseline(problem, baseline, memo)[0], memo, stands_in=True)
+            problem, own = problem.in_units(None), []
+        if stands_in:
+            problem, own = problem.with_baseline(baseline), []
+        if sample is not problem.sample:
+            problem = problem.on(sample)
+        starts = own + _usual_starts(problem, memo)
+        return cls(_best(problem, starts, math.inf, memo)[0], memo, stands_in)
 
     @functools.cached_property
     def _in_own_units(self) -> Problem:
@@ -171,7 +184,8 @@ class Rivals:
         problem, found = self._in_own_units, [self.own]
         for distribution in parts.usual_baselines():
             if distribution is not problem.model.distribution:
-                found += _on_baseline(problem, distribution, self.memo, self.own.aic)
+                other = problem.with_baseline(distribution)
+                found += _best(other, _usual_starts(other, self.memo), self.own.aic, self.memo)
         return found
 
     def on_subsample(self) -> Rivals:
@@ -180,4 +194,4 @@ class Rivals:
         peaks = maxima_from(problem, [self.own.x], SETTINGS)
         if not peaks:
             return self
-        return Rivals(Candidate(problem, peaks[0].x, peaks[0].fun), self.memo, self.stands_in)
+        return Rivals(Candidate(problem, peaks[0]), self.memo, self.stands_in)

@@ -11,10 +11,12 @@ import numpy as np
 
 import sqhopt
 
+from ..data.follow_up import Ends
 from ..data.groups import typical_settings
 from ..data.info import DataInfo
 from ..data.sample import Sample
 from ..data.subsample import MANY_ROWS
+from ..data.traces import Trace
 from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .memo import Memo
@@ -117,6 +119,10 @@ class Solution:
     def estimate(self) -> sqhopt.Estimate:
         return _estimate(self.problem, self.peaks, self.starts)
 
+    @property
+    def ends_of_follow_up(self) -> Ends:
+        return self.memo.follow_up(self.problem)[0]
+
     @functools.cached_property
     def rivals(self) -> Rivals:
         return Rivals.of(self.problem, self.peaks[0], self.memo)
@@ -125,7 +131,8 @@ class Solution:
     def delta_holds(self) -> bool:
         """Whether there is one finite maximum that matters, with a curvature in all directions."""
         best, *others = self.peaks
-        has_rival = any(best.fun - other.fun < RIVAL_DEPTH for other in others)
+        depth = RIVAL_DEPTH * self.problem.variance.design_effect
+        has_rival = any(best.fun - other.fun < depth for other in others)
         return best.success and not has_rival and not len(self.uncertainty.flat)
 
     @functools.cached_property
@@ -164,6 +171,10 @@ class Solution:
     @functools.cached_property
     def fingerprint(self) -> str:
         return self.sample.fingerprint()
+
+    @property
+    def traces(self) -> dict[str, Trace]:
+        return self.memo.traces(self.sample)
 
     @functools.cached_property
     def _uncentred(self) -> Coordinates:

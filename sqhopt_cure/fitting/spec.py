@@ -20,9 +20,10 @@ from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
 from ..model.parts import Distribution
 from ..model.predictors import ROLES, requests
 from ..model.specification import specify
+from .likelihoods import likelihood_of
 from .problem import Problem
 from .solver import Solver, pose
-from .variance import Variance, variance_for
+from .variance import variance_for
 
 
 def _copied(values: Any) -> Any:
@@ -42,7 +43,7 @@ class Spec:
     family: str
     distribution: Distribution
     knots: Any
-    variance: Variance
+    robust: bool
     fixed: Mapping[str, float] | None
     start: Mapping[str, float] | str | None
     solver: Solver
@@ -65,21 +66,23 @@ class Spec:
     ) -> Spec:
         """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
         texts = {role.name: others.pop(role.name) for role in ROLES}
+        baseline = as_baseline(baseline)
+        distribution = distribution_of(baseline)
         roles = Roles(
             event="event" if event is None and others["time2"] is None else event,
             background=None if isinstance(background, LifeTable) else background,
             life_table=background if isinstance(background, LifeTable) else None,
             where=_copied(where),
+            only_order=likelihood_of(distribution).reads_only_order,
             **others,
         )
-        baseline = as_baseline(baseline)
         return cls(
             roles=roles,
             formulas=requests(texts, parts.family(model).has_cure),
             family=model,
-            distribution=distribution_of(baseline),
+            distribution=distribution,
             knots=baseline.knots,
-            variance=variance_for(robust, roles.cluster is not None),
+            robust=bool(robust),
             fixed=_copied(fixed),
             start=_copied(start),
             solver=Solver.of(method, settings),
@@ -92,4 +95,4 @@ class Spec:
         """Knots that were not stated as times are placed among these rows."""
         knots = knots_for(self.distribution, self.knots, sample)
         model = specify(self.family, self.distribution, knots, sample.layouts)
-        return pose(sample, model, self.solver, self.fixed, self.variance)
+        return pose(sample, model, self.solver, self.fixed, variance_for(sample, self.robust))

@@ -2,7 +2,8 @@
 
 It is normal in the solver's parameters, except along one that lies on or near a bound. That follows
 its profile, so that its quantiles are its profile limits, and what would lie beyond the bound lies
-on it. The others are normal about their maximum at each of its values.
+on it. The others are normal about their maximum at each of its values. Under a sandwich, the
+profile's deviance is divided by that parameter's design effect.
 """
 
 from __future__ import annotations
@@ -71,7 +72,19 @@ def _held_at(problem: Problem, k: int, value: float, start: np.ndarray) -> sqhop
     return next(iter(climb(problem.holding({k: value}), [start])), None)
 
 
-def _end(problem: Problem, peak: sqhopt.Result, k: int, sign: float) -> float:
+def _design_effect(problem: Problem, peak: sqhopt.Result, k: int) -> float:
+    """The sandwich's variance of parameter k over the information's; on a bound, the sample's."""
+    if not problem.variance.sandwich:
+        return 1.0
+    objective = problem.objective(peak.x, with_rows=True)
+    plain, robust = (sqhopt.Estimate(objective, peak, robust=r).uncertainty for r in (False, True))
+    variances = [float(np.sum(one.root[:, k] ** 2)) for one in (plain, robust)]
+    if peak.at_bound[k] or not min(variances) > 0:
+        return problem.variance.design_effect
+    return variances[1] / variances[0]
+
+
+def _end(problem: Problem, peak: sqhopt.Result, k: int, sign: float, effect: float) -> float:
     """Where the profile has fallen out of reach, or the bound."""
     (low, high), last = problem.parameters.box[k], peak
     for step in FIRST_STEP * 2.0 ** np.arange(MAX_STEPS):
@@ -80,7 +93,7 @@ def _end(problem: Problem, peak: sqhopt.Result, k: int, sign: float) -> float:
         if found is None:
             break
         last = found
-        if value in (low, high) or 2 * (peak.fun - last.fun) > REACH**2:
+        if value in (low, high) or 2 * (peak.fun - last.fun) > effect * REACH**2:
             break
     return float(last.x[k])
 
@@ -89,14 +102,15 @@ def _profile(
     problem: Problem, peak: sqhopt.Result, k: int, cells: int
 ) -> list[tuple[float, sqhopt.Result]]:
     """Maxima along parameter k in order, each with the signed root of its deviance."""
-    ends = _end(problem, peak, k, -1.0), _end(problem, peak, k, 1.0)
+    effect = _design_effect(problem, peak, k)
+    ends = _end(problem, peak, k, -1.0, effect), _end(problem, peak, k, 1.0, effect)
     nodes = [(0.0, peak)]
     for sign, end in zip((-1.0, 1.0), ends, strict=True):
         distance, last, root = abs(end - peak.x[k]), peak, 0.0
         count = math.ceil(cells * distance / (ends[1] - ends[0])) if distance else 0
         for value in np.linspace(peak.x[k], end, count + 1)[1:]:
             last = _held_at(problem, k, value, last.x) or last
-            root = max(root, math.sqrt(2 * max(peak.fun - last.fun, 0.0)))
+            root = max(root, math.sqrt(2 * max(peak.fun - last.fun, 0.0) / effect))
             nodes.insert(len(nodes) if sign > 0 else 0, (sign * root, last))
     return nodes
 

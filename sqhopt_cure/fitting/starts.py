@@ -59,7 +59,9 @@ class Starts:
     """
 
     def __init__(self, problem: Problem) -> None:
-        times, survival = kaplan_meier(problem.sample.thinned())
+        sample = problem.sample.thinned()
+        # The weight of √n rows: an event among fewer, at either end, says little of the curve.
+        times, survival = kaplan_meier(sample, sample.total_weight / math.sqrt(len(sample)))
         log_times = np.log(times / problem.parameters.units.time_unit)
         mass = np.concatenate([[1.0], survival[:-1]]) - survival
         mass /= mass.sum()

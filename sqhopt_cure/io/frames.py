@@ -42,7 +42,8 @@ def _from_other_library(data: Any) -> Any:
     for name in frame.columns:
         column = frame[name]
         if column.dtype == narwhals.Enum:  # its levels have a stated order
-            columns[name] = pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
+            levels = column.to_native().dtype.categories.to_list()
+            columns[name] = pd.Categorical(column.to_list(), levels)
         else:
             columns[name] = column.to_numpy()
     return columns

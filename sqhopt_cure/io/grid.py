@@ -113,4 +113,5 @@ def to_table(
     names = [cell or f"Unnamed: {k}" for k, cell in enumerate(header)]
     frame = pd.DataFrame(_cells(body, header, name), columns=names, dtype=object)
     lines = np.array([line for line, _ in body])
-    return Table(frame, lines=lines, notes=notes, guesses=tuple(guesses))
+    above = [row for _, row in rows[:position]]
+    return Table(frame, lines=lines, notes=notes, guesses=tuple(guesses), above=above)

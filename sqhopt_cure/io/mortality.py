@@ -11,12 +11,14 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError
+from . import archives
 from .reader import as_table
 from .table import Table
 
 _HEADER = re.compile(r"^[ \t]*Year[ \t]+Age[ \t]+(mx[ \t]+qx|Female[ \t]+Male)\b", re.MULTILINE)
 _SEX = re.compile(r"\b(Males|Females)\b")
 _TITLE_BYTES = 2000
+VOID_FROM = 90  # from this age on, a raw rate may be 0 or missing for want of people
 
 
 def _from_database(text: str, header: re.Match[str], name: str) -> Table:
@@ -31,10 +33,9 @@ def _from_database(text: str, header: re.Match[str], name: str) -> Table:
     frame = pd.read_csv(io.StringIO(text[header.start() :]), sep=r"\s+", dtype=str)
     if not is_life_table:
         frame = frame.melt(["Year", "Age"], ["Female", "Male"], "sex", "hazard")
-        # At the highest ages the raw rates are 0 or missing, for want of people.
         age = pd.to_numeric(frame["Age"].str.extract(r"(\d+)")[0])
-        is_void = ~(pd.to_numeric(frame["hazard"], errors="coerce") > 0) & (age >= 90)
-        return Table(frame[age < age[is_void].min()] if is_void.any() else frame, decimal=".")
+        is_void = (pd.to_numeric(frame["hazard"], errors="coerce") == 0) & (age >= VOID_FROM)
+        return Table(frame.assign(hazard=frame["hazard"].mask(is_void)), decimal=".")
     if sex := _SEX.search(title):
         frame["sex"] = sex[1].removesuffix("s")
     return Table(frame, decimal=".")
@@ -42,7 +43,7 @@ def _from_database(text: str, header: re.Match[str], name: str) -> Table:
 
 def read_life_table(source: Any) -> Table:
     if isinstance(source, (str, os.PathLike)) and Path(source).expanduser().is_file():
-        content = Path(source).expanduser().read_bytes()
+        content, _ = archives.unpack(Path(source).expanduser().read_bytes(), str(source))
         if _HEADER.search(content[:_TITLE_BYTES].decode("latin-1")):
             text = content.decode("latin-1")
             header = _HEADER.search(text)

@@ -28,6 +28,7 @@ _CELLS_A_BYTE = 1000
 _XPORT_RECORD = 80  # bytes
 _XPORT_ROWS = re.compile(rb"HEADER RECORD\*{7}OBS(V8)? +HEADER RECORD!{7}(.{32})", re.DOTALL)
 _DATE_FORMAT = re.compile(r"DATE|DT|DA|YY|MON|8601|^%-?[td]", re.IGNORECASE)
+_STATA_DATE = re.compile(r"%-?(?:t[dcC]|d)")
 
 
 def recognise(content: bytes) -> str | None:
@@ -68,7 +69,7 @@ def _as_date(value: float, kind: str, style: str) -> Any:
         epoch, seconds = datetime.datetime(1582, 10, 14), 1.0
     elif re.match("%-?t[cC]", style):
         seconds = 0.001
-    elif re.search("TIME|DT|AMPM", style):
+    elif kind != "dta" and re.search("TIME|DT|AMPM", style):
         seconds = 1.0
     try:
         return epoch + datetime.timedelta(seconds=value * seconds)
@@ -88,6 +89,21 @@ def _with_impossible_dates(read: Callable[..., Any], kind: str) -> tuple[pd.Data
                 dates = [_as_date(value, kind, style) for value in frame[column]]
                 frame[column] = pd.Series(dates, dtype=object)
     return frame, about
+
+
+def _convert_stata_dates(frame: pd.DataFrame, about: Any) -> None:
+    """pyreadstat knows only some of the ways in which Stata may display a date."""
+    for column, style in about.original_variable_types.items():
+        if _STATA_DATE.match(style or "") and frame[column].dtype.kind in "iufO":
+            frame[column] = (
+                frame[column]
+                .astype(object)
+                .map(
+                    lambda cell, style=style: (
+                        _as_date(cell, "dta", style) if isinstance(cell, (int, float)) else cell
+                    )
+                )
+            )
 
 
 def _format_name(style: str) -> str:
@@ -131,6 +147,8 @@ def read_statistical(
                 frame, about = read()
             except (OverflowError, ValueError):
                 frame, about = _with_impossible_dates(read, kind)
+            if kind == "dta":
+                _convert_stata_dates(frame, about)
             labels = about.variable_value_labels
             if kind == "sas7bdat" and (catalogues := _catalogues(path)):
                 _, catalogue = pyreadstat.read_sas7bcat(str(catalogues[0]), **options)

@@ -61,6 +61,8 @@ class Table:
         Each row's line in the file.
     labels : mapping
         Value labels, by column and code.
+    above : sequence
+        The rows above the header, such as titles.
     delimiter, decimal : str, optional
     path : str, optional
     notes : tuple of str
@@ -80,6 +82,7 @@ class Table:
     notes: tuple[str, ...] = ()
     guesses: tuple[str, ...] = ()
     missing: tuple[Any, ...] = ()
+    above: Sequence[list[Any]] = attrs.field(default=(), repr=False)
 
     @functools.cached_property
     def names(self) -> list[Hashable]:

@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import DataError
 from .header import HEADER_SEARCH, Rows, is_number_like
 from .table import fold
+from .writing import FORMULA_START
 
 DELIMITERS = "\t;|,"  # in order of preference: a comma may be a decimal mark
 SNIFFED_ROWS = 300
@@ -24,6 +25,7 @@ SPACES_AGREE = 0.9  # prose has spaces too, so nearly every row must split alike
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # Ctrl-Z, and the delimiters of database dumps. chardet takes a file with 1% of them for binary.
 _CONTROLS_AS_TABS = bytes.maketrans(b"\x1a\x01\x1e\x1f", b"\t\t\t\t")
+_GUARDED = re.compile("'" + FORMULA_START.pattern)
 
 
 def _detect_encoding(content: bytes) -> str | None:
@@ -155,7 +157,14 @@ def read_rows(
             f"it ({error}); mend that cell, and write a quotation mark inside quotes twice"
         ) from error
     _refuse_swallowed_rows(rows, name, sep)
+    if _GUARDED.search(text):
+        rows = [(line, list(map(_unguarded, row))) for line, row in rows]
     return rows, sep
+
+
+def _unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking text for a formula."""
+    return cell[1:] if _GUARDED.match(cell) else cell
 
 
 def _refuse_swallowed_rows(rows: Rows, name: str, sep: str) -> None:

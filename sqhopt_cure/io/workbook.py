@@ -69,7 +69,7 @@ def _guessed_sheet(book: Any, name: str, expect: str | None) -> str:
     if len(used) > 1:
         raise DataError(
             f"{name} has data on the sheets {', '.join(map(repr, used))}; choose one with sheet "
-            "(--sheet)"
+            "(--sheet); for a life table, give read(path, sheet=...), or save that sheet as CSV"
         )
     return used[0]
 

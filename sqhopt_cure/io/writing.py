@@ -6,6 +6,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import stat
 import uuid
 from pathlib import Path
@@ -14,7 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet would take such text for a formula. It gets an apostrophe, which `text` takes off.
+FORMULA_START = re.compile(r"'*[-=+@\t\r]")
 
 
 def check_target(path: str | os.PathLike[str], *inputs: str | os.PathLike[str] | None) -> None:
@@ -57,7 +59,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 
 def _as_text(cell: Any) -> Any:
-    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+    if isinstance(cell, str) and FORMULA_START.match(cell):
         return f"'{cell}"
     return cell
 

@@ -26,6 +26,7 @@ from .time_axis import TimeAxis
 _NODES_AT_ONCE = 170_000
 _SHARING_ROWS = 64  # with so many rows to a horizon, their integrals are interpolated
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
+_LATEST = 600.0  # and the logarithm of the time that does
 
 
 class Term(NamedTuple):
@@ -121,6 +122,8 @@ class Curves:
         columns[LOG_TIME] = self.axis.to_kernel(x, term.time, self.time_unit, term.kind == EVENT)
         if term.kind == INTERVAL:
             columns[LOG_UPPER] = self.axis.to_kernel(x, term.upper, self.time_unit)
+        if self.parameters.model.defective:  # at infinity, the kernel takes a baseline to be 0
+            columns[[LOG_TIME, LOG_UPPER]] = np.minimum(columns[[LOG_TIME, LOG_UPPER]], _LATEST)
         return columns
 
     def _kernel(self, term: Term, x: np.ndarray) -> Kernel:
@@ -241,6 +244,7 @@ class Curves:
             mean[rows] = self.take(rows)._integral(x, rule, uncured)
         # The cured live for ever, and a tail whose last sliver still counts has no mean.
         if uncured or not self.parameters.model.family.has_cure:
-            endless &= horizon * (1 - _SURE) > 0.01 * mean
+            some_cured = not uncured and self.log_cure(x) > -_LATEST
+            endless &= some_cured | (horizon * (1 - _SURE) > 0.01 * mean)
         mean[endless] = math.inf
         return mean

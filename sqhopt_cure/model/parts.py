@@ -121,6 +121,9 @@ class Distribution:
         More familiar parameters for a summary: by label, the parameter whose reciprocal it is.
     rival_ceilings : mapping
         By parameter, its upper bound when this baseline stands for "nobody is cured".
+    defective_below_zero : str, optional
+        A parameter that may also be negative, if no cure family is beside it: some then never have
+        the event.
     built_in : bool
         False for a user's, which does not say how a change of time unit acts.
     check : function, optional
@@ -144,6 +147,7 @@ class Distribution:
     hazard_effect: Callable[..., float] | None = None
     reciprocals: Mapping[str, str] = attrs.field(factory=dict)
     rival_ceilings: Mapping[str, float] = attrs.field(factory=dict)
+    defective_below_zero: str | None = None
     built_in: bool = True
     check: Callable[[np.ndarray], None] | None = None
 

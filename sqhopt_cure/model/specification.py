@@ -33,13 +33,15 @@ class Model:
     """What is fitted. Its spans say which parameters belong to what.
 
     The predictors' coefficients come first, then the baseline's parameters, then the family's.
-    `layouts` are by the name of their role, and a role that has none has no coefficients.
+    `layouts` are by the name of their role, and a role that has none has no coefficients. With
+    `defective`, a baseline that can level off above 0 may do so.
     """
 
     family: Family
     distribution: Distribution
     knots: np.ndarray
     layouts: Mapping[str, Layout]
+    defective: bool = False
 
     @functools.cached_property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -80,6 +82,16 @@ class Model:
         names = (name for predictor in self.predictors for name in predictor.layout.variables)
         return list(dict.fromkeys(names))
 
+    @property
+    def may_level_off(self) -> bool:
+        """Whether some may never have the event."""
+        return self.family.has_cure or self.defective
+
+    @property
+    def levels(self) -> dict[str, list[Any] | None]:
+        """Those of each of them; None for one that is numbers."""
+        return {k: v for one in self.predictors for k, v in one.layout.variables.items()}
+
     @functools.cached_property
     def n_coefficients(self) -> int:
         return self.predictors[-1].span.stop
@@ -95,6 +107,9 @@ class Model:
     def shared(self) -> dict[int, Parameter]:
         """By position, the parameters that all rows share: the baseline's and the family's."""
         described = list(_parameters_of(self.distribution, self.knots.size))
+        for k, parameter in enumerate(described):
+            if self.defective and parameter.name == self.distribution.defective_below_zero:
+                described[k] = attrs.evolve(parameter, bounds=(-math.inf, math.inf))
         if self.family.parameter is not None:
             described.append(self.family.parameter)
         return dict(enumerate(described, self.n_coefficients))
@@ -183,7 +198,8 @@ def specify(
     family: str, distribution: Distribution, knots: np.ndarray, layouts: Mapping[str, Layout]
 ) -> Model:
     """The model of a family's name, checked for a clash among its parameters' names."""
-    model = Model(parts.family(family), distribution, knots, layouts)
+    defective = not parts.family(family).has_cure and bool(distribution.defective_below_zero)
+    model = Model(parts.family(family), distribution, knots, layouts, defective)
     if len(set(model.names)) < len(model.names):
         twice = next(name for name in model.names if model.names.count(name) > 1)
         raise ValueError(

@@ -18,7 +18,7 @@ from ..fitting.fitted import FittedModel
 from ..io.reader import read_json
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
-from ..notices import Code, Notice, coded
+from ..notices import Code, Notice, coded, warn
 from .checks import diagnostics, residuals
 from .checks.diagnostics import Test
 from .checks.follow_up import FollowUp, follow_up
@@ -28,6 +28,7 @@ from .output.plots import checks, cure_rate, forest, hazard, survival
 from .output.summary import summarise
 from .parameters import comparison, effects, estimates, intervals
 from .parameters.nesting import require_nested
+from .parameters.same_rows import changed_covariates
 from .predict.answers import answer
 from .predict.predicting import Predicting, Whom
 from .predict.request import Request
@@ -210,7 +211,9 @@ class Fit(Predicting):
         -------
         DataFrame
             ``part``, ``measure``, ``estimate``, ``lower``, ``upper`` and ``p``, by the
-            coefficient's name. The measure is "coefficient" if there is no familiar ratio.
+            coefficient's name. The measure is "coefficient" if there is no familiar ratio. A
+            spline or a polynomial has one row, by its term's name: the contrast between its
+            covariate's quartiles, with the p-value of the whole term.
 
         Examples
         --------
@@ -706,4 +709,8 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     {'weibull': 0.0, 'exponential': 87.0}
     """
     named: Any = fits.items() if isinstance(fits, Mapping) else enumerate(fits)
-    return comparison.rank({name: fitted_model(fit) for name, fit in named})
+    models = {name: fitted_model(fit) for name, fit in named}
+    table = comparison.rank(models)
+    if fault := next(changed_covariates(models), None):
+        warn(f"{fault}; their ranking compares those data too, and not only the models")
+    return table

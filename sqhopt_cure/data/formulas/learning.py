@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -204,6 +205,45 @@ def _interactions(
     return terms
 
 
+def _zero_at_boundary(factor: Factor) -> Factor:
+    spline = factor.expression
+    boundary = {"call": "list", "args": [{"constant": spline["state"]["lower_bound"]}]}
+    there = expressions.evaluate(spline | {"args": [boundary, *spline["args"][1:]]}, {})[0]
+    constants = {"call": "list", "args": [{"constant": value} for value in there.tolist()]}
+    return attrs.evolve(factor, expression={"call": "sub", "args": [spline, constants]})
+
+
+def _with_rs_origins(terms: list[Term]) -> list[Term]:
+    """Our ns is centred, and R's is 0 at its lower boundary.
+
+    The fit is the same if each term of it also stands without it, as in ``rx * ns(age, 3)``. Where
+    one does not, as in ``ns(age, 3):rx``, the spline gets R's origin.
+    """
+    present = [{factor.name for factor in term.factors} for term in terms]
+    moved = {
+        factor.name
+        for term, names in zip(terms, present, strict=True)
+        for factor in term.factors
+        if factor.expression.get("call") == "ns" and names - {factor.name} not in present
+    }
+    return [
+        Term([_zero_at_boundary(f) if f.name in moved else f for f in term.factors], term.names)
+        for term in terms
+    ]
+
+
+def notes_on(terms: Iterable[Iterable[Factor]]) -> list[str]:
+    """What their transforms had to say as they learnt."""
+    notes = (
+        f"in {factor.name}, {note}"
+        for term in terms
+        for factor in term
+        for node in expressions.walk(factor.expression)
+        for note in node.get("state", {}).get("notes", ())
+    )
+    return list(dict.fromkeys(notes))
+
+
 def learn_terms(parsed: Parsed, data: Mapping[str, Covariate], rows: int) -> list[Term]:
     """The terms in the order of their columns. One without factors is the intercept."""
     about = parsed.text
@@ -221,7 +261,7 @@ def learn_terms(parsed: Parsed, data: Mapping[str, Covariate], rows: int) -> lis
                 about = written.name
                 examples[key] = _example(written, learnt[key], data)
             about = parsed.text
-            return _interactions(parsed, learnt, examples)
+            return _with_rs_origins(_interactions(parsed, learnt, examples))
     except DataError:
         raise
     except Exception as error:  # the user's own code may raise anything, and formulaic its own

@@ -10,15 +10,17 @@ from typing import NamedTuple
 QUOTED = r"""`[^`]*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TOKEN = re.compile(
     rf"(?P<quoted>{QUOTED})"
-    r"|(?<!\[)(?P<first>\d{1,4}):(?P<last>\d{1,4})(?![\w.])"
+    r"|(?<!\[)(?P<first>(?:-\s*)?\d{1,4}):(?P<last>-?\d{1,4})(?![\w.])"
     r"|(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?(?![\w.])"
     r"|(?P<method>\.[\w.]+)"
     r"|(?:\w+::)?(?P<name>\w[\w.]*)(?=(?P<next>\s*(?:\(|=(?!=)))?)"
     r"|(?P<operator>%in%|%/%|%%|&&?|\|\|?|!(?!=)|\^)"
 )
 # As words, & and | bind more loosely than a comparison, as they do in R.
-_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not "}
+_OPERATORS = {"^": "**", "!": " not "}
 _OPERATORS |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
+# Python has no operator that binds as these do, so `_Special` puts them in their place.
+_OPERATORS |= {"%%": " @ _modulo @ ", "%/%": " @ _quotient @ ", "%in%": " @ _among @ "}
 _KEYWORDS = {"and", "or", "not", "in", "if", "else", "True", "False", "None"}
 # These are no columns, unless the table has one of the name.
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "T": "True", "F": "False", "Inf": "np.inf"}
@@ -63,6 +65,39 @@ class _Vectors(ast.NodeTransformer):
         return node
 
 
+def _applied(name: str, left: ast.expr, right: ast.expr) -> ast.expr:
+    if name == "_among":
+        return ast.Compare(left, [ast.In()], [right])
+    return ast.BinOp(left, ast.Mod() if name == "_modulo" else ast.FloorDiv(), right)
+
+
+class _Special(ast.NodeTransformer):
+    """R's %%, %/% and %in% bind more tightly than * and /: a * b %% c is a * (b %% c)."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        match node:
+            case ast.BinOp(ast.BinOp(left, ast.MatMult(), ast.Name(name)), ast.MatMult(), right):
+                pass
+            case _:
+                return self.generic_visit(node)
+        if name not in ("_modulo", "_quotient", "_among"):
+            return self.generic_visit(node)
+        in_brackets = (left.lineno, left.col_offset) != (node.lineno, node.col_offset)
+        left, right = self.visit(left), self.visit(right)
+        if not in_brackets and isinstance(getattr(left, "op", None), (ast.Mult, ast.Div)):
+            return ast.BinOp(left.left, left.op, _applied(name, left.right, right))
+        return _applied(name, left, right)
+
+
+def _sequence(token: re.Match[str]) -> str:
+    """R's 2:4. It binds more loosely than a minus sign, and more tightly than a subtraction."""
+    first, last, before = int(token["first"].replace(" ", "")), int(token["last"]), ""
+    if first < 0 and re.search(r"[\w.)`\]]\s*$", token.string[: token.start()]):
+        first, before = -first, "-"
+    step = 1 if first <= last else -1
+    return before + str(list(range(first, last + step, step)))
+
+
 class _Respelling:
     """Python's text for each token. Every column gets a stand-in, whatever its name."""
 
@@ -98,10 +133,8 @@ class _Respelling:
     def __call__(self, token: re.Match[str]) -> str:
         if token["operator"]:
             return _OPERATORS[token["operator"]]
-        if token["first"]:  # R's 2:4
-            first, last = int(token["first"]), int(token["last"])
-            step = 1 if first <= last else -1
-            return str(list(range(first, last + step, step)))
+        if token["first"]:
+            return _sequence(token)
         if token[0].startswith("`"):
             return self.stand_in(token[0][1:-1])
         name = token["name"]
@@ -118,4 +151,4 @@ def read(code: str, is_column: Callable[[str], bool]) -> Syntax:
     """Raises SyntaxError if the text is neither language's."""
     respelling = _Respelling(is_column)
     node = ast.parse(f"({_TOKEN.sub(respelling, code)})", mode="eval").body
-    return Syntax(_Vectors().visit(node), respelling.columns)
+    return Syntax(_Vectors().visit(_Special().visit(node)), respelling.columns)

@@ -10,10 +10,12 @@ import numpy as np
 
 from ...errors import DataError
 from ...io.table import Table
+from ..groups import quantiles
 from ..numbers import distinct, is_missing, is_unknown, read_numbers, shown
-from ..times import DAYS, days_in, holds_dates, read_days
+from ..times import DAYS, days_in, holds_compact_dates, holds_dates, read_days
+from .layouts import sex_key
 from .rates import People, Rates
-from .table import LifeTable, sex_key
+from .table import LifeTable
 
 OLDEST_PERSON = 125.0
 YEARS = (1500.0, 3000.0)  # a number outside these is no calendar year
@@ -99,7 +101,7 @@ class Background:
         return positions[codes]
 
     def _years(self, table: Table, name: Hashable, guesses: list[str]) -> np.ndarray:
-        if holds_dates(table, name):
+        if holds_dates(table, name) or holds_compact_dates(table, name):
             years = _as_years(read_days(table, name, self.dayfirst, guesses))
         else:
             years = read_numbers(table, name, notes=[])
@@ -135,6 +137,15 @@ class Background:
             age=values["age"],
             year=values.get("date", zeros + (self.rates.first_year or 0)),
         )
+
+    def describe(self, people: People, weights: np.ndarray) -> str:
+        """What was read, with a figure in which a misreading would show."""
+        rates = attrs.evolve(self.rates, hazards=self.rates.hazards / self.smr)
+        age, year = (int(quantiles(one, weights, [0.5])[0]) for one in (people.age, people.year))
+        each = zip(rates.life_expectancy(age, year), rates.sexes or ["both sexes"], strict=True)
+        years = ", ".join(f"{left:.1f} years ({sex})" for left, sex in each)
+        when = f" in {year}" if "date" in self.columns else ""
+        return f"{rates.extent}; life expectancy at the median age, {age}{when}: {years}"
 
     def as_columns(self, people: People) -> dict[str, np.ndarray]:
         """Under the trial's names, in a form that `read` takes."""

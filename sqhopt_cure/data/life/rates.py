@@ -40,6 +40,24 @@ class Rates:
         age = np.clip(age - self.first_age, 0, ages - 1)
         return self.hazards[sex, age, np.clip(year - (self.first_year or 0), 0, years - 1)]
 
+    @property
+    def extent(self) -> str:
+        """Its ages, sexes and years, in words."""
+        _, ages, years = self.hazards.shape
+        parts = [f"ages {self.first_age} to {self.first_age + ages - 1}", *self.sexes]
+        if self.first_year is not None:
+            parts.append(f"years {self.first_year} to {self.first_year + years - 1}")
+        return ", ".join(parts)
+
+    def life_expectancy(self, age: int, year: int) -> np.ndarray:
+        """For each sex, on that birthday, under the rates of that year."""
+        sexes = np.arange(len(self.hazards))[:, None]
+        hazards = np.maximum(self.at(sexes, np.arange(age, OLDEST), year), 1e-12)
+        alive = np.exp(hazards - np.cumsum(hazards, axis=1))
+        lived = -np.expm1(-hazards) / hazards
+        lived[:, -1] = 1 / hazards[:, -1]
+        return np.sum(alive * lived, axis=1)
+
     @functools.cached_property
     def cohorts(self) -> tuple[int, np.ndarray, np.ndarray]:
         """For those born on 1 January: the first year of birth that differs from all before it.

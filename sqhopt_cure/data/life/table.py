@@ -4,102 +4,64 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from ...errors import DataError
 from ...io.mortality import read_life_table
-from ...io.table import Table
-from ..numbers import cell_key, distinct, is_missing, read_numbers, shown
+from ...wording import counted
+from . import old_age
+from .layouts import SEXES, read_entries, sex_key
 from .rates import Rates
 
-_SPAN = re.compile(r"(\d+)(?:\.0*)?\s*(?:\+|[-–]\s*(\d+))?")
-_SEXES = {
-    "male": ("m", "male", "males", "man", "men"),
-    "female": ("f", "female", "females", "woman", "women"),
-}
-LARGEST_QX = 0.999  # stands for the 1 with which a table closes
-MOST_AGE, MOST_YEAR = 150, 3000
+LARGEST_QX = 0.999  # stands for a 1 before the last age
+OLD_ENOUGH = 100  # a table that closes at this age or later loses next to nothing by it
 # Hazards up to this age tell the unit: at it they are about 0.06 a year, and so 0.00016 a day.
 TELLING_AGE, DAILY, TOO_LARGE = 80, (1e-5, 1e-3), 1.0
+_KEYS = ["sex", "age", "year"]
 
 
-def sex_key(cell: Any) -> str:
-    """The same for all spellings of a sex."""
-    key = shown(cell_key(cell))
-    return next((sex for sex, spellings in _SEXES.items() if key in spellings), key)
+def _with_hazards(entries: pd.DataFrame) -> pd.DataFrame:
+    """One line for each sex, span of ages and span of years. NaN where the table has no rate.
 
-
-def _spans(table: Table, name: str, most: int) -> list[range]:
-    """Each row's whole ages or years: 60, 60-64 or 110+."""
-    codes, cells = distinct(table.frame[table.find(name)])
-    spans = []
-    for k, cell in enumerate(cells):
-        match = _SPAN.fullmatch(shown(cell))
-        if match is None or not int(match[1]) <= int(match[2] or match[1]) <= most:
-            raise DataError(
-                f"the life table's {name} is {shown(cell)!r} in {table.where(codes == k)}; it must "
-                f"be a whole number up to {most}, or a range such as 60-64"
-            )
-        spans.append(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return [spans[code] for code in codes]
-
-
-def _hazards(table: Table, widths: np.ndarray) -> np.ndarray:
-    """A row's qx is over all its years of age, as in an abridged table."""
-    name = next((name for name in ("hazard", "qx", "mx") if table.lookup(name) is not None), None)
-    if name is None:
-        raise DataError(
-            "the life table needs a column hazard (deaths a person-year) or qx (the probability of "
-            f"dying within the year); it has {', '.join(map(repr, table.names))}"
-        )
-    values = read_numbers(table, table.find(name), notes=[])
-    bad = ~((values >= 0) & (values <= (1 if name == "qx" else 1e300)))
-    if bad.any():
-        raise DataError(
-            f"the life table's {name} is missing or impossible in {table.where(bad, values)}; it "
-            "must be for one person and one year, and no percentage or rate per thousand"
-        )
-    if name != "qx":
-        return values
-    hazards = -np.log1p(-np.minimum(values, LARGEST_QX)) / widths
-    if table.lookup("mx") is not None:  # which is the better guide over a long span
-        rates = read_numbers(table, table.find("mx"), notes=[])
-        hazards = np.where(((values == 1) | (widths > 1)) & (rates >= 0), rates, hazards)
-    return hazards
+    A qx is over all the years of its span, as in an abridged table. The 1 that closes a table
+    says only that its last age is open.
+    """
+    entries = entries.assign(repeat=entries.groupby([*_KEYS, "measure"], sort=False).cumcount())
+    lines = entries.drop_duplicates([*_KEYS, "repeat"])[[*_KEYS, "repeat"]]
+    for measure in ("hazard", "qx", "mx"):
+        own = entries[entries["measure"] == measure].rename(columns={"value": measure})
+        lines = lines.merge(own.drop(columns="measure"), how="left")
+    widths, firsts = lines["age"].map(len), lines["age"].map(min)
+    is_open = (lines["qx"] == 1) & (firsts == firsts.max())
+    of_qx = (-np.log1p(-lines["qx"].clip(upper=LARGEST_QX)) / widths).mask(is_open)
+    # The rate is the better guide over a long span.
+    of_qx = of_qx.mask(((lines["qx"] == 1) | (widths > 1)) & lines["mx"].notna())
+    hazards = lines["hazard"].fillna(of_qx).fillna(lines["mx"])
+    return lines[_KEYS].assign(hazard=hazards, is_open=is_open & hazards.isna())
 
 
 def _cells(source: Any, sex: Any) -> pd.DataFrame:
     """One line for each sex, whole age and year."""
-    table = read_life_table(source)
-    count = len(table.frame)
-    if count == 0 or table.lookup("age") is None:
-        raise DataError("the life table needs rows, and a column age with the completed years")
-    sexes = [""] * count if sex is None else [sex_key(sex)] * count
-    if table.lookup("sex") is not None:
-        codes, cells = distinct(table.frame[table.find("sex")])
-        if any(map(is_missing, cells)):
-            raise DataError("the life table's sex is blank in some rows; fill it in")
-        sexes = np.array([sex_key(cell) for cell in cells], dtype=object)[codes].tolist()
-        if sex is not None and set(sexes) != {sex_key(sex)}:
+    lines = _with_hazards(read_entries(read_life_table(source)))
+    if sex is not None:
+        stated = set(lines["sex"]) - {""}
+        if stated - {sex_key(sex)}:
             raise DataError(
                 f"the life table that is given for {sex!r} says that it is of "
-                f"{' and '.join(sorted(set(sexes)))}; give each sex its own"
+                f"{' and '.join(sorted(stated))}; give each sex its own"
             )
-    years = _spans(table, "year", MOST_YEAR) if table.lookup("year") is not None else [[-1]] * count
-    ages = _spans(table, "age", MOST_AGE)
-    hazards = _hazards(table, np.array([len(span) for span in ages]))
-    frame = pd.DataFrame({"sex": sexes, "age": ages, "year": years, "hazard": hazards})
-    return frame.explode("age").explode("year").astype({"age": int, "year": int})
+        lines["sex"] = sex_key(sex)
+    return lines.explode("age").explode("year").astype({"age": int, "year": int})
 
 
 def _parts(source: Any) -> list[tuple[Any, Any]]:
     """Each table of a source, with the sex that it is filed under, if any."""
-    if isinstance(source, Mapping) and all(sex_key(key) in _SEXES for key in source):
+    if isinstance(source, Mapping) and all(sex_key(key) in SEXES for key in source):
         return [(part, key) for key, part in source.items()]
     if isinstance(source, (list, tuple)) and not any(isinstance(row, Mapping) for row in source):
         return [(part, None) for part in source]
@@ -112,20 +74,20 @@ def _describe(sex: str, age: int, year: int) -> str:
 
 
 def _grid(cells: pd.DataFrame) -> Rates:
-    keys = ["sex", "age", "year"]
-    if (twice := cells[cells.duplicated(keys)]).size:
+    """With NaN in the cells that the table has, but leaves without a rate."""
+    if (twice := cells[cells.duplicated(_KEYS)]).size:
         raise DataError(
-            f"the life table has several rows for {_describe(*twice.iloc[0][keys])}; keep one "
+            f"the life table has several rows for {_describe(*twice.iloc[0][_KEYS])}; keep one "
             "population, and call its columns age, sex and year"
         )
     if (cells["year"] < 0).nunique() > 1 or (cells["sex"] == "").nunique() > 1:
         raise DataError("the life table's parts differ in whether they have a sex or a year")
     sexes, places = np.unique(cells["sex"].to_numpy(dtype=str), return_inverse=True)
     age, year = (cells[name] - cells[name].min() for name in ("age", "year"))
-    hazards = np.full((sexes.size, age.max() + 1, year.max() + 1), math.nan)
+    hazards = np.full((sexes.size, age.max() + 1, year.max() + 1), -1.0)
     hazards[places, age, year] = cells["hazard"]
     first_age, first_year = int(cells["age"].min()), int(cells["year"].min())
-    if (gaps := np.argwhere(np.isnan(hazards))).size:
+    if (gaps := np.argwhere(hazards < 0)).size:
         k, a, y = gaps[0].tolist()
         cell = _describe(str(sexes[k]), first_age + a, first_year + y)
         raise DataError(
@@ -138,6 +100,17 @@ def _grid(cells: pd.DataFrame) -> Rates:
         first_age=first_age,
         first_year=first_year if first_year >= 0 else None,
     )
+
+
+def _completed(rates: Rates, is_open: bool) -> Rates:
+    """With a rate in every cell, and with an open last age spelt out."""
+    more = old_age.EXTENDED_TO + 1 - rates.first_age - rates.hazards.shape[1] if is_open else 0
+    hazards = np.pad(rates.hazards, [(0, 0), (0, max(more, 0)), (0, 0)], mode="edge")
+    if np.isnan(hazards[:, 0]).any():
+        raise DataError(f"the life table has no rate at its first age, {rates.first_age}; add it")
+    for sex, year in np.argwhere(np.isnan(hazards).any(axis=1)):
+        hazards[sex, :, year] = old_age.filled(hazards[sex, :, year])
+    return attrs.evolve(rates, hazards=hazards)
 
 
 def _check_unit(rates: Rates) -> None:
@@ -156,6 +129,26 @@ def _check_unit(rates: Rates) -> None:
         )
 
 
+def _remarks(cells: pd.DataFrame, rates: Rates, sex: Any) -> tuple[list[str], list[str]]:
+    """What a fit warns of, and what its summary tells."""
+    notes: list[str] = []
+    guesses = []
+    if void := int((cells["hazard"].isna() & ~cells["is_open"]).sum()):
+        guesses.append(f"{counted(void, 'void cell')} of the life table from the neighbouring ages")
+    if cells["is_open"].any():
+        age = int(cells.loc[cells["is_open"], "age"].min())
+        (notes if age < OLD_ENOUGH else guesses).append(
+            f"the life table's last age, {age} and over, has no rate, so the rates from there on "
+            "are extrapolated from the ages before"
+        )
+    if sex is not None and not rates.sexes:
+        notes.append(
+            f"the life table has no sexes, so {sex!r} is not used, and all get the same rates; "
+            "give a table with a column sex, or one table for each sex, or leave sex out"
+        )
+    return notes, guesses
+
+
 class LifeTable:
     """The general population's mortality, as `fit`'s ``background``. It needs `fit`'s ``unit`` too.
 
@@ -163,7 +156,8 @@ class LifeTable:
     ----------
     source : table or path; or a list of them, or a dict of them by sex
         With the columns ``age``, and ``hazard`` (deaths a person-year) or ``qx``; ``sex`` and
-        ``year`` are optional. Or a period file of the Human Mortality Database, as downloaded.
+        ``year`` are optional. Or a period table as the Human Mortality Database, the CDC, the ONS
+        or the WHO publish it.
     age, sex, date : str
         The trial's columns at time 0. `date` holds dates or calendar years. Leave out `sex` or
         `date` only if the table has just one.
@@ -190,7 +184,8 @@ class LifeTable:
         parts = [_cells(part, own_sex) for part, own_sex in _parts(source)]
         if not parts:
             raise DataError("the life table is empty")
-        self.rates: Rates = _grid(pd.concat(parts))
+        cells = pd.concat(parts)
+        self.rates: Rates = _completed(_grid(cells), cells["is_open"].any())
         _check_unit(self.rates)
         sexes, _, years = self.rates.hazards.shape
         if sexes > 1 and sex is None:
@@ -204,11 +199,9 @@ class LifeTable:
         self.sex: Hashable | None = sex
         self.date: Hashable | None = date
         self.smr: float = float(smr)
+        self.notes: list[str]
+        self.guesses: list[str]
+        self.notes, self.guesses = _remarks(cells, self.rates, sex)
 
     def __repr__(self) -> str:
-        rates = self.rates
-        _, ages, years = rates.hazards.shape
-        parts = [f"ages {rates.first_age} to {rates.first_age + ages - 1}", *rates.sexes]
-        if rates.first_year is not None:
-            parts.append(f"years {rates.first_year} to {rates.first_year + years - 1}")
-        return f"LifeTable({', '.join(parts)})"
+        return f"LifeTable({self.rates.extent})"

@@ -46,7 +46,8 @@ class Wording:
     late_entry : str
         The warning that nobody is at risk before the time `first`.
     no_plateau : str
-        The warning that the share `waiting` of the uncured outlast follow-up.
+        The warning that the share `waiting` of the uncured (of the group `whose`) outlast
+        follow-up, which ends at `end`.
     waiting, waiting_unknown : str
         That share in the verdict on follow-up, which goes on "the mean cure rate…".
     unjudged : str
@@ -125,6 +126,8 @@ class Likelihood(abc.ABC):
         Whether a group that has only events can still have a finite coefficient.
     rough_early_limits : bool
         Whether survival's first few limits are doubtful in every fit.
+    reads_only_order : bool
+        Whether only the order of the times counts, so that an event may be at time 0.
     """
 
     rows: ClassVar[type[PackedRows]] = PackedRows
@@ -133,6 +136,7 @@ class Likelihood(abc.ABC):
     trades_effects: ClassVar[bool] = True
     bounds_groups_of_events: ClassVar[bool] = False
     rough_early_limits: ClassVar[bool] = False
+    reads_only_order: ClassVar[bool] = False
 
     # The objective
 
@@ -180,6 +184,10 @@ class Likelihood(abc.ABC):
     def tail_baseline(self, model: Model) -> Distribution:
         """The baseline that says what comes after the last event."""
         return model.distribution
+
+    def for_tail_baseline(self, sample: Sample) -> Sample:
+        """The rows in the form that that baseline needs."""
+        return sample
 
     # What it has to say
 

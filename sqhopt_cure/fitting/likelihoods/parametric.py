@@ -20,13 +20,13 @@ class Parametric(Likelihood):
             "cured_given_survival({first:g}) instead"
         ),
         no_plateau=(
-            "no plateau: at the end of follow-up {waiting:.0%} of the uncured are still "
-            "event-free, so the cure rate is an extrapolation that rests on the baseline's shape; "
-            "compare baselines with select"
+            "no plateau: at the end of follow-up ({end:.3g}, after which few are at risk) "
+            "{waiting:.0%} of the uncured{whose} are still event-free, so the cure rate is an "
+            "extrapolation that rests on the baseline's shape; compare baselines with select"
         ),
         waiting=(
-            "In this fit, {waiting:.1%} of the uncured are still event-free when follow-up ends, "
-            "and"
+            "In this fit, {waiting:.1%} of the uncured{whose} are still event-free when follow-up "
+            "ends (at {end:.3g}, after which few are at risk), and"
         ),
         waiting_unknown="In this fit,",
         unjudged="Follow-up cannot be judged, since the fitted baseline is not defined at its end.",

@@ -1,6 +1,7 @@
 """Gompertz: hazard = rate·exp(shape·t).
 
-The shape stays at or above 0. Below, the distribution would hold a second cured fraction.
+Under a negative shape, survival levels off at exp(rate/shape). Beside a cure family that would be
+a second cured fraction, so only a model without one allows it.
 """
 
 from __future__ import annotations
@@ -15,14 +16,24 @@ from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log, survival_and_failure
 from ..parts import Distribution, Parameter, Shape
 
+LARGEST_EXPONENT = 600.0
+
 
 @inlined
 def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, float]:
     t = exp(log_t)
     x = shape * t
-    decay, rise = survival_and_failure(x)
-    growth = select(x < 1e-17, 1.0, rise / (decay * x))  # expm1(x)/x
+    decay, rise = survival_and_failure(abs(x))
+    growth = select(abs(x) < 1e-17, 1.0, rise / (select(x > 0, decay, 1.0) * abs(x)))  # expm1(x)/x
     return rate * t * growth, log(rate) + x
+
+
+def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
+    """Like the Weibull of these moments, about the time at which its H is 1."""
+    weibull_shape = max(math.pi / math.sqrt(6) / sd, 1.0)
+    scale = math.exp(mean + np.euler_gamma / weibull_shape)
+    x = min(weibull_shape - 1, LARGEST_EXPONENT)
+    return x / scale, (x / math.expm1(x) if x else 1.0) / scale
 
 
 BASELINE = Distribution(
@@ -33,6 +44,7 @@ BASELINE = Distribution(
         Parameter("shape", positive=False, time_power=-1),
         Parameter("rate", time_power=-1),
     ],
-    start=lambda mean, sd, knots: (0.0, math.exp(-mean - np.euler_gamma)),
+    defective_below_zero="shape",
+    start=start,
     contains={"exponential": lambda rate, knots: (0.0, rate)},
 )

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import sqhopt
-
-from ...data.groups import groups_of
+from ...data.groups import FEW_LEVELS, Groups, groups_of
 from ...data.sample import Sample
 from ...data.subsample import MANY_ROWS, SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ...fitting.fitted import FittedModel
@@ -17,16 +15,21 @@ from ...fitting.solution import Solution
 from ...model.curves import Curves
 from ...notices import Code, Notice, coded
 from ..parameters import estimates
-from ..predict.populations import Group
 from ..training import solution_of
 from .cure_evidence import is_reassuring, weigh
 from .data_checks import check_data, collapse
-from .follow_up import PLAINLY_FEW, STILL_WAITING, judged_tail
+from .waiting import PLAINLY_FEW, STILL_WAITING, judged_tail
 
 NONE_CURED = 1e-3
 RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
 EXTREME = 1e-5  # a cure rate this near 0 or 1 has run to its limit
 _NO_CURE = "there is no evidence of a cured fraction"
+
+
+def _groups(fitted: FittedModel, sample: Sample, column: str) -> Groups | None:
+    """A number forms groups if it has few values, or the formula gives each its own coefficient."""
+    coefficients = len(fitted.model.cure.layout.names_reading(column))
+    return groups_of(sample.covariates[column], max(FEW_LEVELS, coefficients + 1))
 
 
 def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> list[str]:
@@ -36,7 +39,7 @@ def _extreme_rates(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> lis
         return []
     places = []
     for column in fitted.model.cure.layout.variables:
-        groups = groups_of(sample.covariates[column])
+        groups = _groups(fitted, sample, column)
         if groups is None or extreme.all():
             continue
         for code, level in enumerate(groups.levels):
@@ -53,7 +56,14 @@ def _is_step(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> bool:
     """Whether a continuous covariate parts the surely cured from the surely uncured."""
     if not ((cure < EXTREME).any() and (cure > 1 - EXTREME).any()):
         return False
-    return any(groups_of(sample.covariates[v]) is None for v in fitted.model.cure.layout.variables)
+    in_whole_groups = np.zeros(cure.size, dtype=bool)
+    variables = fitted.model.cure.layout.variables
+    groupings = [_groups(fitted, sample, column) for column in variables]
+    for side in (cure < EXTREME, cure > 1 - EXTREME):
+        for groups in filter(None, groupings):
+            in_whole_groups |= (np.bincount(groups.codes, ~side) == 0)[groups.codes]
+    extreme = (cure < EXTREME) | (cure > 1 - EXTREME)
+    return None in groupings and bool((extreme & ~in_whole_groups).any())
 
 
 def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
@@ -92,15 +102,17 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[N
         yield Notice(Code.NO_CURE, f"{_NO_CURE}: {evidence.lack_of_cure()}")
 
 
-def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
+def _rival(solution: Solution, some: Sample) -> Iterator[str]:
     """The first maximum that fits about as well, with other cure rates."""
+    peaks = solution.peaks
     for rival in peaks[1:]:
-        depth = peaks[0].fun - rival.fun
+        depth = (peaks[0].fun - rival.fun) / solution.problem.variance.design_effect
         if depth >= RIVAL_HEIGHT:
             return
-        ours, theirs = (np.exp(group.curves.log_cure(peak.x)) for peak in (peaks[0], rival))
+        curves = Curves.of_sample(solution.problem.parameters, some)
+        ours, theirs = (np.exp(curves.log_cure(peak.x)) for peak in (peaks[0], rival))
         difference, our_mean, their_mean = (
-            np.average(values, weights=group.weights)
+            np.average(values, weights=some.weights)
             for values in (np.abs(theirs - ours), ours, theirs)
         )
         if difference > RIVAL_CURE:
@@ -110,6 +122,21 @@ def _rival(peaks: list[sqhopt.Result], group: Group) -> Iterator[str]:
                 f"{our_mean:.2f}); the data hardly choose between them"
             )
             return
+
+
+def _levelling_off(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """A model without a cure family can have a cured fraction all the same."""
+    name = fitted.model.distribution.defective_below_zero
+    if name is None or fitted.x[fitted.model.names.index(name)] >= 0:
+        return
+    some = sample.first_pieces().thinned(MANY_ROWS)
+    levels = np.exp(Curves.of_sample(fitted.parameters, some).log_cure(fitted.x))
+    yield (
+        f"the {name} is negative, so survival levels off at "
+        f"{np.average(levels, weights=some.weights):.3g} on average, as in a cure model, and the "
+        "mean time is infinite; cure_rate gives that level, and follow_up() of a cure model judges "
+        "whether the data show it"
+    )
 
 
 def _faults(fitted: FittedModel) -> Iterator[Notice]:
@@ -127,21 +154,19 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     if not fitted.model.family.has_cure:
         if not peak.success:
             yield Notice(Code.NOT_CONVERGED, _divergence(fitted, sample, np.empty(0)))
+        yield from coded(Code.LEVELS_OFF, _levelling_off(fitted, sample))
         return
 
     # The cause of a divergence may be a rare group.
     some = sample.first_pieces().thinned(2 * SUBSAMPLE if peak.success else MANY_ROWS)
-    curves = Curves.of_sample(fitted.parameters, some)
     if not peak.success:
-        yield Notice(
-            Code.NOT_CONVERGED, _divergence(fitted, some, np.exp(curves.log_cure(fitted.x)))
-        )
-    group = Group(curves, some.row_weights)
-    cured, waiting = judged_tail(solution, group)
-    yield from _on_cure(solution, cured, waiting)
-    if waiting > STILL_WAITING:
-        yield Notice(Code.NO_PLATEAU, fitted.likelihood.wording.no_plateau.format(waiting=waiting))
-    yield from coded(Code.RIVAL_MAXIMUM, _rival(solution.peaks, group))
+        cure = np.exp(Curves.of_sample(fitted.parameters, some).log_cure(fitted.x))
+        yield Notice(Code.NOT_CONVERGED, _divergence(fitted, some, cure))
+    tail = judged_tail(solution, some)
+    yield from _on_cure(solution, tail.cured, tail.waiting)
+    if tail.waiting > STILL_WAITING:
+        yield Notice(Code.NO_PLATEAU, tail.told(fitted.likelihood.wording.no_plateau))
+    yield from coded(Code.RIVAL_MAXIMUM, _rival(solution, some))
 
 
 def _on_bounds(fitted: FittedModel) -> Iterator[str]:

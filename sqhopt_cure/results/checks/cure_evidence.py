@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ...data.subsample import MANY_ROWS
 from ...fitting.rivals import Candidate, Rivals
 from ...model import parts
 from ...model.curves import Curves
-from ..predict.populations import Group
 
 # All in AIC points. A cure model with one parameter more than its rival needs to gain 1.92 in
 # log-likelihood: a 2.5% test on the bound, which allows for there being several of each.
@@ -22,26 +18,6 @@ ABOUT_AS_WELL = 4.0
 MUCH_BETTER = 10.0
 # A fit that beats the heavy tails by this much beats those that they contain by the margin too.
 BEYOND_DOUBT = CURE_MARGIN + 2
-
-
-class Tail(NamedTuple):
-    """The share of a group that is cured, and that of its uncured who are event-free at the end."""
-
-    cured: float
-    waiting: float
-
-
-def tail_of(group: Group, x: np.ndarray, end: float) -> Tail:
-    uncured, waiting = group.log_shares_to_come(x, [0.0, end])
-    if uncured == -math.inf:
-        return Tail(1.0, 1.0)
-    return Tail(-math.expm1(uncured), math.exp(min(waiting - uncured, 0.0)))
-
-
-def waiting_under(candidate: Candidate, end: float) -> float:
-    some = candidate.problem.sample.first_pieces().thinned(MANY_ROWS)
-    curves = Curves.of_sample(candidate.problem.parameters, some)
-    return tail_of(Group(curves, some.row_weights), candidate.x, end).waiting
 
 
 def mean_cure_rate(candidate: Candidate) -> float:
@@ -78,6 +54,8 @@ class Evidence:
         The best model without cure.
     rates : dict
         The mean cure rate by baseline, of the cure models that fit about as well as the best.
+    with_cure, without_cure : list of str
+        The baselines that were tried.
     """
 
     own: Candidate
@@ -85,10 +63,17 @@ class Evidence:
     null: Candidate | None
     rates: dict[str, float]
     stands_in: bool
+    with_cure: list[str]
+    without_cure: list[str]
 
     @property
     def shows_cure(self) -> bool:
         return self.null is None or self.null.aic - self.best.aic > CURE_MARGIN
+
+    @property
+    def allows_no_cure(self) -> bool:
+        """Whether a model without cure fits about as well as the best."""
+        return self.null is not None and self.null.aic - self.best.aic < ABOUT_AS_WELL
 
     def lack_of_cure(self) -> str:
         """Why it does not."""
@@ -103,14 +88,20 @@ class Evidence:
             how = "about as well"
         return f"a {self.null.name} model without one fits {how}"
 
-    def better_baseline(self) -> Iterator[str]:
+    def defeat(self) -> str:
+        """How the best baseline beats the fit's own."""
         lead = self.own.aic - self.best.aic
-        if lead > MUCH_BETTER:
-            yield (
-                f"the {self.best.name} baseline fits much better than the {self.own.name}, by "
-                f"{lead:.0f} AIC points, and gives a mean cure rate of "
-                f"{self.rates[self.best.name]:.3f}; compare baselines with select"
-            )
+        how, points = (
+            ("much better", f"{lead:.0f}") if lead > MUCH_BETTER else ("better", f"{lead:.1f}")
+        )
+        return (
+            f"the {self.best.name} baseline fits {how} than the {self.own.name}, by {points} AIC "
+            f"points, and gives a mean cure rate of {self.rates[self.best.name]:.3f}"
+        )
+
+    def better_baseline(self) -> Iterator[str]:
+        if self.own.aic - self.best.aic > MUCH_BETTER:
+            yield f"{self.defeat()}; compare baselines with select"
 
 
 def weigh(rivals: Rivals) -> Evidence:
@@ -122,6 +113,8 @@ def weigh(rivals: Rivals) -> Evidence:
         own=best if rivals.stands_in else rivals.own,
         stands_in=rivals.stands_in,
         best=best,
+        with_cure=[one.name for one in cured],
+        without_cure=[one.name for one in nulls],
         null=min(nulls, key=lambda candidate: candidate.aic, default=None),
         rates={
             one.name: mean_cure_rate(one) for one in cured if one.aic - best.aic < ABOUT_AS_WELL

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.groups import FEW_LEVELS, groups_of
+from ...data.groups import groups_of
 from ...data.kinds import EVENT
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
@@ -130,7 +130,7 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     remedy = "" if fitted.variance.sandwich else "use profile intervals, or "
     for column in layout.variables:
         terms = layout.names_reading(column)
-        groups = groups_of(sample.covariates[column], min(len(terms) + 1, FEW_LEVELS))
+        groups = groups_of(sample.covariates[column], len(terms) + 1)
         if groups is None or len(terms) < len(groups.levels) - 1:
             continue  # a trend over the levels bears one without events
         sizes = np.bincount(groups.codes, counted, len(groups.levels))

@@ -35,6 +35,8 @@ def residual_test(fitted: FittedModel, seed: int | None) -> Test:
 
     test = kstest(ordered_residuals(fitted, seed), "norm")
     note = "conservative, since the parameters were estimated: a large p-value is weak comfort"
+    if fitted.life_table is not None:
+        note = f"of all-cause survival; {note}"
     return Test(float(test.statistic), float(test.pvalue), note)
 
 
@@ -90,6 +92,11 @@ def maller_zhou_test(fitted: FittedModel) -> Test:
         raise ValueError(
             "the Maller-Zhou test needs right-censored rows without entry, clusters or sampling "
             "weights"
+        )
+    if fitted.info.has_background:
+        raise ValueError(
+            "the Maller-Zhou test looks for a plateau in all-cause survival, which has none when "
+            "the cured die of other causes; follow_up() judges relative survival"
         )
     weights = sample.row_weights
     events = (sample.kind == EVENT) & (weights > 0)

@@ -8,20 +8,18 @@ import attrs
 
 import sqhopt
 
+from ...data.subsample import MANY_ROWS
 from ...fitting.fitted import FittedModel
 from ...fitting.rivals import can_be_challenged
-from ...fitting.solution import Solution
 from ..limits.rule import with_limits
 from ..predict.averages import fitted_group
 from ..predict.estimands import Estimands
-from ..predict.populations import Group
 from ..predict.quantities import ask
 from ..training import can_profile, has_rows, solution_of
-from .cure_evidence import Evidence, Tail, tail_of, waiting_under, weigh
+from .cure_evidence import ABOUT_AS_WELL, Evidence, weigh
 from .data_checks import collapse
+from .waiting import STILL_WAITING, briefly_followed, judged_tail
 
-STILL_WAITING = 0.1  # of the uncured, at the end of follow-up: more, and no plateau was seen
-PLAINLY_FEW = STILL_WAITING / 5
 WIDE = 0.4  # an interval of the cure rate this long says little
 NEAR_NONE = 0.1  # as does a lower limit below this share of the estimate
 SPREAD = 0.1  # baselines whose cure rates lie further apart than this disagree
@@ -39,7 +37,8 @@ class FollowUp:
     sufficient : bool
     waiting : float
         The fitted share of the uncured who are still event-free at its end. For a Cox baseline,
-        which assumes that there are none, it is a parametric baseline's.
+        which assumes that there are none, it is a parametric baseline's. It is of `group`, if
+        there is one.
     cure_rate, lower, upper : float
         Averaged over the rows, with a 95% interval: a profile's, unless there are very many rows
         or ``robust=True``.
@@ -50,6 +49,10 @@ class FollowUp:
     cure_range : (float, float)
         The least and the greatest mean cure rate among the models that fit about as well as the
         best. It begins at 0 if one of them has no cure.
+    end : float
+        Where follow-up ends: the time after which censoring leaves few at risk.
+    group : str or None
+        Such as "arm = B": the worst group, if only some lack a plateau.
     """
 
     sufficient: bool
@@ -60,31 +63,8 @@ class FollowUp:
     verdict: str
     shows_cure: bool | None
     cure_range: tuple[float, float]
-
-
-def judged_tail(solution: Solution, group: Group) -> Tail:
-    """The fit's own, unless other baselines speak for the tail.
-
-    Then they say who is waiting: the first if it leaves next to none, and else the best. The
-    answer is NaN if fixed values rule that out.
-    """
-    end, model = solution.sample.last_time, solution.problem.model
-    own = tail_of(group, solution.peaks[0].x, end)
-    if solution.problem.likelihood.tail_baseline(model) is model.distribution:
-        return own
-    if not can_be_challenged(solution.problem):
-        return own._replace(waiting=math.nan)
-    waiting = waiting_under(solution.rivals.own, end)
-    if not waiting < PLAINLY_FEW:
-        waiting = waiting_under(min(solution.rivals.with_cure, key=lambda one: one.aic), end)
-    return own._replace(waiting=waiting)
-
-
-def _on_waiting(fitted: FittedModel, waiting: float) -> str:
-    wording = fitted.likelihood.wording
-    if math.isnan(waiting):
-        return wording.waiting_unknown
-    return wording.waiting.format(waiting=waiting)
+    end: float = math.nan
+    group: str | None = None
 
 
 def _mean_cure_rate(fitted: FittedModel, estimands: Estimands) -> tuple[float, float, float]:
@@ -94,25 +74,36 @@ def _mean_cure_rate(fitted: FittedModel, estimands: Estimands) -> tuple[float, f
     return float(found["estimate"][0]), float(found["lower"][0]), float(found["upper"][0])
 
 
+def _on_range(evidence: Evidence, least: float, most: float) -> str:
+    names, own = list(evidence.rates), evidence.own.name
+    if evidence.allows_no_cure:
+        assert evidence.null is not None
+        span = f"runs from 0 ({evidence.null.name}, without cure) to {most:.3f}"
+        return f"Over the models that fit about as well, the cure rate {span}."
+    span = f"runs from {least:.3f} to {most:.3f}"
+    if f"{least:.3f}" == f"{most:.3f}":
+        span = f"is {most:.3f} in each"
+    if evidence.stands_in:
+        others = ", ".join(names)
+        return f"With this and the best parametric baselines ({others}), the cure rate {span}."
+    if names == [own]:
+        return f"No other baseline that was tried fits about as well as the {own}."
+    text = f"Over the baselines that fit about as well ({', '.join(names)}), the cure rate {span}."
+    lead = evidence.own.aic - evidence.best.aic
+    if lead < ABOUT_AS_WELL:
+        return text
+    lost = f"The fitted baseline lost: {evidence.defeat()}."
+    return lost if len(names) == 1 else f"{lost} {text}"
+
+
 def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str]:
     if evidence is None:
         return ["This rests on the fitted baseline alone, since parameters are fixed."]
-    names = ", ".join(evidence.rates)
-    if not evidence.shows_cure:
-        text = f"Over the models that fit about as well, the cure rate runs from 0 to {most:.3f}."
-    elif evidence.stands_in:
-        text = (
-            f"With the parametric baselines that fit best ({names}), the cure rate runs from "
-            f"{least:.3f} to {most:.3f}."
-        )
-    elif len(evidence.rates) > 1:
-        text = (
-            f"Over the baselines that fit about as well ({names}), the cure rate runs from "
-            f"{least:.3f} to {most:.3f}."
-        )
-    else:
-        text = f"No other baseline that was tried fits about as well as the {names}."
-    return [text, *(f"{one[0].upper()}{one[1:]}." for one in evidence.better_baseline())]
+    tried = (
+        f"Tried with cure: {', '.join(evidence.with_cure)}; without: "
+        f"{', '.join(evidence.without_cure)}; select tries more."
+    )
+    return [_on_range(evidence, least, most), tried]
 
 
 @sqhopt.progress.task("judging follow-up")
@@ -121,12 +112,14 @@ def follow_up(fitted: FittedModel) -> FollowUp:
         raise ValueError(NO_CURE)
     solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
     rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
-    waiting = judged_tail(solution, group).waiting
+    some = solution.sample.first_pieces().thinned(MANY_ROWS)
+    tail = judged_tail(solution, some)
+    waiting, wording = tail.waiting, fitted.likelihood.wording
     evidence, rates = None, [rate]
     if can_be_challenged(solution.problem):
         evidence = weigh(solution.rivals)
         rates = list(evidence.rates.values()) + ([rate] if evidence.stands_in else [])
-        if not evidence.shows_cure:
+        if evidence.allows_no_cure:
             rates.append(0.0)
     least, most = min(rates), max(rates)
 
@@ -136,22 +129,29 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     elif fitted.info.lopsided_loss:
         opening = f"Cure cannot be judged: {fitted.info.lopsided_loss}."
     elif math.isnan(waiting):
-        opening = fitted.likelihood.wording.unjudged
+        opening = wording.unjudged
     elif evidence is not None and not evidence.shows_cure:
         opening = f"There is no evidence of a cured fraction: {evidence.lack_of_cure()}."
         if waiting > STILL_WAITING:
             opening += " The cure rate is an extrapolation."
     elif waiting > STILL_WAITING:
-        opening = "The cure rate is an extrapolation."
+        where = "" if tail.group is None else f" where {tail.group}"
+        opening = f"The cure rate is an extrapolation{where}."
     elif upper - lower > WIDE or lower <= NEAR_NONE * rate:
         opening = "Follow-up does not pin the cure rate down."
     elif max(most, rate) - min(least, rate) > SPREAD:
         opening = "Follow-up does not pin the cure rate down: it depends on the baseline."
+    elif brief := briefly_followed(solution, some):
+        opening = (
+            f"Follow-up does not pin the cure rate down where {brief.group}: it ends at "
+            f"{brief.end:.3g} there, when up to {brief.waiting:.0%} of the uncured may still be "
+            "event-free."
+        )
     else:
         sufficient, opening = True, "Follow-up looks sufficient."
     sentences = [
         opening,
-        _on_waiting(fitted, waiting),
+        wording.waiting_unknown if math.isnan(waiting) else tail.told(wording.waiting),
         f"the mean cure rate, {rate:.3f}, has the 95% interval [{lower:.3f}, {upper:.3f}].",
         *_on_rivals(evidence, least, most),
     ]
@@ -166,6 +166,8 @@ def follow_up(fitted: FittedModel) -> FollowUp:
         verdict=" ".join(sentences),
         shows_cure=None if evidence is None else evidence.shows_cure,
         cure_range=(least, most),
+        end=tail.end,
+        group=tail.group,
     )
 
 

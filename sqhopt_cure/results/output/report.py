@@ -17,7 +17,7 @@ from ..checks import diagnostics
 from ..parameters import estimates
 from ..predict.standardised import counts_by_group
 from ..training import sample_of
-from .display import Table, to_html
+from .display import Section, Table, to_html
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
 from .plots.forest import plot_effects
@@ -25,7 +25,7 @@ from .plots.hazard import plot_hazard
 from .plots.survival import plot_survival
 from .summary import data_line, sections_of
 
-MAX_PLOTS = 8  # of each kind
+MAX_PLOTS = 24  # of each kind
 MOST_EFFECTS = 60  # in a forest plot
 SMALL, LARGE = (6.0, 4.4), (7.0, 5.0)  # inches
 SEED = 0  # the same fit gives the same page
@@ -51,6 +51,15 @@ def _draw(title: str, plot: Callable[[Any], Any], size: tuple[float, float] = SM
     return Figure(title, picture=base64.b64encode(picture.getvalue()).decode(), reason="")
 
 
+def _titled(fitted: FittedModel, curve: str) -> str:
+    """With its scale, if there are two."""
+    if fitted.life_table is not None:
+        return f"Fitted all-cause {curve} over the data"
+    if fitted.info.has_background:
+        return "Fitted excess hazard" if curve == "hazard" else "Fitted relative survival"
+    return f"Fitted {curve} over the data"
+
+
 def _forest(fitted: FittedModel) -> Figure | None:
     count = fitted.model.n_coefficients
     if not fitted.model.variables or count > MOST_EFFECTS:
@@ -61,18 +70,40 @@ def _forest(fitted: FittedModel) -> Figure | None:
 
 def _check_figures(fitted: FittedModel) -> Iterator[Figure]:
     if fitted.likelihood.can(Task.DENSITY):
-        yield _draw("Fitted hazard over the data", partial(plot_hazard, fitted, None, None, None))
-    yield _draw("Quantile residuals", partial(plot_qq, fitted, SEED))
+        yield _draw(_titled(fitted, "hazard"), partial(plot_hazard, fitted, None, None, None))
+    scale = "" if fitted.life_table is None else " of all-cause survival"
+    yield _draw(f"Quantile residuals{scale}", partial(plot_qq, fitted, SEED))
+
+
+def _each(title: str, plot: Callable[..., Any], names: list[str], method: str) -> Iterator[Figure]:
+    """A figure for each of the first names, and a note of the others."""
+    for name in names[:MAX_PLOTS]:
+        yield _draw(f"{title} {name}", partial(plot, name, LEVEL))
+    if others := names[MAX_PLOTS:]:
+        reason = f"a report holds the first {MAX_PLOTS}; fit.{method}(name) draws any other"
+        yield Figure(f"{title} {', '.join(others)}", picture="", reason=reason)
 
 
 def _appendix_figures(fitted: FittedModel) -> Iterator[Figure]:
-    for name in list(fitted.model.cure.layout.variables)[:MAX_PLOTS]:
-        yield _draw(f"Cure rate by {name}", partial(plot_cure_rate, fitted, name, LEVEL))
+    covariates = list(fitted.model.cure.layout.variables)
+    yield from _each("Cure rate by", partial(plot_cure_rate, fitted), covariates, "plot_cure_rate")
     if fitted.variance.is_likelihood:
         free = [name for name, (low, high) in estimates.limits(fitted).items() if low < high]
-        for name in free[-MAX_PLOTS:]:
-            yield _draw(f"Profile of {name}", partial(plot_profile, fitted, name, LEVEL))
+        yield from _each("Profile of", partial(plot_profile, fitted), free, "plot_profile")
     yield _draw("The solver's proposals", partial(plot_trace, fitted))
+
+
+def _counts(fitted: FittedModel) -> Section:
+    rows = [
+        (label, rows, *(int(total) if total.is_integer() else total for total in totals))
+        for label, rows, *totals in counts_by_group(fitted)
+    ]
+    weights = fitted.info.columns.get("weights")
+    if weights is None and not fitted.info.pieces:
+        table = Table(("group", "rows", "events", "censored"), [(r[0], *r[2:]) for r in rows])
+        return "Rows and events", table
+    title = "Rows, subjects and events" + (f", weighted by {weights}" if weights else "")
+    return title, Table(("group", "rows", "subjects", "events", "censored"), rows)
 
 
 def _checks(fitted: FittedModel) -> Iterator[str]:
@@ -102,15 +133,14 @@ def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
     sample_of(fitted, "the report")
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
-    counts = Table(("group", "rows", "events", "censored"), counts_by_group(fitted))
-    sections["counts"] = ("Rows and events", counts)
+    sections["counts"] = _counts(fitted)
     survival = partial(plot_survival, fitted, None, None, LEVEL)
     return environment.get_template("report.html.j2").render(
         title=sections["overview"][0],
         data=data_line(fitted),
         alerts=len(sections["warnings"][1]) if "warnings" in sections else 0,
         part={key: to_html([section]) for key, section in sections.items()},
-        survival=_draw("Fitted survival over the data", survival, LARGE),
+        survival=_draw(_titled(fitted, "survival"), survival, LARGE),
         forest=_forest(fitted),
         checks=list(_checks(fitted)),
         check_figures=list(_check_figures(fitted)),

@@ -61,13 +61,18 @@ def _overview(fitted: FittedModel) -> list[str]:
             "someone whose covariates keep their values from time 0 on; means are over each "
             "subject's first piece"
         )
+    if info.life_table:
+        lines.append(f"life table: {info.life_table}")
     if fitted.life_table is not None:
         matched = ", ".join(map(str, fitted.life_table_columns))
         lines.append(
             f"matched by {matched}; its hazards are multiplied by {fitted.life_table.smr:g}"
         )
     if info.has_background:
-        lines.append("all survival here is relative survival, and a hazard is the excess hazard")
+        lines.append(
+            "the model is of relative survival and the excess hazard, and so are its cure rates "
+            "and effects; a prediction or a figure says its own scale"
+        )
     for predictor in model.predictors:
         if predictor.span:
             lines.append(f"{predictor.role.label}: {predictor.layout.text} ({predictor.meaning})")
@@ -155,15 +160,19 @@ def _cure_rate_table(rates: list[dict[str, Any]]) -> Table:
 
 
 def _effect_sections(
-    fitted: FittedModel, limits: intervals.Intervals, method: str, intervals_title: str
+    fitted: FittedModel,
+    limits: intervals.Intervals,
+    level: float,
+    method: str,
+    intervals_title: str,
 ) -> dict[str, Section]:
-    found = effects.effects_within(fitted, limits, method)
+    found = effects.effects_within(fitted, limits, level, method)
     if not found:
         return {}
     test = "likelihood-ratio" if method == "profile" else "Wald"
     meanings = {ratio.name: ratio.above_one for _, ratio in effects.ratios(fitted) if ratio}
     lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
-    if any(effect.measure == effects.NO_RATIO for effect in found.values()):
+    if any(effect.measure.startswith(effects.NO_RATIO) for effect in found.values()):
         lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
     headings = ("", " ", "estimate", "lower", "upper", "p")
     table = Table(headings, [(name, *effect[1:]) for name, effect in found.items()])
@@ -173,7 +182,8 @@ def _effect_sections(
     }
     terms = effects.tests_of_terms(fitted, method)
     pvalues = [one.p for one in terms.values()], [one.p for one in found.values()]
-    if not np.array_equal(*pvalues, equal_nan=True):  # or it would only repeat them
+    has_wide_term = any(one.df > 1 for one in terms.values())
+    if has_wide_term or not np.array_equal(*pvalues, equal_nan=True):  # or it only repeats them
         rows = [(name, *one[1:]) for name, one in terms.items()]
         sections["terms"] = (
             f"Whole terms, by {test} tests",
@@ -204,7 +214,7 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
             f"Parameters, with {percent} {kind} intervals",
             _parameter_table(fitted, limits),
         ),
-        **_effect_sections(fitted, limits, method, f"{percent} {kind} intervals"),
+        **_effect_sections(fitted, limits, level, method, f"{percent} {kind} intervals"),
     }
     if model.family.has_cure:
         sections["typical"] = (

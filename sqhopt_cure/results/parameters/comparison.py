@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from ...errors import DataError
 from ...fitting.fitted import FittedModel
-from ...fitting.likelihoods import require_comparable
 from ...model.predictors import CURE, ROLES
+from .same_rows import Named, require_same_outcomes
 
 
-def _check_comparable(named: Mapping[Hashable, FittedModel]) -> None:
+def _check_comparable(named: Named) -> None:
     if not named:
         raise ValueError("there are no fits to compare")
-    first, reference = next(iter(named.items()))
     for name, fitted in named.items():
         if not fitted.variance.weights_are_copies:
-            raise ValueError(f"fit {name!r} has sampling weights (robust=True), so it has no AIC")
-        require_comparable(fitted.model, reference.model)
-        if fitted.evidence.fingerprint != reference.evidence.fingerprint:
-            raise DataError(
-                f"fits {first!r} and {name!r} are of different rows ({reference.n} and "
-                f"{fitted.n}), times, weights or background hazards, so their likelihoods do not "
-                "compare; fit all with one background, and drop incomplete rows first"
+            raise ValueError(
+                f"fit {name!r} has sampling weights (robust=True, or weights that its clusters "
+                "show to be no counts), so it has no AIC"
             )
+    require_same_outcomes(named)
 
 
 def _line(fitted: FittedModel) -> dict[str, Any]:
@@ -43,11 +37,15 @@ def _line(fitted: FittedModel) -> dict[str, Any]:
     }
 
 
-def rank(named: Mapping[Hashable, FittedModel]) -> pd.DataFrame:
-    """By AIC, best first."""
+def rank(named: Named) -> pd.DataFrame:
+    """By AIC, best first. Clustered fits also get the QAIC, which allows for the design effect."""
     _check_comparable(named)
     table = pd.DataFrame([_line(fitted) for fitted in named.values()], index=list(named))
     table = table.sort_values("aic", kind="stable")
     table.insert(table.columns.get_loc("bic"), "delta_aic", table["aic"] - table["aic"].min())
+    if any(fitted.variance.sandwich for fitted in named.values()):
+        effect = max(fitted.variance.design_effect for fitted in named.values())
+        qaic = 2 * table["parameters"] - 2 * table["loglik"] / effect
+        table["delta_qaic"] = qaic - qaic.min()
     unused = [role.name for role in ROLES if role is not CURE and (table[role.name] == "1").all()]
     return table.drop(columns=unused)

@@ -37,6 +37,7 @@ class Term(NamedTuple):
     name: str
     covariates: set[str]
     positions: list[int]  # of its coefficients among the parameters
+    bases: list[Factor]  # its splines and polynomials, whose columns mean nothing one by one
 
 
 def _term_name(first: str, factors: list[Factor], width: int) -> str:
@@ -60,13 +61,15 @@ def terms_of(fitted: FittedModel) -> Iterator[Term]:
     for predictor in fitted.model.predictors:
         begin = predictor.span.start + predictor.layout.has_intercept
         for factors in filter(None, predictor.layout.terms):
-            width = math.prod(_width(fitted, factor) for factor in factors)
+            widths = [_width(fitted, factor) for factor in factors]
+            width = math.prod(widths)
             yield Term(
                 predictor=predictor,
                 factors=frozenset(factor.name for factor in factors),
                 name=_term_name(fitted.model.names[begin], factors, width),
                 covariates={name for factor in factors for name in columns_in(factor.expression)},
                 positions=list(range(begin, begin + width)),
+                bases=[f for f, w in zip(factors, widths, strict=True) if w > 1 and not f.levels],
             )
             begin += width
 
@@ -135,41 +138,76 @@ class TermTest(NamedTuple):
     p: float
 
 
+def _effect(term: Term, ratio: Ratio | None, values: Sequence[float], p: float) -> Effect:
+    """From an estimate and its limits, on the scale of the coefficients."""
+    numbers = np.array(values)
+    if ratio is not None:
+        with np.errstate(over="ignore"):
+            numbers = np.exp(ratio.sign * numbers)
+    estimate, *ends = numbers.tolist()
+    measure = NO_RATIO if ratio is None else ratio.name
+    return Effect(term.predictor.role.part, measure, estimate, min(ends), max(ends), p)
+
+
+def _compared_values(fitted: FittedModel, term: Term) -> tuple[str, float, float] | None:
+    """For a curve in one covariate: that, and its quartiles, or its extremes if they are equal."""
+    if not term.bases or len(term.factors) > 1 or len(term.covariates) > 1:
+        return None
+    (name,) = term.covariates
+    trace = fitted.evidence.traces.get(name)
+    if trace is None or not trace.quartiles:
+        return None
+    low, high = trace.quartiles
+    return (name, low, high) if low < high else (name, trace.values[0], trace.values[-1])
+
+
+def _effect_of_curve(
+    fitted: FittedModel, term: Term, ratio: Ratio | None, level: float, method: str
+) -> Effect | None:
+    """The contrast between two of its values, with the test of the whole term."""
+    if (compared := _compared_values(fitted, term)) is None:
+        return None
+    name, low, high = compared
+    weights = np.zeros(fitted.x.size)
+    weights[term.positions] = np.diff(term.bases[0].columns({name: np.array([low, high])}))[:, 0]
+    values = intervals.of_contrast(fitted, weights, level, method)
+    effect = _effect(term, ratio, values, _test_of(fitted, term, method).p)
+    return effect._replace(measure=f"{effect.measure}, {name} {high:.4g} against {low:.4g}")
+
+
 def effects_within(
-    fitted: FittedModel, limits: intervals.Intervals, method: str
+    fitted: FittedModel, limits: intervals.Intervals, level: float, method: str
 ) -> dict[str, Effect]:
-    """By name. `limits` are the parameters' own, by that method."""
+    """By name. `limits` are the parameters' own, at that level and by that method."""
     params, found = fitted.parameters.to_user(fitted.x), {}
     for term, ratio in ratios(fitted):
+        if curve := _effect_of_curve(fitted, term, ratio, level, method):
+            found[term.name] = curve
+            continue
         for k in term.positions:
-            values, free = np.array([params[k], *limits.ends[k]]), _free(fitted, [k])
-            if ratio is not None:
-                with np.errstate(over="ignore"):
-                    values = np.exp(ratio.sign * values)
-            estimate, *ends = values.tolist()
-            found[fitted.model.names[k]] = Effect(
-                part=term.predictor.role.part,
-                measure=NO_RATIO if ratio is None else ratio.name,
-                estimate=estimate,
-                lower=min(ends),
-                upper=max(ends),
-                p=_pvalue(_statistic(fitted, free, method), len(free)),
-            )
+            free = _free(fitted, [k])
+            p = _pvalue(_statistic(fitted, free, method), len(free))
+            values = [params[k], *limits.ends[k]]
+            found[fitted.model.names[k]] = _effect(term, None if term.bases else ratio, values, p)
     return found
 
 
+def _test_of(
+    fitted: FittedModel, term: Term, method: str, every: Sequence[Term] | None = None
+) -> TermTest:
+    """Without the interactions that contain it, whatever the coding."""
+    others = terms_of(fitted) if every is None else every
+    above = [t for t in others if t.predictor is term.predictor and t.factors > term.factors]
+    containing = _free(fitted, [k for one in above for k in one.positions])
+    own = _free(fitted, term.positions)
+    statistic = _statistic(fitted, own | containing, method)
+    statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
+    return TermTest(term.predictor.role.part, len(own), statistic, _pvalue(statistic, len(own)))
+
+
 def tests_of_terms(fitted: FittedModel, method: str) -> dict[str, TermTest]:
-    """Each term is tested without the interactions that contain it, whatever the coding."""
-    every, tests = list(terms_of(fitted)), {}
-    for term in every:
-        above = [t for t in every if t.predictor is term.predictor and t.factors > term.factors]
-        containing = _free(fitted, [k for one in above for k in one.positions])
-        own = _free(fitted, term.positions)
-        statistic = _statistic(fitted, own | containing, method)
-        statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
-        pvalue = _pvalue(statistic, len(own))
-        tests[term.name] = TermTest(term.predictor.role.part, len(own), statistic, pvalue)
-    return tests
+    every = list(terms_of(fitted))
+    return {term.name: _test_of(fitted, term, method, every) for term in every}
 
 
 def _as_table(rows: Mapping[str, Any], columns: Sequence[str], method: str) -> pd.DataFrame:
@@ -183,7 +221,7 @@ def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFra
     method = intervals.chosen_method(fitted, method)
     positions = [k for term in terms_of(fitted) for k in term.positions]
     limits = intervals.intervals_of(fitted, level, method, positions)
-    return _as_table(effects_within(fitted, limits, method), Effect._fields, method)
+    return _as_table(effects_within(fitted, limits, level, method), Effect._fields, method)
 
 
 @sqhopt.progress.task("tests of terms")

@@ -92,6 +92,25 @@ def _wald_limits(fitted: FittedModel, z: float) -> np.ndarray:
         return np.exp(limits, out=limits, where=fitted.parameters.logged[:, None])
 
 
+def of_contrast(
+    fitted: FittedModel, weights: np.ndarray, level: float, method: str
+) -> tuple[float, float, float]:
+    """A weighted sum of coefficients, and its limits."""
+    used = np.flatnonzero(weights)
+    estimate = float(weights[used] @ fitted.parameters.to_linked(fitted.x)[used])
+    if set(used) <= fitted.parameters.fixed.keys():
+        return estimate, estimate, estimate
+    if method == "wald":
+        variance = weights[used] @ fitted.linked_covariance[np.ix_(used, used)] @ weights[used]
+        half = normal_quantile(level) * np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
+        return estimate, estimate - half, estimate + half
+    matrix, offsets = fitted.parameters.affine_form
+    quantity, offset = sqhopt.Quantity.linear(weights @ matrix), weights[used] @ offsets[used]
+    profiled = solution_of(fitted, "a profile").estimate
+    lower, upper = (profiled.profile_limit(quantity, side, level).value for side in SIDES)
+    return estimate, offset + lower, offset + upper
+
+
 def chosen_method(fitted: FittedModel, method: str | None) -> str:
     """By default, profile intervals wherever they are within reach."""
     if method == "profile":

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from ...data.columns import Columns
+from ...data.columns import Columns, take_rows
+from ...data.covariates import Covariate
 from ...data.subsample import stride
-from ...errors import DataError
 from ...fitting.fitted import FittedModel
-from ...fitting.likelihoods import require_comparable
 from ...model import parts
 from ...model.predictors import Predictor
 from ..training import has_rows, sample_of
+from .same_rows import in_same_order, require_same_data, require_same_outcomes
 
+PROBE_ROWS = 4000  # several for each of the most columns that a formula may have
 SPANNED = 1e-6  # of a column's spread: a residual this small is rounding
 
 
@@ -66,17 +68,50 @@ def _fixed_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
             yield f"the larger fit fixes {name} at {value:g}, and the other does not"
 
 
-def _columns_on_same_rows(small: FittedModel, large: FittedModel, name: str) -> Columns | None:
-    """A predictor's columns in the small fit, for the large fit's rows; None if not to be had."""
-    theirs, layout = sample_of(large, "a test"), small.model.layouts[name]
-    if layout.variables.keys() <= theirs.covariates.keys():
-        try:
-            return layout.build(theirs.covariates, len(theirs))
-        except DataError:  # the same name, for other values
-            return None
-    if has_rows(small) and np.array_equal(sample_of(small, "a test").time, theirs.time):
-        return sample_of(small, "a test").columns[name]
-    return None
+def _probe_values(name: str, fits: list[FittedModel], rng: np.random.Generator) -> Covariate:
+    """Values that a covariate can take in these fits, which have it."""
+    layouts = [layout for fitted in fits for layout in fitted.model.layouts.values()]
+    if levels := fits[0].model.levels[name]:
+        return pd.Categorical.from_codes(rng.integers(len(levels), size=PROBE_ROWS), levels)
+    for factor in (factor for layout in layouts for term in layout.terms for factor in term):
+        if factor.levels and factor.expression.get("column") == name:
+            return rng.choice(factor.levels, PROBE_ROWS)
+    trace = next((one.evidence.traces[name] for one in fits if name in one.evidence.traces), None)
+    if trace is None:  # the file holds only typical values
+        typical = fits[0].evidence.typical[0][name]
+        return typical * rng.uniform(0.5, 1.5, PROBE_ROWS) if typical else rng.random(PROBE_ROWS)
+    if not trace.is_range:
+        return rng.choice(trace.values, PROBE_ROWS)
+    low, high = trace.values
+    if isinstance(low, int):
+        return rng.integers(low, high, PROBE_ROWS, endpoint=True)
+    return rng.uniform(low, high, PROBE_ROWS)
+
+
+def _probe_rows(small: FittedModel, large: FittedModel) -> dict[str, Covariate]:
+    """In place of the rows: every covariate over its range, each independently of the others."""
+    rng, fits = np.random.default_rng(0), (large, small)
+    names = dict.fromkeys([*large.model.variables, *small.model.variables])
+    return {
+        name: _probe_values(name, [one for one in fits if name in one.model.variables], rng)
+        for name in names
+    }
+
+
+def _common_columns(small: FittedModel, large: FittedModel, name: str) -> tuple[Columns, Columns]:
+    """A predictor's columns in each fit, for the same rows."""
+    if in_same_order([small, large]):
+        return sample_of(small, "a test").columns[name], sample_of(large, "a test").columns[name]
+    require_same_data({"restricted": small, "full": large})
+    layouts = small.model.layouts[name], large.model.layouts[name]
+    needed = layouts[0].variables.keys() | layouts[1].variables.keys()
+    if has_rows(large) and needed <= (sample := sample_of(large, "a test")).covariates.keys():
+        rows, count = sample.covariates, len(sample)
+    else:
+        rows, count = _probe_rows(small, large), PROBE_ROWS
+    ours, theirs = (layout.build(rows, count) for layout in layouts)
+    defined = np.isfinite(np.column_stack([*ours, *theirs])).all(axis=1)
+    return take_rows(ours, defined), take_rows(theirs, defined)
 
 
 def _is_spanned(column: np.ndarray, basis: Columns) -> bool:
@@ -88,27 +123,18 @@ def _is_spanned(column: np.ndarray, basis: Columns) -> bool:
 
 
 def _term_faults(small: FittedModel, large: FittedModel, ours: Predictor) -> Iterator[str]:
-    theirs = large.model.predictor(ours.role)
-    columns = None
-    if ours.span and has_rows(large):
-        columns = _columns_on_same_rows(small, large, ours.name)
-    for j, (k, name) in enumerate(zip(ours.span, ours.layout.names, strict=True)):
-        if small.parameters.fixed.get(k) == 0:
-            continue
-        if columns is not None:
-            basis = list(sample_of(large, "a test").columns[ours.name])
-            if not ours.role.acts_on_cure:  # the baseline is its intercept
-                basis.append(np.ones(columns[j].size))
-            contained = bool(basis) and _is_spanned(columns[j], basis)
-        else:  # without the rows, only names can be compared
-            same_covariates = ours.layout.variables.keys() <= theirs.layout.variables.keys()
-            contained = name in theirs.layout.names or same_covariates
-        if not contained:
+    if not ours.span:
+        return
+    columns, basis = _common_columns(small, large, ours.name)
+    if not ours.role.acts_on_cure:  # the baseline is its intercept
+        basis = [*basis, np.ones(columns[0].size)]
+    for k, column in zip(ours.span, columns, strict=True):
+        if small.parameters.fixed.get(k) != 0 and not (basis and _is_spanned(column, basis)):
             yield f"the larger fit has nothing that stands for {small.model.names[k]!r}"
 
 
 def require_nested(small: FittedModel, large: FittedModel) -> None:
-    require_comparable(small.model, large.model)
+    require_same_outcomes({"restricted": small, "full": large})
     faults = [
         *_family_faults(small, large),
         *_baseline_faults(small, large),

@@ -10,6 +10,7 @@ import pandas as pd
 import sqhopt
 
 from ...fitting.fitted import FittedModel
+from ...notices import warn
 from . import averages, predictions
 from .estimands import Estimands
 from .predicting import Whom
@@ -24,18 +25,23 @@ class Posed(NamedTuple):
     complete: np.ndarray
 
 
-def _of_groups(fitted: FittedModel, request: Request, whom: Whom) -> Estimands:
+def _of_groups(fitted: FittedModel, request: Request, whom: Whom) -> tuple[Estimands, str]:
+    """With a description of the rows that they are averaged over."""
     question = question_for(fitted, request)
     people = question.quantity.reads_people
-    first, *other = (averages.group_for(fitted, one, whom.table, people) for one in whom.settings)
+    rows = None if whom.table is None else averages.counted(fitted, whom.table)
+    if rows is not None and rows.left_out:
+        warn(f"as in the fit, the average is of {rows.description}")
+    averaged = averages.fitted_rows(fitted) if rows is None else rows.description
+    first, *other = (averages.group_for(fitted, one, rows, people) for one in whom.settings)
     if not other:
-        return Estimands.of(question, first)
-    return averages.compared(question, (first, other[0]), whom.kind)
+        return Estimands.of(question, first), averaged
+    return averages.compared(question, (first, other[0]), whom.kind), averaged
 
 
 def pose(fitted: FittedModel, request: Request, whom: Whom) -> Posed:
     if whom.settings:
-        estimands = _of_groups(fitted, request, whom)
+        estimands, _ = _of_groups(fitted, request, whom)
         labels = pd.DataFrame(estimands.question.labels(), index=range(len(estimands)))
         return Posed(estimands, labels, np.ones(len(estimands), dtype=bool))
     question = question_for(fitted, request)
@@ -52,7 +58,10 @@ def answer(
     fitted: FittedModel, request: Request, whom: Whom, level: float | None, method: str
 ) -> pd.DataFrame:
     if whom.settings:
-        return averages.table_of(fitted, _of_groups(fitted, request, whom), level, method)
+        estimands, averaged = _of_groups(fitted, request, whom)
+        table = averages.table_of(fitted, estimands, level, method)
+        table.attrs["averaged"] = averaged
+        return table
     question = question_for(fitted, request)
     rows = predictions.rows_for(fitted, whom.table, question.quantity.reads_people)
     return predictions.predict(fitted, question, rows, level, method)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import new_rows
+from ...data.counting import Counted, count_rows, describe
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
 from ...model.curves import Curves
@@ -49,18 +50,28 @@ def fitted_group(fitted: FittedModel, people: bool = False) -> Group:
     return Group.of(Curves.of_sample(fitted.parameters, sample, people), sample.weights)
 
 
+def counted(fitted: FittedModel, table: Table) -> Counted:
+    return count_rows(table, fitted.info, fitted.model.levels, fitted.life_table, fitted.n)
+
+
+def fitted_rows(fitted: FittedModel) -> str:
+    """Who an average without newdata is of."""
+    rules = ["each subject's first piece of follow-up"] if fitted.info.pieces else []
+    return describe(fitted.n, "of the fit", rules, fitted.info.columns.get("weights"))
+
+
 def group_for(
-    fitted: FittedModel, setting: Mapping[str, Any], table: Table | None, people: bool = False
+    fitted: FittedModel, setting: Mapping[str, Any], rows: Counted | None, people: bool = False
 ) -> Group:
-    """The table's rows, or else the fitted ones, with `setting` imposed on each.
+    """These rows, or else the fitted ones, with `setting` imposed on each.
 
     With `people`, they are matched to the fit's life table.
     """
     _check_setting(fitted, setting)
     life_table, weights = fitted.life_table if people else None, None
     needed = {*fitted.model.variables, *(fitted.life_table_columns if people else ())}
-    if table is not None:
-        imposed = table.with_values(setting)
+    if rows is not None:
+        imposed, weights = rows.table.with_values(setting), rows.weights
     elif needed <= set(setting):
         imposed = Table(pd.DataFrame(dict(setting), index=[0]))
     elif not setting:
@@ -72,8 +83,8 @@ def group_for(
         weights = sample.weights
     # Leaving a row out would change the group.
     imposed = new_rows.as_when_fitted(imposed, fitted.info)
-    rows = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
-    return Group.of(curves_for(fitted, rows), weights)
+    read = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
+    return Group.of(curves_for(fitted, read), weights)
 
 
 def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estimands:

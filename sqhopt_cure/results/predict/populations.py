@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...model.curves import Curves, Term, event_after
+from ...model.curves import Curves, Term
 from ...model.quadrature import rough_rule
 from ...model.targets import Sum
 from ...model.time_axis import TimeAxis
@@ -132,13 +132,6 @@ class Group(NamedTuple):
             return 0.0
         return _log_mean(self.curves.log_of(x, term), self.weights)
 
-    def log_shares_to_come(self, x: np.ndarray, times: list[float]) -> list[float]:
-        """Of the subjects whose event is still to come at each time, in one pass."""
-        curves = self.curves
-        repeated = Curves(curves.parameters, np.concatenate([curves.design] * len(times), axis=1))
-        each = repeated.log_of(x, event_after(np.repeat(times, len(curves))))
-        return [_log_mean(line, self.weights) for line in each.reshape(len(times), -1)]
-
     def _log_ratio(self, question: Question, x: np.ndarray, time: float) -> float:
         above, below = question.quantity.ratio(time, question.uncured)
         return self.log_mean(x, above) - self.log_mean(x, below)
@@ -189,7 +182,7 @@ class Group(NamedTuple):
 
     def _has_no_cure(self, question: Question) -> bool:
         """So that the time to cure never comes."""
-        return not (question.quantity.reads_people or self.curves.parameters.model.family.has_cure)
+        return not (question.quantity.reads_people or self.curves.parameters.model.may_level_off)
 
     def _log_weighed(self, question: Question, x: np.ndarray, time: float) -> float:
         assert question.quantity.measure is not None

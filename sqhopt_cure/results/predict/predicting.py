@@ -403,6 +403,8 @@ class Predicting:
         """A prediction for the fitted rows as a group, or for `newdata`'s.
 
         Survival is averaged over the rows, and a quantile or a hazard is that of the mean curve.
+        Rows of `newdata` count as in the fit, if it has the columns of ``weights``, ``where``,
+        ``subject`` or pieces of follow-up. The table's ``attrs["averaged"]`` says who was averaged.
 
         Parameters
         ----------

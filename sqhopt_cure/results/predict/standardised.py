@@ -30,9 +30,7 @@ def grouping_covariates(sample: Sample, names: list[str]) -> dict[str, Groups]:
 
 def levels_of(fitted: FittedModel, name: str, table: Table | None) -> list[Any]:
     """Those of a covariate that forms groups: the fit's own, or else those in the rows."""
-    variables = {
-        k: v for layout in fitted.model.layouts.values() for k, v in layout.variables.items()
-    }
+    variables = fitted.model.levels
     if name not in variables:
         known = ", ".join(variables) or "none"
         raise ValueError(f"by must be a covariate of the fit, not {name!r}; they are: {known}")
@@ -46,18 +44,19 @@ def levels_of(fitted: FittedModel, name: str, table: Table | None) -> list[Any]:
     return groups.levels
 
 
-def counts_by_group(fitted: FittedModel) -> list[tuple[str, int, int, int]]:
-    """Each group's rows, events and censored rows, whatever their weights.
+def counts_by_group(fitted: FittedModel) -> list[tuple[str, int, float, float, float]]:
+    """Each group's rows; and its subjects, events and censored subjects, as the fit weighs them.
 
-    A piece of follow-up that goes on is not censored.
+    A subject is counted at the first piece of follow-up, and its outcome at the last.
     """
     sample = sample_of(fitted, "a table of counts")
     masks = {"all": np.ones(len(sample), dtype=bool)}
     for name, groups in grouping_covariates(sample, fitted.model.variables).items():
         masks |= {f"{name} = {level}": groups.codes == k for k, level in enumerate(groups.levels)}
-    leaves = ~sample.observed & ~sample.goes_on
+    kinds = [~sample.is_later_piece, sample.observed, sample.is_lost]
+    subjects, events, censored = sample.row_weights * np.array(kinds)
     return [
-        (label, int(mask.sum()), int(sample.observed[mask].sum()), int(leaves[mask].sum()))
+        (label, int(mask.sum()), subjects @ mask, events @ mask, censored @ mask)
         for label, mask in masks.items()
     ]
 

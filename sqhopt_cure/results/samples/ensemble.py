@@ -17,12 +17,14 @@ from ..fit import Fit, fitted_model
 from ..output.plots.candidates import plot_candidates
 from ..parameters import comparison
 from ..parameters.intervals import normal_quantile
+from ..parameters.same_rows import in_same_order, require_same_data
 from ..predict.answers import answer, pose
 from ..predict.predicting import Predicting, Whom
 from ..predict.predictions import spread
 from ..predict.quantities import PROBABILITY, QUANTITIES
 from ..predict.request import Request
 from ..predict.roots import LOG_TIME_RANGE, first_reaching
+from ..training import has_rows
 from .draws import MixedDraws, Part, check_count, draws
 
 NEGLIGIBLE = 1e-6  # a weight that moves no prediction
@@ -72,7 +74,9 @@ class Ensemble(Predicting):
     """
 
     def __init__(self, named: Mapping[Hashable, FittedModel]) -> None:
-        delta = comparison.rank(named)["delta_aic"][list(named)]
+        ranking = comparison.rank(named)
+        require_same_data(named)
+        delta = ranking.get("delta_qaic", ranking["delta_aic"])[list(named)]
         for name, fitted in named.items():
             if not fitted.peak.status.at_supremum:
                 raise ValueError(
@@ -85,8 +89,19 @@ class Ensemble(Predicting):
         table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
         return table.assign(weight=self.weights).to_string()
 
+    @functools.cached_property
+    def _mixes_rows(self) -> bool:
+        """Whether a prediction for each fitted row would be of other subjects in each fit."""
+        fits = self._named.values()
+        differ = any(one.model.variables or one.life_table for one in fits)
+        return differ and all(map(has_rows, fits)) and not in_same_order(fits)
+
     def _whom_for(self, fitted: FittedModel, whom: Whom) -> Whom:
         """Without the settings of covariates that only other fits have."""
+        if whom.table is None and not whom.settings and self._mixes_rows:
+            raise ValueError(
+                "the fits have their rows in different orders, so give the rows as newdata"
+            )
         variables = {name for one in self._named.values() for name in one.model.variables}
         unused = variables - set(fitted.model.variables) - set(fitted.life_table_columns)
         settings = [{k: v for k, v in one.items() if k not in unused} for one in whom.settings]
@@ -105,6 +120,11 @@ class Ensemble(Predicting):
         ]
         if len({len(table) for table in tables}) > 1:
             raise ValueError("some of the fits have no covariates, so give the rows as newdata")
+        if whom.table is not None and len({one.attrs.get("averaged") for one in tables}) > 1:
+            raise ValueError(
+                "the fits would count different rows of newdata; fit all with the same where, "
+                "subject and weights"
+            )
         table = tables[0].drop(columns="verified", errors="ignore")
         if request.name in CURVES:
             table["estimate"] = _times_of_mean_curve(members, weights, request)
@@ -226,6 +246,7 @@ def ensemble(fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame) -> Ens
     Parameters
     ----------
     fits : a list or a dict of fits, or the table that `select` returns
+        They must be of one table, in one unit. Clustered fits are weighted by the QAIC.
 
     Examples
     --------
@@ -234,6 +255,6 @@ def ensemble(fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame) -> Ens
     >>> float(ensemble(ranking).weights.sum().round(9))
     1.0
     """
-    chosen: Any = fits["fit"] if isinstance(fits, pd.DataFrame) else fits
+    chosen: Any = fits["fit"].dropna() if isinstance(fits, pd.DataFrame) else fits
     named = chosen.items() if hasattr(chosen, "items") else enumerate(chosen)
     return Ensemble({name: fitted_model(fit) for name, fit in named})

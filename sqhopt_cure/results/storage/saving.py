@@ -16,10 +16,11 @@ from ...data.formulas import terms
 from ...data.formulas.terms import Factor
 from ...data.info import DataInfo
 from ...data.layout import Layout
+from ...data.traces import Trace
 from ...errors import DataError
 from ...fitting.fitted import FittedModel, Recorded
 from ...fitting.likelihoods.interface import Task
-from ...fitting.variance import variance_for
+from ...fitting.variance import INFORMATION, Variance, sandwich
 from ...io.writing import plain, to_json
 from ...model import parts
 from ...model.baseline import Baseline, resolve
@@ -37,8 +38,8 @@ from ..training import can_profile, has_rows, sample_of
 from . import integrity, saved_parts
 from .saved_parts import numbers
 
-# A fit gets the later format only if it has something that the first cannot hold.
-FIRST_FORMAT, FORMAT = 1, 2
+# A fit gets the earliest format that can hold it. Only a defective baseline needs the third.
+FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
@@ -98,7 +99,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         predictors = predictors[:FIRST_ROLES]
     return {
         "kind": _KIND,
-        "format": FIRST_FORMAT if is_first else FORMAT,
+        "format": FIRST_FORMAT if is_first else FORMAT if model.defective else SECOND_FORMAT,
         "written_by": sqhopt.__version__,
         "model": model.family.name,
         "baseline": model.distribution.name,
@@ -107,11 +108,13 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "method": fitted.method,
         "robust": fitted.variance.sandwich,
         "sampling_weights": not fitted.variance.weights_are_copies,
+        "design_effect": fitted.variance.design_effect,
         "n": fitted.n,
         "n_events": fitted.n_events,
         "loglik": peak.fun,
         "warnings": fit_warnings,
         "fingerprint": fitted.evidence.fingerprint,
+        "covariates": {name: one._asdict() for name, one in fitted.evidence.traces.items()},
         "params": estimates.params(fitted),  # for readers; the solver's below are what is loaded
         "fixed": {model.names[k]: value for k, value in fitted.parameters.fixed.items()},
         "size": fitted.size,
@@ -162,6 +165,8 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
         role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
     }
     model = specify(record["model"], distribution, knots, layouts)
+    if record["format"] <= SECOND_FORMAT:
+        model = attrs.evolve(model, defective=False)
     if model.names != list(record["params"]):
         raise ValueError(f"its parameters are not {model.names}")
     return model
@@ -203,6 +208,13 @@ def _read_uncertainty(
     return sqhopt.Uncertainty(x, box, root, flat)
 
 
+def _read_variance(record: dict[str, Any]) -> Variance:
+    if not record["robust"]:
+        return INFORMATION
+    are_copies = not record.get("sampling_weights", True)
+    return sandwich(are_copies, _positive(record.get("design_effect", 1.0)))
+
+
 def _check_agreement(fitted: FittedModel, record: dict[str, Any]) -> None:
     stated = list(record["params"].values())
     if None not in stated:  # which stands for one that overflowed
@@ -229,9 +241,7 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
         parameters=parameters,
         peak=peak,
         method=str(record["method"]),
-        variance=variance_for(
-            record.get("sampling_weights", record["robust"]), bool(record["robust"])
-        ),
+        variance=_read_variance(record),
         n=_count(record["n"]),
         n_events=_count(record["n_events"]),
         size=_positive(record["size"]),
@@ -240,6 +250,7 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
             uncertainty=uncertainty,
             typical=list(record["typical"]),
             fingerprint=str(record["fingerprint"]),
+            traces={name: Trace(**one) for name, one in record.get("covariates", {}).items()},
             delta_holds=bool(holds),
             spread=saved_parts.read_spread(record.get("draws"), uncertainty, bool(holds)),
         ),

@@ -96,3 +96,45 @@ def test_numbers_at_risk_of_another_arm_are_doubted():
 def test_what_is_no_survival_curve_is_refused(points, at_risk, message):
     with pytest.raises(sc.DataError, match=message):
         sc.from_kaplan_meier(points, at_risk)
+
+
+def rebuilt_from(rows, times, heights, ticks):
+    at_risk = {"time": ticks, "n": [(rows["time"] >= tick).sum() for tick in ticks]}
+    return sc.from_kaplan_meier(np.column_stack([times, heights]), at_risk)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("ticks", [range(0, 73, 12), range(0, 49, 12)])
+def test_one_late_death_on_a_plateau_stays_one(seed, ticks):
+    rng = np.random.default_rng(seed)
+    time = np.where(rng.random(200) < 0.4, np.inf, 8 * rng.weibull(1.3, 200))
+    limit = rng.uniform(24, 72, 200)
+    late = np.argsort(np.where(np.isinf(time), -limit, 0))[3 + 2 * seed]
+    time[late] = limit[late]
+    rows = pd.DataFrame({"time": np.minimum(time, limit), "event": 1 * (time <= limit)})
+    times = np.array([0, *np.sort(time[time <= limit]), rows["time"].max()])
+    rebuilt = rebuilt_from(rows, times, curve_of(rows).evaluate(times), ticks)
+    assert rebuilt.query("event == 1 and time > 36")["time"].tolist() == sorted(
+        rows.query("event == 1 and time > 36")["time"]
+    )
+
+
+@pytest.mark.parametrize("slip", [-0.05, 0.05])
+def test_a_step_that_is_clicked_beside_a_number_at_risk_stays_there(slip):
+    rng = np.random.default_rng(0)
+    time = np.where(rng.random(200) < 0.3, np.inf, 2 * np.ceil(rng.exponential(3, 200)))
+    limit = rng.uniform(7, 40, 200)
+    rows = pd.DataFrame({"time": np.minimum(time, limit), "event": 1 * (time <= limit)})
+    times = np.array([0, *np.unique(time[time <= limit]), rows["time"].max()])
+    heights, clicked = curve_of(rows).evaluate(times), np.maximum(times + slip, 0)
+    corners = np.repeat(clicked, 2)[1:], np.repeat(heights, 2)[:-1]
+    rebuilt, treads = rebuilt_from(rows, *corners, range(0, 37, 6)), np.arange(1.0, 30, 2)
+    expected = curve_of(rows).evaluate(treads)
+    assert curve_of(rebuilt).evaluate(treads) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("top", [0.036, 3.6])
+def test_a_cumulative_incidence_that_stays_low_is_refused_as_rising(top):
+    points = np.column_stack([np.linspace(0, 60, 40), np.linspace(0, top, 40)])
+    with pytest.raises(sc.DataError, match="rises"):
+        sc.from_kaplan_meier(points, {"time": [0, 30], "n": [3000, 2500]})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,33 @@ from ....model.specification import Model
 from ....model.steps import TIED
 
 MANY_TIED = 0.1  # of those who are censored at or after the last event
-# Of Breslow's survival at the last event, over what the same events would give without ties.
+# Of Breslow's survival, over what the same events would give without ties.
 TIE_BIAS = 0.01
+# Early events among fewer than so many at risk may take no more than this share off survival.
+TINY_RISK_SET, TINY_SETS_SHARE = 10, 0.1
+
+
+class EventTimes(NamedTuple):
+    """The distinct ones, with the weight of the events at each, of one of them, and at risk."""
+
+    times: np.ndarray
+    deaths: np.ndarray
+    each: np.ndarray
+    risk: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample) -> EventTimes:
+        """Copies of one row count as tied too."""
+        weights = sample.row_weights
+        events = sample.observed & (weights > 0)
+        times, position = np.unique(sample.time[events], return_inverse=True)
+        deaths = np.bincount(position, weights[events])
+        each = deaths / np.bincount(position) if np.any(weights % 1) else np.ones(times.size)
+        return cls(times, deaths, each, np.maximum(at_risk(sample, times), deaths))
 
 
 def _censored_at_last_event(sample: Sample, last: float) -> Iterator[str]:
-    weights = sample.row_weights * (~sample.observed & ~sample.goes_on)
+    weights = sample.row_weights * sample.is_lost
     tied = np.abs(sample.time - last) <= TIED * last
     if weights @ tied > MANY_TIED * (weights @ (tied | (sample.time > last))):
         yield (
@@ -27,22 +49,45 @@ def _censored_at_last_event(sample: Sample, last: float) -> Iterator[str]:
         )
 
 
-def _heavy_ties(sample: Sample) -> Iterator[str]:
-    """Copies of one row count as tied too."""
-    weights = sample.row_weights
-    events = sample.observed & (weights > 0)
-    times, position = np.unique(sample.time[events], return_inverse=True)
-    deaths, risk = np.bincount(position, weights[events]), at_risk(sample, times)
-    each = deaths / np.bincount(position)
-    if sample.weights is None or not np.any(sample.weights % 1):
-        each = np.ones(times.size)
-    breslow = np.exp(-np.sum(deaths / risk))
-    untied = np.prod((risk - deaths + each / 2) / (risk + each / 2))
-    if breslow - untied > TIE_BIAS:
+def _tie_bias(deaths: np.ndarray, each: np.ndarray, risk: np.ndarray) -> np.ndarray:
+    """Breslow's survival after each time, less that of the same events one after another."""
+    breslow = np.exp(-deaths / risk)
+    untied = np.where(deaths > each, (risk - deaths + each / 2) / (risk + each / 2), breslow)
+    return np.cumprod(breslow) - np.cumprod(untied)
+
+
+def _heavy_ties(events: EventTimes, is_mixture: bool) -> Iterator[str]:
+    """The mixture has Breslow's form among the uncured, and the other families among all."""
+    _, deaths, each, risk = events
+    if is_mixture:
+        survival = np.cumprod(1 - deaths / risk)
+        cure, before = survival[-1], np.append(1.0, survival[:-1])
+        uncured = np.maximum(risk * (1 - cure / np.maximum(before, 1e-300)), deaths)
+        bias = (1 - cure) * _tie_bias(deaths, each, uncured)[:-1].max(initial=0.0)
+        what = "survival before the last event up to"
+    else:
+        bias, what = _tie_bias(deaths, each, risk)[-1], "cure rates about"
+    if bias > TIE_BIAS:
         yield (
-            "many events are tied, which makes a Cox baseline's cure rates about "
-            f"{breslow - untied:.2f} too high, and its effects too small; give the tied times as "
-            "intervals with time2, and use baseline='spline'"
+            f"many events are tied, which makes a Cox baseline's {what} {bias:.2f} too high, and "
+            "its effects too small; give the tied times as intervals with time2, and use "
+            "baseline='spline'"
+        )
+
+
+def _tiny_risk_sets(events: EventTimes) -> Iterator[str]:
+    """Those that come before most rows have entered."""
+    times, deaths, each, risk = events
+    later = np.maximum.accumulate(risk[::-1])[::-1]
+    tiny = np.flatnonzero((risk < TINY_RISK_SET * each) & (later > 2 * risk))
+    share = -np.expm1(-np.sum(deaths[tiny] / risk[tiny]))
+    if share > TINY_SETS_SHARE:
+        k = tiny[np.argmax(deaths[tiny] / risk[tiny])]
+        yield (
+            f"the risk set is tiny at the event at {times[k]:g}: only {risk[k]:.3g} at risk, as "
+            f"most rows enter later. Such events take about {share:.0%} off a Cox baseline's "
+            "survival and cure rates; use a parametric baseline, or count from a later time: "
+            f"leave out the rows that end by {times[tiny[-1]]:g}, and raise earlier entries to it"
         )
 
 
@@ -63,8 +108,9 @@ def _gap_at_risk(sample: Sample, last: float) -> Iterator[str]:
 
 def poorly_fitted(sample: Sample, model: Model, last: float) -> Iterator[str]:
     """`last` is the time of the last event."""
+    events = EventTimes.of(sample)
     if model.family.is_mixture:
         yield from _censored_at_last_event(sample, last)
-    else:
-        yield from _heavy_ties(sample)
+    yield from _heavy_ties(events, model.family.is_mixture)
+    yield from _tiny_risk_sets(events)
     yield from _gap_at_risk(sample, last)

@@ -10,6 +10,7 @@ import numpy as np
 
 import sqhopt
 
+from ....data.kinds import INTERVAL
 from ....data.sample import Sample
 from ....errors import DataError
 from ....model import parts
@@ -70,14 +71,15 @@ _WORDING = Wording(
         "there, so cure rates and survival are of those who were event-free until then"
     ),
     no_plateau=(
-        "no plateau: a parametric baseline leaves {waiting:.0%} of the uncured event-free at the "
-        "end of follow-up, where the Cox baseline assumes that none outlive the last event; so "
-        "the cure rate is only the survival then, and may be far too high"
+        "no plateau: a parametric baseline leaves {waiting:.0%} of the uncured{whose} event-free "
+        "at the end of follow-up ({end:.3g}, after which few are at risk), where the Cox baseline "
+        "assumes that none outlive the last event; so the cure rate is only the survival then, "
+        "and may be far too high"
     ),
     waiting=(
         "The Cox baseline assumes that no uncured outlive the last event, so this verdict comes "
-        "from parametric ones. Those leave {waiting:.1%} of the uncured event-free when follow-up "
-        "ends. In this fit,"
+        "from parametric ones. Those leave {waiting:.1%} of the uncured{whose} event-free when "
+        "follow-up ends (at {end:.3g}, after which few are at risk). In this fit,"
     ),
     waiting_unknown="The Cox baseline assumes that no uncured outlive the last event. In this fit,",
     unjudged="Follow-up cannot be judged, since a Cox baseline has no tail to judge it by.",
@@ -98,6 +100,7 @@ class Cox(Likelihood):
     trades_effects = False  # since it has no tail to bend
     bounds_groups_of_events = True  # by the order of their events among the others'
     rough_early_limits = True  # which rest on an event or two
+    reads_only_order = True
 
     def objective(self, problem: Posed) -> Functions:
         args = (problem.kernel, _ladder(problem).risk_sets())
@@ -163,6 +166,20 @@ class Cox(Likelihood):
     def tail_baseline(self, model: Model) -> Distribution:
         return parts.stand_in()
 
+    def for_tail_baseline(self, sample: Sample) -> Sample:
+        """A density has no room for events at time 0: they happened by the next time seen."""
+        at_zero = sample.time == sample.time_zero
+        if not at_zero.any():
+            return sample
+        following = sample.time[~at_zero].min(initial=sample.last_time)
+        is_interval = at_zero & sample.observed
+        return attrs.evolve(
+            sample,
+            time=np.where(is_interval, 0.0, sample.time),
+            upper=np.where(is_interval, following, np.where(sample.observed, sample.time, np.inf)),
+            kind=np.where(is_interval, INTERVAL, sample.kind),
+        )
+
     def notices(self, sample: Sample, parameters: Parameters) -> Iterator[str]:
         return poorly_fitted(sample, parameters.model, parameters.axis.end)
 
@@ -189,8 +206,8 @@ class Cox(Likelihood):
         remedy = "use baseline='spline', which assumes little shape too"
         if not sample.right_censored:
             raise DataError(
-                "the cox baseline needs exact event times, and some are intervals (from time2 or "
-                f"zero_time); {remedy}"
+                "the cox baseline needs exact event times, and some are intervals (from time2); "
+                f"{remedy}"
             )
         if sample.background is not None:
             raise DataError(

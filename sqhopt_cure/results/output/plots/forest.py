@@ -17,11 +17,13 @@ FEW_DECADES = 2.5  # up to so many, the ticks are at 1, 2 and 5
 
 
 def _as_ratios(table: pd.DataFrame) -> pd.DataFrame:
-    table, plain = table.copy(), table["measure"] == effects.NO_RATIO
+    table, plain = table.copy(), table["measure"].str.startswith(effects.NO_RATIO)
     numbers = ["estimate", "lower", "upper"]
     with np.errstate(over="ignore"):
         table.loc[plain, numbers] = np.exp(table.loc[plain, numbers])
-    table.loc[plain, "measure"] = f"exp({effects.NO_RATIO})"
+    table["measure"] = table["measure"].str.replace(
+        f"^{effects.NO_RATIO}", f"exp({effects.NO_RATIO})", regex=True
+    )
     return table
 
 
@@ -62,16 +64,16 @@ def _draw_row(ax: Any, line: int, row: Any, low: float, high: float) -> None:
 
 
 def plot_effects(fitted: FittedModel, level: float, method: str | None, ax: Any) -> Any:
-    table = _as_ratios(effects.effects(fitted, level, method))
+    table = effects.effects(fitted, level, method)
     if table.empty:
         raise ValueError("the model has no covariates, so there are no effects to plot")
-    ax = axes_or_new(ax)
+    table, ax = _as_ratios(table), axes_or_new(ax)
     low, high = _set_ratio_axis(ax, table[["estimate", "lower", "upper"]].to_numpy())
     labels: list[str] = []
     headings = []
     for measure, rows in table.groupby("measure", sort=False):
         headings.append(len(labels))
-        labels.append(str(measure))
+        labels.append(as_text(str(measure)))
         for row in rows.itertuples():
             _draw_row(ax, len(labels), row, low, high)
             labels.append(as_text(str(row.Index).removeprefix(f"{row.part}:")))

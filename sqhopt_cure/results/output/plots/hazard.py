@@ -73,6 +73,8 @@ def plot_hazard(
             lower, upper = band["lower"], band["upper"]
             ax.fill_between(times[BAND_POINTS], lower, upper, color=colour, alpha=0.13, lw=0)
     label = "hazard" if shows_data(fitted) else "excess hazard"
+    if fitted.life_table is not None:
+        label = "all-cause hazard"
     ax.set(ylim=(0, HEADROOM * highest or 1.0), ylabel=label)
 
     styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}

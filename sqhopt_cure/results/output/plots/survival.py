@@ -88,7 +88,7 @@ def draw_data(ax: Any, group: Sample, exact_times: bool, first: float, colour: s
     heights = np.append(1.0, survival)
     times = np.concatenate([[first], steps, [group.last_time]])
     ax.step(times, np.append(heights, heights[-1]), where="post", color=colour, **DATA)
-    leaves = ~group.observed & ~group.goes_on & (group.row_weights > 0)
+    leaves = group.is_lost & (group.row_weights > 0)
     marks = _evenly(np.unique(group.time[leaves]), MOST_MARKS)
     ax.plot(marks, heights[np.searchsorted(steps, marks, side="right")], color=colour, **CENSORED)
 

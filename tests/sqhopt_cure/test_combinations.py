@@ -1,0 +1,217 @@
+"""Pairs and triples of options, with every prediction. A new option joins `OPTIONS`.
+
+An option changes the rows and `fit`'s arguments. A pair that has no meaning must be in `REFUSED`,
+with the words of its refusal.
+"""
+
+import itertools
+import json
+import warnings
+
+import life_helpers as life
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from cure_helpers import reloaded
+
+import sqhopt_cure as sc
+from sqhopt_cure.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+ROWS = 500
+
+
+def arguments_only(**arguments):
+    return lambda rows, rng: (rows, arguments)
+
+
+def weights(rows, rng):
+    return rows.assign(w=rng.integers(0, 3, len(rows)) + (rows["z"] > 0)), {"weights": "w"}
+
+
+def entry(rows, rng):
+    rows = rows.assign(start=rng.uniform(-0.5, 0.5, len(rows)).clip(0))
+    return rows[rows["time"] > rows["start"]], {"entry": "start"}
+
+
+def intervals(rows, rng):
+    lower = np.maximum(np.floor(4 * rows["time"]) / 4, rows.get("start", 0))
+    upper = np.where(rows["event"], np.ceil(4 * rows["time"]) / 4, np.inf)
+    rows = rows.assign(time=np.where(rows["event"], lower, rows["time"]), upper=upper)
+    return rows.drop(columns="event"), {"time2": "upper"}
+
+
+def where(rows, rng):
+    others = rows.assign(endpoint="other", z=rows["z"] + 2)
+    return pd.concat([rows.assign(endpoint="chosen"), others]), {"where": {"endpoint": "chosen"}}
+
+
+# In the order in which they are applied.
+OPTIONS = {
+    "lognormal": arguments_only(baseline="lognormal"),
+    "spline": arguments_only(baseline="spline"),
+    "cox": arguments_only(baseline="cox"),
+    "bct": arguments_only(model="bct"),
+    "promotion": arguments_only(model="promotion"),
+    "none": arguments_only(model="none"),
+    "shape": arguments_only(shape="x"),
+    "cluster": arguments_only(cluster="family"),
+    "robust": arguments_only(robust=True),
+    "life table": arguments_only(background=life.life_table()),
+    "weights": weights,
+    "entry": entry,
+    "intervals": intervals,
+    "where": where,
+}
+EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}]
+REFUSED = {
+    ("spline", "shape"): "no shape parameter",
+    ("cox", "shape"): "no shape parameter",
+    ("cox", "none"): "cannot be without cure",
+    ("cox", "life table"): "background hazard cannot be added",
+    ("cox", "intervals"): "needs exact event times",
+}
+# Each with its points, and the options that it needs and cannot have.
+PREDICTIONS = {
+    "cure_rate": (None, set(), {"none"}),
+    "survival": (2.0, set(), set()),
+    "hazard": (1.0, set(), {"cox"}),
+    "quantile": (0.2, set(), {"cox"}),
+    "restricted_mean": (5.0, set(), set()),
+    "cured_given_survival": (2.0, set(), {"none"}),
+    "time_to_cure": (0.8, set(), {"none", "cox"}),
+    "life_years": (20.0, set(), set()),
+    "life_years_lost": (None, {"life table"}, set()),
+    "crude_probability": (3.0, {"life table"}, set()),
+}
+
+
+def combinations(size):
+    every = itertools.combinations(OPTIONS, size)
+    return [some for some in every if all(len(group & set(some)) < 2 for group in EXCLUSIVE)]
+
+
+def drawn(size, count):
+    every = combinations(size)
+    return [every[k] for k in np.random.default_rng(size).permutation(len(every))[:count]]
+
+
+QUICK = drawn(2, 5) + drawn(3, 5)
+CASES = [
+    pytest.param(some, id=" + ".join(some), marks=() if some in QUICK else pytest.mark.lengthy)
+    for some in combinations(2) + drawn(3, 40)
+]
+
+
+def case(chosen):
+    rng = np.random.default_rng([list(OPTIONS).index(name) for name in chosen])
+    patients = life.patients(ROWS).assign(z=rng.normal(size=ROWS), family=np.arange(ROWS) // 2)
+    other_causes = (
+        {"background": life.life_table(), "unit": "years"} if "life table" in chosen else {}
+    )
+    truth = (
+        life.TRUTH | {"z": 0.5, "gamma1": 0.7} | ({"Intercept": 20.0} if "none" in chosen else {})
+    )
+    design = sc.Design(
+        patients,
+        truth,
+        sc.Censoring(uniform=(7, 11)),
+        formula="x + z",
+        model="mixture",
+        **other_causes,
+    )
+    rows = patients.assign(**sc.simulate(design, seed=int(rng.integers(1000)))[["time", "event"]])
+    arguments = {"formula": "x + z", "model": "mixture", "unit": "years"}
+    for name in chosen:
+        rows, more = OPTIONS[name](rows, rng)
+        arguments |= more
+    return rows.reset_index(drop=True), arguments
+
+
+def asked_for(chosen):
+    for name, (at, needs, excludes) in PREDICTIONS.items():
+        if needs <= set(chosen) and not excludes & set(chosen):
+            yield name, at
+
+
+def numbers(source, chosen, newdata=None):
+    """Each prediction for the treated, standardised, with the delta method's limits."""
+    tables = [
+        source.average(name, {"x": 1}, newdata, at=at, method="delta")
+        for name, at in asked_for(chosen)
+    ]
+    return pd.concat(tables)[["estimate", "lower", "upper"]].to_numpy()
+
+
+def flags(arguments, folder):
+    for name, value in arguments.items():
+        if name == "background":
+            life.table_rows().to_csv(folder / "table.csv", index=False)
+            yield from ["--life-table", str(folder / "table.csv")]
+            yield from (f"--{role}={column}" for role, column in life.COLUMNS.items())
+        elif name == "where":
+            yield from (f"--where={column}={kept}" for column, kept in value.items())
+        else:
+            yield f"--{name}" if value is True else f"--{name}={value}"
+
+
+def from_the_command_line(rows, arguments, chosen, folder, status):
+    file, saved = str(folder / "trial.csv"), str(folder / "command.json")
+    rows.to_csv(file, index=False)
+    fitted = CliRunner().invoke(main, ["fit", file, *flags(arguments, folder), "--save", saved])
+    assert fitted.exit_code == status, fitted.output
+    for name, at in asked_for(chosen):
+        points = [] if at is None else [f"--times={at}"]
+        command = ["predict", saved, file, f"--quantity={name}", *points, "--by=x", "--json"]
+        result = CliRunner().invoke(main, command)
+        assert result.exit_code == 0, result.output
+        treated = json.loads(result.stdout)["predictions"][1]
+        yield [treated[column] for column in ("estimate", "lower", "upper")]
+
+
+def with_copies(rows, arguments):
+    """A row's weight as its copies. Under sampling weights, those are one cluster."""
+    copies = rows.reset_index(names="row").loc[lambda d: d.index.repeat(d["w"])]
+    kept = {name: value for name, value in arguments.items() if name not in ("weights", "robust")}
+    return copies, ({"cluster": "row"} | kept if arguments.get("robust") else kept)
+
+
+@pytest.mark.parametrize("chosen", CASES)
+def test_options_that_meet_give_one_answer(chosen, tmp_path):
+    rows, arguments = case(chosen)
+    if refusals := [words for pair, words in REFUSED.items() if set(pair) <= set(chosen)]:
+        with pytest.raises(ValueError, match="|".join(refusals)):
+            sc.fit(rows, **arguments)
+        return
+    fit = sc.fit(rows, **arguments)
+    expected = numbers(fit, chosen)
+    assert np.isfinite(expected).all()
+
+    def assert_same(found, claim, tolerance=1e-3):
+        """To within this share of each interval's width."""
+        errors = np.abs(np.array(found) - expected) / np.diff(expected[:, 1:])
+        assert errors.max() < tolerance, (claim, errors.round(4))
+
+    assert_same(numbers(reloaded(fit, tmp_path), chosen, rows), "loaded equals live")
+    printed = list(from_the_command_line(rows, arguments, chosen, tmp_path, 1 - fit.converged))
+    assert_same(printed, "the command line equals Python")
+    if "spline" in chosen:  # whose knots are placed among the rows
+        arguments |= {"baseline": sc.Baseline("spline", knots=fit.knots)}
+    if "weights" in chosen:
+        copies, unweighted = with_copies(rows, arguments)
+        assert_same(numbers(sc.fit(copies, **unweighted), chosen), "weights equal copies", 5e-3)
+    if "cluster" in chosen:
+        tripled = sc.fit(pd.concat([rows] * 3), **arguments)
+        assert_same(numbers(tripled, chosen), "copies within a cluster change nothing", 5e-3)
+
+    if not fit.converged:  # a spline's last slope may run to 0
+        with pytest.raises(ValueError, match="draws need a converged fit"):
+            fit.draws()
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the likelihood is far from normal")
+        draws = fit.draws(300, seed=1)
+    values = [draws.average(name, {"x": 1}, at=at).to_numpy() for name, at in asked_for(chosen)]
+    quantiles = [np.quantile(one, [0.5, 0.025, 0.975]) for one in values]
+    assert_same(quantiles, "draws agree with intervals", 0.2)
