@@ -2,7 +2,7 @@
 
 import pytest
 
-EXPECTED = {"compare": ["the weibull baseline fits much better", "a rival maximum"]}
+EXPECTED = {"compare": ["the weibull baseline fits much better", "a rival maximum", "no plateau"]}
 
 
 def pytest_itemcollected(item):

@@ -108,6 +108,8 @@ def runs(
     >>> [round(result.fun, 2) for result in results]
     [0.18, 0.32, 0.32]
     """
+    if not merge_within >= 0:
+        raise ValueError(f"merge_within must be a number from 0 up, not {merge_within!r}")
     best: Result | None = None
 
     def attempt(start: np.ndarray, spent: int) -> Attempt:

@@ -66,6 +66,8 @@ class Estimate:
     starts : sequence of array_like
         Plausible points, the plainest first; by default the objective's start. Unless the
         likelihood is near quadratic, each profile limit is challenged from each of them.
+    irregular : bool
+        Challenge them even if it looks so.
     spell_start : callable, optional
         Writes a point as the user would give it for a start, for the note on a higher maximum.
     ascent : optional
@@ -88,6 +90,7 @@ class Estimate:
         robust: bool = False,
         rivals: Sequence[Result] = (),
         starts: Sequence[ArrayLike] = (),
+        irregular: bool = False,
         spell_start: Callable[[np.ndarray], str] | None = None,
         ascent: Ascent | None = None,
     ) -> None:
@@ -97,7 +100,7 @@ class Estimate:
         self._working = objective  # the same, but on the executor if there is one
         self._peaks = (result, *rivals)
         self._starts = [np.clip(start, *objective.bounds.T) for start in np.array(starts, float)]
-        self._spell_start = spell_start
+        self._spell_start, self._irregular = spell_start, irregular
         self._fixed: dict[tuple[Any, ...], Estimate] = {}
         self._profiles: Profiler | None = None
         self._is_put_off = False  # the errors were left until someone asks for them
@@ -154,7 +157,7 @@ class Estimate:
         objective, ascent = self._on_workers(), self._ascent
         if self._profiles is None:
             starts = self._starts or [ascent.chart.coordinates(ascent.start)]
-            landscape = Landscape(objective, self._peaks, starts, self.uncertainty)
+            landscape = Landscape(objective, self._peaks, starts, self.uncertainty, self._irregular)
             self._profiles = Profiler(landscape, ascent.chart, self._spell_start, ascent.progress)
         return self._profiles
 

@@ -43,7 +43,7 @@ def _spell_start(parameters: Parameters, x: np.ndarray) -> str:
 
 
 def _estimate(
-    problem: Problem, peaks: list[sqhopt.Result], starts: list[np.ndarray]
+    problem: Problem, peaks: list[sqhopt.Result], starts: list[np.ndarray], irregular: bool = False
 ) -> sqhopt.Estimate:
     best, *rivals = peaks
     sandwich = problem.variance.sandwich
@@ -53,6 +53,7 @@ def _estimate(
         robust=sandwich,
         rivals=rivals,
         starts=starts,
+        irregular=irregular,
         spell_start=functools.partial(_spell_start, problem.parameters),
     )
 
@@ -189,7 +190,9 @@ class Solution:
 
         likelihood.carry_over(self.problem, problem, converted)
         peaks = [attrs.evolve(peak, x=converted(peak.x)) for peak in self.peaks]
-        return Coordinates(_estimate(problem, peaks, list(map(converted, self.starts))), new)
+        # Along other axes, an irregular likelihood may happen to look quadratic.
+        starts, irregular = list(map(converted, self.starts)), not self.estimate.is_quadratic
+        return Coordinates(_estimate(problem, peaks, starts, irregular), new)
 
     @functools.cached_property
     def _without(self) -> dict[frozenset[int], sqhopt.Result]:

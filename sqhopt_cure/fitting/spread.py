@@ -3,7 +3,8 @@
 It is normal in the solver's parameters, except along one that lies on or near a bound. That follows
 its profile, so that its quantiles are its profile limits, and what would lie beyond the bound lies
 on it. The others are normal about their maximum at each of its values. Under a sandwich, the
-profile's deviance is divided by that parameter's design effect.
+profile's deviance is divided by that parameter's design effect. A baseline whose log H is linear
+in its positive parameters has those normal themselves, and not their logarithms.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import numpy as np
 
 import sqhopt
 
+from ..model.parameters import Parameters
 from .problem import Problem
 from .search import climb
 
@@ -24,6 +26,7 @@ REACH = 3.5  # in standard errors, or in the root of the deviance
 CELLS, NESTED_CELLS = 16, 6  # along one bounded parameter, or along each of two
 FIRST_STEP, MAX_STEPS = 0.01, 14  # each twice the last
 TRIAL_DRAWS = 100
+LEAST_FACTOR = 0.2
 # A fifth of the draws may have a deviance this many times what is usual for χ².
 TOO_FAR, TOLERATED = 2.5, 0.2
 
@@ -37,6 +40,12 @@ class Cell(NamedTuple):
     root: np.ndarray
 
 
+def _log_factor(change: np.ndarray) -> np.ndarray:
+    """log(1 + change), which goes on straight below `LEAST_FACTOR`, so that it has a value."""
+    kept = np.maximum(change, LEAST_FACTOR - 1)
+    return np.log1p(kept) + (change - kept) / LEAST_FACTOR
+
+
 @attrs.frozen(eq=False)
 class Spread:
     """`holds` is False if the likelihood does not bear the draws out."""
@@ -48,16 +57,20 @@ class Spread:
     def normal(cls, uncertainty: sqhopt.Uncertainty, holds: bool) -> Spread:
         return cls([Cell(1.0, uncertainty.params, uncertainty.root[:0], uncertainty.root)], holds)
 
-    def draw(self, count: int, box: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, count: int, parameters: Parameters, rng: np.random.Generator) -> np.ndarray:
+        box, is_linear = parameters.box, np.zeros(len(parameters.box), dtype=bool)
+        if parameters.model.distribution.linear_in_parameters:
+            span = parameters.model.baseline_span
+            is_linear[span] = parameters.logged[span]
         shares = np.array([cell.share for cell in self.cells])
         chosen = rng.choice(shares.size, count, p=shares / shares.sum())
         points = np.empty((count, len(box)))
         for k, cell in enumerate(self.cells):
             size = np.count_nonzero(chosen == k)
             along = rng.uniform(-0.5, 0.5, (size, len(cell.sides))) @ cell.sides
-            points[chosen == k] = (
-                cell.centre + along + rng.normal(size=(size, len(cell.root))) @ cell.root
-            )
+            about = rng.normal(size=(size, len(cell.root))) @ cell.root
+            about[:, is_linear] = _log_factor(about[:, is_linear])
+            points[chosen == k] = cell.centre + along + about
         return np.clip(points, *box.T)
 
 
@@ -146,7 +159,7 @@ def spread_of(problem: Problem, estimate: sqhopt.Estimate) -> Spread:
         spread = Spread(_cells(problem, estimate.result, bounded, cells), True)
     if problem.variance.sandwich:  # whose draws are not meant to follow the likelihood
         return spread
-    points = spread.draw(TRIAL_DRAWS, problem.parameters.box, np.random.default_rng(0))
+    points = spread.draw(TRIAL_DRAWS, problem.parameters, np.random.default_rng(0))
     falls = np.array([estimate.loglik - estimate.objective(x) for x in points])
     free = np.count_nonzero(problem.parameters.free)
     usual = free + math.sqrt(2 * free)  # which about a sixth of χ² pass

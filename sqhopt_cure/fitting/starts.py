@@ -16,6 +16,7 @@ from .problem import Problem
 CURE_RANGE = (0.02, 0.98)  # a start further out would lie where the likelihood is flat
 NEXT_TO_NONE = 1e-3
 LEAST_SD = 0.05  # of log time, for a sample whose events all fall together
+SHARP_SDS = np.geomspace(1e-3, 2, 40)
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 SCARCE = 30
 SCATTERED_PAIRS = 5
@@ -68,16 +69,18 @@ class Starts:
         self.plateau = plateau(survival)
         self.mean = float(mass @ log_times)
         self.sd = max(math.sqrt(mass @ (log_times - self.mean) ** 2), LEAST_SD)
+        self.last = float(log_times[-1])
 
     def _point(self, problem: Problem, cure: float, delay: float, wider: float = 1.0) -> np.ndarray:
         """No covariate has an effect, and events come `delay` standard deviations late."""
+        return self._with_moments(problem, cure, self.mean + delay * self.sd, wider * self.sd)
+
+    def _with_moments(self, problem: Problem, cure: float, mean: float, sd: float) -> np.ndarray:
+        """Those of the baseline's log time."""
         model, parameters = problem.model, problem.parameters
         x = np.zeros(len(model.names))
-        mean = self.mean + delay * self.sd
         span = model.baseline_span
-        x[span.start : span.stop] = model.distribution.start(
-            mean, wider * self.sd, parameters.knots
-        )
+        x[span.start : span.stop] = model.distribution.start(mean, sd, parameters.knots)
         extra = model.family.constant
         if model.family_index is not None:
             x[model.family_index] = extra
@@ -108,9 +111,14 @@ class Starts:
         index = problem.model.family_index
         if index is None or not problem.parameters.family_is_free:
             return []
-        return [
-            self.plain(problem.holding({index: value})) for value in problem.model.family.remote
-        ]
+        family = problem.model.family
+        plain = [self.plain(problem.holding({index: value})) for value in family.remote]
+        return plain + [self._sharp(problem.holding({index: v})) for v in family.sharp_onset]
+
+    def _sharp(self, problem: Problem) -> np.ndarray:
+        """A narrow baseline at the last event, whose far lower tail reaches back to the first."""
+        points = [self._with_moments(problem, self.plateau, self.last, sd) for sd in SHARP_SDS]
+        return max(points, key=problem.objective(points[0]))
 
     def scattered(self, problem: Problem) -> list[np.ndarray]:
         """Fixed points that share each covariate's effect between the parts in different ways."""

@@ -25,7 +25,7 @@ SPACES_AGREE = 0.9  # prose has spaces too, so nearly every row must split alike
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # Ctrl-Z, and the delimiters of database dumps. chardet takes a file with 1% of them for binary.
 _CONTROLS_AS_TABS = bytes.maketrans(b"\x1a\x01\x1e\x1f", b"\t\t\t\t")
-_GUARDED = re.compile("'" + FORMULA_START.pattern)
+_GUARDED = re.compile("'(?!--$)" + FORMULA_START.pattern)  # '-- is GDC's own mark of missing
 
 
 def _detect_encoding(content: bytes) -> str | None:

@@ -102,6 +102,8 @@ class Distribution:
     start : function of the mean and standard deviation of log event times, and the knots
     proportional : bool
         Covariates multiply the hazard instead of stretching time.
+    linear_in_parameters : bool
+        log H is so in the parameters themselves, whose likelihood is then near normal.
     shape : Shape, optional
     likelihood : str
         The name of the one in `fitting/likelihoods` that fits it.
@@ -138,6 +140,7 @@ class Distribution:
     start: Callable[[float, float, np.ndarray], Sequence[float]]
     indexed: bool = False
     proportional: bool = False
+    linear_in_parameters: bool = False
     shape: Shape | None = None
     likelihood: str = "parametric"
     place_knots: Callable[[int, Any], np.ndarray] | None = None
@@ -196,6 +199,8 @@ class Family:
         Its values at which the family is a simpler one.
     remote : tuple of float
         Values far from those, near which a small sample may have a maximum of another kind.
+    sharp_onset : tuple of float
+        Values at which survival can stay at 1 until the first event, and stop falling at the last.
     caution : str, optional
         What a small sample's fit is warned of, if the parameter is free.
     ends : mapping
@@ -219,6 +224,7 @@ class Family:
     constant: float
     special: tuple[float, ...] = ()
     remote: tuple[float, ...] = ()
+    sharp_onset: tuple[float, ...] = ()
     caution: str | None = None
     ends: Mapping[str, float] = attrs.field(factory=dict)
     within: Mapping[str, float] = attrs.field(factory=dict)

@@ -47,3 +47,10 @@ def test_dask_runs_equal_items_each_and_only_on_the_named_workers():
         executor = client.get_executor(workers=[1])
         names, labels = zip(*parallel_map(where_and_when, [0] * 8, executor=executor), strict=True)
     assert (set(names), len(set(labels))) == ({1}, 8)
+
+
+def test_a_dask_client_serves_as_an_executor():
+    from distributed import Client
+
+    with Client(protocol="inproc://", processes=False, dashboard_address=None) as client:
+        assert parallel_map(abs, [-1, 2, -3], executor=client) == [1, 2, 3]

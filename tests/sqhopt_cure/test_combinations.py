@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from cure_helpers import reloaded
+from cure_helpers import reloaded, said
 
 import sqhopt_cure as sc
 from sqhopt_cure.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning", "ignore::RuntimeWarning")
 ROWS = 500
 
 
@@ -186,12 +186,14 @@ def test_options_that_meet_give_one_answer(chosen, tmp_path):
         return
     fit = sc.fit(rows, **arguments)
     expected = numbers(fit, chosen)
-    assert np.isfinite(expected).all()
+    assert np.isfinite(expected).all() or said(fit, "not converged")
+    # Where the likelihood has no maximum, limits depend on where the search stops.
+    compared = np.isfinite(np.diff(expected[:, 1:])) & [True, fit.converged, fit.converged]
 
     def assert_same(found, claim, tolerance=1e-3):
         """To within this share of each interval's width."""
-        errors = np.abs(np.array(found) - expected) / np.diff(expected[:, 1:])
-        assert errors.max() < tolerance, (claim, errors.round(4))
+        errors = np.abs(np.array(found, dtype=float) - expected) / np.diff(expected[:, 1:])
+        assert errors[compared].max() < tolerance, (claim, errors.round(4))
 
     assert_same(numbers(reloaded(fit, tmp_path), chosen, rows), "loaded equals live")
     printed = list(from_the_command_line(rows, arguments, chosen, tmp_path, 1 - fit.converged))

@@ -59,6 +59,7 @@ def test_fits_by_group_are_flexsurvcures(breast, model, baseline, latency, logli
 
 
 @pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_standard_errors_and_survival_are_flexsurvcures(breast):
     fit = sc.fit(breast, formula="group", latency="group", model="promotion")
     expected = {

@@ -69,6 +69,7 @@ def test_the_peers_maximum_is_reached(name):
 @pytest.mark.filterwarnings("ignore:the name of column .* censoring:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:.* dropped for missing values:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_the_profile_of_alpha_is_the_references(name):
     case, fit = CASES[name], fit_case(name)
     profile = fit.profile("alpha", list(map(float, case["profile_loglik"])))

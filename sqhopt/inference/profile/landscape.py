@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from ...multistart import run_once
 from ...objective import Objective, restarted
 from ...result import Result, Status
 from ...settings import Settings
+from ..covariance.information import observed
 from ..covariance.uncertainty import Uncertainty
 from .points import ProfilePoint
 
@@ -82,6 +84,15 @@ def fenced(objective: Objective, box: np.ndarray) -> Objective:
     return restarted(objective, objective.start, box)
 
 
+class OtherEnd(NamedTuple):
+    """The maximum with parameter k on the bound that the estimate is not on, and its errors."""
+
+    k: int
+    x: np.ndarray
+    loglik: float
+    root: np.ndarray
+
+
 class Landscape:
     """`peaks` are the known maxima, the estimate first. `starts` are plausible points."""
 
@@ -91,7 +102,9 @@ class Landscape:
         peaks: Sequence[Result],
         starts: Sequence[np.ndarray],
         uncertainty: Uncertainty,
+        irregular: bool = False,
     ) -> None:
+        self.irregular = irregular  # as is known from elsewhere
         self.objective, self.uncertainty = objective, uncertainty
         objective.link.routines()  # which makes each of the many evaluations to come cheaper
         self.top = peaks[0].fun
@@ -106,6 +119,7 @@ class Landscape:
         ]  # a list, since threads may add to it
         self.box = within_fences(objective.bounds, peaks[0])  # where the likelihood has its digits
         self.newton_start: np.ndarray | None = None  # the workspace that `newton` begins with
+        self.extremes: dict[float, list[ProfilePoint]] = {}  # by z, what `limit` has found of them
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
         """Whether two runs have only stopped at different places on their way out."""
@@ -127,7 +141,7 @@ class Landscape:
 
     def survey(self) -> None:
         """Find what all limits need, before several threads ask for it at once."""
-        _ = self.origins, self.restarts, self.edge_steps
+        _ = self.origins, self.restarts, self.edge_steps, self.other_ends
 
     def root_deviance(self, loglik: float) -> float:
         return math.sqrt(2 * max(self.top - loglik, 0.0))
@@ -152,7 +166,9 @@ class Landscape:
     @functools.cached_property
     def is_quadratic(self) -> bool:
         """Whether there is one peak, shaped like its curvature, so one path finds each limit."""
-        if len(self.peaks) > 1 or not self.peaks[0].success or len(self.uncertainty.flat):
+        if self.irregular or len(self.peaks) > 1:
+            return False
+        if not self.peaks[0].success or len(self.uncertainty.flat):
             return False
         root = self.uncertainty.root
         if np.any(self.uncertainty.room(np.vstack([root, -root])) < AXIS_REACH / 2):
@@ -165,6 +181,27 @@ class Landscape:
         if self.objective.derivatives is None:
             return len(self.peaks) > 1 or len(self.starts) > 1
         return not self.is_quadratic
+
+    def _other_end(self, k: int) -> OtherEnd | None:
+        x, box = self.peaks[0].x, self.objective.bounds.copy()
+        box[k] = box[k, 1] if x[k] == box[k, 0] else box[k, 0]
+        held = restarted(self.objective.tolerant(), x, box)
+        if (end := climb(held, x, WARM)) is None:
+            return None
+        self.notice(end.x, end.fun)
+        return OtherEnd(k, end.x, end.fun, observed(held, end.x, True, end.noise).root)
+
+    @functools.cached_property
+    def other_ends(self) -> list[OtherEnd]:
+        """One for each parameter on a bound that has another, if derivatives are offered.
+
+        The curvature says nothing of such a parameter, and either end can hold a limit.
+        """
+        if self.objective.derivatives is None:
+            return []
+        (lower, upper), x = self.objective.bounds.T, self.peaks[0].x
+        on_bound = (lower < upper) & np.isfinite(upper - lower) & ((x == lower) | (x == upper))
+        return list(filter(None, map(self._other_end, np.flatnonzero(on_bound).tolist())))
 
     def _step_inward(self, k: int) -> np.ndarray:
         x, (low, high) = self.uncertainty.params, self.objective.bounds[k]

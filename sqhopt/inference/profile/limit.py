@@ -10,12 +10,14 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...result import Status
-from .constraints import Constraint
+from .constraints import Constraint, Held
 from .landscape import WARM
-from .newton import newton_limit
+from .newton import is_regular, newton_limit
 from .points import Limit, ProfilePoint
-from .restarts import best_restart, challenge
+from .restarts import best_restart, challenge, other_end_may_reach
 from .walk import MAX_ITERATIONS, MAX_STEPS, Branch, Ending, Walk, is_far
 
 SCOUTING_STEPS = 8  # on each of several branches, to see which reaches furthest
@@ -31,6 +33,23 @@ def origins(constraint: Constraint, z: float) -> list[ProfilePoint]:
         for origin in constraint.origins()
         if constraint.landscape.root_deviance(origin.loglik) < z and not math.isnan(origin.value)
     ]
+
+
+def _off_a_level_stretch(constraint: Constraint, sign: float, z: float) -> list[ProfilePoint]:
+    """For a quantity that is level at the estimate, the parameters' limits at which it is further.
+
+    No pull is felt on such a stretch, as that of max(x − 1, 0).
+    """
+    landscape = constraint.landscape
+    if constraint.scales.drift.any() or isinstance(constraint, Held) or not is_regular(landscape):
+        return []
+    if z not in landscape.extremes:
+        free = np.flatnonzero(landscape.uncertainty.root.any(axis=0)).tolist()
+        found = (newton_limit(Held(landscape, k), side, z) for k in free for side in (-1.0, 1.0))
+        landscape.extremes[z] = [one.point for one in found if one is not None]
+    values = [(point, constraint.reaches(point.x)) for point in landscape.extremes[z]]
+    anchor = constraint.scales.anchor
+    return [one._replace(value=v, asked=v) for one, v in values if sign * (v - anchor) > 0]
 
 
 def _enter_range(constraint: Constraint, origin: ProfilePoint, z: float) -> ProfilePoint | None:
@@ -88,7 +107,8 @@ def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: f
         if ending is Ending.RANGE:
             return Limit(range_end, end.x, verified=True)
         broke_off = ending in (Ending.EDGE, Ending.JUMP) and is_far(constraint, end, sign)
-        if broke_off or constraint.iterations >= MAX_ITERATIONS or walk.has_hit_overflow():
+        broke_off = broke_off or walk.has_hit_overflow() or walk.has_slipped_off_a_ridge()
+        if broke_off or constraint.iterations >= MAX_ITERATIONS:
             return Limit(range_end, end.x, verified=False)
         if ending is not Ending.STUCK:
             end = constraint.stiffen(end)
@@ -129,11 +149,17 @@ def _outermost(
 def find_limit(constraint: Constraint, sign: float, z: float) -> Limit:
     """Where the root of the deviance reaches z, on the lower (-1) or the upper (1) side."""
     found = newton_limit(constraint, sign, z)
-    if found is not None and found.is_plain and not constraint.landscape.needs_restarts:
+    if (
+        found is not None
+        and found.is_plain
+        and not constraint.landscape.needs_restarts
+        and not other_end_may_reach(constraint, found.point, sign, z)
+    ):
         return Limit(found.point.value, found.point.x, verified=True)
 
     range_end = constraint.range_end(sign)
-    known = sorted(origins(constraint, z), key=lambda point: -sign * point.value)
+    known = origins(constraint, z) + _off_a_level_stretch(constraint, sign, z)
+    known.sort(key=lambda point: -sign * point.value)
     if not known:
         return Limit(range_end, constraint.landscape.peaks[0].x, verified=False)
     inside = known[0]
@@ -166,5 +192,13 @@ def _judge(
     # On its way to infinity, a likelihood that stops having a value has only overflowed.
     diverging = landscape.peaks[0].status is Status.DIVERGING
     if ending is Ending.JUMP or (ending is Ending.EDGE and diverging):
+        return Limit(range_end, end.x, verified=False)
+    # From a regular maximum, a quantity that has a slope there can always move.
+    scales = constraint.scales
+    has_moved = abs(end.value - scales.anchor) > LEAST_SHARE * scales.step
+    if ending is Ending.STUCK and is_regular(landscape) and scales.drift.any() and not has_moved:
+        return Limit(range_end, end.x, verified=False)
+    # Against an overflow, a search that has not converged was only stopped.
+    if (ending is Ending.STUCK or not end.converged) and landscape.is_at_overflow(end.x):
         return Limit(range_end, end.x, verified=False)
     return Limit(constraint.within_range(end.value), end.x, verified=True)

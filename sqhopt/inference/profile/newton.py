@@ -164,7 +164,7 @@ def _by_hessians(constraint: Constraint, sign: float, z: float) -> Found | None:
 
     is_found = search.run((*objective.invalid, *DOMAIN_ERRORS))
     landscape.notice(search["outcome.highest_x"].copy(), search["outcome.highest"])
-    if not is_found:
+    if not (is_found and search["outcome.reached"] > 0):  # or it has stepped across a pole
         return None
     is_plain = _is_as_expected(search["outcome.reached"], search["outcome.expected"])
     return Found(_point(search, search["model.x"].copy()), search["model.force"], is_plain)
@@ -197,6 +197,8 @@ def _by_secants(constraint: Constraint, sign: float, z: float) -> Found | None:
 
     if not probed.bounds_hold(point, worth):
         return None
+    if not sign * (point.value - constraint.quantity(landscape.peaks[0].x)) > 0:
+        return None  # it has stepped across a pole
     is_plain = _is_as_expected(float(np.linalg.norm(u)), z) and probed.bends_are_plain()
     return Found(point, search["model.force"], is_plain)
 

@@ -23,7 +23,7 @@ from .landscape import WARM, Landscape, climb, fenced
 from .limit import find_limit
 from .points import Limit
 from .pull import Pulled
-from .quantity import Quantity
+from .quantity import Quantity, weights_of
 
 CURVE_POINTS = 21
 CURVE_Z = normal_quantile(0.99)  # a default curve spans the 99% interval
@@ -151,6 +151,11 @@ class Profiler:
     def function_limit(
         self, quantity: Quantity, sign: float, z: float, pulled: Pulled | None = None
     ) -> Limit:
+        weights, size = weights_of(quantity), len(self.landscape.box)
+        if weights is not None and weights.shape != (size,):
+            raise ValueError(
+                f"give one weight for each of the {size} parameters, not {weights.size}"
+            )
         limit = find_limit(Penalised(self.landscape, quantity, pulled), sign, z)
         self._tell_of_higher()
         return limit

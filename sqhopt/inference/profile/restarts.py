@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from .constraints import Constraint
@@ -9,6 +12,7 @@ from .landscape import BRIEF, COLD, COLD_ITERATIONS, WARM
 from .points import ProfilePoint
 
 HIGHER_BRANCH = 1e-3  # a gain in log-likelihood that is not the same branch's last digits
+SKEW = 1.1  # of a limit's distance, over what the curvature gives
 MAX_LAPS, CATCHING_UP = 6, 0.25  # of a restart, and the gain that is hoped for in each
 
 
@@ -33,21 +37,39 @@ def _restart(
 
 
 def best_restart(
-    constraint: Constraint, asked: float, to_beat: float, known: ProfilePoint | None = None
+    constraint: Constraint,
+    asked: float,
+    to_beat: float,
+    known: ProfilePoint | None = None,
+    more_starts: Sequence[np.ndarray] = (),
 ) -> ProfilePoint | None:
     """The highest constrained maximum from the other starts, if it is above `to_beat`."""
     best = None
-    for start in constraint.landscape.restarts:
+    for start in (*constraint.landscape.restarts, *more_starts):
         point = _restart(constraint, asked, start, to_beat, known)
         if constraint.height(point) > to_beat + HIGHER_BRANCH:
             best, to_beat = point, constraint.height(point)
     return best
 
 
+def other_end_may_reach(constraint: Constraint, end: ProfilePoint, sign: float, z: float) -> bool:
+    """Whether, by its curvature, the region at a parameter's other bound comes near this end."""
+    for other in constraint.landscape.other_ends:
+        left = z * z - constraint.landscape.root_deviance(other.loglik) ** 2
+        if left <= 0 or end.x[other.k] == other.x[other.k]:
+            continue
+        stderr = float(np.linalg.norm(other.root @ constraint.derivatives(other.x)[0]))
+        reach = sign * constraint.quantity(other.x) + SKEW * math.sqrt(left) * stderr
+        if not reach < sign * end.value:
+            return True
+    return False
+
+
 def challenge(constraint: Constraint, end: ProfilePoint, z: float) -> ProfilePoint | None:
     """A point of the interval that is higher than this end, at the same value."""
-    height = constraint.height(end)
-    better = best_restart(constraint, end.asked, height, end if end.converged else None)
+    landscape, height = constraint.landscape, constraint.height(end)
+    starts = [one.x for one in landscape.other_ends if landscape.root_deviance(one.loglik) < z]
+    better = best_restart(constraint, end.asked, height, end if end.converged else None, starts)
     if better is None and not end.converged:
         again = constraint.solve(end.asked, [end.x], WARM)
         if constraint.height(again) > height + HIGHER_BRANCH:

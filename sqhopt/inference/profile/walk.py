@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import enum
+import itertools
 import math
 
 import numpy as np
 
 from ...result import Status
 from .constraints import Constraint, Held
-from .landscape import BRIEF, WARM
+from .landscape import BRIEF, DISTANT, WARM
 from .points import ProfilePoint
 
 ACCURACY = 2e-6  # of a limit, in the root of the deviance
@@ -29,6 +30,7 @@ FAR, FAR_AT_LEAST, ENDLESS = 4.0, 25.0, 1e3
 # would not reach the cut-off, and the falls are not growing by this factor, as a parabola's do.
 LEVEL_STEPS, SPEEDING, NO_FALL = 12, 2.0, 1e-5
 CLIFF = 0.1  # of the distance and of the cut-off: far out, only an overflow falls so steeply
+SUDDEN = 10.0  # times the slope before
 
 
 class Ending(enum.Enum):
@@ -58,7 +60,11 @@ class Branch:
         drift = self.constraint.scales.drift
         if others and others[0].asked != near.asked:
             drift = (near.x - others[0].x) / (near.asked - others[0].asked)
-        return [near.x + drift * (asked - near.asked), near.x]
+        step = drift * (asked - near.asked)
+        if others:
+            return [near.x + step, near.x]
+        # A whole first step may cross a pole, and an estimate of 1e-30 gives the solver no scale.
+        return [near.x + step, near.x + CLIFF * step, near.x]
 
     def at(self, asked: float, enough: float = math.inf) -> ProfilePoint:
         """A run that soon gets above the log-likelihood `enough` is left unfinished."""
@@ -106,6 +112,27 @@ class Walk:
             share = abs(point.value - self.origin.value) / distance
             if 0.25 < share < 1 and self.miss(point) + self.z < 0.5 * share * self.z:
                 return True
+        return False
+
+    def has_slipped_off_a_ridge(self) -> bool:
+        """Whether a level stretch, along which other parameters ran away, ended in a sudden fall.
+
+        Such a ridge narrows as it goes, until the solves can no longer stay on it.
+        """
+        origin, end = self.origin, self.inside
+        if not np.any(np.abs(end.x - origin.x) > DISTANT * np.maximum(np.abs(origin.x), 1.0)):
+            return False
+        distance = abs(end.value - origin.value)
+        inside = sorted(
+            (abs(point.value - origin.value), self.miss(point))
+            for point in self.branch.points
+            if self.miss(point) < -CLIFF * self.z
+        )
+        for (near, before), (far, after) in itertools.combinations(inside, 2):
+            if CLIFF * distance < far - near and far < distance:
+                last_slope = (self.miss(end) - after) / (distance - far)
+                if last_slope > SUDDEN * max((after - before) / (far - near), 0.0):
+                    return True
         return False
 
     def _ending_inside(self, before: ProfilePoint) -> Ending | None:

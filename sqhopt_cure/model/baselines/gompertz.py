@@ -16,6 +16,7 @@ from ..kernel.compiling import inlined
 from ..kernel.maths import exp, log, survival_and_failure
 from ..parts import Distribution, Parameter, Shape
 
+STEEP = 10.0  # as a Weibull shape
 LARGEST_EXPONENT = 600.0
 
 
@@ -29,11 +30,11 @@ def formula(log_t: float, shape: float, rate: float, _: float) -> tuple[float, f
 
 
 def start(mean: float, sd: float, knots: np.ndarray) -> tuple[float, float]:
-    """Like the Weibull of these moments, about the time at which its H is 1."""
-    weibull_shape = max(math.pi / math.sqrt(6) / sd, 1.0)
-    scale = math.exp(mean + np.euler_gamma / weibull_shape)
-    x = min(weibull_shape - 1, LARGEST_EXPONENT)
-    return x / scale, (x / math.expm1(x) if x else 1.0) / scale
+    """The exponential; or, for events that fall very close together, a hazard that leaps there."""
+    x = min(math.pi / math.sqrt(6) / sd - STEEP, LARGEST_EXPONENT)
+    if x <= 0:
+        return 0.0, math.exp(-mean - np.euler_gamma)
+    return x / math.exp(mean), x / math.expm1(x) / math.exp(mean)
 
 
 BASELINE = Distribution(

@@ -137,6 +137,7 @@ BASELINE = Distribution(
     parameters=parameters,
     start=lambda mean, sd, knots: from_weibull(*weibull.start(mean, sd, knots), knots),
     proportional=True,
+    linear_in_parameters=True,
     place_knots=place_knots,
     contains={"weibull": from_weibull},
 )

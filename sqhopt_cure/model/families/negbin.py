@@ -86,10 +86,11 @@ MODEL = Family(
     constant=0.5,
     special=(0.0, 1.0),
     remote=(30.0,),  # where survival falls as a power of time from the first event on
+    sharp_onset=(30.0, 200.0),
     ratio=Ratio("ratio of the mean number of causes", "fewer cured"),
     caution=(
         "the negative binomial's likelihood can be highest where the dispersion runs to infinity "
-        "and no event is possible before the first; the search may miss that, and limits are then "
-        "too short, so fix the dispersion, or compare with another family"
+        "and no event is possible before the first; limits that lie there may be too short, or "
+        "cannot be verified, so fix the dispersion, or compare with another family"
     ),
 )

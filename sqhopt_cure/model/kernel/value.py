@@ -86,6 +86,7 @@ def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarra
             family_stage(block, cure_input(block), extra)
             step = LOG_TIME_RANGE * 0.5**bisection
             for i in range(block.rows):
-                too_early = scratch[TERMS + i] > log_survival[first + i]
+                # A survival has no value only where it is so early that F has underflowed.
+                too_early = not scratch[TERMS + i] <= log_survival[first + i]
                 log_t[first + i] += step if too_early else -step
     return log_t

@@ -18,6 +18,7 @@ from ..predict.populations import EachRow
 from ..predict.quantities import PROBABILITY, QUANTITIES, Form, Quantity
 
 MAX_ROUNDS = 12  # of a quantile's limit, which needs about four
+MISLED = 0.25  # of the way to a limit, between a rough integral and the exact one
 SETTLED = 1e-5  # in log time
 CONTRAST_SETTLED = 1e-4  # of its size
 
@@ -31,6 +32,9 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
         value = math.inf
     elif lowest < limit.value < highest and not one.is_ratio:
         value = one.linked(limit.params)[0]  # exact, where the search's integrals are rough
+        distance = abs(limit.value - one.linked(solution.peaks[0].x)[0])
+        if abs(value - limit.value) > max(MISLED * distance, SETTLED):  # by a kink, between nodes
+            return Limit(math.inf if side == "upper" else -math.inf, limit.params, verified=False)
     else:
         value = limit.value
     return Limit(value, limit.params, limit.verified)

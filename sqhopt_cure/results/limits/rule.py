@@ -13,6 +13,7 @@ from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ...notices import warn
 from ...wording import counted
+from ..checks.data_checks import collapse
 from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
 from ..predict.quantities import Form
@@ -152,7 +153,9 @@ def _by_likelihood(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     judge = _Judge(fitted, estimands, level)
     distinct, same_as = judge.distinct()
-    if method == "profile":
+    if collapse(fitted, judge.solution.sample):  # the likelihood has no top to measure from
+        judge.ends[:, distinct], judge.verified[distinct] = [[-math.inf], [math.inf]], False
+    elif method == "profile":
         for k in sqhopt.progress.steps(distinct.tolist(), "predictions"):
             judge.profile(k)
     else:

@@ -16,6 +16,7 @@ import sqhopt
 from ...fitting.fitted import FittedModel
 from ...fitting.nested import fit_at_end, has_ends
 from ...model.parameters import Parameters
+from ..checks.data_checks import collapse
 from ..training import can_profile, solution_of
 from .estimates import linked_stderr
 
@@ -69,6 +70,8 @@ def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]
 def _profile_interval(fitted: FittedModel, k: int, level: float) -> tuple[np.ndarray, list[bool]]:
     """Parameter k's limits, and whether each is verified."""
     solution, parameters = solution_of(fitted, "a profile"), fitted.parameters
+    if collapse(fitted, solution.sample):  # the likelihood has no top to measure from
+        return fitted.model.bounds[k], [False, False]
     if parameters.is_separate(k) or not (
         parameters.is_affine(k) and solution.estimate.is_quadratic
     ):

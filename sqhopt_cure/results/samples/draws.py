@@ -132,5 +132,5 @@ def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
             "the likelihood is far from normal, or has a rival maximum, so the draws describe it "
             "poorly; compare them with the fit's own intervals, or use fit.bootstrap()"
         )
-    points = spread.draw(count, fitted.parameters.box, rng)
+    points = spread.draw(count, fitted.parameters, rng)
     return Draws(fitted, points, pd.RangeIndex(count, name="draw"), int(rng.integers(2**63)))

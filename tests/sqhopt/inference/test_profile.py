@@ -94,3 +94,17 @@ def test_the_start_in_the_note_on_a_higher_maximum_reaches_it():
     start = ast.literal_eval(estimate.notes[-1].partition("start=")[2])
     top = -optimize.minimize_scalar(lambda v: -loglik([v]), bounds=(2, 3)).fun
     assert loglik(start) == pytest.approx(top, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("g", "lower", "upper"),
+    [
+        (lambda x: 1 / (x[0] + 1), 1 / (1 + CUT_OFF**0.5), math.inf),
+        (lambda x: max(x[0] - 1.5, 0), 0, CUT_OFF**0.5 - 1.5),
+        (lambda x: round(x[0]), -2, 2),
+    ],
+    ids=["a pole", "a level stretch", "steps"],
+)
+def test_a_function_with_a_pole_or_a_level_stretch_gets_its_whole_interval(g, lower, upper):
+    found = sqhopt.mle(lambda x: -(x @ x) / 2, [0.3, 0.2]).derived(g, method="profile")
+    assert (found.lower, found.upper) == pytest.approx((lower, upper), abs=1e-4)

@@ -75,6 +75,7 @@ def test_only_rivals_far_behind_are_left_short_of_their_maxima():
 
 
 @pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:the group centre = 7 has no events:sqhopt_cure.CureWarning")
 def test_a_wide_factor_with_a_level_without_events_reaches_the_supremum():
     """Box-Cox holds the mixture, whose supremum is the binomials' and the event times' own."""
     rng, centre = np.random.default_rng(1), np.arange(30 * 62) % 62

@@ -40,6 +40,7 @@ def test_all_three_methods_reach_the_same_maximum(model):
 
 @settings(max_examples=25)
 @given(seed=st.integers(0, 10**6), alpha=st.floats(0, 1))
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_ems_likelihood_never_falls(seed, alpha):
     fit = sc.fit(sc.simulate(sc.BinaryDesign(40, 40), seed), formula="x", fixed={"alpha": alpha})
     problem = solution_of(fit).problem

@@ -4,6 +4,7 @@ import ast
 import math
 
 import awkward
+import awkward_samples
 import independent
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ import sqhopt_cure as sc
 
 CUT_OFF = stats.chi2.ppf(0.95, 1)
 # An unverified limit is the end of its range, which no search can fault. Other seeds have none.
-MOST_UNVERIFIED = {24: 8, 26: 1, 29: 3, 32: 2, 43: 1}
+MOST_UNVERIFIED = {24: 8, 26: 1, 29: 3, 32: 3, 43: 1}
 
 
 @pytest.mark.parametrize("seed", [2, 3, 9, 10, 12, 24, 26, 29, 31, 32, 43, 68, 100, 151])
@@ -31,6 +32,7 @@ def test_the_independent_search_finds_no_fault(seed):
 @pytest.mark.filterwarnings("ignore:too few events:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_limit_is_found_from_a_coefficient_that_has_run_away():
     time = [68, 48, 53, 56, 28, 13, 77, 25, 76, 27, 73, 18, 37, 39, 19, 33, 5, 2, 23, 17]
     event = [0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 1, 1, 1, 0, 1]
@@ -291,6 +293,7 @@ def test_a_mean_to_a_far_horizon_has_the_limits_of_a_near_one_that_holds_all_eve
     assert far == pytest.approx(near, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:a limit of 1 prediction could not:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:not converged.*has collapsed:sqhopt_cure.CureWarning")
 def test_events_that_are_all_tied_have_no_maximum_to_report():
     data = {"time": np.repeat([1.0, 9.0], 20), "event": np.repeat([1, 0], 20)}
@@ -336,6 +339,7 @@ def test_a_limit_leaves_the_plateau_of_a_step(seed, side, reached):
 
 @pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:a rival maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_difference_goes_on_past_the_plateau_where_neither_arm_is_cured():
     """The limit is SLSQP's, on a likelihood that shares no code with ours."""
     found = stepping_fit(230, "promotion").contrast("cure_rate", {"x": 1}, {"x": 0})
@@ -362,3 +366,51 @@ def test_a_mean_cure_rates_lower_limit_is_the_step_that_cures_one_row_of_40():
     found = stepping_fit(9).average("cure_rate", {"x": 1}, method="profile")
     assert found["lower"][0] == pytest.approx(1 / 40, abs=1e-3)
     assert "verified" not in found
+
+
+def test_a_limit_that_lies_at_alphas_other_end_is_found():
+    rng = np.random.default_rng(23)
+    rng.uniform()
+    fit = sc.fit(awkward_samples.draw_rows(rng, "plain", 64), formula="arm + age")
+    assert fit.conf_int()["lower"]["Intercept"] == pytest.approx(-1.2123, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+def test_an_intercepts_limit_follows_a_second_ridge():
+    t = np.array([
+        4.38, 0.096, 0.913, 0.89, 3.382, 0.748, 0.457, 0.173, 3.557, 0.256, 5.671, 1.904, 1.527,
+        5.921, 0.52, 0.813, 4.227, 0.579, 5.337, 0.574, 2.939, 2.417, 4.132, 5.642,
+    ])  # fmt: skip
+    event = np.array([0, 1, 0, 0, 0, 1, 1, 1, 0, 1, 0, 1, 1, 0, 1, 1, 0, 1, 0, 1, 0, 1, 0, 0])
+    a = np.array([0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1])
+    x = np.array([
+        -1.0, 0.9, -0.4, 1.4, -1.5, 0.5, -0.0, 0.7, -0.8, 0.3, 1.5, -1.1, -0.4, 1.0, -0.6, 1.5,
+        -0.5, -0.3, 1.0, 0.2, 1.1, 0.8, -0.8, 1.5,
+    ])  # fmt: skip
+    rows = {"time": t, "event": event, "a": a, "x": x}
+    fit = sc.fit(rows, model="promotion", formula="a + x", latency="a")
+    upper = fit.conf_int()["upper"]["Intercept"]
+
+    def loss(p):
+        theta = np.exp(upper + p[0] * a + p[1] * x)
+        law = stats.weibull_min(np.exp(p[3]), scale=np.exp(p[4] + p[2] * a))
+        return np.sum(theta * law.cdf(t) - event * (np.log(theta) + law.logpdf(t)))
+
+    late = optimize.minimize(loss, [0.5, -0.3, -2, 0, 2.5])
+    assert 2 * (fit.loglik + late.fun) == pytest.approx(CUT_OFF, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", [111, 211, 343, 466])
+def test_the_negative_binomials_supremum_at_a_sharp_onset_is_found(seed):
+    record = awkward.judge(seed)
+    assert record.failures == []
+    assert record.counts["higher supremum"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+def test_no_limit_of_a_collapsed_baseline_passes_for_verified():
+    fit = sc.fit({"time": [1, 1, 1, 1, 2, 2, 2], "event": [1, 1, 1, 1, 0, 0, 0]}, model="mixture")
+    assert said(fit, "collapsed")
+    assert fit.cure_rate()[["lower", "upper", "verified"]].to_numpy().tolist() == [[0, 1, False]]
+    assert len(fit.conf_int().attrs["unverified"]) == 6

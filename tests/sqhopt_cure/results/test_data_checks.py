@@ -82,6 +82,7 @@ def test_a_small_negative_binomial_fit_is_warned_of_its_remote_supremum():
 
 
 @pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:many events are tied:sqhopt_cure.CureWarning")
 def test_a_cox_mixture_warns_of_rows_censored_at_the_last_event():
     data = trial().assign(time=lambda rows: np.ceil(rows["time"].clip(upper=4) * 4))
     data.loc[data["time"].idxmax(), "event"] = 1

@@ -33,6 +33,7 @@ def test_residuals_are_normal_under_the_model_and_not_under_a_wrong_one():
 
 @pytest.mark.filterwarnings("ignore:not converged.*no finite maximum:sqhopt_cure.CureWarning")
 @pytest.mark.filterwarnings("ignore:there is no evidence of a cured:sqhopt_cure.CureWarning")
+@pytest.mark.filterwarnings("ignore:no plateau:sqhopt_cure.CureWarning")
 def test_a_cured_fraction_is_detected_only_where_there_is_one():
     assert sc.fit(trial(), model="mixture").cure_test().pvalue < 1e-6
     assert sc.fit(trial(), formula="x").cure_test(19, seed=0).pvalue == 0.05

@@ -70,7 +70,7 @@ def test_a_saved_fit_holds_no_rows_and_runs_no_text(fit, tmp_path):
     }
     for text, message in (
         (json.dumps(record), "damaged"),
-        (json.dumps(record | {"format": 3}), "upgrade"),
+        (json.dumps(record | {"format": 4}), "upgrade"),
         ("{", "not a saved fit"),
     ):
         path.write_text(text)
