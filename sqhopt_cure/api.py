@@ -31,6 +31,7 @@ from .wording import counted
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
+_DOUBTED = "a limit of the mean cure rate could not be verified"
 
 
 @sqhopt.progress.task("fitting")
@@ -282,7 +283,9 @@ def select(
     for notice in notices_of(fits[0]):
         if notice.code is Code.DATA:
             warn(notice.text)
+    doubted = rates.get("verified", pd.Series(True, rates.index)).eq(False)
+    notes = [one.warnings + [_DOUBTED] * doubt for one, doubt in zip(fits, doubted, strict=True)]
     rates = rates[["estimate", "lower", "upper"]]
     ranking = ranking.reset_index(drop=True).join(rates.rename(columns={"estimate": "cure_rate"}))
-    ranking = ranking.join(landmarks).assign(warnings=[one.warnings for one in fits], fit=fits)
+    ranking = ranking.join(landmarks).assign(warnings=notes, fit=fits)
     return _with_refused(ranking, [(*grid[k], refusal) for k, refusal in refusals.items()])

@@ -16,7 +16,7 @@ class Code(enum.Enum):
 
     DATA = "how the rows were read, or which were left out"
     WEIGHTS = "weights that may not be counts"
-    CLUSTERS = "too few clusters for the sandwich"
+    CLUSTERS = "too few clusters for the sandwich, or pieces that they do not place"
     BACKGROUND = "a doubtful life table or background hazard"
     LATE_ENTRY = "nobody is at risk at first"
     LIKELIHOOD = "rows that this likelihood fits badly"

@@ -257,13 +257,16 @@ def _print_ranking(table: pd.DataFrame) -> None:
     refused, table = table[table["fit"].isna()], table.dropna(subset="fit")
     table = table.astype({"parameters": int})
     best, rates = table["fit"][0], table["cure_rate"]
-    supported = rates[table["delta_aic"] <= SUPPORTED]
+    criterion = "QAIC" if "delta_qaic" in table else "AIC"
+    supported = rates[table[f"delta_{criterion.lower()}"] <= SUPPORTED]
     click.echo("\n".join([data_line(fitted_model(best)), *reading_lines(fitted_model(best))]))
-    landmarks = [name for name in table if name.startswith(("cure_rate[", "survival("))]
+    landmarks = [
+        name for name in table if name.startswith(("delta_qaic", "cure_rate[", "survival("))
+    ]
     click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS + landmarks], '{:.3f}')}")
     click.echo(
         f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "
-        f"the models within {SUPPORTED:g} of the best AIC, and from {rates.min():.3f} to "
+        f"the models within {SUPPORTED:g} of the best {criterion}, and from {rates.min():.3f} to "
         f"{rates.max():.3f} among all."
     )
     for text in best.warnings:

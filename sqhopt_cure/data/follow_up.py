@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from .groups import groups_of
 from .sample import Sample
 
 FEWEST_AT_RISK = 2.0
@@ -24,7 +25,7 @@ class GroupEnds(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """Of all the rows, and of the groups that each covariate forms."""
+    """Of all the rows, and of the groups that each covariate or computed factor forms."""
 
     whole: float
     by_covariate: dict[str, GroupEnds]
@@ -51,7 +52,8 @@ def ends_of_follow_up(sample: Sample, design_effect: float) -> Ends:
     subjects = sample.row_weights[order] / design_effect
     smallest = max(SMALLEST_GROUP, SMALLEST_SHARE * subjects.sum())
     by_covariate = {}
-    for name, groups in sample.groups.items():
+    computed = {name: groups_of(values) for name, values in sample.computed.items()}
+    for name, groups in (sample.groups | computed).items():
         if groups is None:
             continue
         codes, ends = groups.codes[order], np.full(len(groups.levels), math.nan)

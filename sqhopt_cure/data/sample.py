@@ -14,6 +14,8 @@ import pandas as pd
 from ..io.table import Table
 from .columns import Columns, take_rows
 from .covariates import Covariate
+from .formulas.expressions import evaluate
+from .formulas.transforms import TRANSFORMS
 from .groups import Groups, groups_of
 from .info import DataInfo
 from .kinds import CENSORED, INTERVAL
@@ -174,6 +176,19 @@ class Sample:
     def groups(self) -> dict[str, Groups | None]:
         """Those that each covariate forms; None for one that has many values."""
         return {name: groups_of(values) for name, values in self.covariates.items()}
+
+    @functools.cached_property
+    def computed(self) -> dict[str, np.ndarray]:
+        """The values of each factor that a formula computes, such as I(age > 65)."""
+        terms = (term for layout in self.layouts.values() for term in layout.terms)
+        factors = {factor.name: factor.expression for term in terms for factor in term}
+        with np.errstate(all="ignore"):
+            values = {
+                name: np.asarray(evaluate(tree, self.covariates))
+                for name, tree in factors.items()
+                if "column" not in tree and tree.get("call") not in TRANSFORMS
+            }
+        return {name: one for name, one in values.items() if one.ndim == 1}
 
     def first_pieces(self) -> Sample:
         """One row a subject, for means. A mean over all the pieces would favour survivors."""

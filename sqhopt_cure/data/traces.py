@@ -23,7 +23,8 @@ class Trace(NamedTuple):
     checksum : str
         Of its values beside the outcomes, whatever the order of the rows.
     values : list
-        Its numbers, if there are few; else the least and the greatest. Empty for text.
+        Its numbers, if there are few; else the least and the greatest, as integers if all are
+        whole. Empty for text.
     is_range : bool
     quartiles : list
         The first and the third of its numbers.
@@ -66,6 +67,8 @@ def _trace(sample: Sample, name: str) -> Trace:
         return Trace(checksum, [], is_range=False, quartiles=[])
     groups, quartiles = sample.groups[name], quantiles(values, sample.row_weights, [0.25, 0.75])
     ends = [values.min().item(), values.max().item()]
+    if not np.any(values % 1) and np.abs(values).max() < 2**53:
+        ends = list(map(int, ends))
     return Trace(checksum, ends if groups is None else groups.levels, groups is None, quartiles)
 
 

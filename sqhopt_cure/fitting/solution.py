@@ -62,7 +62,7 @@ def _info_of(sample: Sample) -> DataInfo:
     if sample.cluster is None:
         return sample.info
     return attrs.evolve(
-        sample.info, n_clusters=sample.n_clusters, pieces=bool(sample.goes_on.any())
+        sample.info, n_clusters=sample.n_clusters, pieces=bool(sample.is_later_piece.any())
     )
 
 

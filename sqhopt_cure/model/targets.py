@@ -39,7 +39,8 @@ def target_of(sums: Sequence[Sum | None], link: int, log_factors: tuple[float, f
     columns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
     parameters = curves.parameters
     kernel = parameters.kernel(columns, (ends[EVENT], ends[CENSORED], ends[INTERVAL]))
-    is_of_cure = all(one.term is CURED for _, one in present)
+    # Unless the baseline is defective, it has no say in those.
+    is_of_cure = all(one.term is CURED for _, one in present) and not parameters.model.defective
     return Target(
         kernel=kernel._replace(
             box=parameters.box_of_cure_rates if is_of_cure else kernel.box,

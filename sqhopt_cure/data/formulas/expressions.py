@@ -32,8 +32,9 @@ def _one_argument(function: Any) -> Callable[[Any], Any]:
 
 
 def _is_in(values: Any, allowed: Any) -> np.ndarray:
-    allowed = allowed if isinstance(allowed, list) else [allowed]
-    return pd.Series(values).isin(allowed).to_numpy()
+    parts = allowed if isinstance(allowed, list) else [allowed]
+    flat = [item for part in parts for item in np.ravel(part).tolist()]
+    return pd.Series(values).isin(flat).to_numpy()
 
 
 _OF_NUMBERS: dict[str, Callable[..., Any]] = {

@@ -56,12 +56,13 @@ def called(node: ast.AST) -> str | None:
 
 
 class _Vectors(ast.NodeTransformer):
-    """R's c(1, 2) is a list."""
+    """R's c(1, 2) is a list, and c(1:2, 5) a flat one."""
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
         if called(node) == "c" and not node.keywords:
-            return ast.List(node.args, ast.Load())
+            parts = (one.elts if isinstance(one, ast.List) else [one] for one in node.args)
+            return ast.List([item for part in parts for item in part], ast.Load())
         return node
 
 

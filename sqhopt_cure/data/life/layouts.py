@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import html
 import itertools
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -30,8 +31,9 @@ SEXES = {
     BOTH: (BOTH, "both", "total", "persons"),
 }
 _SEX_WORD = re.compile(r"(?<![a-z])(?:(?:fe)?males?|(?:wo)?men|both sexes)(?![a-z])")
-_AGE_HEADING = re.compile(r"(?:ages?|x)(?:[ _]?(?:group|interval|years?|\(.*\)))?(?:\.\d+)?")
+_AGE_HEADING = re.compile(r"(?:ages?|x)(?:[ _]?(?:group|interval|years?))?(?: ?\(.*\))?(?:\.\d+)?")
 _MEASURE = re.compile(r"(?:n?(?P<letter>[qm]) ?\(?x(?:, ?n)?\)?|hazard)(?:\.\d+| [-–:] .*)?")
+_VALUES = ("factvaluenumeric", "numeric", "value")  # headings, the plainest numbers first
 _IN_WORDS = {"qx": "probability of dying", "mx": "death rate"}
 _SPAN = re.compile(
     r"(?:(?:<|under|less than) ?(?P<below>\d+)|(?P<first>\d+)(?:\.0*)?"
@@ -125,18 +127,18 @@ def _headings(rows: list[list[Any]], width: int) -> list[Heading]:
 
 
 def _age_column(rows: list[list[Any]], width: int) -> int | None:
-    """The first that is headed so; or else the first that holds ages in words."""
+    """The first that is headed so and holds ages; or else the first that holds ages in words."""
+    headed, holding, in_words = [], [], []
     for column in range(width):
         cells = [row[column] for row in rows if column < len(row)]
         above = itertools.takewhile(lambda cell: _span(cell) is None, cells)
+        ages = [cell for cell in cells if (_span(cell) or (math.inf,))[0] <= MOST_AGE]
         if any(_AGE_HEADING.fullmatch(fold(cell)) for cell in above):
-            return column
-    for column in range(width):
-        cells = [row[column] for row in rows if column < len(row)]
-        spans = [_span(cell) for cell in cells if parse(cell, ".") is None]
-        if sum(span is not None and span[0] <= MOST_AGE for span in spans) > len(rows) / 2:
-            return column
-    return None
+            headed.append(column)
+            holding += [column] if ages else []
+        if sum(parse(cell, ".") is None for cell in ages) > len(rows) / 2:
+            in_words.append(column)
+    return next(iter(holding + in_words + headed), None)
 
 
 def _split(table: Table) -> tuple[Table, list[Heading], int]:
@@ -189,7 +191,7 @@ def _row_labels(data: Table, headings: list[Heading], age: int) -> dict[str, Any
         if any(_each(data, sex, is_missing)):
             raise DataError("the life table's sex is blank in some rows; fill it in")
         labels["sex"] = _each(data, sex, sex_key)
-    for name in ("period", "year"):
+    for name in ("period", "year (display)", "year"):
         for k in (k for k, one in enumerate(headings) if one.is_one_of(name)):
             if name == "year" or all(_each(data, k, _span)):
                 labels["year"] = _spans(data, k, "year", MOST_YEAR)
@@ -202,8 +204,9 @@ def _row_labels(data: Table, headings: list[Heading], age: int) -> dict[str, Any
 def _measure_of_column(heading: Heading, is_stacked: bool, any_is_named: bool) -> str | None:
     """None for a column that holds no rates; "" where each row names its own."""
     if any_is_named:
-        return heading.first(_measure, with_banners=False)
-    if not (heading.is_one_of("value") or any(sex_key(cell) in SEXES for cell in heading.own)):
+        is_subheading = all(sex_key(cell) in SEXES or _year_named(cell) for cell in heading.own)
+        return heading.first(_measure, with_banners=bool(heading.own) and is_subheading)
+    if not (heading.is_one_of(*_VALUES) or any(sex_key(cell) in SEXES for cell in heading.own)):
         return None
     if is_stacked:
         return ""
@@ -243,10 +246,11 @@ def read_entries(table: Table) -> pd.DataFrame:
     years = _until_the_next([one.first(_year_named) for one in headings])
     has_hazard = any(one.first(_measure, with_banners=False) == "hazard" for one in headings)
     used = ("hazard",) if has_hazard else ("qx", "mx")
+    values = [k for name in _VALUES for k, one in enumerate(headings) if one.is_one_of(name)]
     parts, seen = [], set()
     for column, heading in enumerate(headings):
         measure = _measure_of_column(heading, "measure" in labels, any_is_named)
-        if measure is None or column == age or (measure and measure not in used):
+        if measure is None or column in (age, *values[1:]) or (measure and measure not in used):
             continue
         sex, year = heading.first(_sex_named) or "", heading.first(_year_named)
         if (measure, sex, year) in seen:
@@ -259,8 +263,8 @@ def read_entries(table: Table) -> pd.DataFrame:
         own = {"measure": measure, "sex": sex, "year": [years[year]] * count}
         part = pd.DataFrame(own | labels).dropna(subset="measure")
         rows, name = data.take(part.index.to_numpy()), shown(heading.own[0])
-        values = _rates(rows, column, name, part["measure"].to_numpy(), part["age"])
-        parts.append(part.assign(value=values))
+        rates = _rates(rows, column, name, part["measure"].to_numpy(), part["age"])
+        parts.append(part.assign(value=rates))
     if not parts:
         raise DataError(
             "the life table needs a column hazard (deaths a person-year) or qx (the probability of "

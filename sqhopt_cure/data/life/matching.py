@@ -15,7 +15,7 @@ from ..numbers import distinct, is_missing, is_unknown, read_numbers, shown
 from ..times import DAYS, days_in, holds_compact_dates, holds_dates, read_days
 from .layouts import sex_key
 from .rates import People, Rates
-from .table import LifeTable
+from .table import OLD_ENOUGH, LifeTable
 
 OLDEST_PERSON = 125.0
 YEARS = (1500.0, 3000.0)  # a number outside these is no calendar year
@@ -145,7 +145,10 @@ class Background:
         each = zip(rates.life_expectancy(age, year), rates.sexes or ["both sexes"], strict=True)
         years = ", ".join(f"{left:.1f} years ({sex})" for left, sex in each)
         when = f" in {year}" if "date" in self.columns else ""
-        return f"{rates.extent}; life expectancy at the median age, {age}{when}: {years}"
+        text = f"{rates.extent}; life expectancy at the median age, {age}{when}: {years}"
+        if (last := rates.first_age + rates.hazards.shape[1] - 1) < OLD_ENOUGH:
+            text += f"; the rate at {last} goes on for ever, so the very old live too long"
+        return text
 
     def as_columns(self, people: People) -> dict[str, np.ndarray]:
         """Under the trial's names, in a form that `read` takes."""

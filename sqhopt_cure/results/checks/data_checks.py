@@ -78,6 +78,20 @@ def groups_in_few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]
                 )
 
 
+def pieces_of_unknown_subjects(fitted: FittedModel, sample: Sample) -> Iterator[str]:
+    """A cluster of several subjects does not say whose follow-up a late entry takes up."""
+    if sample.cluster is None or sample.entry is None:
+        return
+    unplaced = np.count_nonzero(sample.goes_on) - np.count_nonzero(sample.is_later_piece)
+    if unplaced > np.count_nonzero((sample.entry > 0) & ~sample.is_later_piece) / 2 > 0:
+        yield (
+            f"many rows begin where another of their {fitted.info.columns['cluster']!r} ends, as "
+            "pieces of follow-up do, but that holds several subjects; so each piece counts as a "
+            "subject in means, such as standardised cure rates. Give average and contrast one row "
+            "a subject as newdata"
+        )
+
+
 def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     if sample.background is None:
         return
@@ -180,6 +194,7 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[Notice]:
     yield from coded(Code.WEIGHTS, fractional_weights(fitted, sample))
     yield from coded(Code.CLUSTERS, few_clusters(fitted, sample))
     yield from coded(Code.CLUSTERS, groups_in_few_clusters(fitted, sample))
+    yield from coded(Code.CLUSTERS, pieces_of_unknown_subjects(fitted, sample))
     yield from coded(Code.BACKGROUND, excessive_background(fitted, sample))
     yield from coded(Code.BACKGROUND, short_life_table(sample))
     yield from coded(Code.LATE_ENTRY, late_entry(fitted, sample))

@@ -41,7 +41,7 @@ class Tail(NamedTuple):
 
 
 def _codes(sample: Sample, name: str, levels: list[Any]) -> np.ndarray:
-    values = sample.covariates[name]
+    values = sample.covariates[name] if name in sample.covariates else sample.computed[name]
     return (
         values.codes
         if isinstance(values, pd.Categorical)
@@ -116,10 +116,13 @@ def briefly_followed(solution: Solution, some: Sample) -> Tail | None:
     The others keep the mean cure rate's interval narrow, so that would not show it.
     """
     ends, model = solution.ends_of_follow_up, solution.problem.model
+    layouts = model.latency.layout, model.shape.layout
+    timed = {factor.name for layout in layouts for term in layout.terms for factor in term}
+    timed.update(*(layout.variables for layout in layouts))
     brief = {
         name: groups._replace(ends=np.where(groups.ends < EARLY * ends.whole, groups.ends, np.nan))
         for name, groups in ends.by_covariate.items()
-        if name in model.latency.layout.variables or name in model.shape.layout.variables
+        if name in timed
     }
     if all(np.isnan(groups.ends).all() for groups in brief.values()):
         return None

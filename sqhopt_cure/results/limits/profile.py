@@ -33,7 +33,7 @@ def _direct_end(solution: Solution, one: Estimands, side: str, level: float) -> 
     elif lowest < limit.value < highest and not one.is_ratio:
         value = one.linked(limit.params)[0]  # exact, where the search's integrals are rough
         distance = abs(limit.value - one.linked(solution.peaks[0].x)[0])
-        if abs(value - limit.value) > max(MISLED * distance, SETTLED):  # by a kink, between nodes
+        if not abs(value - limit.value) <= max(MISLED * distance, SETTLED):  # by a kink
             return Limit(math.inf if side == "upper" else -math.inf, limit.params, verified=False)
     else:
         value = limit.value

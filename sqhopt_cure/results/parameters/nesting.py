@@ -85,7 +85,9 @@ def _probe_values(name: str, fits: list[FittedModel], rng: np.random.Generator) 
     low, high = trace.values
     if isinstance(low, int):
         return rng.integers(low, high, PROBE_ROWS, endpoint=True)
-    return rng.uniform(low, high, PROBE_ROWS)
+    values = rng.uniform(low, high, PROBE_ROWS)
+    values[::2] = values[::2].round().clip(low, high)  # where x > 60 and x >= 60 differ
+    return values
 
 
 def _probe_rows(small: FittedModel, large: FittedModel) -> dict[str, Covariate]:

@@ -19,7 +19,7 @@ from ...io.table import Table
 from ...model.curves import Curves
 from ...notices import warn
 from ..limits.rule import with_limits
-from ..training import sample_of
+from ..training import has_rows, sample_of
 from .estimands import Estimands
 from .populations import Group
 from .predictions import curves_for, scale_label
@@ -57,7 +57,8 @@ def counted(fitted: FittedModel, table: Table) -> Counted:
 def fitted_rows(fitted: FittedModel) -> str:
     """Who an average without newdata is of."""
     rules = ["each subject's first piece of follow-up"] if fitted.info.pieces else []
-    return describe(fitted.n, "of the fit", rules, fitted.info.columns.get("weights"))
+    count = len(sample_of(fitted, "a count").first_pieces()) if has_rows(fitted) else fitted.n
+    return describe(count, "of the fit", rules, fitted.info.columns.get("weights"))
 
 
 def group_for(

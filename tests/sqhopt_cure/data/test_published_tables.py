@@ -207,3 +207,38 @@ def test_a_date_may_be_a_number_such_as_20150110():
     numbers = dates.dt.strftime("%Y%m%d").astype(int)
     ours, theirs = (life.fit(life.trial().assign(year=one)) for one in (numbers, dates))
     assert ours.loglik == theirs.loglik
+
+
+def test_a_measure_may_stand_above_the_sexes(tmp_path):
+    rows = [["", "qx", ""], ["age", "Male", "Female"]]
+    rows += [[a, qx("male", a, b), qx("female", a, b)] for a, b in YEARS]
+    table = sc.LifeTable(written(rows, tmp_path / "table.csv"), sex="sex")
+    assert_rates(table, ["female", "male"], YEARS)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Indicator", "Period", "Dim1", "Dim2 type", "Dim2", "FactValueNumeric", "Value"],
+        [
+            "GHO (DISPLAY)",
+            "YEAR (DISPLAY)",
+            "SEX (DISPLAY)",
+            "Type",
+            "AGEGROUP (DISPLAY)",
+            "Numeric",
+            "Value",
+        ],
+    ],
+)
+def test_the_whos_long_exports_are_read(names):
+    wide = pd.DataFrame(
+        who_rows([2019])[2:], columns=["measure", "age", "Both sexes", "Male", "Female"]
+    )
+    rows = [
+        [measure, 2019, sex, "Age Group", age, value, f"{value:.2f}"]
+        for measure, age, sex, value in wide.melt(["measure", "age"]).to_numpy()
+    ]
+    assert_rates(
+        sc.LifeTable(pd.DataFrame(rows, columns=names), sex="sex"), ["female", "male"], GROUPS
+    )

@@ -45,8 +45,9 @@ def test_the_fit_and_its_predictions_are_those_of_the_closed_form(tmp_path):
             level / estimates(survival)[0]
         )
     assert json.loads((tmp_path / "fit.json").read_text())["format"] == 3
+    by_delta = live.cure_rate(method="delta")[["lower", "upper"]].to_numpy()
     profiled = live.cure_rate(method="profile")[["lower", "upper"]].to_numpy()
-    assert profiled == pytest.approx(live.cure_rate()[["lower", "upper"]].to_numpy(), abs=0.01)
+    assert profiled == pytest.approx(by_delta, abs=0.01)
 
 
 def test_e1684_has_flexsurvs_negative_shape(shared):

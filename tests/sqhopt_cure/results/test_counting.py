@@ -160,3 +160,10 @@ def test_copies_within_a_cluster_change_neither_an_ensemble_nor_the_verdict(tmp_
     for some in (once, tenfold, loaded):
         assert sc.ensemble(some).weights.tolist() == pytest.approx(expected, abs=1e-4)
     assert tenfold[0].follow_up().verdict == once[0].follow_up().verdict
+
+
+def test_pieces_in_clusters_of_several_subjects_are_warned_of():
+    rows = in_pieces(subjects()).assign(centre=lambda d: d["subject"] % 40)
+    with pytest.warns(sc.CureWarning, match="each piece counts as a subject in means"):
+        fit = sc.fit(rows, **MODEL, entry="start", cluster="centre")
+    assert "first piece" not in fit.average("cure_rate").attrs["averaged"]

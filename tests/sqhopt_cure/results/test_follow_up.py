@@ -141,3 +141,13 @@ def test_a_baseline_that_lost_is_told_so_and_by_how_much():
         lead, abs=0.5
     )
     assert "No other baseline" not in verdict
+
+
+@quietly
+@pytest.mark.parametrize("term", ["I(age > 65)", "C((age > 50) + (age > 65))"])
+def test_a_group_that_the_formula_makes_is_judged_too(term):
+    data = verdicts.two_arms(SHORT_ARM, 600, 0)
+    data["age"] = np.random.default_rng(0).uniform(40, 65, 600) + 25 * data["arm"]
+    verdict = sc.fit(data, formula=term, model="mixture").follow_up()
+    assert not verdict.sufficient
+    assert verdict.group.startswith(term)

@@ -69,6 +69,7 @@ def without_covariates_in_file(one, folder):
         ("log(age)", "age + x", False),
         ("I(age > 55)", "I(age > 56) + x", False),
         ("ns(age, df=2)", "poly(age, 3)", False),
+        ("I(round(age) > 55)", "I(round(age) >= 55) + x", False),
         ("x:age", "x + age + site", False),
         ("age", "ns(age, df=3)", True),
         ("I(age / 10)", "age + x", True),
@@ -100,3 +101,10 @@ def test_a_model_that_select_must_refuse_says_why_and_the_rest_are_fitted():
     assert sc.ensemble(ranking).weights.tolist() == [1]
     with pytest.raises(ValueError, match="no shape parameter"):
         sc.select(trial(), **grid | {"baselines": "spline"})
+
+
+def test_loaded_fits_tell_a_threshold_from_the_one_that_includes_it(tmp_path):
+    rows = trial().assign(age=lambda d: d["age"].round())
+    pair = [fit(rows, formula=text) for text in ("I(age > 55)", "I(age >= 55) + x")]
+    with pytest.raises(ValueError, match="not nested"):
+        sqhopt.lr_test(*(reloaded(one, tmp_path) for one in pair))
