@@ -46,6 +46,13 @@ def _log_factor(change: np.ndarray) -> np.ndarray:
     return np.log1p(kept) + (change - kept) / LEAST_FACTOR
 
 
+def _symmetric_root(root: np.ndarray) -> np.ndarray:
+    """Of the same covariance. Rounding can flip other roots, and a seed's draws with them."""
+    _, lengths, axes = np.linalg.svd(root, full_matrices=False)
+    is_moving = root.any(axis=0)
+    return np.asarray((axes.T * lengths) @ axes * is_moving)
+
+
 @attrs.frozen(eq=False)
 class Spread:
     """`holds` is False if the likelihood does not bear the draws out."""
@@ -68,7 +75,7 @@ class Spread:
         for k, cell in enumerate(self.cells):
             size = np.count_nonzero(chosen == k)
             along = rng.uniform(-0.5, 0.5, (size, len(cell.sides))) @ cell.sides
-            about = rng.normal(size=(size, len(cell.root))) @ cell.root
+            about = rng.normal(size=(size, len(box))) @ _symmetric_root(cell.root)
             about[:, is_linear] = _log_factor(about[:, is_linear])
             points[chosen == k] = cell.centre + along + about
         return np.clip(points, *box.T)
