@@ -16,7 +16,7 @@ from ...model.curves import Curves
 from ...notices import Code, Notice, coded
 from ..parameters import estimates
 from ..training import solution_of
-from .cure_evidence import is_reassuring, weigh
+from .cure_evidence import beats_heavy_tails, is_reassuring, weigh
 from .data_checks import check_data, collapse
 from .waiting import PLAINLY_FEW, STILL_WAITING, judged_tail
 
@@ -90,12 +90,12 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[N
     rivals, sample = solution.rivals, solution.sample
     unseen_events = waiting * min(sample.n_events, SUBSAMPLE)
     at_plateau = waiting < PLAINLY_FEW and unseen_events < 1 and mean_cure >= NONE_CURED
-    if len(sample) >= WORTH_A_SUBSAMPLE:
-        if is_reassuring(rivals.on_subsample(), at_plateau, caution=10.0):
-            return
-    elif at_plateau and is_reassuring(rivals, at_plateau):
+    if len(sample) >= WORTH_A_SUBSAMPLE and is_reassuring(rivals.on_subsample(), at_plateau):
         return
-    evidence = weigh(rivals)
+    is_clear = beats_heavy_tails(rivals)
+    if is_clear and at_plateau:
+        return
+    evidence = weigh(rivals, only_heavy_tails=is_clear)
     if evidence.shows_cure:
         yield from coded(Code.BETTER_BASELINE, evidence.better_baseline())
     else:

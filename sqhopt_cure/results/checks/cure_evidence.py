@@ -10,6 +10,7 @@ import numpy as np
 from ...fitting.rivals import Candidate, Rivals
 from ...model import parts
 from ...model.curves import Curves
+from ...model.parts import Distribution
 
 # All in AIC points. A cure model with one parameter more than its rival needs to gain 1.92 in
 # log-likelihood: a 2.5% test on the bound, which allows for there being several of each.
@@ -18,6 +19,7 @@ ABOUT_AS_WELL = 4.0
 MUCH_BETTER = 10.0
 # A fit that beats the heavy tails by this much beats those that they contain by the margin too.
 BEYOND_DOUBT = CURE_MARGIN + 2
+SUBSAMPLE_CAUTION = 10.0  # times that
 
 
 def mean_cure_rate(candidate: Candidate) -> float:
@@ -27,19 +29,27 @@ def mean_cure_rate(candidate: Candidate) -> float:
     return float(rates[weights > 0] @ weights[weights > 0] / weights.sum())
 
 
-def is_reassuring(rivals: Rivals, at_plateau: bool, caution: float = 1.0) -> bool:
-    """Whether a quick look leaves nothing to warn of.
+def _heavy_tails(rivals: Rivals) -> list[Distribution]:
+    """With the fit's own baseline, unless those contain it."""
+    own = rivals.problem.model.distribution
+    return parts.heavy_tails() + ([] if own in parts.usual_baselines() else [own])
 
-    The fit must beat the heaviest tails clearly. Unless it has reached its plateau, where the
-    baseline hardly matters, no other baseline may beat it either.
+
+def beats_heavy_tails(rivals: Rivals, caution: float = 1.0) -> bool:
+    """Whether the fit beats them so clearly that no other model without cure need be tried."""
+    nulls = rivals.without_cure(_heavy_tails(rivals))
+    return not any(null.aic - rivals.own.aic < caution * BEYOND_DOUBT for null in nulls)
+
+
+def is_reassuring(subsample: Rivals, at_plateau: bool) -> bool:
+    """Whether a look at a part of the rows leaves nothing to warn of.
+
+    Unless the fit has reached its plateau, where the baseline hardly matters, no other baseline
+    may beat it.
     """
-    tails, own = parts.heavy_tails(), rivals.problem.model.distribution
-    if own not in parts.usual_baselines():
-        tails.append(own)
-    nulls = rivals.without_cure(tails)
-    if any(null.aic - rivals.own.aic < caution * BEYOND_DOUBT for null in nulls):
+    if not beats_heavy_tails(subsample, SUBSAMPLE_CAUTION):
         return False
-    return at_plateau or all(other.aic >= rivals.own.aic for other in rivals.with_cure)
+    return at_plateau or all(other.aic >= subsample.own.aic for other in subsample.with_cure)
 
 
 @attrs.frozen(kw_only=True)
@@ -104,11 +114,11 @@ class Evidence:
             yield f"{self.defeat()}; compare baselines with select"
 
 
-def weigh(rivals: Rivals) -> Evidence:
+def weigh(rivals: Rivals, only_heavy_tails: bool = False) -> Evidence:
     cured = rivals.with_cure
     best = min(cured, key=lambda candidate: candidate.aic)
-    own_baseline = rivals.problem.model.distribution
-    nulls = rivals.without_cure([own_baseline, *parts.usual_baselines(), *parts.heavy_tails()])
+    baselines = [rivals.problem.model.distribution, *parts.usual_baselines(), *parts.heavy_tails()]
+    nulls = rivals.without_cure(_heavy_tails(rivals) if only_heavy_tails else baselines)
     return Evidence(
         own=best if rivals.stands_in else rivals.own,
         stands_in=rivals.stands_in,
