@@ -180,7 +180,11 @@ class _Search:
         for coefficients in steps(problem):
             # The rest must suit the step first, or the run would leave it.
             held = problem.holding(dict(zip(span, coefficients, strict=True)))
-            ends = climb(held, [self.starts.plain(held)], _first_lap(self.settings))
+            ends = climb(
+                held,
+                [self.starts.plain(held), *self.starts.remote(held, sharp=False)],
+                _first_lap(self.settings),
+            )
             starts += [end.x for end in ends if end.fun > peaks[0].fun - STEP_DEPTH]
         return self.run(problem, starts, peaks)
 

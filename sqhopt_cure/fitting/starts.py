@@ -106,14 +106,15 @@ class Starts:
         """For a model without cure, whose tail must be later and wider the higher the plateau."""
         return self._point(problem, NEXT_TO_NONE, 3 * self.plateau, 1 + 2 * self.plateau)
 
-    def remote(self, problem: Problem) -> list[np.ndarray]:
+    def remote(self, problem: Problem, sharp: bool = True) -> list[np.ndarray]:
         """With the family's parameter far from its usual values."""
         index = problem.model.family_index
         if index is None or not problem.parameters.family_is_free:
             return []
         family = problem.model.family
         plain = [self.plain(problem.holding({index: value})) for value in family.remote]
-        return plain + [self._sharp(problem.holding({index: v})) for v in family.sharp_onset]
+        onsets = family.sharp_onset if sharp else ()
+        return plain + [self._sharp(problem.holding({index: value})) for value in onsets]
 
     def _sharp(self, problem: Problem) -> np.ndarray:
         """A narrow baseline at the last event, whose far lower tail reaches back to the first."""

@@ -154,4 +154,5 @@ MODEL = Family(
     parameter=Parameter("nu", bounds=NU_RANGE, positive=False),
     constant=1.0,
     special=(1.0, NU_RANGE[1]),
+    remote=(NU_RANGE[1],),  # the mixture, whose limits can reach further than a run from ν = 1 does
 )

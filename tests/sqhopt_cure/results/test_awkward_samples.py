@@ -414,3 +414,9 @@ def test_no_limit_of_a_collapsed_baseline_passes_for_verified():
     assert said(fit, "collapsed")
     assert fit.cure_rate()[["lower", "upper", "verified"]].to_numpy().tolist() == [[0, 1, False]]
     assert len(fit.conf_int().attrs["unverified"]) == 6
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("seed", [141, 372])
+def test_a_com_poisson_limit_that_its_mixture_end_sets_is_found(seed):
+    assert awkward.judge(seed, ("limits",)).failures == []
