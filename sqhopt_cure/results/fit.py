@@ -350,8 +350,8 @@ class Fit(Predicting):
         --------
         >>> import sqhopt_cure as sc
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
-        >>> fit.draws(100, seed=1).cure_rate({"x": [0, 1]}).mean().round(1).tolist()
-        [0.2, 0.4]
+        >>> fit.draws(100, seed=1).cure_rate({"x": [0, 1]}).median().round(1).tolist()
+        [0.1, 0.4]
         """
         return draws(self._fitted, count, seed)
 
