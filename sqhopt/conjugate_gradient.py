@@ -51,6 +51,8 @@ def ncg(
     [1.0, 2.0]
     """
     objective = as_objective(f, x0, bounds, args)
+    if objective.constraints is not None:
+        raise ValueError("ncg searches a box only; pass an objective with constraints to maximize")
     settings = Settings(tolerance=tolerance, max_iterations=max_iterations)
     result = Driver(objective, settings).run(solve)
     check = maximize(objective, result.x, settings=_ONLY_CHECK)

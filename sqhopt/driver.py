@@ -40,7 +40,42 @@ _read_trace = _LAYOUT.reader("trace")
 
 
 class BadStartError(ValueError):
-    """The objective is not finite at the start."""
+    """The objective is not finite at x, from which a run was to start."""
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        where: str = "the start",
+        what: str = "the objective",
+        shown: Any = None,
+    ) -> None:
+        super().__init__(x, where, what, shown)
+        self.x, self.where = x, where
+
+    def __str__(self) -> str:
+        x, where, what, shown = self.args
+        return (
+            f"{what} is not finite at {where}, {shown or x.tolist()}; start from a point where it "
+            "has a finite value"
+        )
+
+
+class Checks(NamedTuple):
+    """What a run does before it ends. One whose height alone is wanted need not do all.
+
+    Attributes
+    ----------
+    scans : bool
+        Look across the box for a higher hill.
+    examines : bool
+        Tell a flat top from a kink or an asymptote. Without that, any of them is CONVERGED.
+    """
+
+    scans: bool = True
+    examines: bool = True
+
+
+THOROUGH = Checks()
 
 
 def _limit(limit: int | None) -> int:
@@ -51,7 +86,13 @@ def _limit(limit: int | None) -> int:
 
 @functools.lru_cache(maxsize=64)
 def _header(
-    settings: Settings, sign: float, reporting: bool, slides: bool, slope_only: bool, batches: bool
+    settings: Settings,
+    sign: float,
+    reporting: bool,
+    slides: bool,
+    slope_only: bool,
+    batches: bool,
+    checks: Checks,
 ) -> np.ndarray:
     return _LAYOUT.header(
         "settings",
@@ -71,11 +112,13 @@ def _header(
         slides=slides,
         slope_only=slope_only,
         batches=batches,
+        scans=checks.scans,
+        examines=checks.examines,
     )
 
 
 class KnownPeak(NamedTuple):
-    """A run with derivatives ends as STOPPED once it is `within` so little of this maximum."""
+    """A run ends as STOPPED once it is `within` so little of this maximum."""
 
     x: np.ndarray
     value: float
@@ -118,8 +161,9 @@ class Driver:
         settings: Settings,
         sign: float = 1.0,
         callback: Callable[[Result], Any] | None = None,
+        checks: Checks = THOROUGH,
     ) -> None:
-        self.objective, self.settings = objective, settings
+        self.objective, self.settings, self.checks = objective, settings, checks
         self.sign, self.callback = sign, callback
         # Offered derivatives vouch for smoothness, and a run that only checks must not move.
         goes_on = settings.stop == "checked" and settings.max_iterations != 0
@@ -152,6 +196,7 @@ class Driver:
             self.slides,
             self.slope_only,
             self.batches,
+            self.checks,
         )
         self.integers[SIZE_WORD] = size
         work[places.start] = objective.start
@@ -183,10 +228,7 @@ class Driver:
                 self._prepare()
                 return self.run(loop)
         if ending == codes.BAD_START:
-            raise BadStartError(
-                f"the objective is not finite at the start, {objective.start.tolist()}; "
-                "start from a point where it has a finite value"
-            )
+            raise BadStartError(objective.start)
         return self._result(_STATUSES[int(ending)], self._trace())
 
     def _field(self, part: str, name: str) -> np.ndarray:
@@ -383,4 +425,5 @@ class Driver:
             names=self.objective.names,
             noise=scalars.noise,
             fences=self._fences() if self.integers[_FENCES] else None,
+            is_isolated=status is Status.CONVERGED and self.is_plain,
         )

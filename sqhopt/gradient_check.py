@@ -27,8 +27,10 @@ class GradientCheck:
         The values and the gradients that it has taken.
     """
 
-    def __init__(self, objective: Objective, allowed: float = math.inf) -> None:
-        self.objective, self.allowed = objective.tolerant(), allowed
+    objective: Objective  # the one under test
+
+    def __init__(self, allowed: float = math.inf) -> None:
+        self.allowed = allowed
         self.nfev = self.njev = 0
 
     def _direction(self, x: np.ndarray) -> np.ndarray:
@@ -87,8 +89,9 @@ class GradientCheck:
     def _has_room(self) -> bool:
         return self.nfev + MOST_VALUES <= self.allowed
 
-    def fault(self, x: np.ndarray) -> str | None:
+    def fault(self, objective: Objective, x: np.ndarray) -> str | None:
         """What is wrong with the gradient near x, if values show anything."""
+        self.objective = objective.tolerant()
         direction = self._direction(x)
         if not self._has_room() or self._is_plainly_right(x, direction):
             return None

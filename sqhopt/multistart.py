@@ -1,8 +1,8 @@
-"""Runs from several starts, and the distinct maxima that they reach."""
+"""One run, the loop over several starts, and the heights that they reach."""
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 
 from .batches import each
-from .driver import BadStartError, Driver, KnownPeak
+from .constraints.run import ConstrainedRun
+from .driver import THOROUGH, BadStartError, Checks, Driver, KnownPeak
 from .engine.loop import solve
 from .objective import Objective, restarted
-from .progress import Counter
 from .recovery.course import second_look
-from .result import Obstacle, Result, Status
+from .result import Result, Status
 from .settings import Settings
 
 __all__ = ["SAME_HEIGHT", "ranked", "runs"]
@@ -23,8 +23,6 @@ __all__ = ["SAME_HEIGHT", "ranked", "runs"]
 SAME_HEIGHT = 1e-7  # two runs this close have found the same maximum
 SAME_SHARE = 1e-11  # or within this share of a large value
 SAME_NOISES = 20.0
-SPREADS = (0.3, 1.0, 0.1, 2.0)  # of the seeded starts in turn, in the coordinates' own sizes
-MAX_RETREATS = 8  # of a seeded start without a value, each halving its way to the given one
 
 _TELLING = {Status.DIVERGING: 2, Status.CONVERGED: 1}
 _Start = TypeVar("_Start")
@@ -35,14 +33,21 @@ def run_once(
     settings: Settings,
     sign: float = 1.0,
     callback: Any = None,
-    drivers: list[Driver] | None = None,
+    drivers: list[Any] | None = None,
     known: KnownPeak | None = None,
+    checks: Checks = THOROUGH,
 ) -> Result:
     """One run from the objective's start, with a second look if that is called for.
 
     Its driver joins `drivers`, where the caller can see how far it has come.
     """
-    driver = Driver(objective, settings, sign, callback)
+    if objective.constraints is not None:
+        on_face = functools.partial(run_once, sign=sign, checks=checks)
+        run = ConstrainedRun(objective, settings, sign, callback, on_face)
+        if drivers is not None:
+            drivers.append(run)
+        return run.run()
+    driver = Driver(objective, settings, sign, callback, checks)
     if drivers is not None:
         drivers.append(driver)
     if known is not None:
@@ -97,9 +102,8 @@ def runs(
     starts : iterable of ndarray
     settings : Settings
     merge_within : float
-        If the objective offers derivatives, a run that climbs to within so little of the highest
-        maximum of the earlier ones ends there. For a log-likelihood, 0.02 is a fifth of a standard
-        error.
+        A run that climbs to within so little of the highest maximum of the earlier ones ends
+        there. For a log-likelihood, 0.02 is a fifth of a standard error.
 
     Examples
     --------
@@ -151,106 +155,24 @@ def ranked(results: Iterable[Result], sign: float = 1.0) -> list[Result]:
     >>> [round(peak.fun, 2) for peak in ranked(results)]
     [0.32, 0.18]
     """
-    peaks: list[Result] = []
+    return [most_telling(level) for level in levels(results, sign)]
+
+
+def same_height(result: Result) -> float:
+    """The difference from its value that may be only the run's own error."""
+    noise = result.noise if result.success else 0.0  # or else it may be a wall's height
+    return max(SAME_HEIGHT, SAME_SHARE * abs(result.fun), SAME_NOISES * noise)
+
+
+def levels(results: Iterable[Result], sign: float) -> list[list[Result]]:
+    """The ends in groups of one height, all highest first."""
+    groups: list[list[Result]] = []
     for result in sorted(results, key=lambda result: -sign * result.fun):
-        noise = result.noise if result.success else 0.0  # or else it may be a wall's height
-        same = max(SAME_HEIGHT, SAME_SHARE * abs(result.fun), SAME_NOISES * noise)
-        if not peaks or sign * (peaks[-1].fun - result.fun) > same:
-            peaks.append(result)
-        elif _TELLING.get(result.status, 0) > _TELLING.get(peaks[-1].status, 0):
-            peaks[-1] = result
-    return peaks
+        if not groups or sign * (groups[-1][0].fun - result.fun) > same_height(result):
+            groups.append([])
+        groups[-1].append(result)
+    return groups
 
 
-def _scattered(
-    objective: Objective, centre: np.ndarray, spread: float, rng: np.random.Generator
-) -> np.ndarray:
-    """A random point about the centre, on a scale that suits each coordinate's bounds."""
-    point = centre.copy()
-    for i, (low, high) in enumerate(objective.bounds):
-        x, step = centre[i], spread * rng.normal()
-        size = max(abs(x), abs(objective.start[i])) or 1.0
-        if high - low < math.inf and (spread >= 1 or x in (low, high)):
-            # Bounds far beyond the coordinate's size only stand for "no bound".
-            point[i] = rng.uniform(max(low, x - 10 * size), min(high, x + 10 * size))
-        elif min(x - low, high - x) <= size and low < x < high:
-            bound = low if x - low <= high - x else high
-            point[i] = bound + (x - bound) * math.exp(step)
-        else:
-            point[i] = x + step * size
-    inside = np.clip(point, *objective.bounds.T)
-    return np.clip(2 * inside - point, *objective.bounds.T)
-
-
-def _seeded_starts(objective: Objective, first: Result, count: int, seed: int) -> list[np.ndarray]:
-    # The first maximum knows the units, but a plateau is no place to start from.
-    centres = [objective.start, first.x] if first.success else [objective.start]
-    starts = []
-    for k in range(count):
-        spread = SPREADS[k // len(centres) % len(SPREADS)]
-        rng = np.random.default_rng([seed, k])
-        starts.append(_scattered(objective, centres[k % len(centres)], spread, rng))
-    return starts
-
-
-@attrs.define
-class Search:
-    """The runs of one call, within one budget."""
-
-    objective: Objective
-    settings: Settings
-    sign: float
-    callback: Callable[[Result], Any] | None
-    drivers: list[Driver] = attrs.Factory(list)
-
-    def run(self, objective: Objective, spent: int = 0) -> Result:
-        settings = self.settings
-        if settings.max_evaluations is not None:
-            settings = attrs.evolve(settings, max_evaluations=settings.max_evaluations - spent)
-        return run_once(objective, settings, self.sign, self.callback, self.drivers)
-
-    def run_near(self, start: np.ndarray, spent: int) -> Attempt:
-        """A run from the start, or from nearer the given one."""
-        left = (self.settings.max_evaluations or math.inf) - spent
-        retreats = 0
-        while retreats < min(MAX_RETREATS, left):
-            try:
-                result = self.run(self.objective.replace(start=start), spent + retreats)
-            except BadStartError:
-                retreats += 1
-                start = (start + self.objective.start) / 2
-            else:
-                return Attempt(result, result.nfev + retreats)
-        return Attempt(None, retreats)
-
-    def best_so_far(self) -> Result | None:
-        seen = [result for driver in self.drivers if (result := driver.best_so_far())]
-        return max(seen, key=lambda result: self.sign * result.fun, default=None)
-
-
-def best_of_many(search: Search, count: int, seed: int, progress: bool) -> Result:
-    """The best of the given start and `count` − 1 seeded ones, with the other maxima as rivals."""
-    counter = Counter(count, "starts", as_bar=progress)
-    first = search.run(search.objective)
-    counter.advance()
-
-    def attempt(start: np.ndarray, spent: int) -> Attempt:
-        outcome = search.run_near(start, first.nfev + spent)
-        counter.advance()
-        return outcome
-
-    starts = []
-    if first.status is not Status.STOPPED:
-        starts = _seeded_starts(search.objective, first, count - 1, seed)
-    are_independent = search.settings.max_evaluations is None and search.callback is None
-    others, nfev = over_starts(attempt, starts, search.objective if are_independent else None)
-    results, nfev = [first, *others], first.nfev + nfev
-
-    # A mixture's likelihood is infinite wherever a spread falls to 0, and that is no estimate.
-    ends = ranked(results, search.sign)
-    bounded = [end for end in ends if end.obstacle is not Obstacle.UNBOUNDED]
-    best = bounded[0] if any(end.success for end in bounded) else ends[0]
-    rivals = tuple(end for end in ends if end is not best and end.status.at_supremum)
-    njev = sum(result.njev for result in results)
-    check_nfev = sum(result.check_nfev for result in results)
-    return attrs.evolve(best, nfev=nfev, njev=njev, check_nfev=check_nfev, rivals=rivals)
+def most_telling(level: list[Result]) -> Result:
+    return max(level, key=lambda result: _TELLING.get(result.status, 0))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._jit.binding import Link
+from .constraints.rows import Constraints, read_constraints
 from .notices import warn
 
 DOMAIN_ERRORS = (ValueError, ArithmeticError)  # of math.log(0) and of 1/0
@@ -203,6 +204,11 @@ class Objective:
         ``rows(x, *args)`` returns each observation's contribution, for a sandwich covariance.
     invalid : exception type, or a tuple of them
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
+    constraints : optional
+        scipy's ``LinearConstraint``, ``NonlinearConstraint`` or dicts: one, or a list. Their
+        derivatives are not used.
+    entries : callable, optional
+        Leave it out: where x holds a solver's coordinates, `mle` sets the way to the user's own.
     workers : optional
         Leave it out: a solver sets it from its ``executor``.
     link : optional
@@ -224,6 +230,8 @@ class Objective:
     rows: Callable[..., Any] | None
     invalid: tuple[type[Exception], ...]
     gradient: Callable[..., Any] | None
+    constraints: Constraints | None = attrs.field(repr=False)
+    entries: Callable[[np.ndarray], np.ndarray] | None = attrs.field(repr=False)
     workers: Any = attrs.field(repr=False)
     link: Link = attrs.field(repr=False)
 
@@ -239,6 +247,8 @@ class Objective:
         rows: Callable[..., Any] | None = None,
         invalid: Any = (),
         gradient: Callable[..., Any] | None = None,
+        constraints: Any = None,
+        entries: Callable[[np.ndarray], np.ndarray] | None = None,
         workers: Any = None,
         link: Link | None = None,
     ) -> None:
@@ -268,6 +278,8 @@ class Objective:
             rows=rows,
             invalid=invalid if invalid == () else _read_invalid(invalid),
             gradient=gradient,
+            constraints=read_constraints(constraints, box[0], box[1:].T),
+            entries=entries,
             workers=workers,
             link=link,
         )
@@ -377,20 +389,43 @@ def restarted(objective: Objective, start: np.ndarray, bounds: Any = None) -> Ob
         rows=objective.rows,
         invalid=objective.invalid,
         gradient=objective.gradient,
+        constraints=objective.constraints,
+        entries=objective.entries,
         workers=objective.workers,
         link=objective.link,
     )
     return copy
 
 
+def other_start(objective: Objective, start: Any) -> np.ndarray:
+    """One of ``starts``, read as the objective's own was."""
+    x, names = _read_start(start), series_names(start)
+    if x.size != objective.start.size:
+        raise ValueError(
+            f"each of starts must have {objective.start.size} coordinates, as the start has, not "
+            f"{start!r}"
+        )
+    if names and objective.names and sorted(names) == sorted(objective.names):
+        x = x[[names.index(name) for name in objective.names]]
+    return objective.replace(start=x).start
+
+
 def as_objective(
-    f: Any, x0: ArrayLike | None, bounds: Any, args: Any, invalid: Any = (), gradient: Any = None
+    f: Any,
+    x0: ArrayLike | None,
+    bounds: Any,
+    args: Any,
+    invalid: Any = (),
+    gradient: Any = None,
+    constraints: Any = None,
 ) -> Objective:
     """The objective that a solver's arguments describe."""
     if not isinstance(f, Objective):
         if x0 is None:
             raise ValueError("no start was given; pass one, or pass an Objective")
-        return Objective(f, x0, bounds, args, invalid=invalid, gradient=gradient)
+        return Objective(
+            f, x0, bounds, args, invalid=invalid, gradient=gradient, constraints=constraints
+        )
     changes: dict[str, Any] = {}
     if x0 is not None:
         changes["start"] = x0
@@ -402,6 +437,8 @@ def as_objective(
         changes["invalid"] = invalid
     if gradient is not None:
         changes["gradient"] = gradient
+    if constraints is not None:
+        changes["constraints"] = constraints
     if changes:
         return f.replace(**changes)
     return f

@@ -205,3 +205,8 @@ def map_of(key: Any, value: Any) -> Map:
         return value.map
     _numbers(value, f"the start of {key!r}")
     return Between(value, None, None).map
+
+
+def plain_start(value: Any) -> Any:
+    """The numbers of one item of a dict start, without its kind."""
+    return value.map.shaped(value.map.start) if isinstance(value, Parameter) else value

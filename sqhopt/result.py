@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 NOTABLE_NOISE = 1e-12  # of the value: more than the rounding of a long sum
+_NO_MULTIPLIERS = np.empty(0)
 _BOUND_NOTES = {-1: "  (on its lower bound)", 0: "", 1: "  (on its upper bound)"}
 
 
@@ -30,6 +31,10 @@ class Status(enum.Enum):
     MAX_ITERATIONS = "the limit on iterations was reached; raise max_iterations, or go on from x"
     MAX_EVALUATIONS = "the limit on evaluations was reached; raise max_evaluations, or go on from x"
     STOPPED = "the run has not converged yet: the callback sees it, or stopped it, on the way"
+    INFEASIBLE = (
+        "no point was found that satisfies the constraints; see whether they contradict each "
+        "other or the bounds, or start from a point that satisfies them"
+    )
 
     @property
     def message(self) -> str:
@@ -53,9 +58,8 @@ class Obstacle(enum.Enum):
     )
     WALL = (
         "the best point found lies against a wall, beyond which the objective has no value or a "
-        "huge penalty; reparametrise so that the wall becomes a bound: in a dict start for "
-        "sqhopt.mle, Simplex does that for shares whose sum is at most 1, and so do Ordered and "
-        "Covariance"
+        "huge penalty; state it in constraints=, or reparametrise so that it becomes a bound, as "
+        "Simplex, Ordered and Covariance do in a dict start for sqhopt.mle"
     )
     PLATEAU = (
         "the objective has the same value all around the start, as a penalty or an underflow "
@@ -119,9 +123,20 @@ class Result:
     obstacle : Obstacle or None
         A kink, a wall, a plateau or an unbounded rise that the run ended at.
     rivals : tuple of Result
-        With ``starts``, the other maxima, the best first.
+        With ``starts``, the other maxima, the best first. One may be as high as this.
     gradient_fault : str or None
         What was wrong with a gradient that had to be dropped.
+    is_isolated : bool
+        Whether the stop check saw the objective curve down in every direction that is free.
+    violation : float
+        The most by which x violates a constraint.
+    multipliers : ndarray
+        One for each row of the constraints, in their order. The slope of what is minimised (of
+        −f, for a maximum) is their sum with the rows' slopes, apart from the bounds' share. So
+        one is 0 if its row is not active, positive on a lower limit and negative on an upper one.
+        They are NaN unless the run has converged.
+    most_violated : str or None
+        The constraint that is furthest from holding, if the run is INFEASIBLE.
     """
 
     x: np.ndarray
@@ -139,6 +154,10 @@ class Result:
     obstacle: Obstacle | None = None
     rivals: tuple[Result, ...] = ()
     gradient_fault: str | None = None
+    is_isolated: bool = False
+    violation: float = 0.0
+    multipliers: np.ndarray = _NO_MULTIPLIERS
+    most_violated: str | None = None
 
     @property
     def success(self) -> bool:
@@ -147,6 +166,9 @@ class Result:
 
     @property
     def message(self) -> str:
+        if self.most_violated is not None:
+            worst = f"{self.most_violated} is the furthest from holding, by {self.violation:.3g}"
+            return f"{self.status.message} ({worst})"
         if self.obstacle is not None:
             return self.obstacle.value
         if self.noise > NOTABLE_NOISE * max(1.0, abs(self.fun)):
@@ -165,6 +187,10 @@ class Result:
             lines.append(f"  {name!s:<{width}} = {value:.8g}{_BOUND_NOTES[side]}")
         if self.x.size > shown:
             lines.append(f"  ... and {self.x.size - shown} more coordinates")
+        if self.multipliers.size and self.success:
+            lines.append(
+                f"  multipliers: {', '.join(f'{m:.6g}' for m in self.multipliers[:shown])}"
+            )
         if self.rivals:
             lines.append(f"  other optima: {', '.join(f'{one.fun:.8g}' for one in self.rivals)}")
         if self.gradient_fault:

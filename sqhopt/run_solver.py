@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
+from .constraints.run import face_near, with_multipliers
 from .gradient_check import GradientCheck
-from .multistart import Search, best_of_many
 from .notices import warn
-from .objective import Objective
+from .objective import Objective, other_start
 from .progress import RunBar
 from .result import Result
+from .search import Search, best_of_many
 from .settings import Settings
+
+Starts: TypeAlias = "int | Sequence[Any]"  # a count, or the other starts themselves
 
 _DEFAULT = Settings()
 _NOTE = "the best point so far is this exception's `result`; at a prompt, sys.last_value.result"
@@ -32,6 +36,18 @@ def read_settings(settings: Settings | None) -> Settings:
     if not isinstance(settings, Settings):
         raise TypeError(f"settings must be a sqhopt.Settings, not {type(settings).__name__}")
     return settings
+
+
+def read_starts(starts: Any, read_start: Callable[[Any], np.ndarray]) -> Starts:
+    if np.isscalar(starts) and starts == 1:
+        return 1
+    if isinstance(starts, numbers.Integral) and int(starts) > 1:
+        return int(starts)
+    if isinstance(starts, (list, tuple)) or (isinstance(starts, np.ndarray) and starts.ndim):
+        return [read_start(start) for start in starts] or 1
+    raise ValueError(
+        f"starts must be a whole number from 1 up, or a list of other starts, not {starts!r}"
+    )
 
 
 def hand_over(interrupt: KeyboardInterrupt, result: Result | None) -> None:
@@ -55,19 +71,27 @@ def _run_with_bar(search: Search) -> Result:
     return result
 
 
-def _runs(search: Search, starts: int, seed: int, progress: bool) -> Result:
-    if starts > 1:
+def _runs(search: Search, starts: Starts, seed: int, progress: bool) -> Result:
+    if starts != 1:
         return best_of_many(search, starts, seed, progress)
     if progress:
         return _run_with_bar(search)
     return search.run(search.objective)
 
 
-def _runs_with_gradient(search: Search, starts: int, seed: int, progress: bool) -> Result:
+def _gradient_fault(check: GradientCheck, objective: Objective, x: np.ndarray) -> str | None:
+    """Under constraints, as the solver meets the gradient: along the face."""
+    if objective.constraints is None:
+        return check.fault(objective, x)
+    face = face_near(objective, x)
+    return None if face is None else check.fault(face.objective(1.0), face.origin)
+
+
+def _runs_with_gradient(search: Search, starts: Starts, seed: int, progress: bool) -> Result:
     """The gradient is tested at the start, and at the end if the engine has lost faith in it."""
     objective, budget = search.objective, search.settings.max_evaluations
-    check = GradientCheck(objective, (budget or math.inf) / 2)
-    fault = check.fault(objective.start)
+    check = GradientCheck((budget or math.inf) / 2)
+    fault = _gradient_fault(check, objective, objective.start)
     if fault:
         search.objective = objective.replace(gradient=None)
     if budget is not None:
@@ -77,7 +101,9 @@ def _runs_with_gradient(search: Search, starts: int, seed: int, progress: bool) 
     if any(driver.has_dropped_gradient for driver in search.drivers):
         check.allowed = (budget or math.inf) - result.nfev
         # At a maximum the true slope is 0, where even a wrong formula may agree.
-        fault = check.fault(result.x) or check.fault(np.mean([objective.start, result.x], axis=0))
+        halfway = np.mean([objective.start, result.x], axis=0)
+        fault = _gradient_fault(check, objective, result.x)
+        fault = fault or _gradient_fault(check, objective, halfway)
     if fault:
         warn(fault, WrongGradientWarning)
     return attrs.evolve(
@@ -94,18 +120,22 @@ def run_solver(
     sign: float,
     settings: Settings | None,
     callback: Callable[[Result], Any] | None = None,
-    starts: int = 1,
+    starts: Starts = 1,
     seed: int = 0,
     progress: bool = False,
 ) -> Result:
     """Maximise sign·objective."""
-    if starts != 1 and not (isinstance(starts, numbers.Integral) and starts > 1):
-        raise ValueError(f"starts must be a whole number from 1 up, not {starts!r}")
     search = Search(objective, read_settings(settings), sign, callback)
+    starts = read_starts(starts, functools.partial(other_start, objective))
     try:
         if objective.gradient is None or objective.derivatives is not None:
-            return _runs(search, starts, seed, progress)
-        return _runs_with_gradient(search, starts, seed, progress)
+            result = _runs(search, starts, seed, progress)
+        else:
+            result = _runs_with_gradient(search, starts, seed, progress)
+        if objective.constraints is None:
+            return result
+        spare = (read_settings(settings).max_evaluations or math.inf) - result.nfev
+        return with_multipliers(objective, result, sign, spare)
     except KeyboardInterrupt as interrupt:
         hand_over(interrupt, search.best_so_far())
         raise

@@ -39,6 +39,8 @@ def _for_scipy(result: Result) -> Any:
         njev=result.njev,
         at_bound=result.at_bound,
     )
+    if result.multipliers.size:
+        converted.maxcv, converted.multipliers = result.violation, result.multipliers
     if result.trace is not None:
         converted.trace = result.trace
     return converted
@@ -98,10 +100,10 @@ def sqh(
 
     Parameters
     ----------
-    fun, x0, args, bounds, callback
+    fun, x0, args, bounds, constraints, callback
         As scipy passes them.
-    constraints, hess, hessp
-        scipy passes these too. Constraints are refused, and Hessians are ignored with a warning.
+    hess, hessp
+        scipy passes these too. They are ignored, with a warning.
     tol : float, optional
         The ``tolerance`` of `Settings`.
     jac : callable or bool, optional
@@ -120,11 +122,6 @@ def sqh(
     """
     from scipy.optimize import OptimizeWarning
 
-    is_empty = isinstance(constraints, (list, tuple)) and not constraints
-    if constraints is not None and not is_empty:
-        raise ValueError(
-            "sqh takes bounds but no constraints; reparametrise, or use SLSQP or COBYQA"
-        )
     if hess is not None or hessp is not None:
         warn("sqh does not use hess or hessp", RuntimeWarning)
     if jac is True:  # scipy splits such a function itself, but this may be a direct call
@@ -145,7 +142,14 @@ def sqh(
         bounds = [bounds[0]] * np.size(x0)
     try:
         result = minimize(
-            fun, x0, bounds, args, settings=settings, callback=adapted, gradient=gradient
+            fun,
+            x0,
+            bounds,
+            args,
+            settings=settings,
+            callback=adapted,
+            constraints=constraints,
+            gradient=gradient,
         )
     except BadStartError as error:  # basinhopping may land anywhere, and expects a failure
         x = np.array(x0, dtype=float, ndmin=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -25,14 +25,15 @@ def maximize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    constraints: Any = None,
     gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
-    starts: int = 1,
+    starts: int | Sequence[ArrayLike] = 1,
     seed: int = 0,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Result:
-    """Find a local maximum of a function over a box, without derivatives.
+    """Find a local maximum of a function, within bounds and constraints, without derivatives.
 
     Parameters
     ----------
@@ -45,13 +46,16 @@ def maximize(
     callback : callable, optional
         Gets a `Result` after each acceptance. It stops the run by returning True or by raising
         StopIteration.
+    constraints : optional
+        scipy's ``LinearConstraint``, ``NonlinearConstraint`` or dicts: one, or a list. The start
+        need not satisfy them. `f` is never called outside an inequality.
     gradient : callable, optional
         ``gradient(x, *args)`` returns f's slope. A wrong one is dropped, with a warning.
     invalid : exception type, or a tuple of them
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
-    starts : int
-        The given start, and seeded ones up to this number. The best run is returned, with the
-        other maxima as its ``rivals``.
+    starts : int, or a list of starts
+        The given start, and seeded ones up to this number, or these others. The best run is
+        returned, with the other maxima as its ``rivals``.
     seed : int
         Of those starts.
     executor : concurrent.futures.Executor, optional
@@ -71,7 +75,8 @@ def maximize(
     >>> result.success, result.x.round(6).tolist(), result.at_bound.tolist()
     (True, [1.0, 3.0], [0, 1])
     """
-    objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
+    objective = as_objective(f, x0, bounds, args, invalid, gradient, constraints)
+    objective = on_executor(objective, executor)
     return run_solver(objective, 1.0, settings, callback, starts, seed, progress)
 
 
@@ -83,9 +88,10 @@ def minimize(
     *,
     settings: Settings | None = None,
     callback: Callable[[Result], Any] | None = None,
+    constraints: Any = None,
     gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
-    starts: int = 1,
+    starts: int | Sequence[ArrayLike] = 1,
     seed: int = 0,
     executor: Executor | None = None,
     progress: bool = False,
@@ -94,7 +100,9 @@ def minimize(
 
     Parameters
     ----------
-    f, x0, bounds, args, settings, callback, gradient, invalid, starts, seed, executor, progress
+    f, x0, bounds, args, settings, callback, constraints, gradient, invalid
+        As for `maximize`.
+    starts, seed, executor, progress
         As for `maximize`.
 
     Examples
@@ -104,7 +112,8 @@ def minimize(
     """
     if isinstance(f, Objective):
         raise TypeError("an Objective is always maximised; pass it to maximize")
-    objective = on_executor(as_objective(f, x0, bounds, args, invalid, gradient), executor)
+    objective = as_objective(f, x0, bounds, args, invalid, gradient, constraints)
+    objective = on_executor(objective, executor)
     return run_solver(objective, -1.0, settings, callback, starts, seed, progress)
 
 

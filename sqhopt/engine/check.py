@@ -61,6 +61,8 @@ def _judge(run: Run) -> int:
     promised = _try_model_step(run)
     if run.best.value - run.iterate.value > OBVIOUS * threshold(run):
         return IMPROVABLE
+    if not run.settings.examines:
+        return IMPROVABLE if is_beaten(run) else CONVERGED
 
     measure_noise(run)
     if is_beaten(run):

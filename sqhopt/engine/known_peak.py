@@ -6,6 +6,7 @@ Half of a run's work goes into its last digits and its stop check, and both have
 from __future__ import annotations
 
 from .._jit.compiler import compiled
+from .codes import METRIC
 from .iterate import magnitude
 from .state import Run
 from .vectors import dot
@@ -17,7 +18,7 @@ NEAR = 0.1  # of a coordinate's magnitude: on a plateau, the curvature says noth
 def has_reached_known_peak(run: Run) -> bool:
     """Whether the iterate is just below it, both by its value and by the model's curvature."""
     known, gap = run.known_peak, run.known_peak.gap
-    if not (run.objective.has_derivatives and 0 < known.value - run.iterate.value < known.within):
+    if not (run.settings.scheme == METRIC and 0 < known.value - run.iterate.value < known.within):
         return False
     for i in range(run.n):
         gap[i] = known.x[run.box.free[i]] - run.iterate.x[i]

@@ -120,7 +120,7 @@ def _judge_proposal(run: Run) -> int:
     accepted = _accept_or_reject(run)
     if accepted and run.settings.reporting and callback_stops(run):
         return STOPPED
-    if accepted and has_reached_known_peak(run):
+    if accepted and has_reached_known_peak(run) and not (scan_is_wanted(run) and scan_box(run)):
         return STOPPED
     return status_after_proposal(run, accepted)
 

@@ -10,7 +10,7 @@ from .._jit.primitives import sqrt
 from .algebra import cholesky, solve_lower, solve_upper
 from .box import room
 from .evaluation import evaluate_along
-from .iterate import extent
+from .iterate import extent, magnitude
 from .noise import threshold
 from .probes import WIDEST
 from .state import Run
@@ -26,6 +26,8 @@ STILL_LEVEL = 10.0  # thresholds below x: no more than the corrections may leave
 FALLEN = 1e3  # thresholds below x: the walk has left the top
 FAR = 20.0  # magnitudes from x: the walk has gone to infinity
 LONG = 2.0  # magnitudes: a fall beyond so long a level stretch may be mere overflow
+NEARBY = 0.03  # magnitudes: a curved ridge that is level so far, and cannot lead out, is a flat top
+MOVED = 1e-3  # of the distance: a coordinate that moves less only follows the corrections' errors
 JUST_PAST = 1.01  # a step is cut to land just beyond LONG, so that the level is seen there
 GROWTH = 3.0  # of the distance at each step: with more, the corrections lose a curved ridge
 MAX_STEPS = 80  # these span 38 powers of ten
@@ -33,6 +35,7 @@ MAX_STEPS = 80  # these span 38 powers of ten
 # Corrections, back to the ridge.
 MAX_CORRECTIONS = 6  # Newton steps, which need two or three if they work at all
 PROGRESS = 0.7  # a correction that leaves more than this share of the shortfall is the last
+UNCOUPLED_PROGRESS = 0.02  # and one without cross terms must leave less than this
 DAMPING = 1e-6  # far from x, two axes can be all but parallel
 COUPLED_LIMIT = 20  # coordinates: with more, cross terms cost too many probes
 # A probe's second difference, as a multiple of FALLEN: well above the noise, yet local.
@@ -79,7 +82,7 @@ def _cross_term(run: Run, a: int, b: int, value: float) -> float:
 
 
 @compiled
-def _model_across(run: Run, value: float) -> int:
+def _model_across(run: Run, value: float, is_coupled: bool) -> int:
     """Model the objective at the walker along the axes that cross the ridge, and count those."""
     ridge = run.ridge
     m = 0
@@ -93,17 +96,17 @@ def _model_across(run: Run, value: float) -> int:
         ridge.factor[m][m] = -(1 + DAMPING) * (ahead + behind)
         for b in range(m):
             ridge.factor[b][m] = 0.0
-            if run.n <= COUPLED_LIMIT:
+            if is_coupled:
                 ridge.factor[b][m] = _cross_term(run, m, b, value)
         m += 1
     return m
 
 
 @compiled
-def _find_correction(run: Run, value: float) -> bool:
+def _find_correction(run: Run, value: float, is_coupled: bool) -> bool:
     """Put in `correction` a Newton step from the walker. Fails unless the ridge is concave."""
     ridge = run.ridge
-    m = _model_across(run, value)
+    m = _model_across(run, value, is_coupled)
     if m == 0 or not cholesky(run, ridge.factor, m):
         return False
     newton, correction = ridge.newton, ridge.correction
@@ -127,16 +130,24 @@ def _step_to_ridge(run: Run, share: float) -> float:
     ridge, top = run.ridge, run.iterate.value
     value = evaluate_along(run, run.iterate.x, ridge.step, share)
     copy(run.objective.trial, ridge.walker, run.n)
-    for _ in range(MAX_CORRECTIONS):
+    # Near x the axes are still conjugate, so cross terms are probed only once they are missed.
+    is_coupled, corrections = False, 0
+    while corrections < MAX_CORRECTIONS:
         shortfall = top - value
-        if not (threshold(run) < shortfall < math.inf and _find_correction(run, value)):
+        if not (threshold(run) < shortfall < math.inf and _find_correction(run, value, is_coupled)):
             break
         found = evaluate_along(run, ridge.walker, ridge.correction, 1.0)
-        if found > value:
+        is_poor = not top - found < UNCOUPLED_PROGRESS * shortfall
+        misses_coupling = is_poor and not is_coupled and run.n <= COUPLED_LIMIT
+        if found > value and not misses_coupling:
             value = found
             copy(run.objective.trial, ridge.walker, run.n)
-        if top - value > PROGRESS * shortfall:
+        if misses_coupling:
+            is_coupled = True
+        elif top - value > PROGRESS * shortfall:
             break
+        else:
+            corrections += 1
     return value
 
 
@@ -160,6 +171,17 @@ def _set_step(run: Run, direction: Vector, t: float) -> None:
 
 
 @compiled
+def _may_lead_out(run: Run, distance: float) -> bool:
+    """Whether `step` moves any coordinate that has the room to go to infinity."""
+    for i in range(run.n):
+        size = magnitude(run, i)
+        is_open = run.box.upper[i] - run.box.lower[i] > FAR * size
+        if is_open and abs(run.ridge.step[i]) > MOVED * distance * size:
+            return True
+    return False
+
+
+@compiled
 def _walk(run: Run, direction: Vector, t: float) -> int:
     """Go ever further from x, until the objective falls or the walk is far away."""
     step, top = run.ridge.step, run.iterate.value
@@ -167,7 +189,9 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
     last_distance = 0.0
     kind_of_fall = FALLS
     for _ in range(MAX_STEPS):
+        before = run.objective.nfev
         value = _step_to_ridge(run, 1.0)
+        is_curved = run.objective.nfev > before + 1
         if _has_fallen(run, value):
             # A step that the box has bent may have fallen for that reason alone.
             if room(run, step, 1.0) >= 1 or _falls_in_box(run):
@@ -183,6 +207,8 @@ def _walk(run: Run, direction: Vector, t: float) -> int:
             return LEVEL if is_level else UNDECIDED
         if distance >= LONG and is_level:
             kind_of_fall = FALLS_LATE
+        if distance >= NEARBY and is_level and is_curved and not _may_lead_out(run, distance):
+            break
         if distance <= last_distance:
             break  # against the box
         last_distance = distance
@@ -211,8 +237,5 @@ def came_up_ridge(run: Run, travel: Vector) -> bool:
     t = WIDEST * extent(run, travel)
     if not t < math.inf:
         return False
-    beyond = _walk(run, travel, t)
-    if beyond in (FALLS, UNDECIDED):
-        return False
     _set_step(run, travel, -1.0)
-    return _falls_in_box(run)
+    return _falls_in_box(run) and _walk(run, travel, t) in (FALLS_LATE, LEVEL)

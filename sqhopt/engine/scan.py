@@ -20,7 +20,7 @@ SCAN_REACH = 10.0  # magnitudes: bounds that lie further out only stand for "no 
 def scan_is_wanted(run: Run) -> bool:
     """Not if the run is only a check, follows the step rule, or saves values by derivatives."""
     settings = run.settings
-    may_go_on = settings.checked and settings.max_iterations > 0 and run.n > 0
+    may_go_on = settings.scans and settings.checked and settings.max_iterations > 0 and run.n > 0
     return may_go_on and not has_slope(run)
 
 

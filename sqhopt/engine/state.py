@@ -29,6 +29,8 @@ class Settings:
     reporting: bool  # there is a callback
     slope_only: bool  # the derivatives on offer are a gradient without a Hessian
     batches: bool  # Python makes independent evaluations side by side
+    scans: bool  # a local maximum is left for any higher hill that a look across the box finds
+    examines: bool  # a point that is no plain peak is judged; else it passes, for its height alone
     slides: bool  # if the run stalls, a second look will slide along its kink or wall
 
 

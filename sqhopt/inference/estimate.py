@@ -7,26 +7,34 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import progress
 from ..batches import off_executor
+from ..constraints.face import with_slope_only
+from ..constraints.projection import nearest_value
+from ..constraints.region import Linearisation, Region
 from ..maps.chart import Chart
 from ..notices import warn
 from ..objective import Objective
-from ..result import Result
+from ..result import Result, Status
 from ..settings import Settings
 from .budget import BudgetSpent, metered
+from .covariance.constrained import are_tied, measure, with_pinned
 from .covariance.doubts import doubts, is_level
 from .covariance.entries import entry_covariance
-from .covariance.information import observed, sandwich
 from .covariance.uncertainty import Uncertainty
-from .hypotheses.ratio import LikelihoodRatioTest, lr_test
+from .hypotheses.ratio import LikelihoodRatioTest, lr_test, require_higher
+from .hypotheses.restriction import Restriction
+from .hypotheses.simulated import SimulatedTest, simulated_test
+from .hypotheses.wald import NO_ERROR, WaldTest, wald_test
 from .levels import joint_quantile, normal_quantile
-from .likelihood import NO_ROWS
+from .likelihood import NO_ROWS, count_terms
 from .output import notes as wording
 from .output import plots, tables
 from .output.records import Derived, Limits, Profile
@@ -36,7 +44,11 @@ from .profile.points import Limit
 from .profile.profiler import Profiler
 from .profile.pull import Pulled
 from .profile.quantity import UNLIMITED, Quantity
-from .refit import Ascent, ascend_holding
+from .refit import Ascent, Request, ascend_from_estimate, ascend_restricted
+from .resampling import Bootstrap, bootstrap_of
+from .units import read_clusters, read_weights
+
+Hypothesis: TypeAlias = "Mapping[str, Any] | Callable[[Any], Any] | None"
 
 SIDES = {"lower": -1.0, "upper": 1.0}
 # Evaluations that `summary` may spend on profiles unasked. Where the likelihood is near quadratic,
@@ -45,10 +57,6 @@ MAX_SUMMARY_EVALUATIONS = 200_000
 MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC = 10_000
 NO_EFFECT = 1e-9
 _DEFAULT = Settings()
-
-
-def _warn_unverified(side: str, what: str) -> None:
-    warn(f"the {side} limit of {what} could not be verified, so the end of its range stands for it")
 
 
 class Estimate:
@@ -96,6 +104,8 @@ class Estimate:
     ) -> None:
         if result.gradient_fault:
             objective = objective.replace(gradient=None)
+        if objective.constraints is not None:
+            objective = with_slope_only(objective)
         self.objective, self.robust = objective, robust
         self._working = objective  # the same, but on the executor if there is one
         self._peaks = (result, *rivals)
@@ -107,19 +117,38 @@ class Estimate:
         self.result = result
         self.names = objective.names or tuple(f"x{k}" for k in range(result.x.size))
         if ascent is not None:
-            self._ascent, self._working = ascent, ascent.chart.objective()
+            self.ascent, working = ascent, ascent.chart.objective()
+            self._working = working if working.constraints is None else with_slope_only(working)
             self.result, self.names = ascent.chart.in_entries(result), ascent.chart.names
             self._assess_within(ascent.spare)
         self.params, self.loglik = self.result.x, result.fun
 
     @functools.cached_property
-    def _ascent(self) -> Ascent:
+    def ascent(self) -> Ascent:
+        """For this package's own use."""
         objective = self.objective
-        return Ascent(Chart.flat(objective), self.result, objective.start, _DEFAULT, progress=False)
+        chart, request = Chart.flat(objective), Request(objective)
+        result = attrs.evolve(self.result, rivals=self._peaks[1:])
+        return Ascent(chart, result, objective.start, request, _DEFAULT, progress=False)
+
+    @functools.cached_property
+    def _edges(self) -> Linearisation | None:
+        """The constraints at the estimate, if there are any."""
+        if self.objective.constraints is None:
+            return None
+        return Linearisation(Region(self.objective), self._peaks[0].x)
+
+    @property
+    def _active(self) -> list[str]:
+        return [] if self._edges is None else self._edges.active_inequalities()
+
+    @property
+    def _is_feasible(self) -> bool:
+        return self.result.status is not Status.INFEASIBLE
 
     @property
     def _chart(self) -> Chart:
-        return self._ascent.chart
+        return self.ascent.chart
 
     def _on_workers(self) -> Objective:
         if self._working.workers is not None:
@@ -127,16 +156,22 @@ class Estimate:
         return self._working
 
     def _measure(self, objective: Objective) -> Uncertainty:
-        peak = self._peaks[0]
-        bread = observed(objective, peak.x, peak.success, peak.noise)
-        return sandwich(objective, bread) if self.robust else bread
+        uncertainty = measure(objective, self._peaks[0], self.robust)
+        if not self.robust:
+            return uncertainty
+        correction = self.ascent.request.units.correction(self.n_free)
+        return attrs.evolve(uncertainty, root=math.sqrt(correction) * uncertainty.root)
 
     def _doubt(self, objective: Objective, uncertainty: Uncertainty) -> list[str]:
-        return [] if self.robust else doubts(objective, self._peaks[0], uncertainty, self._chart)
+        if self.robust:
+            return self.ascent.request.units.notes(self.n_free)
+        return doubts(objective, self._peaks[0], uncertainty, self._chart)
 
     def _assess_within(self, evaluations: float) -> None:
         objective = metered(self._working, evaluations)
         self._is_put_off = True
+        if not self._is_feasible:
+            return
         with contextlib.suppress(BudgetSpent):
             uncertainty = self._measure(objective)
             self._doubts, self.uncertainty = self._doubt(objective, uncertainty), uncertainty
@@ -154,7 +189,7 @@ class Estimate:
 
     @property
     def _profiler(self) -> Profiler:
-        objective, ascent = self._on_workers(), self._ascent
+        objective, ascent = self._on_workers(), self.ascent
         if self._profiles is None:
             starts = self._starts or [ascent.chart.coordinates(ascent.start)]
             landscape = Landscape(objective, self._peaks, starts, self.uncertainty, self._irregular)
@@ -178,8 +213,18 @@ class Estimate:
 
     @property
     def n_free(self) -> int:
-        """The number of free parameters: a `Simplex` of three has two."""
+        """The number of free parameters: a `Simplex` of three has two. An equality takes one."""
+        if self._edges is not None:
+            return len(self._edges.tangents(self._edges.is_equality))
         return int(np.count_nonzero(np.diff(self.objective.bounds)))
+
+    @functools.cached_property
+    def n_terms(self) -> float | None:
+        """The log-likelihood's terms, each counted by its weight; None if it returns only a sum."""
+        plain, units = self.ascent.request[:2]
+        if units.weights is not None:
+            return float(units.weights.sum())
+        return count_terms(plain, self.params) if self._is_feasible else None
 
     @functools.cached_property
     def n_identified(self) -> int:
@@ -192,7 +237,7 @@ class Estimate:
     @property
     def _is_on_edge(self) -> bool:
         (lower, upper), x = self.objective.bounds.T, self._peaks[0].x
-        return bool(np.any((lower < upper) & ((x == lower) | (x == upper))))
+        return bool(np.any((lower < upper) & ((x == lower) | (x == upper))) or self._active)
 
     @property
     def aic(self) -> float:
@@ -204,10 +249,9 @@ class Estimate:
     def bic(self) -> float:
         """Schwarz's criterion. It needs a log-likelihood that returns a term an observation."""
         self._require_likelihood("the BIC")
-        if self.objective.rows is None:
+        if self.n_terms is None:
             raise ValueError(NO_ROWS)
-        rows = self.objective.rows(self._peaks[0].x.copy(), *self.objective.args)
-        return math.log(np.size(rows)) * self.n_free - 2 * self.loglik
+        return math.log(self.n_terms) * self.n_free - 2 * self.loglik
 
     @functools.cached_property
     def stderr(self) -> np.ndarray:
@@ -216,8 +260,16 @@ class Estimate:
 
     @property
     def cov(self) -> np.ndarray:
-        """With the parameters on a bound held there. Theirs, and unidentified ones', are NaN."""
-        return entry_covariance(self.uncertainty, self._chart)
+        """With the parameters on a bound held there. Theirs, and unidentified ones', are NaN.
+
+        An active inequality is held likewise.
+        """
+        if not self._is_feasible:
+            return np.full((self.params.size, self.params.size), math.nan)
+        covariance = entry_covariance(self.uncertainty, self._chart)
+        if self._edges is None:
+            return covariance
+        return with_pinned(covariance, self._edges, self._chart.entries)
 
     @property
     def corr(self) -> np.ndarray:
@@ -228,8 +280,12 @@ class Estimate:
     @property
     def notes(self) -> list[str]:
         notes = wording.run_notes(self.result)
+        if not self._is_feasible:
+            return notes
+        notes += wording.twin_notes(self._chart, self.ascent.twins)
         if self._is_put_off:
             return [*notes, wording.UNASSESSED]
+        notes += wording.constraint_notes(self._active)
         notes += wording.error_notes(self._chart, self._peaks[0].x, self.stderr) + self._doubts
         if self._profiles is not None:
             notes += self._profiles.higher
@@ -240,9 +296,35 @@ class Estimate:
         """Whether the likelihood has one peak, and falls from it about as its curvature says."""
         return self._profiler.landscape.is_quadratic
 
+    def _require_feasible(self) -> None:
+        if not self._is_feasible:
+            raise ValueError(f"there is no estimate: {self.result.message}")
+
     def _require_likelihood(self, what: str) -> None:
+        self._require_feasible()
         if self.robust:
-            raise ValueError(f"{what} needs a true likelihood; with robust=True use Wald intervals")
+            raise ValueError(
+                f"{what} needs a true likelihood; with robust=True or clusters use Wald intervals, "
+                "or wald_test"
+            )
+
+    def _require_no_weights(self, what: str) -> None:
+        self._require_feasible()
+        if self.ascent.request.units.weights is not None:
+            raise ValueError(
+                f"{what} makes other data, to which the weights would not belong; put them among "
+                "the args, and let the log-likelihood multiply its terms by them"
+            )
+
+    def _warn_unverified(self, side: str, what: str, is_widened: bool) -> None:
+        warn(wording.unverified(side, what, is_widened, self._profiler.landscape.has_met_wall))
+
+    def _quantity(self, g: Callable[[Any], float] | Quantity, limits: Any = UNLIMITED) -> Quantity:
+        if not isinstance(g, Quantity):
+            return Quantity(derived.as_scalar(g, self._chart), limits)
+        if tuple(limits) != UNLIMITED:
+            raise ValueError("a Quantity has its own limits; leave that argument out")
+        return g
 
     def profile_limit(
         self,
@@ -273,7 +355,8 @@ class Estimate:
         value : float
         params : ndarray
         verified : bool
-            False if the search could not settle. The value is then the end of the range.
+            False if the search could not settle, when the value is the end of the range; or if it
+            lies on a wall.
 
         Examples
         --------
@@ -290,10 +373,7 @@ class Estimate:
             raise ValueError(f"side must be 'lower' or 'upper', not {side!r}")
         z, chart = normal_quantile(level), self._chart
         if callable(quantity):
-            if not isinstance(quantity, Quantity):
-                quantity = Quantity(derived.as_scalar(quantity, chart), limits)
-            elif tuple(limits) != UNLIMITED:
-                raise ValueError("a Quantity has its own limits; leave that argument out")
+            quantity = self._quantity(quantity, limits)
             limit = self._profiler.function_limit(quantity, SIDES[side], z, pulled)
         else:
             (limit,) = self._profiler.limits([(chart.index(quantity), SIDES[side], z)])
@@ -323,7 +403,7 @@ class Estimate:
         -------
         ndarray
             Its attribute ``verified`` is False, with a warning, for a profile limit that could not
-            be settled and was moved to the bound.
+            be settled and was moved to the bound, or that lies on a wall.
 
         Examples
         --------
@@ -335,6 +415,7 @@ class Estimate:
         >>> estimate.conf_int().round(2).tolist()
         [[0.99, 5.01], [0.9, 3.88]]
         """
+        self._require_feasible()
         method = method or ("wald" if self.robust else "profile")
         indices = list(range(len(self.names)))
         if names is not None:
@@ -346,19 +427,25 @@ class Estimate:
             raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")
         self._require_likelihood("a profile")
         found = self._profiler.intervals(indices, normal_quantile(level))
+        limits = np.array([limit.value for limit in found]).reshape(-1, 2)
         verified = np.array([limit.verified for limit in found], dtype=bool).reshape(-1, 2)
         for row, column in np.argwhere(~verified):
-            _warn_unverified(list(SIDES)[column], self.names[indices[row]])
-        return Limits.of(np.array([limit.value for limit in found]).reshape(-1, 2), verified)
+            is_widened = limits[row, column] == self._chart.ranges[indices[row], column]
+            self._warn_unverified(list(SIDES)[column], self.names[indices[row]], is_widened)
+        return Limits.of(limits, verified)
 
     @progress.task("profile")
-    def profile(self, name: str | int, values: ArrayLike | None = None) -> Profile:
-        """The profile log-likelihood of a parameter.
+    def profile(
+        self, name: str | int | Callable[[Any], float], values: ArrayLike | None = None
+    ) -> Profile:
+        """The profile log-likelihood of a parameter, or of a function of the parameters.
+
+        It is −inf at a value that the constraints, or the function's range, do not allow.
 
         Parameters
         ----------
-        name : str or int
-            A parameter, or its position.
+        name : str, int or callable
+            A parameter, its position, or a function of what the log-likelihood takes.
         values : array_like, optional
             By default they span the 99% interval, or the whole range if that is not much longer.
 
@@ -373,6 +460,9 @@ class Estimate:
         [-6.88, -3.83]
         """
         self._require_likelihood("a profile")
+        if callable(name):
+            label = getattr(name, "__name__", "g").replace("<lambda>", "g")
+            return self._profiler.function_curve(self._quantity(name), label, values)
         return self._profiler.curve(self._chart.index(name), values)
 
     @progress.task("contour")
@@ -406,9 +496,13 @@ class Estimate:
         a, b = self._chart.index(first), self._chart.index(second)
         if a == b:
             raise ValueError(f"a contour needs two parameters, not {self.names[a]} twice")
-        correlation = (
-            0.0 if self._is_on_edge else self.corr[a, b]
-        )  # which holds only along the edge
+        if self._edges is not None and are_tied(self._edges, self._chart.entries, a, b):
+            raise ValueError(
+                f"the constraints tie {self.names[a]} to {self.names[b]}, so their region is a "
+                "curve without an outline; use the profile of one"
+            )
+        # On an edge, the correlation holds only along it.
+        correlation = 0.0 if self._is_on_edge else self.corr[a, b]
         points, verified = self._profiler.contour([a, b], joint_quantile(level), correlation)
         if not verified:
             warn("parts of the contour could not be verified")
@@ -450,14 +544,17 @@ class Estimate:
         if method == "profile":
             self._require_likelihood("a profile")
             found = derived.by_profile(function, g, self._profiler, z, limits)
-            for side, verified in zip(SIDES, found.verified, strict=True):
-                if not np.all(verified):
-                    _warn_unverified(side, "a derived quantity")
+            for k, side in enumerate(SIDES):
+                if not np.all(found.verified[k]):
+                    is_widened = np.all(found.verified[k] | (found.interval[k] == limits[k]))
+                    self._warn_unverified(side, "a derived quantity", bool(is_widened))
             return found
         if method != "delta":
             raise ValueError(f"method must be 'delta' or 'profile', not {method!r}")
         if self._is_on_edge:
-            warn("the delta method holds parameters on their bounds; use method='profile'")
+            warn(
+                "the delta method holds parameters on their bounds and constraints; use method='profile'"
+            )
         return derived.by_delta(function, self.uncertainty, z, limits)
 
     def has_lost_effects(self, full: Estimate) -> bool:
@@ -483,31 +580,43 @@ class Estimate:
             entries = self.params.copy()
             entries[k] = np.clip(full.params[k] + full.stderr[k], *self._chart.ranges[k])
             with np.errstate(all="ignore"):
-                value = self.objective.tolerant()(self._chart.coordinates(entries))
+                value = nearest_value(self.objective.tolerant(), self._chart.coordinates(entries))
             if abs(value - self.loglik) < NO_EFFECT:
                 return True
         return False
 
-    def _holding(self, values: Mapping[str, Any]) -> Estimate:
-        held = self._chart.to_hold(values)
-        if not held:
-            raise ValueError(f"name a parameter and its value, such as {{{self.names[0]!r}: 0}}")
-        key = tuple(sorted(held.items()))
-        if key not in self._fixed:
-            self._on_workers()
-            nears = [self._chart.entries(peak.x) for peak in self._peaks] + [self._ascent.start]
-            self._fixed[key] = estimate_of(ascend_holding(self._ascent, held, nears), self.robust)
-        return self._fixed[key]
+    def _restriction(self, values: Hypothesis, more: Mapping[str, Any]) -> Restriction:
+        self._require_feasible()
+        return Restriction.read(self._chart, self.params, values, more)
 
-    def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Estimate:
-        """Fit again with some parameters fixed.
+    def _under(self, restriction: Restriction) -> Estimate:
+        """A function may read a changing variable, so only fixed values are kept."""
+        key = tuple(sorted(restriction.held.items()))
+        if restriction.block is None and key in self._fixed:
+            return self._fixed[key]
+        self._on_workers()
+        restricted = estimate_of(ascend_restricted(self.ascent, restriction), self.robust)
+        restriction.require_slope(self._chart, self.params, restricted.params)
+        if restriction.block is None:
+            self._fixed[key] = restricted
+        return restricted
+
+    def _null_fit(self, restriction: Restriction) -> Estimate:
+        restricted = self._under(restriction)
+        if restricted.n_free >= self.n_free:
+            raise ValueError("the hypothesis restricts nothing that this fit leaves free")
+        return restricted
+
+    def fix(self, values: Hypothesis = None, /, **more: Any) -> Estimate:
+        """Fit again with some parameters fixed, or with a function of them held at 0.
 
         The new fit starts from this estimate, from its rivals and from the first start.
 
         Parameters
         ----------
-        values : mapping, optional
-            By name, which may be an entry's, such as ``{"beta[1]": 0}``.
+        values : mapping or callable, optional
+            By name, which may be an entry's, such as ``{"beta[1]": 0}``. Or a function g, for
+            g(p) = 0: it takes what the log-likelihood takes, and returns a number or an array.
         **more
             The same, as keywords.
 
@@ -521,17 +630,18 @@ class Estimate:
         >>> round(estimate.fix(mu=2).values["sd"], 2)
         1.87
         """
-        restricted = self._holding({**(values or {}), **more})
+        restricted = self._under(self._restriction(values, more))
         warn_of_notes(restricted)
         return restricted
 
-    def test(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> LikelihoodRatioTest:
-        """The likelihood-ratio test that parameters have these values.
+    def test(self, values: Hypothesis = None, /, **more: Any) -> LikelihoodRatioTest:
+        """The likelihood-ratio test that parameters have these values, or that a function is 0.
 
         Parameters
         ----------
-        values : mapping, optional
-            By name, which may be an entry's, such as ``{"beta[1]": 0}``.
+        values : mapping or callable, optional
+            By name, which may be an entry's, such as ``{"beta[1]": 0}``. Or a function g, for
+            g(p) = 0: it takes what the log-likelihood takes, and returns a number or an array.
         **more
             The same, as keywords.
 
@@ -546,15 +656,177 @@ class Estimate:
         0.013
         """
         self._require_likelihood("a likelihood-ratio test")
-        return lr_test(self._holding({**(values or {}), **more}), self)
+        return lr_test(self._null_fit(self._restriction(values, more)), self)
 
-    def plot_profile(self, name: str | int, level: float = 0.95, *, ax: Any = None) -> Any:
+    def wald_test(self, values: Hypothesis = None, /, **more: Any) -> WaldTest:
+        """The Wald test of the same. It needs no refit, and serves a robust estimate too.
+
+        Parameters
+        ----------
+        values : mapping or callable, optional
+            By name, which may be an entry's, such as ``{"beta[1]": 0}``. Or a function g, for
+            g(p) = 0: it takes what the log-likelihood takes, and returns a number or an array.
+        **more
+            The same, as keywords.
+
+        Returns
+        -------
+        statistic, df, pvalue
+            As attributes.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p, y):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)}, args=(y,))
+        >>> round(estimate.wald_test(lambda p: p["mu"] - p["sd"]).statistic, 2)
+        2.15
+        """
+        restriction = self._restriction(values, more)
+        if np.isnan(self.stderr[list(restriction.held)]).any():
+            raise ValueError(NO_ERROR)
+        test = wald_test(lambda x: restriction.misses(self._chart.entries(x)), self.uncertainty)
+        if not self.result.success:
+            warn("the fit has not converged, so the test may be wrong")
+        elif self._is_on_edge:
+            warn("the Wald test holds active bounds and constraints; use simulated_test")
+        return test
+
+    @progress.task("simulated test")
+    def simulated_test(
+        self,
+        values: Hypothesis,
+        simulate: Callable[[Any, np.random.Generator], Any],
+        replicates: int = 1000,
+        *,
+        seed: int | np.random.Generator | None = None,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> SimulatedTest:
+        """The likelihood-ratio test, with its null distribution simulated from the restricted fit.
+
+        Use it where χ² fails: near bounds, and where parameters lose their effect under the null.
+        Each simulated data set is searched from the same starts as the data were.
+
+        Parameters
+        ----------
+        values : mapping or callable
+            As for `test`.
+        simulate : callable
+            ``simulate(p, rng)`` returns the log-likelihood's ``args`` for new data from `p`.
+        replicates : int
+        seed, executor, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        statistic, pvalue, null, n_failed
+            As attributes. `null` has the simulated statistics; refits that failed are counted.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p, y):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)}, args=(y,))
+        >>> def simulate(p, rng):
+        ...     return (rng.normal(p["mu"], p["sd"], 4),)
+        >>> estimate.simulated_test({"mu": 1}, simulate, 99, seed=1).pvalue
+        0.11
+        """
+        self._require_no_weights("a simulated test")
+        self._require_args("simulate")
+        restriction = self._restriction(values, {})
+        restricted = self._null_fit(restriction)
+        require_higher(restricted, self)
+        ascents = self.ascent, restricted.ascent
+        return simulated_test(*ascents, restriction, simulate, replicates, seed, executor, progress)
+
+    def _require_args(self, maker: str) -> None:
+        if not self.ascent.request.plain.args:
+            raise ValueError(
+                f"the log-likelihood takes no data that {maker} could replace; write it as "
+                "loglik(p, data), and pass args=(data,) to mle"
+            )
+
+    def refit(self, args: Any = None, *, weights: Any = None, cluster: Any = None) -> Estimate:
+        """Fit other data from this estimate, with its kinds, bounds and constraints.
+
+        Parameters
+        ----------
+        args : tuple, optional
+            For the log-likelihood.
+        weights, cluster : array_like, optional
+            As for `mle`. If this estimate has them, new `args` need them too.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p, y):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)}, args=(y,))
+        >>> round(estimate.refit(args=(y + 1,)).values["mu"], 4)
+        4.0
+        """
+        self._require_feasible()
+        plain, old = self.ascent.request[:2]
+        units = old.replaced(read_weights(weights), read_clusters(cluster), args is not None)
+        self._on_workers()
+        ascent = ascend_from_estimate(self.ascent, plain.args if args is None else args, units)
+        estimate = estimate_of(ascent, self.robust or cluster is not None)
+        warn_of_notes(estimate)
+        return estimate
+
+    @progress.task("bootstrap")
+    def bootstrap(
+        self,
+        resample: Callable[[np.random.Generator], Any],
+        replicates: int = 500,
+        *,
+        seed: int | np.random.Generator | None = None,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> Bootstrap:
+        """Refit many resampled data sets. The replicates' columns are in the order of `names`.
+
+        Parameters
+        ----------
+        resample : callable
+            ``resample(rng)`` returns the log-likelihood's ``args`` for one new data set. If the
+            terms are in clusters, it must draw whole ones.
+        replicates : int
+        seed : int, optional
+            It gives the same numbers on any executor.
+        executor, progress
+            As for `maximize_many`.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> y = np.array([1.0, 2.0, 4.0, 5.0])
+        >>> def loglik(p, y):
+        ...     return -np.log(p["sd"]) - (y - p["mu"]) ** 2 / (2 * p["sd"] ** 2)
+        >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)}, args=(y,))
+        >>> estimate.bootstrap(lambda rng: (rng.normal(3, 1.6, 4),), 100, seed=1).stderr.round(1)
+        array([0.8, 0.6])
+        """
+        self._require_no_weights("the bootstrap")
+        self._require_args("resample")
+        return bootstrap_of(self.ascent, resample, replicates, seed, executor, progress)
+
+    def plot_profile(
+        self, name: str | int | Callable[[Any], float], level: float = 0.95, *, ax: Any = None
+    ) -> Any:
         """Draw a parameter's profile with its interval, and return the matplotlib axes.
 
         Parameters
         ----------
-        name : str or int
-            A parameter, or its position.
+        name : str, int or callable
+            As for `profile`.
         level : float
             The confidence level.
         ax : matplotlib axes, optional
@@ -569,9 +841,14 @@ class Estimate:
         >>> estimate = sqhopt.mle(loglik, {"mu": 0.0, "sd": sqhopt.Positive(1.0)})
         >>> ax = estimate.plot_profile("mu")
         """
-        k = self._chart.index(name)
-        curve, limits = self.profile(k), self.conf_int(level, names=[k])[0]
-        depth, peak = normal_quantile(level) ** 2 / 2, (self.params[k], self.loglik)
+        curve = self.profile(name)
+        if callable(name):
+            value = self._quantity(name)(self._peaks[0].x)
+            limits = np.array([self.profile_limit(name, side, level).value for side in SIDES])
+        else:
+            k = self._chart.index(name)
+            value, limits = self.params[k], self.conf_int(level, names=[k])[0]
+        depth, peak = normal_quantile(level) ** 2 / 2, (value, self.loglik)
         return plots.draw_profile(plots.axes_for(ax), curve, peak, limits, depth, level)
 
     def plot_contour(
@@ -629,7 +906,7 @@ class Estimate:
         most = MAX_SUMMARY_EVALUATIONS
         if self.is_quadratic:
             most = MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC
-        return cost if cost > min(most, self._ascent.spare) else 0
+        return cost if cost > min(most, self.ascent.spare) else 0
 
     def summary(self, level: float = 0.95, method: str | None = None) -> str:
         """A table of the estimates with their intervals, followed by the notes.

@@ -9,10 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from ..constraints.rows import read_constraints
 from ..maps.chart import Chart, Form
 from ..maps.covariance import CovarianceMap
 from ..objective import MalformedError, Objective, as_number, as_objective
 from ..parameters import map_of
+
+NO_ROWS = (
+    "weights, clusters, a robust covariance and the BIC need each observation's contribution: let "
+    "the log-likelihood return one term for each, or pass an Objective with rows"
+)
+
+
+class NoTermsError(MalformedError):
+    """The log-likelihood has returned one number where its terms are needed."""
 
 
 def _terms(returned: Any) -> np.ndarray:
@@ -46,14 +56,19 @@ def _summed(function: Callable[..., Any], x: np.ndarray, *args: Any) -> float:
 def _rows(function: Callable[..., Any], x: np.ndarray, *args: Any) -> np.ndarray:
     terms = _terms(function(x, *args))
     if terms.size == 1:
-        raise ValueError(NO_ROWS)
+        raise NoTermsError(NO_ROWS)
     return terms
 
 
-NO_ROWS = (
-    "a robust covariance and the BIC need each observation's contribution: let the log-likelihood "
-    "return one term for each, or pass an Objective with rows"
-)
+def count_terms(objective: Objective, x: np.ndarray) -> int | None:
+    """None if the log-likelihood gives only their sum."""
+    if objective.rows is None:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            return int(np.size(objective.rows(x.copy(), *objective.args)))
+    except NoTermsError:
+        return None
 
 
 def _stays_compiled(objective: Objective) -> bool:
@@ -77,7 +92,7 @@ def _summing(objective: Objective) -> Objective:
 
 
 def _dict_chart(
-    loglik: Any, start: Mapping[str, Any], args: Any, invalid: Any, gradient: Any
+    loglik: Any, start: Mapping[str, Any], args: Any, invalid: Any, gradient: Any, constraints: Any
 ) -> Chart:
     if isinstance(loglik, Objective) or hasattr(loglik, "py_func"):
         raise TypeError(
@@ -102,6 +117,7 @@ def _dict_chart(
     base = base.replace(
         function=functools.partial(form.call, loglik),
         gradient=gradient and functools.partial(form.call_gradient, gradient),
+        constraints=read_constraints(constraints, base.start, base.bounds, form.as_dict),
     )
     return Chart(_summing(base), maps, form)
 
@@ -114,6 +130,7 @@ def read_likelihood(
     names: Sequence[str] | None,
     invalid: Any,
     gradient: Any,
+    constraints: Any,
 ) -> Chart:
     if isinstance(start, Mapping):
         if bounds is not None or names is not None:
@@ -121,8 +138,8 @@ def read_likelihood(
                 "a dict start has its own names and bounds; leave those arguments out, and write "
                 "sqhopt.Between(start, low, high) or sqhopt.Positive(start) in the dict"
             )
-        return _dict_chart(loglik, start, args, invalid, gradient)
-    objective = as_objective(loglik, start, bounds, args, invalid, gradient)
+        return _dict_chart(loglik, start, args, invalid, gradient, constraints)
+    objective = as_objective(loglik, start, bounds, args, invalid, gradient, constraints)
     if names is not None:
         objective = objective.replace(names=names)
     return Chart.flat(_summing(objective))

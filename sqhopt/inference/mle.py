@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..batches import on_executor
 from ..objective import Objective
 from ..result import Result
-from ..run_solver import hand_over, read_settings
+from ..run_solver import hand_over, read_settings, read_starts
 from ..settings import Settings
 from .estimate import Estimate, estimate_of, warn_of_notes
 from .likelihood import read_likelihood
-from .refit import ascend
+from .refit import Request, ascend
+from .units import Units, read_clusters, read_weights
 
 
 def mle(
@@ -26,11 +29,14 @@ def mle(
     *,
     names: Sequence[str] | None = None,
     settings: Settings | None = None,
+    constraints: Any = None,
+    weights: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
     robust: bool = False,
     callback: Callable[[Result], Any] | None = None,
     gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
-    starts: int = 1,
+    starts: int | Sequence[Any] = 1,
     seed: int = 0,
     executor: Executor | None = None,
     progress: bool = False,
@@ -46,11 +52,21 @@ def mle(
         `p` is then a dict of the same shapes. Otherwise it is an array.
     bounds, names
         For a start that is no dict: a (low, high) pair, and a name, for each parameter.
+    constraints : optional
+        As for `maximize`. A function gets `p`, and a matrix has a column for each of ``names``.
+    weights : array_like, optional
+        One for each term. They count copies of it, or with `robust` are sampling weights.
+    cluster : array_like, optional
+        A label for each term. Errors are then robust to any dependence within a cluster.
     robust : bool
         Use the sandwich covariance. It needs the observations' terms.
+    starts : int, or a list of starts
+        A number of starts in all, or others in the form of `start`. A dict needs only the keys in
+        which it differs.
     gradient : callable, optional
-        ``gradient(p, *args)`` returns the slope of the whole log-likelihood, in the form of `p`.
-    args, settings, callback, invalid, starts, seed, executor, progress
+        ``gradient(p, *args)`` returns the slope of the whole log-likelihood, with any weights, in
+        the form of `p`.
+    args, settings, callback, invalid, seed, executor, progress
         As for `maximize`. The last two serve the estimate's errors and profiles as well.
 
     Returns
@@ -60,7 +76,6 @@ def mle(
 
     Examples
     --------
-    >>> import numpy as np
     >>> from sqhopt import Positive
     >>> def loglik(p, counts):
     ...     return counts * np.log(p["rate"]) - p["rate"]
@@ -68,11 +83,18 @@ def mle(
     >>> estimate.params.round(4), estimate.stderr.round(4), estimate.conf_int().round(2)
     (array([3.]), array([0.866]), array([[1.61, 5.03]]))
     """
-    chart = read_likelihood(loglik, start, bounds, args, names, invalid, gradient)
-    chart = chart.over(on_executor(chart.base, executor))
-    ascent = ascend(chart, read_settings(settings), callback, starts, seed, progress)
+    if not (isinstance(robust, (numbers.Integral, np.bool_)) or robust is None):
+        raise TypeError(
+            f"robust must be True or False, not {robust!r}; for errors that allow for clusters, "
+            "pass their labels as cluster="
+        )
+    chart = read_likelihood(loglik, start, bounds, args, names, invalid, gradient, constraints)
+    units = Units(read_weights(weights), read_clusters(cluster))
+    request = Request(chart.base, units, read_starts(starts, chart.read_start), seed)
+    chart = chart.over(on_executor(units.applied(chart.base), executor))
+    ascent = ascend(chart, request, read_settings(settings), callback, progress)
     try:
-        estimate = estimate_of(ascent, robust)
+        estimate = estimate_of(ascent, bool(robust) or cluster is not None)
     except KeyboardInterrupt as interrupt:
         hand_over(interrupt, ascent.chart.in_entries(ascent.result))
         raise

@@ -1,23 +1,49 @@
-"""Maximise a charted likelihood, and fit it again with some entries fixed."""
+"""Maximise a charted likelihood, and fit it again: under a restriction, or to other data."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from ..batches import off_executor, on_executor
 from ..driver import BadStartError
 from ..maps.chart import Chart
 from ..maps.map import InfeasibleError
-from ..multistart import Attempt, over_starts, ranked
+from ..multistart import Attempt, over_starts, ranked, same_height
+from ..objective import Objective
 from ..result import Obstacle, Result, Status
-from ..run_solver import hand_over, run_solver
+from ..run_solver import Starts, hand_over, run_solver
 from ..settings import Settings
+from .hypotheses.restriction import Restriction
+from .units import Units
 
 MAX_CHARTS = 5
+
+
+class NoFitError(ValueError):
+    """Nothing satisfies a restriction, or the log-likelihood has no value there."""
+
+
+class Request(NamedTuple):
+    """What `mle` was asked for, so that it can be done again.
+
+    Attributes
+    ----------
+    plain : Objective
+        The user's likelihood of the entries, without weights, clusters or an executor.
+    units : Units
+    starts, seed
+        Any other starts are entries.
+    """
+
+    plain: Objective
+    units: Units = Units()
+    starts: Starts = 1
+    seed: int = 0
 
 
 @attrs.frozen
@@ -32,19 +58,33 @@ class Ascent:
         In that chart's coordinates.
     start : ndarray
         The user's, as entries.
-    settings, progress
+    request, settings, progress
         As they were given.
     """
 
     chart: Chart
     result: Result
     start: np.ndarray
+    request: Request
     settings: Settings
     progress: bool
 
     @property
     def rivals(self) -> list[Result]:
-        return [rival for rival in self.result.rivals if rival.fun < self.result.fun]
+        """The lower maxima. A twin is often the estimate itself, with its labels swapped."""
+        top = self.result.fun
+        return [rival for rival in self.result.rivals if rival.fun < top - same_height(rival)]
+
+    @property
+    def twins(self) -> list[Result]:
+        """The other maxima that are as high."""
+        top = self.result.fun
+        return [r for r in self.result.rivals if r.success and abs(r.fun - top) <= same_height(r)]
+
+    def portable(self) -> Ascent:
+        """Without the executor or a progress bar, for work that is itself on an executor."""
+        chart = self.chart.over(off_executor(self.chart.base))
+        return attrs.evolve(self, chart=chart, progress=False)
 
     @property
     def spare(self) -> float:
@@ -58,7 +98,7 @@ def _run(
     chart: Chart,
     settings: Settings,
     callback: Callable[[Result], Any] | None = None,
-    starts: int = 1,
+    starts: Starts = 1,
     seed: int = 0,
     progress: bool = False,
 ) -> Result:
@@ -67,6 +107,8 @@ def _run(
     def report(result: Result) -> Any:
         return callback and callback(chart.in_entries(result))
 
+    if not isinstance(starts, int):
+        starts = [chart.coordinates(chart.holding({}, entries).start) for entries in starts]
     try:
         return run_solver(
             chart.objective(), 1.0, settings, callback and report, starts, seed, progress
@@ -75,13 +117,11 @@ def _run(
         best = getattr(interrupt, "result", None)
         hand_over(interrupt, best and chart.in_entries(best))
         raise
-    except BadStartError:
+    except BadStartError as error:
         if chart.form is None:
             raise
-        raise BadStartError(
-            f"the log-likelihood is not finite at the start, {chart.as_dict(chart.start)}; "
-            "start from a point where it has a finite value"
-        ) from None
+        point = chart.as_dict(chart.entries(error.x))
+        raise BadStartError(error.x, error.where, "the log-likelihood", point) from None
 
 
 def _moved(result: Result, old: Chart, new: Chart) -> Result:
@@ -118,20 +158,52 @@ def _without_wrong_gradient(chart: Chart, result: Result) -> Chart:
 
 
 def ascend(
-    chart: Chart, settings: Settings, callback: Any, starts: int, seed: int, progress: bool
+    chart: Chart, request: Request, settings: Settings, callback: Any = None, progress: bool = False
 ) -> Ascent:
-    result = _run(chart, settings, callback, starts, seed, progress)
+    result = _run(chart, settings, callback, request.starts, request.seed, progress)
     chart = _without_wrong_gradient(chart, result)
-    return _settle(Ascent(chart, result, chart.start, settings, progress), callback)
+    return _settle(Ascent(chart, result, chart.start, request, settings, progress), callback)
 
 
-def ascend_holding(full: Ascent, values: dict[int, float], nears: Sequence[np.ndarray]) -> Ascent:
-    """The best of the runs with these entries held, one from near each of some points."""
-    chart, settings = full.chart, full.settings
+def _on_other_data(ascent: Ascent, args: Any, units: Units) -> tuple[Chart, Request]:
+    """With all that has been held, constrained or dropped since the first fit."""
+    base, plain = ascent.chart.base, ascent.request.plain
+    gradient = None if base.gradient is None else plain.gradient
+    plain = plain.replace(
+        args=args, constraints=base.constraints, invalid=base.invalid, gradient=gradient
+    )
+    chart = ascent.chart.over(units.applied(plain))
+    return chart, ascent.request._replace(plain=plain, units=units)
+
+
+def ascend_afresh(ascent: Ascent, args: Any) -> Ascent:
+    """The same search, from the same starts, on other data."""
+    chart, request = _on_other_data(ascent, args, Units(ascent.request.units.weights))
+    return ascend(chart.holding({}, ascent.start), request, ascent.settings)
+
+
+def ascend_from_estimate(ascent: Ascent, args: Any, units: Units) -> Ascent:
+    """On other data; from the first start if those have no likelihood at the estimate."""
+    chart, request = _on_other_data(ascent, args, units)
+    if (workers := ascent.chart.base.workers) is not None:
+        chart = chart.over(on_executor(chart.base, workers.executor))
+    once = request._replace(starts=1)
+    try:
+        again = ascend(chart.holding({}, chart.entries(ascent.result.x)), once, ascent.settings)
+    except BadStartError:
+        again = ascend(chart.holding({}, ascent.start), once, ascent.settings)
+    return attrs.evolve(again, start=ascent.start, request=request, progress=ascent.progress)
+
+
+def ascend_restricted(full: Ascent, restriction: Restriction) -> Ascent:
+    """The best of the runs from near each known maximum, and from near the start."""
+    chart, settings, values = restriction.constrained(full.chart), full.settings, restriction.held
     lower, upper = chart.ranges.T
     if any(value in (lower[k], upper[k]) for k, value in values.items()):
         chart = chart.over(chart.base.tolerant())  # held there, it no longer counts as on a bound
-    described = ", ".join(f"{chart.names[k]} = {value}" for k, value in values.items())
+    described = restriction.describe(chart)
+    nears = [chart.entries(peak.x) for peak in (full.result, *full.rivals, *full.twins)]
+    nears += [full.start, *restriction.other_branches(full.chart, nears[0])]
     ascents: list[Ascent] = []
 
     def attempt(near: np.ndarray, spent: int) -> Attempt:
@@ -145,20 +217,23 @@ def ascend_holding(full: Ascent, values: dict[int, float], nears: Sequence[np.nd
             with np.errstate(all="ignore"):
                 result = _run(held, limited)
         except InfeasibleError as error:
-            raise ValueError(f"cannot fix {described}: {error}") from None
+            raise NoFitError(f"cannot fix {described}: {error}") from None
         except BadStartError:
             return Attempt(None, 0)
         start = chart.holding(values, full.start).start
-        ascents.append(_settle(Ascent(held, result, start, limited, full.progress)))
+        ascents.append(_settle(Ascent(held, result, start, full.request, limited, full.progress)))
         return Attempt(ascents[-1].result, ascents[-1].result.nfev)
 
     over_starts(attempt, nears)
     if not ascents:
-        raise ValueError(
+        raise NoFitError(
             f"with {described} the log-likelihood is not finite, neither near the estimate nor "
             "near the start; the data may rule that out"
         )
-    return _best(ascents, full.settings)
+    best = _best(ascents, full.settings)
+    if best.result.status is Status.INFEASIBLE:
+        raise NoFitError(f"cannot fix {described}: {best.result.message}")
+    return best
 
 
 def _best(ascents: list[Ascent], settings: Settings) -> Ascent:

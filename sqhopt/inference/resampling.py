@@ -7,6 +7,7 @@ import functools
 import numbers
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Any
 
 import attrs
 import numpy as np
@@ -20,6 +21,8 @@ from ..result import Status
 from ..settings import Settings
 from ..solve import maximize
 from .levels import normal_quantile
+from .refit import Ascent, ascend_from_estimate
+from .units import Units
 
 MAX_REPLICATES = 1_000_000
 LEAST_SHARE = 0.5  # of the replicates, for any summary
@@ -96,11 +99,71 @@ def _replicate(
     k: int,
 ) -> tuple[np.ndarray, Status]:
     objective = resample(np.random.default_rng([seed, k]))
+    entries = objective.entries or np.asarray
     try:
         result = maximize(objective, settings=settings)
     except BadStartError:
-        return np.full_like(objective.start, np.nan), Status.STALLED
-    return result.x, result.status
+        return np.full_like(entries(objective.start), np.nan), Status.STALLED
+    return entries(result.x), result.status
+
+
+def _refitted(
+    ascent: Ascent, resample: Callable[[np.random.Generator], Any], seed: int, k: int
+) -> tuple[np.ndarray, Status]:
+    args = resample(np.random.default_rng([seed, k]))
+    try:
+        again = ascend_from_estimate(ascent, args, Units())
+    except BadStartError:
+        return np.full_like(ascent.start, np.nan), Status.STALLED
+    return again.chart.entries(again.result.x), again.result.status
+
+
+def check_replicates(replicates: int) -> None:
+    if not (isinstance(replicates, numbers.Integral) and 2 <= replicates <= MAX_REPLICATES):
+        raise ValueError(
+            f"replicates must be a whole number from 2 to {MAX_REPLICATES:,}, not {replicates!r}"
+        )
+
+
+def read_seed(seed: int | np.random.Generator | None) -> int:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return seed
+
+
+def _collect(
+    replicate: Callable[[int, int], tuple[np.ndarray, Status]],
+    replicates: int,
+    seed: Any,
+    executor: Executor | None,
+    progress: bool,
+) -> Bootstrap:
+    check_replicates(replicates)
+    seed = read_seed(seed)
+    seeded = functools.partial(replicate, seed)
+    params, status = zip(
+        *parallel_map(seeded, range(replicates), executor=executor, progress=progress), strict=True
+    )
+    result = Bootstrap(np.array(params), status, seed)
+    if result.n_failed:
+        warn(
+            f"{result.n_failed} of {replicates} replicates did not converge ({result!r}); "
+            "summaries keep the diverging ones and leave out the rest"
+        )
+    return result
+
+
+def bootstrap_of(
+    ascent: Ascent,
+    resample: Callable[[np.random.Generator], Any],
+    replicates: int,
+    seed: Any,
+    executor: Executor | None,
+    progress: bool,
+) -> Bootstrap:
+    """`resample` returns the log-likelihood's arguments."""
+    replicate = functools.partial(_refitted, ascent.portable(), resample)
+    return _collect(replicate, replicates, seed, executor, progress)
 
 
 @task("bootstrap")
@@ -135,21 +198,5 @@ def bootstrap(
     >>> bootstrap(resample, 200, seed=1).stderr.round(0)
     array([1.])
     """
-    if not (isinstance(replicates, numbers.Integral) and 2 <= replicates <= MAX_REPLICATES):
-        raise ValueError(
-            f"replicates must be a whole number from 2 to {MAX_REPLICATES:,}, not {replicates!r}"
-        )
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = int(np.random.default_rng(seed).integers(2**63))
-    replicate = functools.partial(_replicate, resample, settings, seed)
-    params, status = zip(
-        *parallel_map(replicate, range(replicates), executor=executor, progress=progress),
-        strict=True,
-    )
-    result = Bootstrap(np.array(params), status, seed)
-    if result.n_failed:
-        warn(
-            f"{result.n_failed} of {replicates} replicates did not converge ({result!r}); "
-            "summaries keep the diverging ones and leave out the rest"
-        )
-    return result
+    replicate = functools.partial(_replicate, resample, settings)
+    return _collect(replicate, replicates, seed, executor, progress)

@@ -10,11 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..objective import MalformedError, Objective, as_slope
+from ..constraints.rows import Constraints
+from ..objective import MalformedError, Objective, as_slope, other_start
+from ..parameters import plain_start
 from ..result import Result
 from .elementwise import ElementwiseMap
 from .map import Map
 
+ROUNDED = 1e-3  # of an entry, in a start that has been typed
 COMPLEX_STEP = 1e-100  # a derivative from it has no cancellation, and so no error
 
 
@@ -121,11 +124,13 @@ class Chart:
         shaped = self.form.as_dict(entries)
         return {key: v if np.ndim(v) else float(v) for key, v in shaped.items()}
 
-    def argument(self, x: np.ndarray) -> Any:
+    def shaped(self, entries: np.ndarray) -> Any:
         """What a function of the user's takes."""
-        if self.form is None:
-            return x.copy()
-        return self.form.as_dict(self.entries(x))
+        return entries if self.form is None else self.form.as_dict(entries)
+
+    def argument(self, x: np.ndarray) -> Any:
+        """The same, from the coordinates."""
+        return self.shaped(self.entries(x.copy()))
 
     def _call(self, function: Callable[..., Any], x: np.ndarray, *args: Any) -> Any:
         entries = self.entries(x)
@@ -159,6 +164,28 @@ class Chart:
                 names += [f"the solver's coordinate {j} of {key}" for j in range(len(m.box()))]
         return names or None
 
+    def coordinate_owners(self) -> list[str]:
+        """For each coordinate, the name of its entry, or else its key."""
+        if self.form is None or self.is_elementwise:
+            return list(self.names)
+        owners: list[str] = []
+        for key, m, span in zip(self.form.maps, self.maps, self.entry_spans, strict=True):
+            owners += self.names[span] if m.is_elementwise else [key] * len(m.box())
+        return owners or [""]
+
+    def _constraints(self) -> Constraints | None:
+        """In the coordinates."""
+        constraints = self.base.constraints
+        if constraints is None:
+            return None
+        x, sizes = self.coordinates(self.start), np.ones(len(self.box))
+        for m, span, entry_span in zip(self.maps, self.spans, self.entry_spans, strict=True):
+            if m.is_elementwise:
+                sizes[span] = constraints.sizes[entry_span]
+            elif not np.isfinite(m.box()).all():
+                sizes[span] = np.abs(x[span]).max() or 1.0
+        return constraints.through(self.entries, sizes)
+
     def objective(self) -> Objective:
         """The likelihood in the coordinates, from this chart's start."""
         base = self.base
@@ -171,6 +198,8 @@ class Chart:
             names=self._coordinate_names(),
             gradient=base.gradient and self._slope,
             rows=base.rows and functools.partial(self._call, base.rows),
+            constraints=self._constraints(),
+            entries=self.entries,
         )
 
     def holding(self, values: dict[int, float], near: np.ndarray) -> Chart:
@@ -228,6 +257,28 @@ class Chart:
             span = self.form.spans[name]
             return list(range(span.start, span.stop))
         return [self.index(name)]
+
+    def read_start(self, given: Any) -> np.ndarray:
+        """The entries of another start. A dict needs only the keys in which it differs."""
+        if self.form is None:
+            return other_start(self.base, given)
+        if not isinstance(given, Mapping):
+            raise TypeError(f"with a dict start, each of starts must be a dict too, not {given!r}")
+        entries = self.start.copy()
+        plain = {key: plain_start(value) for key, value in given.items()}
+        try:
+            for k, value in self.to_hold(plain).items():
+                entries[k] = value
+        except ValueError as error:
+            raise ValueError(f"{given!r} cannot be a start, as if it were fixed: {error}") from None
+        with np.errstate(all="ignore"):
+            is_valid = np.allclose(self.entries(self.coordinates(entries)), entries, rtol=ROUNDED)
+        if not is_valid:
+            raise ValueError(
+                f"{given!r} cannot be a start: the shares of a Simplex must add up to 1, Ordered "
+                "be sorted, and a Covariance have no negative eigenvalue"
+            )
+        return entries
 
     def to_hold(self, values: Mapping[str, Any]) -> dict[int, float]:
         """The entries that the user's names and values stand for."""

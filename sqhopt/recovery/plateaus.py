@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..driver import Driver
+from ..driver import Checks, Driver
 from ..engine.loop import solve
 from ..objective import Objective
 from ..settings import Settings
@@ -48,11 +48,11 @@ def find_edge(terrain: Terrain, x: np.ndarray, value: float) -> tuple[np.ndarray
 
 
 def _climb(
-    terrain: Terrain, start: np.ndarray, box: np.ndarray, settings: Settings
+    terrain: Terrain, start: np.ndarray, box: np.ndarray, settings: Settings, checks: Checks
 ) -> tuple[np.ndarray, float]:
     if terrain(start) == -math.inf:
         return start, -math.inf
-    result = Driver(Objective(terrain, start, box), settings).run(solve)
+    result = Driver(Objective(terrain, start, box), settings, checks=checks).run(solve)
     return result.x, result.fun
 
 
@@ -88,10 +88,12 @@ def ways_back(
     inert = _inert(terrain, x, value, least)
     pressed = (x == terrain.lower) | (x == terrain.upper)
 
+    checks = Checks(examines=bool(inert.any()))  # a way off a plateau may lie along a ridge
+
     def released(start: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, float]:
         box = np.where(held[:, None], inner, whole)
-        inside, _ = _climb(terrain, np.clip(start, *box.T), box, settings)
-        return _climb(terrain, inside, whole, settings)
+        inside = _climb(terrain, np.clip(start, *box.T), box, settings, checks)
+        return _climb(terrain, inside[0], whole, settings, checks) if held.any() else inside
 
     if inert.any():
         yield released(np.where(inert, terrain.start, x), inert | pressed)

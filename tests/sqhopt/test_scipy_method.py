@@ -18,8 +18,6 @@ def test_scipy_passes_bounds_args_and_options():
     assert loose.nfev < tight.nfev
     with pytest.warns(OptimizeWarning, match="gtol"):
         minimize(rosen, [0, 0], method=sqh, options={"gtol": 1})
-    with pytest.raises(ValueError, match="no constraints"):
-        minimize(rosen, [0, 0], method=sqh, constraints={"type": "eq", "fun": sum})
 
 
 def test_both_of_scipys_callbacks_work():

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...batches import values_at
+from ...constraints.face import Face
+from ...constraints.projection import nearest_value
+from ...constraints.region import Linearisation, Region
 from ...maps.chart import Chart
 from ...objective import Objective
 from ...result import Obstacle, Result
@@ -22,8 +25,21 @@ def is_level(objective: Objective, uncertainty: Uncertainty, step: np.ndarray) -
     """Whether a flat direction is truly so, and no kink or edge."""
     top = objective(uncertainty.params)
     with np.errstate(all="ignore"):
-        falls = [top - objective(uncertainty.moved(sign * step / 4)) for sign in (-1, 1)]
+        falls = [
+            top - nearest_value(objective, uncertainty.moved(sign * step / 4)) for sign in (-1, 1)
+        ]
     return all(abs(fall) < FALL / 10 for fall in falls)
+
+
+def _values_along(objective: Objective, x: np.ndarray, steps: list[np.ndarray]) -> np.ndarray:
+    """At the end of each step; NaN if a constraint is in its way."""
+    if objective.constraints is None:
+        return values_at(objective, [np.clip(x + step, *objective.bounds.T) for step in steps])
+    face = Face(Linearisation(Region(objective), x))
+    points = np.reshape([face.moved(step) for step in steps], (-1, x.size))
+    values, is_reached = np.full(len(steps), np.nan), np.isfinite(points).all(axis=1)
+    values[is_reached] = values_at(objective, points[is_reached])
+    return values
 
 
 def _understated(
@@ -33,7 +49,7 @@ def _understated(
     root = uncertainty.root
     sides = [(k, sign) for k in range(len(root)) for sign in (1, -1)]
     sides = [(k, sign) for k, sign in sides if uncertainty.room(sign * root[k]) > 1]
-    values = values_at(objective, [uncertainty.moved(sign * root[k]) for k, sign in sides])
+    values = _values_along(objective, result.x, [sign * root[k] for k, sign in sides])
     gentle = [k for (k, _), v in zip(sides, values, strict=True) if result.fun - v < TOO_GENTLE / 2]
     if not chart.is_elementwise:
         root = uncertainty.propagate(chart.entries)[1]

@@ -9,6 +9,7 @@ import attrs
 
 from ...notices import warn
 from ..output.records import HIGHER
+from .boundary import Edges, edges_of
 
 
 @attrs.frozen
@@ -24,12 +25,50 @@ class LikelihoodRatioTest:
     on_boundary: bool
 
 
-def _chi_square_tail(statistic: float, df: int) -> float:
+def chi_square_tail(statistic: float, df: int) -> float:
     if df < 2:  # without scipy.special, which is slow to import
         return math.erfc(math.sqrt(statistic / 2)) if df else float(statistic == 0)
     from scipy.special import chdtrc
 
     return float(chdtrc(df, statistic))
+
+
+def ratio_statistic(gain: float) -> float:
+    return 2 * gain if gain > 1e-8 else 0.0  # less is the two fits' own tolerance
+
+
+def _require_same_data(restricted: Any, full: Any) -> None:
+    if getattr(restricted, "fingerprint", None) != getattr(full, "fingerprint", None):
+        raise ValueError("the two fits are of different rows; fit both to the same data")
+    few, many = (getattr(fit, "n_terms", None) for fit in (restricted, full))
+    if few is not None and many is not None and not math.isclose(few, many):
+        raise ValueError(
+            f"the restricted log-likelihood has {few:g} terms and the full one {many:g}; fit both "
+            "to the same data, with the same weights"
+        )
+
+
+def require_higher(restricted: Any, full: Any) -> None:
+    """And warn if either fit is short of its maximum."""
+    if full.loglik - restricted.loglik < -HIGHER:
+        raise ValueError(
+            "the restricted model fits better, so the models are not nested or the full one is not "
+            "at its maximum; fit it again from the restricted estimate"
+        )
+    if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
+        warn("a fit has not converged, so the test may be wrong")
+
+
+def _edges(restricted: Any, full: Any) -> Edges:
+    """A fixed parameter's bound shows in any fit, and the rest in two estimates of one model."""
+    is_fixed_on_bound = any(
+        low == high and low in full.limits.get(name, ()) and len(set(full.limits[name])) == 2
+        for name, (low, high) in restricted.limits.items()
+    )
+    if not (hasattr(restricted, "ascent") and hasattr(full, "ascent")):
+        return Edges(is_fixed_on_bound, [])
+    edges = edges_of(restricted.ascent, full.ascent, full.uncertainty)
+    return edges._replace(is_tested=edges.is_tested or is_fixed_on_bound)
 
 
 def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> LikelihoodRatioTest:
@@ -39,8 +78,8 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
     ----------
     restricted, full : Estimate, or a cure model's fit
     on_boundary : bool, optional
-        Whether the null puts a parameter on a bound of the full model. By default that is seen
-        from the parameters that `restricted` fixes. With several there, the test is conservative.
+        Whether the null lies on a bound or an inequality of the full model. By default that is seen
+        from what `restricted` fixes. With several there, the test is conservative.
 
     Examples
     --------
@@ -52,10 +91,9 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
     """
     if restricted.robust or full.robust:
         raise ValueError(
-            "a likelihood-ratio test is not valid with robust=True or clusters; use Wald intervals"
+            "a likelihood-ratio test is not valid with robust=True or clusters; use wald_test"
         )
-    if getattr(restricted, "fingerprint", None) != getattr(full, "fingerprint", None):
-        raise ValueError("the two fits are of different rows; fit both to the same data")
+    _require_same_data(restricted, full)
     counts = [getattr(fit, "n_identified", fit.n_free) for fit in (restricted, full)]
     vanishing = hasattr(restricted, "has_lost_effects") and restricted.has_lost_effects(full)
     if vanishing:
@@ -68,26 +106,23 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
         )
     if hasattr(full, "require_nested"):  # a model that knows its own structure
         full.require_nested(restricted)
-    if gain < -HIGHER:
-        raise ValueError(
-            "the restricted model fits better, so the models are not nested or the full one is not "
-            "at its maximum; fit it again from the restricted estimate"
-        )
-    if not (restricted.result.status.at_supremum and full.result.status.at_supremum):
-        warn("a fit has not converged, so the test may be wrong")
+    require_higher(restricted, full)
+    edges = _edges(restricted, full)
     if vanishing:
         warn(
             "under the restriction some parameters lose their effect, as a mixture's do at a "
-            "weight of 0, so the statistic is not χ² and the p-value is unreliable; simulate from "
-            "the restricted fit to find its distribution"
+            "weight of 0, so the statistic is not χ² and the p-value is unreliable; use "
+            "simulated_test, which simulates from the restricted fit"
+        )
+    elif edges.nearby:
+        warn(
+            f"beside what is tested, {', '.join(edges.nearby)} is on or near a bound, so the "
+            "statistic may not be χ² and the p-value may be too small; use simulated_test"
         )
     if on_boundary is None:
-        on_boundary = any(
-            low == high and low in full.limits.get(name, ()) and len(set(full.limits[name])) == 2
-            for name, (low, high) in restricted.limits.items()
-        )
-    statistic = 2 * gain if gain > 1e-8 else 0.0  # less is the two fits' own tolerance
-    pvalue = _chi_square_tail(statistic, df)
+        on_boundary = edges.is_tested
+    statistic = ratio_statistic(gain)
+    pvalue = chi_square_tail(statistic, df)
     if on_boundary:
-        pvalue = (pvalue + _chi_square_tail(statistic, df - 1)) / 2
+        pvalue = (pvalue + chi_square_tail(statistic, df - 1)) / 2
     return LikelihoodRatioTest(statistic, df, pvalue, on_boundary)

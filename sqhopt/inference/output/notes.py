@@ -49,3 +49,37 @@ def error_notes(chart: Chart, x: np.ndarray, stderr: np.ndarray) -> list[str]:
             f"edge), so its curvatures do not identify {', '.join(unknown)}"
         )
     return notes
+
+
+def constraint_notes(active: list[str]) -> list[str]:
+    if not active:
+        return []
+    verb = "is" if len(active) == 1 else "are"
+    return [
+        f"{', '.join(active)} {verb} active, and the standard errors treat that as known; use "
+        "profile intervals"
+    ]
+
+
+def twin_notes(chart: Chart, twins: list[Result]) -> list[str]:
+    if not twins:
+        return []
+    entries = chart.entries(twins[0].x)
+    place = ", ".join(f"{name} = {v:.5g}" for name, v in zip(chart.names, entries, strict=True))
+    more = f" (result.rivals has {len(twins) - 1} more)" if len(twins) > 1 else ""
+    return [
+        f"another maximum is as high, at {place}{more}; unless it only swaps labels, the data "
+        "cannot choose between them, and the errors and intervals may describe this one alone"
+    ]
+
+
+def unverified(side: str, what: str, is_widened: bool, has_met_wall: bool) -> str:
+    wall = (
+        "a wall, beyond which the log-likelihood has no value or a huge penalty; state that as a "
+        "bound, or in constraints="
+    )
+    text = f"the {side} limit of {what} could not be verified"
+    if not is_widened:
+        return f"{text}: it lies on {wall}"
+    text += ", so the end of its range stands for it"
+    return f"{text}; a profile has met {wall}" if has_met_wall else text

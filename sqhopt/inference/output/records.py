@@ -38,7 +38,8 @@ class _Triple(NamedTuple):
 class Derived(_Triple):
     """A quantity's value and its confidence limits: numbers, or arrays of the quantity's shape.
 
-    `verified` has a flag for each limit. One that is False has been moved to the end of the range.
+    `verified` has a flag for each limit. One that is False has been moved to the end of the range,
+    or lies on a wall.
     """
 
     verified: tuple[Any, Any] = (True, True)
@@ -55,7 +56,8 @@ class Derived(_Triple):
 class Limits(np.ndarray):
     """Confidence limits, one row a parameter. What is computed from them is a plain array.
 
-    `verified` has a flag for each limit. One that is False has been moved to the parameter's bound.
+    `verified` has a flag for each limit. One that is False has been moved to the parameter's bound,
+    or lies on a wall.
     """
 
     verified: np.ndarray = np.array(True)
@@ -79,7 +81,7 @@ class Limits(np.ndarray):
         text = repr(np.asarray(self))
         if self.verified.all():
             return text
-        return f"{text}\nnot verified, and so widened: {np.argwhere(~self.verified).tolist()}"
+        return f"{text}\nnot verified, and so widened or on a wall: {np.argwhere(~self.verified).tolist()}"
 
 
 class HigherMaximumWarning(UserWarning):

@@ -46,7 +46,8 @@ def _interval(sheet: Sheet, k: int) -> tuple[str, str]:
         return "", ""
     text = f"[{limits[k, 0]:.5g}, {limits[k, 1]:.5g}]"
     if not limits.verified[k].all():
-        return text, "not verified, and so widened"
+        is_widened = np.all(limits.verified[k] | (limits[k] == (low, high)))
+        return text, "not verified, and so widened" if is_widened else "not verified: on a wall"
     if np.isinf(limits[k]).any():
         return text, "reaches infinity"
     if np.any(limits[k] == (low, high)):

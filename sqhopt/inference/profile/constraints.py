@@ -1,4 +1,4 @@
-"""Two ways to maximise a likelihood at a given value of a quantity: hold it, or pull it there."""
+"""Ways to maximise a likelihood at a given value of a quantity: hold it, or pull it there."""
 
 from __future__ import annotations
 
@@ -7,22 +7,28 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
+from ...constraints.projection import is_reachable, nearest_value
+from ...constraints.rows import Block, with_block
 from ...driver import KnownPeak
 from ...objective import Objective, as_derivatives, restarted
 from ...result import Status
 from ...settings import Settings
-from .landscape import Landscape, climb, fenced, within_fences
+from .landscape import COLD, WARM, Landscape, climb, fenced, within_fences
 from .points import ProfilePoint
 from .pull import Pulled, compiled_pull, plain_pull
 from .quantity import Quantity, by_differences
 
+ACCURACY = 2e-6  # of a limit, in the root of the deviance
 STIFFNESS = 50.0  # of the pull, over the likelihood's own curvature in the quantity
 MOST_PENALTY = 0.05  # at a limit: a higher branch could hide behind a larger one
 MOST_STIFFENING = 1e12  # by then the pull gives way by less than the digits of a limit
 RELATIVE_STEP = 1e-4  # of the probes of a quantity that offers no derivatives
+PINNED = 1e-9  # of its size: a quantity with a smaller error is decided by the constraints
 SAME_PEAK = 0.02  # in log-likelihood: a fifth of a standard error
+_SLIDING = attrs.evolve(WARM, explore=True, max_iterations=1000)
 
 
 class Scales(NamedTuple):
@@ -61,6 +67,7 @@ class Constraint:
     """
 
     side: Callable[[np.ndarray], float] | None = None
+    accuracy = ACCURACY
 
     def __init__(self, landscape: Landscape, quantity: Quantity) -> None:
         self.landscape, self.quantity, self.limits = landscape, quantity, quantity.limits
@@ -73,7 +80,8 @@ class Constraint:
         size = abs(anchor) if 1 < abs(anchor) < math.inf else 1.0
         step, drift = size / 2, np.zeros_like(uncertainty.params)
         _, root, stderr = uncertainty.propagate(self.quantity)
-        if 0 < stderr < math.inf:
+        least = 0.0 if landscape.face is None else PINNED * size
+        if least < stderr < math.inf:
             drift = root @ uncertainty.root / stderr**2
             for reach in (1.0, 0.1, 0.01):
                 if reach * stderr <= size or landscape.is_parabola(drift * stderr, reach):
@@ -148,12 +156,16 @@ class Constraint:
             objective = fenced(objective, self.box)
         if len(guesses) > 1:
             with np.errstate(all="ignore"):
-                heights = [objective(restarted(objective, guess).start) for guess in guesses]
+                heights = [
+                    nearest_value(objective, restarted(objective, guess).start) for guess in guesses
+                ]
             start = guesses[int(np.argmax(np.fmax(heights, -math.inf)))]
         peak = None if known is None else KnownPeak(known.x, self.height(known), SAME_PEAK)
-        result = climb(objective, start, settings, peak)
+        result = climb(objective, start, settings, peak, self.landscape.checks)
         if result is None:
-            return ProfilePoint(start, -math.inf, asked, asked)
+            return ProfilePoint(
+                start, -math.inf, asked, asked, True, is_reachable(objective, start)
+            )
         self.iterations += result.nit
         if known is not None and result.status is Status.STOPPED:
             return known
@@ -192,6 +204,19 @@ class Held(Constraint):
         return ProfilePoint(x, height, asked, asked, converged)
 
 
+class Equated(Constraint):
+    """A function of the parameters, held by one more equality."""
+
+    def objective(self, asked: float) -> Objective:
+        whole = self.landscape.objective
+        block = Block(self.quantity, None, np.array([asked]), np.array([asked]), "the function")
+        constraints = with_block(whole.constraints, block, self.landscape.starts[0], whole.bounds)
+        return whole.tolerant().replace(constraints=constraints)
+
+    def _point(self, asked: float, x: np.ndarray, height: float, converged: bool) -> ProfilePoint:
+        return ProfilePoint(x, height, asked, asked, converged)
+
+
 class Penalised(Constraint):
     """A function of the parameters, pulled towards a value by a quadratic penalty.
 
@@ -218,7 +243,11 @@ class Penalised(Constraint):
         return self.stiffening * STIFFNESS / self.scales.step**2
 
     def objective(self, asked: float) -> Objective:
-        return self.pulled(asked, self.stiffness)
+        objective, constraints = (
+            self.pulled(asked, self.stiffness),
+            self.landscape.objective.constraints,
+        )
+        return objective if constraints is None else objective.replace(constraints=constraints)
 
     def to_ask(self, value: float, force: float) -> float:
         return value + force / self.stiffness
@@ -234,3 +263,21 @@ class Penalised(Constraint):
         factor = max(factor, force * force / (2 * MOST_PENALTY * self.stiffness))
         self.stiffening = min(factor * self.stiffening, MOST_STIFFENING)
         return point._replace(asked=self.to_ask(point.value, force))
+
+
+class Sliding(Penalised):
+    """Pulled, by runs that slide along walls. Held, it would have to start beyond them."""
+
+    accuracy = 1e-4  # since such a run ends less exactly
+
+    def solve(
+        self,
+        asked: float,
+        guesses: list[np.ndarray],
+        settings: Settings,
+        known: ProfilePoint | None = None,
+    ) -> ProfilePoint:
+        if settings is COLD:
+            return super().solve(asked, guesses, settings, known)
+        # Such a run is called stalled, but more of them would get no further.
+        return super().solve(asked, guesses, _SLIDING, known)._replace(converged=True)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .constraints import Constraint
-from .landscape import BRIEF
+from .landscape import COLD
 from .limit import origins
 from .points import ProfilePoint
 from .restarts import best_restart
@@ -45,4 +45,4 @@ def look_inside(constraint: Constraint, limit: float) -> None:
     x = constraint.landscape.origins[0].x
     count = min(math.ceil(distance), MOST_LOOKS)
     for value in np.linspace(constraint.scales.anchor, limit, count + 1)[1:-1]:
-        x = constraint.solve(value, [x], BRIEF).x
+        x = constraint.solve(value, [x], COLD).x

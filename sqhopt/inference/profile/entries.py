@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...constraints.projection import is_reachable, nearest_value
 from ...maps.chart import Chart
 from ...maps.map import InfeasibleError
 from ...objective import Objective
@@ -49,7 +50,7 @@ class HeldEntries(Constraint):
             return charts[0] if charts else self.chart.holding(values, self.chart.start)
         objectives = [self._objective(chart, asked) for chart in charts]
         with np.errstate(all="ignore"):
-            heights = [objective(objective.start) for objective in objectives]
+            heights = [nearest_value(objective, objective.start) for objective in objectives]
         return charts[int(np.argmax(np.fmax(heights, -math.inf)))]
 
     def solve(
@@ -64,11 +65,13 @@ class HeldEntries(Constraint):
         try:
             held = self._best_chart(asked, guesses)
         except InfeasibleError:
-            return point
+            return point._replace(is_feasible=False)
         for _ in range(MAX_CHARTS):
             objective = self._objective(held, asked)
-            result = climb(objective, objective.start, settings)
+            result = climb(objective, objective.start, settings, checks=self.landscape.checks)
             if result is None:
+                if point.loglik == -math.inf:
+                    point = point._replace(is_feasible=is_reachable(objective, objective.start))
                 break
             self.iterations += result.nit
             entries = held.entries(result.x)

@@ -10,12 +10,16 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ...batches import has_workers, values_at
-from ...driver import KnownPeak
+from ...batches import each, has_workers
+from ...constraints.face import Face
+from ...constraints.projection import nearest_value
+from ...constraints.region import Linearisation, Region
+from ...driver import THOROUGH, BadStartError, Checks, KnownPeak
 from ...multistart import run_once
 from ...objective import Objective, restarted
 from ...result import Result, Status
 from ...settings import Settings
+from ..covariance.doubts import is_level
 from ..covariance.information import observed
 from ..covariance.uncertainty import Uncertainty
 from .points import ProfilePoint
@@ -36,6 +40,11 @@ SPARE_VALUES, CHECK_VALUES = 15, 400
 AXIS_REACH, AXIS_FACTOR = 4.0, 2.0
 NEAR_BOUND = 0.1  # of the reach: with less room than this, a fall shows nothing
 EDGE_FALL, EDGE_SHRINK, EDGE_TRIES = 1.0, 3.0, 30  # a step off a bound shrinks until it loses less
+WALL_STEP, WALL_FALL, WALL_PROBES = (
+    1e-3,
+    10.0,
+    2,
+)  # standard errors, and what only a wall loses there
 MOST_PEAKS = 6
 RIVAL_DEPTH = 6.0  # a maximum this far down can hold no usual confidence limit
 # A runaway is pulled back into boxes about the start, of these half-widths in units of the start's
@@ -54,19 +63,22 @@ def _with_few_values(settings: Settings) -> Settings:
 
 
 def climb(
-    objective: Objective, start: np.ndarray, settings: Settings, known: KnownPeak | None = None
+    objective: Objective,
+    start: np.ndarray,
+    settings: Settings,
+    known: KnownPeak | None = None,
+    checks: Checks = THOROUGH,
 ) -> Result | None:
-    """One run from the nearest point of the box; None if the objective is not finite there."""
+    """One run from the nearest point of the box; None if that has no value, or is infeasible."""
     objective = restarted(objective, start)
     if objective.derivatives is not None:
         settings = _with_few_values(settings)
     with np.errstate(all="ignore"):
         try:
-            return run_once(objective, settings, known=known)
-        except ValueError:
-            if math.isfinite(objective(objective.start)):
-                raise
+            result = run_once(objective, settings, known=known, checks=checks)
+        except BadStartError:
             return None
+    return None if result.status is Status.INFEASIBLE else result
 
 
 def within_fences(box: np.ndarray, result: Result) -> np.ndarray:
@@ -120,6 +132,32 @@ class Landscape:
         self.box = within_fences(objective.bounds, peaks[0])  # where the likelihood has its digits
         self.newton_start: np.ndarray | None = None  # the workspace that `newton` begins with
         self.extremes: dict[float, list[ProfilePoint]] = {}  # by z, what `limit` has found of them
+        self.has_met_wall = False
+        self.face: Face | None = None
+        if objective.constraints is not None:
+            self.face = Face(Linearisation(Region(objective), peaks[0].x))
+
+    @functools.cached_property
+    def is_level_ridge(self) -> bool:
+        """Whether the maximum is a ridge of aliased parameters, which probes need not find again."""
+        peak, uncertainty = self.peaks[0], self.uncertainty
+        is_smooth = peak.success and peak.obstacle is None and self.objective.derivatives is None
+        if not (is_smooth and len(uncertainty.flat)):
+            return False
+        return all(is_level(self.objective, uncertainty, step) for step in uncertainty.flat)
+
+    @property
+    def checks(self) -> Checks:
+        """Of the runs along a profile."""
+        return Checks(examines=not self.is_level_ridge)
+
+    def value_near(self, x: np.ndarray) -> float:
+        """The log-likelihood at x, or at the nearest feasible point."""
+        return nearest_value(self.objective, x)
+
+    def moved(self, step: np.ndarray) -> np.ndarray:
+        """A step from the estimate, which follows any active constraints; NaN if it cannot."""
+        return self.uncertainty.params + step if self.face is None else self.face.moved(step)
 
     def _on_one_ridge(self, first: Result, second: Result) -> bool:
         """Whether two runs have only stopped at different places on their way out."""
@@ -141,7 +179,7 @@ class Landscape:
 
     def survey(self) -> None:
         """Find what all limits need, before several threads ask for it at once."""
-        _ = self.origins, self.restarts, self.edge_steps, self.other_ends
+        _ = self.origins, self.restarts, self.edge_steps, self.other_ends, self.is_level_ridge
 
     def root_deviance(self, loglik: float) -> float:
         return math.sqrt(2 * max(self.top - loglik, 0.0))
@@ -153,11 +191,10 @@ class Landscape:
         has_room = lengths >= NEAR_BOUND * reach
         lengths = lengths[has_room]
         points = self.uncertainty.moved(lengths[:, None] * steps[has_room])
-        if has_workers(self.objective):
-            values: Iterable[float] = values_at(self.objective, points)
-        else:
-            values = map(self.objective, points)  # only until one fails
         with np.errstate(all="ignore"):
+            values: Iterable[float] = map(self.value_near, points)  # only until one fails
+            if has_workers(self.objective):
+                values = each(self.objective, self.value_near, points)
             return all(
                 1 / AXIS_FACTOR < (self.top - value) / (length**2 / 2) < AXIS_FACTOR
                 for value, length in zip(values, lengths.tolist(), strict=True)
@@ -203,29 +240,46 @@ class Landscape:
         on_bound = (lower < upper) & np.isfinite(upper - lower) & ((x == lower) | (x == upper))
         return list(filter(None, map(self._other_end, np.flatnonzero(on_bound).tolist())))
 
-    def _step_inward(self, k: int) -> np.ndarray:
-        x, (low, high) = self.uncertainty.params, self.objective.bounds[k]
-        step = np.zeros(x.size)
-        size = min(max(abs(self.starts[0][k] - x[k]), abs(x[k])) or 1.0, high - low)
-        step[k] = size if x[k] == low else -size
+    def _shortened(self, step: np.ndarray) -> np.ndarray:
+        objective = self.objective.tolerant()
         for _ in range(EDGE_TRIES):
             with np.errstate(all="ignore"):
-                if self.top - self.objective.tolerant()(self.uncertainty.moved(step)) < EDGE_FALL:
+                if self.top - nearest_value(objective, self.uncertainty.moved(step)) < EDGE_FALL:
                     break
-            step /= EDGE_SHRINK
+            step = step / EDGE_SHRINK
         return step
 
     @functools.cached_property
     def edge_steps(self) -> list[np.ndarray]:
-        """For each parameter on a bound, a step inward that stands for its standard error.
+        """For each active bound or inequality, a step inward that stands for its standard error.
 
         With a Hessian on offer, the solver finds its own way off a bound at no cost.
         """
-        (lower, upper), x = self.objective.bounds.T, self.uncertainty.params
         if self.objective.derivatives is not None:
             return []
+        x, box, face = self.uncertainty.params, self.objective.bounds, self.face
+        sizes, directions = np.maximum(np.abs(self.starts[0] - x), np.abs(x)), np.eye(x.size)
+        if face is not None:
+            x, box, directions = face.origin, face.box, face.origin_tangents()
+            sizes[face.solved] = 1.0
+        lower, upper = box.T
+        sizes = np.minimum(np.where(sizes > 0, sizes, 1.0), upper - lower)
+        steps = np.where(x == lower, sizes, -sizes)[:, None] * directions
         on_bound = (lower < upper) & ((x == lower) | (x == upper))
-        return [self._step_inward(k) for k in np.flatnonzero(on_bound).tolist()]
+        return [self._shortened(step) for step in steps[on_bound]]
+
+    def is_at_wall(self, point: ProfilePoint) -> bool:
+        """Whether the likelihood has no value, or a huge penalty, right beside a point."""
+        x, (lower, upper) = point.x, self.objective.bounds.T
+        errors = np.linalg.norm(self.uncertainty.root, axis=0)
+        sizes = np.maximum(np.abs(x), np.abs(self.starts[0]))
+        lengths = WALL_STEP * np.where(errors > 0, errors, np.where(sizes > 0, sizes, 1.0))
+        lengths[(x - lengths <= lower) | (x + lengths >= upper)] = 0.0
+        steps = lengths * np.random.default_rng(0).uniform(-1, 1, (WALL_PROBES, x.size))
+        objective = self.objective.tolerant()
+        with np.errstate(all="ignore"):
+            values = (nearest_value(objective, x + step) for step in (*steps, *-steps))
+            return not all(value > point.loglik - WALL_FALL for value in values)
 
     def further_out(self, x: np.ndarray) -> list[np.ndarray]:
         """The point, and others with its large coordinates multiplied: runaways go together."""
@@ -246,7 +300,7 @@ class Landscape:
         factors = np.where(distant, FURTHER, 1.0), FURTHER_IN_ALL
         points = [np.clip(home + by * (x - home), *self.objective.bounds.T) for by in factors]
         with np.errstate(all="ignore"):
-            return not all(math.isfinite(self.objective(point)) for point in points)
+            return not all(math.isfinite(self.value_near(point)) for point in points)
 
     def _pulled_back(self, peak: Result) -> list[ProfilePoint]:
         """Points on the way out to a peak on a plateau, the last about as high as it is.

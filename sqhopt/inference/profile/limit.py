@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from ...result import Status
-from .constraints import Constraint, Held
+from ...driver import MAX_SLIDING
+from .constraints import Constraint, Held, Sliding
 from .landscape import WARM
 from .newton import is_regular, newton_limit
 from .points import Limit, ProfilePoint
@@ -97,6 +97,35 @@ def _walk_from(
     return walk, walk.run_towards(other)
 
 
+def _is_stopped_by_wall(constraint: Constraint, end: ProfilePoint, ending: Ending) -> bool:
+    """Against one, a run stalls short of its maximum, so even the cut-off proves nothing."""
+    landscape = constraint.landscape
+    if landscape.objective.derivatives is not None:  # which vouch for smoothness
+        return False
+    if isinstance(constraint, Sliding) and ending is Ending.CUT_OFF:
+        return False
+    return ending is Ending.EDGE or landscape.is_at_wall(end)
+
+
+def _slide_from(
+    constraint: Constraint, end: ProfilePoint, ending: Ending, sign: float, z: float
+) -> Limit:
+    """Along a wall. A limit that the wall itself sets stays there, but is not verified."""
+    landscape = constraint.landscape
+    limit = Limit(constraint.range_end(sign), end.x, verified=False)
+    if isinstance(constraint, Sliding):
+        if ending is Ending.STUCK:
+            limit = limit._replace(value=constraint.within_range(end.value))
+    elif constraint.side is None and end.x.size <= MAX_SLIDING:
+        sliding = Sliding(landscape, constraint.quantity)
+        limit = _follow_from(sliding, sliding.solve(end.value, [end.x], WARM), sign, z)
+    elif ending is Ending.EDGE and constraint.side is not None:
+        limit = limit._replace(value=end.value)
+    if not limit.verified:
+        landscape.has_met_wall = True
+    return limit
+
+
 def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: float) -> Limit:
     """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.range_end(sign)
@@ -110,6 +139,8 @@ def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: f
         broke_off = broke_off or walk.has_hit_overflow() or walk.has_slipped_off_a_ridge()
         if broke_off or constraint.iterations >= MAX_ITERATIONS:
             return Limit(range_end, end.x, verified=False)
+        if _is_stopped_by_wall(constraint, end, ending):
+            return _slide_from(constraint, end, ending, sign, z)
         if ending is not Ending.STUCK:
             end = constraint.stiffen(end)
         better = challenge(constraint, end, z)
@@ -189,14 +220,13 @@ def _judge(
         in_interval = landscape.root_deviance(peak.fun) < z
         if in_interval and sign * (constraint.reaches(peak.x) - end.value) > 0:
             return Limit(range_end, peak.x, verified=True)  # on a plateau, so it could go further
-    # On its way to infinity, a likelihood that stops having a value has only overflowed.
-    diverging = landscape.peaks[0].status is Status.DIVERGING
-    if ending is Ending.JUMP or (ending is Ending.EDGE and diverging):
+    if ending in (Ending.JUMP, Ending.EDGE):
         return Limit(range_end, end.x, verified=False)
-    # From a regular maximum, a quantity that has a slope there can always move.
+    # From a regular maximum, a quantity that has a slope there can move, but for constraints.
     scales = constraint.scales
     has_moved = abs(end.value - scales.anchor) > LEAST_SHARE * scales.step
-    if ending is Ending.STUCK and is_regular(landscape) and scales.drift.any() and not has_moved:
+    can_move = is_regular(landscape) and landscape.face is None and scales.drift.any()
+    if ending is Ending.STUCK and can_move and not has_moved:
         return Limit(range_end, end.x, verified=False)
     # Against an overflow, a search that has not converged was only stopped.
     if (ending is Ending.STUCK or not end.converged) and landscape.is_at_overflow(end.x):

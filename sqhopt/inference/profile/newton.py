@@ -14,14 +14,13 @@ from ..._jit.adapters import python_adapter
 from ..._jit.binding import Link, Routines, loop_address
 from ..._jit.layout import SIZE_WORD
 from ...objective import DOMAIN_ERRORS, as_derivatives
-from .constraints import Constraint
+from .constraints import ACCURACY, Constraint
 from .landscape import Landscape
 from .newton_state import Newton
 from .newton_steps import FOUND, find
 from .points import ProfilePoint
 from .probed import ProbedLikelihood
 from .quantity import weights_of
-from .walk import ACCURACY
 
 TRIAL_STEP = 1e-2  # standard errors
 MOST_NOISE = 1e-8  # so that the second differences of probes have two digits
@@ -195,11 +194,12 @@ def _by_secants(constraint: Constraint, sign: float, z: float) -> Found | None:
         of_quantity = sign * search["model.force"] * constraint.quantity(x)
         return of_quantity + search["model.side_force"] * side
 
-    if not probed.bounds_hold(point, worth):
+    if not probed.bounds_hold(u, point, worth):
         return None
     if not sign * (point.value - constraint.quantity(landscape.peaks[0].x)) > 0:
         return None  # it has stepped across a pole
     is_plain = _is_as_expected(float(np.linalg.norm(u)), z) and probed.bends_are_plain()
+    is_plain = is_plain and not landscape.is_level_ridge  # which may well slope out here
     return Found(point, search["model.force"], is_plain)
 
 
@@ -209,12 +209,22 @@ def is_regular(landscape: Landscape) -> bool:
     is_smooth = peak.success and peak.obstacle is None
     if landscape.objective.derivatives is None:
         is_smooth = is_smooth and peak.noise < MOST_NOISE
+    if landscape.face is not None and landscape.face.is_degenerate:
+        return False
     return is_smooth and len(uncertainty.root) > 0 and not len(uncertainty.flat)
+
+
+def _is_across_ridge(constraint: Constraint) -> bool:
+    """Whether the quantity is identified, although some parameters are aliased."""
+    landscape = constraint.landscape
+    has_room = landscape.face is None or not landscape.face.is_degenerate
+    is_smooth = landscape.is_level_ridge and landscape.peaks[0].noise < MOST_NOISE
+    return is_smooth and has_room and bool(constraint.scales.drift.any())
 
 
 def newton_limit(constraint: Constraint, sign: float, z: float) -> Found | None:
     """Where the root of the deviance is z; None if this method cannot tell."""
-    if not is_regular(constraint.landscape):
+    if not (is_regular(constraint.landscape) or _is_across_ridge(constraint)):
         return None
     if constraint.landscape.objective.derivatives is None or constraint.side is not None:
         found = _by_secants(constraint, sign, z)

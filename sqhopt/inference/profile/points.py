@@ -20,6 +20,8 @@ class ProfilePoint(NamedTuple):
     asked : float
         The value that the search aimed at. A penalty may have to aim past the one that it reaches.
     converged : bool
+    is_feasible : bool
+        False if the constraints, or a parameter's kind, do not allow that value.
     """
 
     x: np.ndarray
@@ -27,6 +29,7 @@ class ProfilePoint(NamedTuple):
     value: float = math.nan
     asked: float = math.nan
     converged: bool = True
+    is_feasible: bool = True
 
 
 class Limit(NamedTuple):
@@ -38,7 +41,8 @@ class Limit(NamedTuple):
     params : ndarray
         The outermost point found with a log-likelihood at or above the cut-off.
     verified : bool
-        False if the search could not settle. `value` is then the end of the quantity's range.
+        False if the search could not settle, when `value` is the end of the quantity's range; or
+        if `value` lies on a wall, beyond which the likelihood has no value.
     """
 
     value: float

@@ -1,7 +1,7 @@
 """Slopes for Newton's search, where the likelihood offers no Hessian.
 
 The coordinates u are independent standard errors about the maximum, so the curvature there is the
-identity. Parameters that lie on a bound stay there. A slope of NaN ends the search.
+identity. Active bounds and constraints stay so. A slope of NaN ends the search.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class ProbedLikelihood:
         self.axis_bends = np.ones(len(bend))  # as last measured, or else estimated
 
     def point(self, u: np.ndarray) -> np.ndarray:
-        return self.uncertainty.params + u @ self.uncertainty.root
+        return self.landscape.moved(u @ self.uncertainty.root)
 
     def _is_inside(self, x: np.ndarray) -> bool:
         lower, upper = self.objective.bounds.T
@@ -59,7 +59,7 @@ class ProbedLikelihood:
 
     def slope(self, u: np.ndarray) -> np.ndarray:
         """At the point whose value was last asked for. Asked again, it is confirmed."""
-        has_gradient = self.objective.gradient is not None
+        has_gradient = self.objective.gradient is not None and self.landscape.face is None
         if np.array_equal(u, self.probed_at):
             return self._confirmed_gradient(u) if has_gradient else self._central_slope(u)
         self.probed_at = u
@@ -94,17 +94,29 @@ class ProbedLikelihood:
         """The value and the derivatives, in u, of a function of x that costs nothing."""
         (lower, upper), moves = self.objective.bounds.T, PROBE * self.uncertainty.root
 
+        def at(x: np.ndarray) -> float:
+            return g(x) if np.isfinite(x).all() else math.nan
+
         def derivatives(u: np.ndarray) -> tuple[np.ndarray, float]:
-            x = self.point(u)
-            ahead, behind = np.clip(x + moves, lower, upper), np.clip(x - moves, lower, upper)
-            rises = [g(one) - g(other) for one, other in zip(ahead, behind, strict=True)]
+            if self.landscape.face is None:
+                x = self.point(u)
+                ahead, behind = np.clip(x + moves, lower, upper), np.clip(x - moves, lower, upper)
+            else:
+                ahead, behind = (
+                    np.array([self.point(u + step) for step in side * PROBE * self.axes])
+                    for side in (1, -1)
+                )
+            rises = [at(one) - at(other) for one, other in zip(ahead, behind, strict=True)]
             return np.array(rises) / (2 * PROBE), 0.0
 
-        return lambda u: g(self.point(u)), derivatives
+        return lambda u: at(self.point(u)), derivatives
 
-    def bounds_hold(self, limit: ProfilePoint, worth: Function) -> bool:
+    def bounds_hold(self, u: np.ndarray, limit: ProfilePoint, worth: Function) -> bool:
         """Whether leaving any of the maximum's bounds loses more likelihood than it is worth."""
-        points = [limit.x + OFF_BOUND * step for step in self.landscape.edge_steps]
+        landscape, way = self.landscape, u @ self.uncertainty.root
+        points = [landscape.moved(way + OFF_BOUND * step) for step in landscape.edge_steps]
+        if not all(map(self._is_inside, points)):
+            return False
         values = values_at(self.objective, points)
         return all(
             value - limit.loglik + worth(point) - worth(limit.x) < 0

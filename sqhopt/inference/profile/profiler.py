@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from ...maps.chart import Chart
 from ...notices import warn
 from ..levels import normal_quantile
 from ..output.records import HIGHER, HigherMaximumWarning, Profile
-from .constraints import Constraint, Held, Penalised
+from .constraints import Constraint, Equated, Held, Penalised
 from .contours import RAYS, Plane, ray_limit
 from .curves import look_inside, trace_profile
 from .entries import HeldEntry
@@ -30,6 +31,13 @@ CURVE_Z = normal_quantile(0.99)  # a default curve spans the 99% interval
 SIGNS = (-1.0, 1.0)
 # The evaluations for one interval, for each free parameter, as measured on common models.
 QUADRATIC_COST, OTHER_COST = 12, 200
+
+
+def _read_values(given: Any, name: str, low: float, high: float) -> np.ndarray:
+    values = np.array(given, dtype=float, ndmin=1)
+    if not np.all((low <= values) & (values <= high) & np.isfinite(values)):
+        raise ValueError(f"the values of {name} must be finite, in [{low}, {high}]")
+    return values
 
 
 class Profiler:
@@ -110,6 +118,8 @@ class Profiler:
         if low == high:
             return Limit(float(low), self.landscape.peaks[0].x, verified=True)
         held = self._held(k)
+        if self.landscape.face is not None:  # a pull ends exactly on the constraint that stops it
+            held = Penalised(self.landscape, held.quantity)
         found = find_limit(held, sign, z)
         if found.value in held.limits:  # which may be a fence, and stands for the bound
             found = found._replace(
@@ -173,38 +183,44 @@ class Profiler:
             self._tell_of_higher()
         return self._kept["derived", key, z]
 
-    def _default_values(self, k: int) -> np.ndarray:
-        first, last = (limit.value for limit in self.intervals([k], CURVE_Z))
+    def _default_values(self, constraint: Constraint, interval: list[Limit]) -> np.ndarray:
+        (first, last), scales = (limit.value for limit in interval), constraint.scales
         if math.isinf(first):
-            first = min(self.entries[k], last) - 10 * self._scale(k)
+            first = min(scales.anchor, last) - 10 * scales.step
         if math.isinf(last):
-            last = max(self.entries[k], first) + 10 * self._scale(k)
-        low, high = self.chart.ranges[k]
-        if high - low < 20 * (last - first):
+            last = max(scales.anchor, first) + 10 * scales.step
+        low, high = constraint.limits
+        if high - low < 20 * (last - first) and self.landscape.face is None:
             first, last = low, high
         return np.linspace(first, last, CURVE_POINTS)
 
-    def _scale(self, k: int) -> float:
-        if ("scale", k) not in self._kept:
-            self._kept["scale", k] = self._held(k).scales.step
-        return self._kept["scale", k]
+    def _curve(self, constraint: Constraint, name: str, values: np.ndarray) -> Profile:
+        points = trace_profile(constraint, values)
+        self._tell_of_higher()
+        loglik = np.array([point.loglik for point in points])
+        return Profile(name, values, loglik, np.array([point.converged for point in points]))
 
     def curve(self, k: int, values: Any) -> Profile:
         name, (low, high) = self.chart.names[k], self.chart.ranges[k]
         if low == high:
             raise ValueError(f"{name} is fixed, so it has no profile")
         if values is None:
-            values = self._default_values(k)
-        values = np.array(values, dtype=float, ndmin=1)
-        if not np.all((low <= values) & (values <= high) & np.isfinite(values)):
-            raise ValueError(f"the values of {name} must be finite, in [{low}, {high}]")
+            if ("values", k) not in self._kept:
+                interval = self.intervals([k], CURVE_Z)
+                self._kept["values", k] = self._default_values(self._held(k), interval)
+            values = self._kept["values", k]
+        values = _read_values(values, name, low, high)
         key = ("curve", k, values.tobytes())
         if key not in self._kept:
-            self._kept[key] = trace_profile(self._held(k), values)
-            self._tell_of_higher()
-        loglik = np.array([point.loglik for point in self._kept[key]])
-        converged = np.array([point.converged for point in self._kept[key]])
-        return Profile(name, values, loglik, converged)
+            self._kept[key] = self._curve(self._held(k), name, values)
+        return copy.deepcopy(self._kept[key])
+
+    def function_curve(self, quantity: Quantity, name: str, values: Any) -> Profile:
+        equated = Equated(self.landscape, quantity)
+        if values is None:
+            interval = [self.function_limit(quantity, sign, CURVE_Z) for sign in SIGNS]
+            values = self._default_values(equated, interval)
+        return self._curve(equated, name, _read_values(values, name, *quantity.limits))
 
     def _trace_contour(self, indices: list[int], z: float, correlation: float) -> Any:
         ends = self.intervals(indices, z)

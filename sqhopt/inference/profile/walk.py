@@ -13,7 +13,6 @@ from .constraints import Constraint, Held
 from .landscape import BRIEF, DISTANT, WARM
 from .points import ProfilePoint
 
-ACCURACY = 2e-6  # of a limit, in the root of the deviance
 ROUGH_ACCURACY = 1e-3  # will do where the solves themselves are no more exact
 WELL_INSIDE = 0.9  # of the cut-off
 MAX_STEPS = 50
@@ -37,6 +36,7 @@ class Ending(enum.Enum):
     CUT_OFF = "the branch meets the cut-off"
     RANGE = "it stays above the cut-off to the end of the quantity's range"
     STUCK = "the quantity goes no further, however hard it is pulled"
+    CONSTRAINT = "a stated constraint allows nothing beyond"
     EDGE = "the likelihood has no value beyond"
     JUMP = "the branch breaks off, or the search gives up"
 
@@ -175,7 +175,7 @@ class Walk:
             if high - low < COLLAPSED * reach:
                 return self._cross_jump(outside)
             is_cliff = high - low < CLIFF * reach and self.miss(self.inside) < -2 * CLIFF * self.z
-            if is_cliff and is_far(self.constraint, self.inside, self.sign):
+            if is_cliff and outside.is_feasible and is_far(self.constraint, self.inside, self.sign):
                 return Ending.EDGE
             # A chord through the last two points, unless those have stopped narrowing the bracket.
             asked = 0.5 * (low + high)
@@ -187,11 +187,11 @@ class Walk:
                     asked = chord
             widths.append(high - low)
             older, newer = newer, self.at(asked)
-            if self.miss(newer) < ACCURACY:
+            if self.miss(newer) < self.constraint.accuracy:
                 self.inside = newer
             else:
                 outside = newer
-            if abs(self.miss(newer)) < ACCURACY:
+            if abs(self.miss(newer)) < self.constraint.accuracy:
                 return Ending.CUT_OFF
         return Ending.JUMP
 
@@ -204,6 +204,8 @@ class Walk:
         if self.miss(again) < 0:
             self.inside = again
             return None
+        if not again.is_feasible:
+            return Ending.CONSTRAINT
         return Ending.EDGE if again.loglik == -math.inf else Ending.JUMP
 
     def run_towards(self, outside: ProfilePoint) -> Ending:
@@ -213,7 +215,7 @@ class Walk:
 
     def run(self) -> Ending:
         """Afterwards `inside` is the outermost point found."""
-        if abs(self.miss(self.origin)) < ACCURACY:
+        if abs(self.miss(self.origin)) < self.constraint.accuracy:
             return Ending.CUT_OFF
         step = max(-self.miss(self.origin), LEAST_STEP) * self.constraint.scales.step
         # From a rival far behind the estimate, the estimate's own scale would be a crawl.
@@ -221,9 +223,9 @@ class Walk:
         step = max(step, behind / 4 if math.isfinite(behind) else 0.0)
         while self.may_go_on():
             before, point = self.inside, self.at(self.inside.asked + self.sign * step)
-            if self.miss(point) < ACCURACY:
+            if self.miss(point) < self.constraint.accuracy:
                 self.inside = point
-                if self.miss(point) > -ACCURACY:
+                if self.miss(point) > -self.constraint.accuracy:
                     return Ending.CUT_OFF
                 ending = self._ending_inside(before)
             else:

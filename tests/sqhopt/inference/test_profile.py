@@ -68,7 +68,10 @@ def test_a_slowly_falling_profile_keeps_its_distant_limit():
 
 def test_the_edge_of_a_likelihoods_support_is_a_limit():
     estimate = sqhopt.mle(lambda x: -9 * math.log(x[0]) if x[0] >= 2 else -math.inf, [3])
-    assert estimate.conf_int()[0] == pytest.approx([2, 2 * math.exp(CUT_OFF / 18)], rel=1e-4)
+    with pytest.warns(UserWarning, match="lower limit of x0 .* lies on a wall.*constraints="):
+        limits = estimate.conf_int()
+    assert limits[0] == pytest.approx([2, 2 * math.exp(CUT_OFF / 18)], rel=1e-4)
+    assert limits.verified.tolist() == [[False, True]]
 
 
 def test_a_limit_that_is_not_settled_is_marked_and_widened(monkeypatch):

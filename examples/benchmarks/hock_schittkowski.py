@@ -1,0 +1,126 @@
+"""The Hock-Schittkowski problems of S2MPJ with at most 10 variables, beside COBYQA and SLSQP.
+
+Usage: python examples/benchmarks/hock_schittkowski.py [NAME ...]
+
+No solver gets derivatives, and each has its default settings, but for 500 evaluations a variable.
+It has solved a problem if it ends within 1e-6 of feasibility and of the best feasible value that
+any of them found, as a share of that value if this is over 1. A success is false if its point is
+infeasible, or if SLSQP with exact derivatives finds a better one within 1% of it.
+"""
+
+import functools
+import re
+import sys
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+import sqhopt
+
+MOST_VARIABLES, BUDGET = 10, 500
+ACCURACY = 1e-6
+NEARBY, BETTER = 0.01, 1e-5
+
+
+class End(NamedTuple):
+    value: float
+    is_feasible: bool
+    is_false_success: bool
+    evaluations: int
+
+
+def problems(names):
+    from optiprofiler.problem_libs.s2mpj import s2mpj_load, s2mpj_select
+
+    if not names:
+        small = s2mpj_select({"ptype": "ubln", "maxdim": MOST_VARIABLES})
+        names = [name for name in small if re.fullmatch(r"HS\d{1,3}", name)]
+    return {name: s2mpj_load(name) for name in sorted(names, key=lambda name: int(name[2:]))}
+
+
+def constraints_of(problem, exact=False):
+    found = []
+    if problem.m_linear_ub:
+        found.append(LinearConstraint(problem.aub, -np.inf, problem.bub))
+    if problem.m_linear_eq:
+        found.append(LinearConstraint(problem.aeq, problem.beq, problem.beq))
+    if problem.m_nonlinear_ub:
+        found.append(
+            NonlinearConstraint(problem.cub, -np.inf, 0, problem.jcub if exact else "2-point")
+        )
+    if problem.m_nonlinear_eq:
+        found.append(NonlinearConstraint(problem.ceq, 0, 0, problem.jceq if exact else "2-point"))
+    return found
+
+
+def is_beaten_nearby(problem, x):
+    reach = NEARBY * np.maximum(np.abs(x), 1.0)
+    box = Bounds(np.maximum(problem.xl, x - reach), np.minimum(problem.xu, x + reach))
+    polished = scipy.optimize.minimize(
+        problem.fun,
+        x,
+        jac=problem.grad,
+        method="SLSQP",
+        bounds=box,
+        constraints=constraints_of(problem, exact=True),
+        options={"ftol": 1e-14},
+    )
+    value = problem.fun(x)
+    is_feasible = problem.maxcv(polished.x) <= max(problem.maxcv(x), 1e-10)
+    return is_feasible and polished.fun < value - BETTER * max(abs(value), 1.0)
+
+
+def by_scipy(method, limit, f, start, **arguments):
+    options = {limit: BUDGET * start.size if limit == "maxfev" else BUDGET}
+    return scipy.optimize.minimize(f, start, method=method, options=options, **arguments)
+
+
+SOLVERS = {
+    "sqhopt": functools.partial(by_scipy, sqhopt.sqh, "maxfev"),
+    "COBYQA": functools.partial(by_scipy, "COBYQA", "maxfev"),
+    "SLSQP": functools.partial(by_scipy, "SLSQP", "maxiter"),  # each of n evaluations or more
+}
+
+
+def run(solver, problem):
+    start, calls = np.clip(problem.x0, problem.xl, problem.xu), []
+
+    def counted(x):
+        calls.append(None)
+        return problem.fun(x)
+
+    box = Bounds(problem.xl, problem.xu)
+    result = solver(counted, start, bounds=box, constraints=constraints_of(problem))
+    is_feasible = problem.maxcv(result.x) <= ACCURACY
+    is_false = result.success and (not is_feasible or is_beaten_nearby(problem, result.x))
+    return End(problem.fun(result.x), is_feasible, bool(is_false), len(calls))
+
+
+def solved(ends):
+    best = min((end.value for end in ends if end.is_feasible), default=-np.inf)
+    return [end.is_feasible and end.value <= best + ACCURACY * max(abs(best), 1.0) for end in ends]
+
+
+def main(names):
+    warnings.simplefilter("ignore")
+    table = {}
+    for name, problem in problems(names).items():
+        table[name] = [run(solver, problem) for solver in SOLVERS.values()]
+        print(name, *(f"{end.value:.9g} ({end.evaluations})" for end in table[name]), flush=True)
+    print(f"\n| of {len(table)} | solved | false successes | median evaluations | not solved |")
+    print("|---|---|---|---|---|")
+    for k, solver in enumerate(SOLVERS):
+        missed = [name for name, ends in table.items() if not solved(ends)[k]]
+        false = [name for name, ends in table.items() if ends[k].is_false_success]
+        median = np.median([ends[k].evaluations for ends in table.values()])
+        print(
+            f"| {solver} | {len(table) - len(missed)} | {len(false)} {' '.join(false)} | "
+            f"{median:.0f} | {' '.join(missed)} |"
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

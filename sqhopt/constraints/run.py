@@ -1,0 +1,273 @@
+"""One run under constraints: find a feasible point, then let SQH search face after face."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..driver import BadStartError, Driver
+from ..objective import Objective
+from ..result import Result, Status, Trace
+from ..settings import Settings
+from .face import Face, Place, penalty, with_slope_only
+from .multipliers import VALUES_A_COORDINATE, balance
+from .projection import Projection, project
+from .region import EPS, Linearisation, Region
+
+# Of the magnitudes. An objective often has no value on an edge, as log p has none at 0.
+MARGINS = (0.0, 1e-2, 1e-5)
+SEEDED_STARTS, SPREADS = 24, (0.1, 0.5, 2.0)  # of the search for a feasible point
+MAX_FACES, FACES_AN_EDGE = 200, 10
+MAX_IDLE = 10  # faces in a row without a gain that counts
+ASCENT_STEPS = 10.0 ** -np.arange(7)
+SADDLE_STEP = 0.01
+BEYOND_NOISE = 100.0
+_LIMITS = (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS)
+
+BoxRun = Callable[..., Result]  # `multistart.run_once`
+
+
+def feasible_starts(region: Region, explores: bool) -> Iterator[Projection]:
+    """Projections of the start, and then of seeded points about it."""
+    start = region.objective.start
+    rng, widths = np.random.default_rng(0), region.high - region.low
+    for k in range(1 + explores * SEEDED_STARTS):
+        step = SPREADS[k % len(SPREADS)] * np.minimum(region.magnitudes(start), widths)
+        x = start + step * rng.normal(size=start.size) if k else start
+        x = region.clip(2 * region.clip(x) - x)
+        for margin in MARGINS:
+            yield project(region, x, margin)
+
+
+def face_near(objective: Objective, x: np.ndarray) -> Face | None:
+    """About the feasible point nearest to x, if one is found."""
+    region = Region(objective)
+    nearest = project(region, x, MARGINS[-1])
+    return Face(Linearisation(region, nearest.x)) if nearest.is_feasible else None
+
+
+def _worst_excess(region: Region, values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(region.excess(values), nan=math.inf, posinf=math.inf)
+
+
+class ConstrainedRun:
+    """It is as a `Driver` to whoever watches it, with points in the objective's own x."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        settings: Settings,
+        sign: float,
+        callback: Callable[[Result], Any] | None,
+        run_box: BoxRun,
+    ) -> None:
+        objective = with_slope_only(objective)
+        self.objective, self.settings, self.sign = objective, settings, sign
+        self.region, self.callback, self.run_box = Region(objective), callback, run_box
+        self.drivers: list[Driver] = []
+        self.best: Result | None = None
+        self.traces: list[Trace] = []
+        self.nit = self.nfev = self.njev = self.check_nfev = 0  # of all that has ended
+        self.is_stopped = False
+
+    @property
+    def has_dropped_gradient(self) -> bool:
+        return any(driver.has_dropped_gradient for driver in self.drivers)
+
+    def best_so_far(self) -> Result | None:
+        return self.best and attrs.evolve(self.best, status=Status.STOPPED)
+
+    @property
+    def spare(self) -> float:
+        return (self.settings.max_evaluations or math.inf) - self.nfev
+
+    def _value(self, x: np.ndarray) -> float:
+        self.nfev += 1
+        with np.errstate(all="ignore"):
+            return self.objective.tolerant()(x)
+
+    def _result(self, x: np.ndarray, values: np.ndarray, fun: float, status: Status) -> Result:
+        low, high = self.region.low, self.region.high
+        return Result(
+            x=x,
+            fun=fun,
+            status=status,
+            nit=self.nit,
+            nfev=self.nfev,
+            at_bound=np.where(x == low, -1, (x == high).astype(int)),
+            njev=self.njev,
+            check_nfev=self.check_nfev,
+            names=self.objective.names,
+            violation=float(_worst_excess(self.region, values).max()),
+            multipliers=np.full(values.size, math.nan),
+        )
+
+    def _begin(self) -> Result:
+        """At a feasible point with a value, or else INFEASIBLE."""
+        region = self.region
+        tried: list[Projection] = []
+        for found in feasible_starts(region, self.settings.explore):
+            if found.is_feasible and not any(np.array_equal(found.x, one.x) for one in tried):
+                is_given = np.array_equal(found.x, self.objective.start)
+                objective = self.objective if is_given else self.objective.tolerant()
+                self.nfev += 1
+                with np.errstate(all="ignore"):
+                    value = objective(found.x)
+                if math.isfinite(value):
+                    return self._result(found.x, found.values, value, Status.MAX_EVALUATIONS)
+            tried.append(found)
+            if self.spare <= 0:
+                break
+        if feasible := [one.x for one in tried if one.is_feasible]:
+            raise BadStartError(feasible[0], "the feasible point nearest the start")
+        least = min(tried, key=lambda one: _worst_excess(region, one.values).max())
+        worst = region.constraints.labels[_worst_excess(region, least.values).argmax()]
+        result = self._result(least.x, least.values, -self.sign * math.inf, Status.INFEASIBLE)
+        return attrs.evolve(result, most_violated=worst)
+
+    def _in_x(self, result: Result, place: Place, fun: float) -> Result:
+        """A result from a face, with the counts of the whole run."""
+        return attrs.evolve(
+            self._result(place.x, place.values, fun, result.status),
+            nit=self.nit + result.nit,
+            nfev=self.nfev + result.nfev,
+            njev=self.njev + result.njev,
+            check_nfev=self.check_nfev + result.check_nfev,
+            noise=result.noise,
+            obstacle=result.obstacle,
+            is_isolated=result.is_isolated,
+        )
+
+    def _what_is_left(self) -> Settings:
+        changes: dict[str, Any] = {}
+        if self.settings.max_evaluations is not None:
+            changes["max_evaluations"] = int(self.spare)
+        if self.settings.max_iterations is not None:
+            changes["max_iterations"] = max(self.settings.max_iterations - self.nit, 0)
+        return attrs.evolve(self.settings, **changes) if changes else self.settings
+
+    def _tell(self, result: Result) -> None:
+        self.best = result
+        try:
+            answer = self.callback and self.callback(result)
+        except StopIteration:
+            answer = True
+        self.is_stopped = answer is True or answer is np.True_
+
+    def _keep_trace(self, face: Face, trace: Trace) -> None:
+        places = [face.place(u) for u in trace.x]
+        size = face.origin.size
+        points = [np.full(size, math.nan) if place is None else place.x for place in places]
+        self.traces.append(attrs.evolve(trace, x=np.reshape(points, (-1, size))))
+
+    def _search(self, face: Face, value: float) -> Result:
+        """One run of SQH. It is STOPPED if it has come to where other coordinates are needed."""
+
+        def placed(result: Result) -> tuple[Place, float]:
+            place = face.place(result.x)
+            assert place is not None  # since it has a value
+            return place, result.fun + self.sign * penalty(place, value)
+
+        def watch(result: Result) -> bool:
+            place, fun = placed(result)
+            self._tell(self._in_x(result, place, fun))
+            if self.is_stopped or place.distance:
+                return True
+            return not face.suits(Linearisation(self.region, place.x, place.values))
+
+        objective = face.objective(value, self.sign)
+        if self.has_dropped_gradient:
+            objective = objective.replace(gradient=None)
+        ended = self.run_box(objective, self._what_is_left(), callback=watch, drivers=self.drivers)
+        if ended.trace is not None:
+            self._keep_trace(face, ended.trace)
+        result = self._in_x(ended, *placed(ended))
+        self.nit, self.nfev = result.nit, result.nfev
+        self.njev, self.check_nfev = result.njev, result.check_nfev
+        return result
+
+    def _least_gain(self, result: Result) -> float:
+        tolerated = self.settings.tolerance * min(1.0, abs(result.fun))
+        return max(tolerated, BEYOND_NOISE * max(result.noise, EPS * abs(result.fun)))
+
+    def _off_corner(self, here: Linearisation, result: Result) -> Result | None:
+        """A better point off the active edges of a degenerate face, which its search has held.
+
+        It is sought along the projected steepest ascent, and for a saddle in seeded directions.
+        """
+        size, before = here.x.size, self.nfev
+        seeded = np.random.default_rng(0).normal(size=(2 * size, size)) * here.scale
+        if self.spare < VALUES_A_COORDINATE * size + ASCENT_STEPS.size + len(seeded):
+            return attrs.evolve(result, status=Status.MAX_EVALUATIONS)
+        found, nfev = balance(here, result, self.sign)
+        self.nfev += nfev
+        better = None
+        for step in (*np.outer(ASCENT_STEPS, found.ascent), *(SADDLE_STEP * seeded)):
+            nearest = project(self.region, here.x + step)
+            value = self._value(nearest.x) if nearest.is_feasible else math.nan
+            if self._least_gain(result) < self.sign * (value - result.fun) < math.inf:
+                better = self._result(nearest.x, nearest.values, value, Status.STALLED)
+                break
+        self.check_nfev += self.nfev - before
+        return better
+
+    def _climb(self, result: Result) -> Result:
+        """Until a run ends in coordinates that suit its end, or others have been tried there."""
+        face = Face(Linearisation(self.region, result.x))
+        tried: set[frozenset[int]] = set()  # the faces' edges, since the last gain
+        idle = 0  # and how many faces that makes
+        for _ in range(MAX_FACES + FACES_AN_EDGE * len(face.here.normals)):
+            if self.spare <= 0:
+                return attrs.evolve(result, status=Status.MAX_EVALUATIONS)
+            before, old = result, face
+            self.best = result = self._search(face, result.fun)
+            if self.is_stopped or result.status in (*_LIMITS, Status.SMALL_STEP):
+                return result
+            has_gained = self.sign * (result.fun - before.fun) > self._least_gain(result)
+            tried, idle = ({old.edges}, 0) if has_gained else (tried | {old.edges}, idle + 1)
+            face = Face(Linearisation(self.region, result.x))
+            is_new = face.edges not in tried and not face.near_edges <= old.edges
+            if is_new or (result.status is Status.STOPPED and idle < MAX_IDLE):
+                continue
+            if result.status is Status.STOPPED:
+                break
+            if result.status is Status.STALLED and has_gained and old.rows.size:
+                continue  # perhaps only by the curvature of those coordinates
+            is_corner = old.is_degenerate or face.is_degenerate
+            if is_corner and (better := self._off_corner(face.here, result)):
+                if better.status is Status.MAX_EVALUATIONS:
+                    return better
+                result, face = better, Face(Linearisation(self.region, better.x))
+                tried.clear()
+                continue
+            return result
+        return attrs.evolve(result, status=Status.STALLED)
+
+    def run(self) -> Result:
+        result = self._begin()
+        if result.status is Status.INFEASIBLE:
+            return result
+        self.best = result
+        result = self._climb(result)
+        trace = None
+        if self.traces:
+            columns = zip(*(attrs.astuple(one, recurse=False) for one in self.traces), strict=True)
+            trace = Trace(*map(np.concatenate, columns))
+        return attrs.evolve(result, nfev=self.nfev, check_nfev=self.check_nfev, trace=trace)
+
+
+def with_multipliers(objective: Objective, result: Result, sign: float, spare: float) -> Result:
+    """They stay NaN unless the run has converged, and `spare` evaluations suffice."""
+    if not result.success:
+        return result
+    here = Linearisation(Region(objective), result.x)
+    if here.distances[result.x.size :].all():
+        return attrs.evolve(result, multipliers=np.zeros(here.values.size))
+    if spare < VALUES_A_COORDINATE * result.x.size:
+        return result
+    found, nfev = balance(here, result, sign)
+    return attrs.evolve(result, multipliers=found.multipliers, nfev=result.nfev + nfev)
