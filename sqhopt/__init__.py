@@ -1,4 +1,4 @@
-"""Derivative-free maximisation over a box by the sequential quadratic Hamiltonian scheme."""
+"""Derivative-free maximisation by the sequential quadratic Hamiltonian (SQH) scheme."""
 
 from . import multistart, native, progress, registry
 from .conjugate_gradient import ncg
