@@ -77,10 +77,14 @@ class Trace:
 
     Attributes
     ----------
-    x, value : ndarray
-        The proposed point and the objective there.
-    epsilon, tau : ndarray
-        The penalty in force, and the squared step in the scheme's norm.
+    x : ndarray
+        The proposed point.
+    value : ndarray
+        The objective there.
+    epsilon : ndarray
+        The penalty in force.
+    tau : ndarray
+        The squared step, in the scheme's norm.
     accepted : ndarray of bool
     """
 
@@ -105,8 +109,10 @@ class Result:
     fun : float
         The objective there.
     status : Status
-    nit, nfev : int
-        Acceptances, and calls of the objective.
+    nit : int
+        Acceptances.
+    nfev : int
+        Calls of the objective.
     at_bound : ndarray of int
         -1 on the lower bound (or fixed), 1 on the upper, else 0.
     trace : Trace or None

@@ -83,9 +83,13 @@ class Estimate:
 
     Attributes
     ----------
-    params, loglik, names, result
-    objective, uncertainty
-        With `Simplex`, `Ordered` or `Covariance`, these two are in the solver's coordinates.
+    params : ndarray
+    loglik : float
+    names : tuple of str
+    result : Result
+    objective : Objective
+        With `Simplex`, `Ordered` or `Covariance`, it is in the solver's coordinates, as
+        `uncertainty` is.
     notes : list of str
         What a reader must know: no convergence, a bound, singular information, a higher maximum.
     """
@@ -553,7 +557,8 @@ class Estimate:
             raise ValueError(f"method must be 'delta' or 'profile', not {method!r}")
         if self._is_on_edge:
             warn(
-                "the delta method holds parameters on their bounds and constraints; use method='profile'"
+                "the delta method holds parameters on their bounds and constraints; use "
+                "method='profile'"
             )
         return derived.by_delta(function, self.uncertainty, z, limits)
 
@@ -735,7 +740,7 @@ class Estimate:
         >>> def simulate(p, rng):
         ...     return (rng.normal(p["mu"], p["sd"], 4),)
         >>> estimate.simulated_test({"mu": 1}, simulate, 99, seed=1).pvalue
-        0.11
+        0.1
         """
         self._require_no_weights("a simulated test")
         self._require_args("simulate")

@@ -50,14 +50,21 @@ class Fit(Predicting):
 
     Attributes
     ----------
-    params, stderr : Series
+    params : Series
+    stderr : Series
     cov : DataFrame
-    loglik, aic, bic : float
+    loglik : float
+    aic : float
+    bic : float
     converged : bool
     diverging : list of str
-    n, n_events : int
-        Rows used, and those with an event.
-    model, baseline, method : str
+    n : int
+        Rows used.
+    n_events : int
+        Those with an event.
+    model : str
+    baseline : str
+    method : str
     robust : bool
     fingerprint : str
         A hash of the rows' outcomes.

@@ -81,7 +81,8 @@ class Limits(np.ndarray):
         text = repr(np.asarray(self))
         if self.verified.all():
             return text
-        return f"{text}\nnot verified, and so widened or on a wall: {np.argwhere(~self.verified).tolist()}"
+        places = np.argwhere(~self.verified).tolist()
+        return f"{text}\nnot verified, and so widened or on a wall: {places}"
 
 
 class HigherMaximumWarning(UserWarning):

@@ -139,7 +139,7 @@ class Landscape:
 
     @functools.cached_property
     def is_level_ridge(self) -> bool:
-        """Whether the maximum is a ridge of aliased parameters, which probes need not find again."""
+        """Whether the maximum is a ridge of aliased parameters, which need not be probed."""
         peak, uncertainty = self.peaks[0], self.uncertainty
         is_smooth = peak.success and peak.obstacle is None and self.objective.derivatives is None
         if not (is_smooth and len(uncertainty.flat)):
