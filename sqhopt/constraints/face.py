@@ -24,6 +24,7 @@ OFF_FACE = 1e-9  # a projection that is shorter has only mended rounding
 # Beyond the face, the objective is that of the nearest feasible point, less this share of its size
 # times the squared distance. It has no wall there, and yet no plateau.
 PENALTY = 0.01
+MOST_STRETCH = 1e3  # of a row's slope, either way: beyond that, its rounding is misjudged
 LEAST_VOLUME = 0.25  # of the best coordinates': with less, these are turning singular
 
 
@@ -116,6 +117,9 @@ class Face:
 
     def suits(self, there: Linearisation) -> bool:
         """Whether these coordinates will still do at another point."""
+        slopes = np.linalg.norm(there.jacobian[self.rows] * self.here.scale, axis=1)
+        if np.any((slopes > MOST_STRETCH * self.lengths) | (MOST_STRETCH * slopes < self.lengths)):
+            return False
         best = choose_edges(there)
         if any(there.distances[k] == 0 for k in best - self.edges):
             return False

@@ -154,7 +154,7 @@ class Linearisation:
     @functools.cached_property
     def lengths(self) -> np.ndarray:
         """What each edge's value changes by over a unit of distance."""
-        of_rows = np.linalg.norm(self.jacobian * self.scale, axis=1)
+        of_rows = np.hypot.reduce(self.jacobian * self.scale, axis=1, initial=0.0)  # no overflow
         lengths = np.concatenate([self.scale, of_rows])
         return np.where(lengths > 0, lengths, 1.0)
 

@@ -15,6 +15,8 @@ from ..maps.chart import Chart
 from ..maps.map import InfeasibleError
 from ..multistart import Attempt, over_starts, ranked, same_height
 from ..objective import Objective
+from ..recovery.plateaus import is_level
+from ..recovery.terrain import Terrain
 from ..result import Obstacle, Result, Status
 from ..run_solver import Starts, hand_over, run_solver
 from ..settings import Settings
@@ -22,6 +24,7 @@ from .hypotheses.restriction import Restriction
 from .units import Units
 
 MAX_CHARTS = 5
+LEVEL_PROBES = 2
 
 
 class NoFitError(ValueError):
@@ -195,6 +198,22 @@ def ascend_from_estimate(ascent: Ascent, args: Any, units: Units) -> Ascent:
     return attrs.evolve(again, start=ascent.start, request=request, progress=ascent.progress)
 
 
+def _with_lost_effects(full: Chart, held: Chart, result: Result, settings: Settings) -> Result:
+    """A restriction may leave only parameters without an effect, as a height of 0 does a bump's.
+
+    That plateau is a maximum. One that a penalty or an underflow makes is the full model's too.
+    """
+    has_room = result.nfev + LEVEL_PROBES <= (settings.max_evaluations or math.inf)
+    if not (result.obstacle is Obstacle.PLATEAU and has_room):
+        return result
+    terrain = Terrain(full.objective(), 1.0)
+    if is_level(terrain, full.coordinates(held.entries(result.x))[terrain.free], result.fun):
+        return result
+    return attrs.evolve(
+        result, status=Status.CONVERGED, obstacle=None, nfev=result.nfev + terrain.calls
+    )
+
+
 def ascend_restricted(full: Ascent, restriction: Restriction) -> Ascent:
     """The best of the runs from near each known maximum, and from near the start."""
     chart, settings, values = restriction.constrained(full.chart), full.settings, restriction.held
@@ -215,7 +234,7 @@ def ascend_restricted(full: Ascent, restriction: Restriction) -> Ascent:
         try:
             held = chart.holding(values, near)
             with np.errstate(all="ignore"):
-                result = _run(held, limited)
+                result = _with_lost_effects(full.chart, held, _run(held, limited), limited)
         except InfeasibleError as error:
             raise NoFitError(f"cannot fix {described}: {error}") from None
         except BadStartError:
