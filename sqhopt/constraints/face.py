@@ -24,7 +24,8 @@ OFF_FACE = 1e-9  # a projection that is shorter has only mended rounding
 # Beyond the face, the objective is that of the nearest feasible point, less this share of its size
 # times the squared distance. It has no wall there, and yet no plateau.
 PENALTY = 0.01
-MOST_STRETCH = 1e3  # of a row's slope, either way: beyond that, its rounding is misjudged
+MOST_STRETCH = 10.0  # of a row's slope, either way: beyond that, the row is hard to solve
+BENT = 0.1  # a change of a row's normal, or a distance from its tangent
 LEAST_VOLUME = 0.25  # of the best coordinates': with less, these are turning singular
 
 
@@ -124,6 +125,13 @@ class Face:
         if any(there.distances[k] == 0 for k in best - self.edges):
             return False
         return _volume(there, self.edges) >= LEAST_VOLUME * _volume(there, best)
+
+    def is_bent_at(self, there: Linearisation) -> bool:
+        """Whether solving for the rows may fail about that point, which would look like a wall."""
+        here, rows = self.here, self.rows
+        turns = np.abs((there.jacobian[rows] - self.slopes) * here.scale).sum(axis=1)
+        misses = (there.values - here.values)[rows] - self.slopes @ (there.x - here.x)
+        return bool(np.any(np.maximum(turns, np.abs(misses)) > BENT * self.lengths))
 
     def _solve(
         self, x: np.ndarray, aims: np.ndarray, magnitudes: np.ndarray

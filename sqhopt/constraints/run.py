@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ..driver import BadStartError, Driver
+from ..engine.divergence import RUNAWAY
 from ..objective import Objective
 from ..result import Result, Status, Trace
 from ..settings import Settings
@@ -215,9 +216,14 @@ class ConstrainedRun:
         self.check_nfev += self.nfev - before
         return better
 
+    def _has_run_away(self, start: np.ndarray, x: np.ndarray) -> bool:
+        """As the engine judges it, which sees only the way that it has come on one face."""
+        is_open = np.isinf(np.where(x > 0, self.region.high, self.region.low))
+        return bool(np.any(is_open & (np.abs(x) > RUNAWAY * np.maximum(np.abs(start), 1.0))))
+
     def _climb(self, result: Result) -> Result:
         """Until a run ends in coordinates that suit its end, or others have been tried there."""
-        face = Face(Linearisation(self.region, result.x))
+        start, face = result.x, Face(Linearisation(self.region, result.x))
         tried: set[frozenset[int]] = set()  # the faces' edges, since the last gain
         idle = 0  # and how many faces that makes
         for _ in range(MAX_FACES + FACES_AN_EDGE * len(face.here.normals)):
@@ -227,6 +233,8 @@ class ConstrainedRun:
             self.best = result = self._search(face, result.fun)
             if self.is_stopped or result.status in (*_LIMITS, Status.SMALL_STEP):
                 return result
+            if result.status is Status.STOPPED and self._has_run_away(start, result.x):
+                return attrs.evolve(result, status=Status.DIVERGING)
             has_gained = self.sign * (result.fun - before.fun) > self._least_gain(result)
             tried, idle = ({old.edges}, 0) if has_gained else (tried | {old.edges}, idle + 1)
             face = Face(Linearisation(self.region, result.x))
@@ -237,6 +245,8 @@ class ConstrainedRun:
                 break
             if result.status is Status.STALLED and has_gained and old.rows.size:
                 continue  # perhaps only by the curvature of those coordinates
+            if result.success and idle < MAX_IDLE and old.is_bent_at(face.here):
+                continue  # the stop check may have met a wall that only those coordinates have
             is_corner = old.is_degenerate or face.is_degenerate
             if is_corner and (better := self._off_corner(face.here, result)):
                 if better.status is Status.MAX_EVALUATIONS:

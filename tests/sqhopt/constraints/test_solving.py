@@ -118,10 +118,13 @@ def test_repeated_rows_share_their_multiplier():
     assert result.multipliers @ [1, 2] == pytest.approx(-6)
 
 
-def test_a_supremum_at_infinity_along_a_constraint():
-    level = LinearConstraint([[1, -1]], 0, 0)
-    result = sqhopt.maximize(lambda x: -np.logaddexp(0, -x[0]), [0, 1], constraints=level)
-    assert result.status is Status.DIVERGING
+@pytest.mark.parametrize("f", [lambda x: -1 / x[0], lambda x: x[0]])
+@pytest.mark.parametrize(
+    "zero", [lambda x: x[0] - x[1], lambda x: x[0] ** 2 - x[1], lambda x: x[0] * x[1] - 1]
+)
+def test_a_supremum_at_infinity_along_a_constraint(f, zero):
+    bounds, curve = [(0.5, None), (None, None)], {"type": "eq", "fun": zero}
+    assert sqhopt.maximize(f, [1, 1], bounds, constraints=curve).status is Status.DIVERGING
 
 
 def degenerate_programme(seed):
