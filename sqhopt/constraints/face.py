@@ -133,10 +133,20 @@ class Face:
         misses = (there.values - here.values)[rows] - self.slopes @ (there.x - here.x)
         return bool(np.any(np.maximum(turns, np.abs(misses)) > BENT * self.lengths))
 
+    def _inverse_at(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        slopes = self.region.jacobian(x, values, is_rough=True)[np.ix_(self.rows, self.solved)]
+        try:
+            return np.linalg.inv(slopes)
+        except np.linalg.LinAlgError:
+            return self.inverse
+
     def _solve(
         self, x: np.ndarray, aims: np.ndarray, magnitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Move the solved coordinates until the rows have these values, by Broyden's method."""
+        """Move the solved coordinates until the rows have these values, by Broyden's method.
+
+        From afar it takes Newton's steps, since the origin's slopes may lead to another root.
+        """
         region, rows, inverse = self.region, self.rows, self.inverse
         values = region.values(x)
         best, least, setbacks = (x, values), math.inf, 0
@@ -149,6 +159,8 @@ class Face:
                 setbacks += 1
             if miss <= ROUNDING or setbacks > MAX_SETBACKS or not miss < math.inf:
                 break
+            if np.any(np.abs(misses) > BENT * self.lengths):
+                inverse = self._inverse_at(x, values)
             last, last_values, x = x, values, x.copy()
             x[self.solved] += inverse @ misses
             if not np.isfinite(x).all():

@@ -241,3 +241,11 @@ def test_a_start_that_lands_where_a_product_has_no_slope(start, size):
     result = sqhopt.maximize(lambda x: -np.sum((x - centre) ** 2), [start] * 3, constraints=zero)
     assert result.success and result.nfev < 500
     assert np.isclose(result.x, centre, rtol=0, atol=1e-6).sum() == 2
+
+
+def test_a_maximum_far_inside_a_curved_row_that_the_start_lies_on():
+    centre, weights = np.array([3.1, 2.44, 1.45, -1.0]), np.array([3.3, 0.03, 0.4, 0.2])
+    below = {"type": "ineq", "fun": lambda x: x[0] ** 2 - x[1]}
+    result = sqhopt.maximize(lambda x: -weights @ (x - centre) ** 2, np.ones(4), constraints=below)
+    assert result.success and result.nfev < 500
+    assert_allclose(result.x, centre, atol=1e-5)
