@@ -41,6 +41,12 @@ def problems(names):
     return {name: s2mpj_load(name) for name in sorted(names, key=lambda name: int(name[2:]))}
 
 
+def remembered(function):
+    """S2MPJ's functions are slow, and COBYQA asks for the same constraints many times."""
+    at = functools.cache(lambda point: function(np.array(point)))
+    return lambda x: at(tuple(x)).copy()
+
+
 def constraints_of(problem, exact=False):
     found = []
     if problem.m_linear_ub:
@@ -48,11 +54,11 @@ def constraints_of(problem, exact=False):
     if problem.m_linear_eq:
         found.append(LinearConstraint(problem.aeq, problem.beq, problem.beq))
     if problem.m_nonlinear_ub:
-        found.append(
-            NonlinearConstraint(problem.cub, -np.inf, 0, problem.jcub if exact else "2-point")
-        )
+        jacobian = problem.jcub if exact else "2-point"
+        found.append(NonlinearConstraint(remembered(problem.cub), -np.inf, 0, jacobian))
     if problem.m_nonlinear_eq:
-        found.append(NonlinearConstraint(problem.ceq, 0, 0, problem.jceq if exact else "2-point"))
+        jacobian = problem.jceq if exact else "2-point"
+        found.append(NonlinearConstraint(remembered(problem.ceq), 0, 0, jacobian))
     return found
 
 

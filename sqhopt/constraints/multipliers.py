@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from ..batches import values_at
@@ -35,14 +34,7 @@ class Balance(NamedTuple):
 
 
 def _inequalities(region: Region) -> Region:
-    blocks = []
-    for block in region.constraints.blocks:
-        is_equality = block.lower == block.upper
-        lower = np.where(is_equality, -math.inf, block.lower)
-        blocks.append(
-            block._replace(lower=lower, upper=np.where(is_equality, math.inf, block.upper))
-        )
-    constraints = attrs.evolve(region.constraints, blocks=tuple(blocks))
+    constraints = region.constraints.freed(region.is_equality)
     return Region(region.objective.replace(constraints=constraints))
 
 

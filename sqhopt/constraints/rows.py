@@ -109,6 +109,18 @@ class Constraints:
             for k in range(block.lower.size)
         ]
 
+    def freed(self, rows: np.ndarray) -> Constraints:
+        """Without the limits of the rows in this mask."""
+        ends = np.cumsum([block.lower.size for block in self.blocks])
+        blocks = (
+            block._replace(
+                lower=np.where(own, -math.inf, block.lower),
+                upper=np.where(own, math.inf, block.upper),
+            )
+            for block, own in zip(self.blocks, np.split(rows, ends[:-1]), strict=True)
+        )
+        return Constraints(tuple(blocks), self.sizes)
+
     def through(self, inner: Function, sizes: np.ndarray) -> Constraints:
         """The same constraints on u, where x = inner(u)."""
         blocks = (

@@ -46,7 +46,7 @@ from .profile.pull import Pulled
 from .profile.quantity import UNLIMITED, Quantity
 from .refit import Ascent, Request, ascend_from_estimate, ascend_restricted
 from .resampling import Bootstrap, bootstrap_of
-from .units import read_clusters, read_weights
+from .units import Units
 
 Hypothesis: TypeAlias = "Mapping[str, Any] | Callable[[Any], Any] | None"
 
@@ -56,6 +56,7 @@ SIDES = {"lower": -1.0, "upper": 1.0}
 MAX_SUMMARY_EVALUATIONS = 200_000
 MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC = 10_000
 NO_EFFECT = 1e-9
+RESTRICTS_NOTHING = "the hypothesis restricts nothing that this fit leaves free"
 _DEFAULT = Settings()
 
 
@@ -609,7 +610,7 @@ class Estimate:
     def _null_fit(self, restriction: Restriction) -> Estimate:
         restricted = self._under(restriction)
         if restricted.n_free >= self.n_free:
-            raise ValueError("the hypothesis restricts nothing that this fit leaves free")
+            raise ValueError(RESTRICTS_NOTHING)
         return restricted
 
     def fix(self, values: Hypothesis = None, /, **more: Any) -> Estimate:
@@ -692,7 +693,10 @@ class Estimate:
         restriction = self._restriction(values, more)
         if np.isnan(self.stderr[list(restriction.held)]).any():
             raise ValueError(NO_ERROR)
-        test = wald_test(lambda x: restriction.misses(self._chart.entries(x)), self.uncertainty)
+        chart, tested = self._chart, ~restriction.implied(self._chart, self._peaks[0].x)
+        if not tested.any():
+            raise ValueError(RESTRICTS_NOTHING)
+        test = wald_test(lambda x: restriction.misses(chart.entries(x))[tested], self.uncertainty)
         if not self.result.success:
             warn("the fit has not converged, so the test may be wrong")
         elif self._is_on_edge:
@@ -779,7 +783,7 @@ class Estimate:
         """
         self._require_feasible()
         plain, old = self.ascent.request[:2]
-        units = old.replaced(read_weights(weights), read_clusters(cluster), args is not None)
+        units = old.replaced(Units.read(weights, cluster), args is not None)
         self._on_workers()
         ascent = ascend_from_estimate(self.ascent, plain.args if args is None else args, units)
         estimate = estimate_of(ascent, self.robust or cluster is not None)

@@ -53,11 +53,18 @@ def _summed(function: Callable[..., Any], x: np.ndarray, *args: Any) -> float:
         return float(terms.sum(dtype=float))
 
 
-def _rows(function: Callable[..., Any], x: np.ndarray, *args: Any) -> np.ndarray:
-    terms = _terms(function(x, *args))
+def row_labels(values: Any) -> Any:
+    """The index of a pandas Series; else None."""
+    return getattr(values, "index", None) if hasattr(values, "to_frame") else None
+
+
+def _rows(function: Callable[..., Any], x: np.ndarray, *args: Any) -> Any:
+    """A Series stays one, so that its order can be compared with that of any weights."""
+    returned = function(x, *args)
+    terms = _terms(returned)
     if terms.size == 1:
         raise NoTermsError(NO_ROWS)
-    return terms
+    return terms if row_labels(returned) is None else returned
 
 
 def count_terms(objective: Objective, x: np.ndarray) -> int | None:

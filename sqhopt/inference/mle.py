@@ -18,7 +18,7 @@ from ..settings import Settings
 from .estimate import Estimate, estimate_of, warn_of_notes
 from .likelihood import read_likelihood
 from .refit import Request, ascend
-from .units import Units, read_clusters, read_weights
+from .units import Units
 
 
 def mle(
@@ -89,7 +89,7 @@ def mle(
             "pass their labels as cluster="
         )
     chart = read_likelihood(loglik, start, bounds, args, names, invalid, gradient, constraints)
-    units = Units(read_weights(weights), read_clusters(cluster))
+    units = Units.read(weights, cluster)
     request = Request(chart.base, units, read_starts(starts, chart.read_start), seed)
     chart = chart.over(on_executor(units.applied(chart.base), executor))
     ascent = ascend(chart, request, read_settings(settings), callback, progress)

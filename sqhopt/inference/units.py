@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from ..objective import MalformedError, Objective
-from .likelihood import NO_ROWS
+from .likelihood import NO_ROWS, row_labels
 
 FEW_CLUSTERS = 30  # below which the sandwich's intervals are noticeably short
 CLUSTERS_A_PARAMETER = 3
 
 
-def read_weights(given: Any) -> np.ndarray | None:
+def _read_weights(given: Any) -> np.ndarray | None:
     if given is None:
         return None
     try:
@@ -39,7 +39,7 @@ def _is_missing(label: Any) -> bool:
     return label is None or (label == label) is not True  # NaN, and pandas' NA and NaT
 
 
-def read_clusters(given: Any) -> np.ndarray | None:
+def _read_clusters(given: Any) -> np.ndarray | None:
     """Codes from 0 up, for labels of any kind."""
     if given is None:
         return None
@@ -59,10 +59,17 @@ def read_clusters(given: Any) -> np.ndarray | None:
 
 @attrs.frozen(eq=False)
 class Units:
-    """Each term's weight and cluster, where those were given."""
+    """Each term's weight and cluster, where those were given; and by name, their pandas index."""
 
     weights: np.ndarray | None = None
     clusters: np.ndarray | None = None
+    indexes: dict[str, Any] = attrs.Factory(dict)
+
+    @classmethod
+    def read(cls, weights: Any, cluster: Any) -> Units:
+        given = {"weights": weights, "cluster": cluster}
+        indexes = {name: row_labels(one) for name, one in given.items() if one is not None}
+        return cls(_read_weights(weights), _read_clusters(cluster), indexes)
 
     def __attrs_post_init__(self) -> None:
         if self.clusters is None:
@@ -88,8 +95,19 @@ class Units:
     def n_clusters(self) -> int:
         return np.unique(self._counted).size
 
+    def _require_same_order(self, labels: Any) -> None:
+        for name, index in self.indexes.items():
+            if index is not None and not index.equals(labels) and set(index) == set(labels):
+                raise MalformedError(
+                    f"the index of {name} has the terms' labels in another order, and they are "
+                    "matched by place; take both from the same frame, or pass an array"
+                )
+
     def _weighted(self, rows: Callable[..., Any], x: np.ndarray, *args: Any) -> np.ndarray:
-        terms = np.ravel(rows(x, *args))
+        returned = rows(x, *args)
+        if (labels := row_labels(returned)) is not None:
+            self._require_same_order(labels)
+        terms = np.ravel(returned)
         for name, given in (("weights", self.weights), ("cluster", self.clusters)):
             if given is not None and given.size != terms.size:
                 raise MalformedError(
@@ -125,19 +143,15 @@ class Units:
             )
         return plain.replace(function=functools.partial(self._total, plain.rows), rows=by_unit)
 
-    def replaced(
-        self, weights: np.ndarray | None, clusters: np.ndarray | None, for_new_data: bool
-    ) -> Units:
+    def replaced(self, new: Units, for_new_data: bool) -> Units:
         """The old ones are kept only for the old data, since they go by the terms' places."""
-        for name, old, new in (
-            ("weights", self.weights, weights),
-            ("cluster", self.clusters, clusters),
-        ):
-            if for_new_data and old is not None and new is None:
+        for name in self.indexes:
+            if for_new_data and name not in new.indexes:
                 raise ValueError(f"this estimate has {name}; pass {name}= for the new data too")
         return Units(
-            self.weights if weights is None else weights,
-            self.clusters if clusters is None else clusters,
+            self.weights if new.weights is None else new.weights,
+            self.clusters if new.clusters is None else new.clusters,
+            self.indexes | new.indexes,
         )
 
     def correction(self, n_free: int) -> float:

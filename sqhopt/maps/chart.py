@@ -10,8 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ..constraints.implied import without_implied
 from ..constraints.rows import Constraints
-from ..objective import MalformedError, Objective, as_slope, other_start
+from ..objective import MalformedError, Objective, as_slope, other_start, restarted
 from ..parameters import plain_start
 from ..result import Result
 from .elementwise import ElementwiseMap
@@ -191,7 +192,7 @@ class Chart:
         base = self.base
         if self.is_elementwise:
             return base.replace(start=self.start, bounds=self.box)
-        return base.replace(
+        objective = base.replace(
             function=functools.partial(self._call, base.function),
             start=self.coordinates(self.start),
             bounds=self.box,
@@ -201,6 +202,10 @@ class Chart:
             constraints=self._constraints(),
             entries=self.entries,
         )
+        if base.constraints is None:
+            return objective
+        in_entries = restarted(base, self.start)
+        return objective.replace(constraints=without_implied(in_entries, objective))
 
     def holding(self, values: dict[int, float], near: np.ndarray) -> Chart:
         """A chart that starts near these entries, with some of them held at new values."""

@@ -99,6 +99,12 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
     if vanishing:
         counts = [restricted.n_free, full.n_free]
     df, gain = counts[1] - counts[0], full.loglik - restricted.loglik
+    if df == 0 and getattr(getattr(restricted, "objective", None), "constraints", None):
+        raise ValueError(
+            f"both models have {counts[0]} free parameters: an inequality takes none away, so "
+            "its statistic is not χ². To test equal parameters against ordered ones, fit with the "
+            "order, and pass their differences to simulated_test"
+        )
     if df < 1:
         raise ValueError(
             f"the restricted model has {counts[0]} free parameters and the full one "

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...constraints.region import Linearisation, Region
+from ...constraints.region import INDEPENDENT, TOLERANCE, Linearisation, Region
 from ...constraints.rows import Block, as_rows, composed, with_block
 from ...maps.chart import Chart
 
@@ -54,6 +54,19 @@ class Restriction:
             return np.array(of_held)
         return np.append(of_held, self.block.function(entries.copy()))
 
+    def implied(self, chart: Chart, x: np.ndarray) -> np.ndarray:
+        """Which of `misses` the model's kinds and equalities keep at 0 anyway, about its x."""
+        if self.block is None:
+            return np.zeros(len(self.held), dtype=bool)
+        here = Linearisation(Region(self.constrained(chart).objective()), x)
+        count = self.block.lower.size
+        is_own = np.arange(len(here.normals)) < len(here.normals) - count
+        moves = here.normals[-count:] @ here.tangents(here.is_equality & is_own).T
+        holds = here.region.excess(here.values) <= TOLERANCE * here.row_magnitudes
+        is_implied = holds[-count:] & (np.linalg.norm(moves, axis=1) <= INDEPENDENT)
+        is_implied |= ~here.is_equality[-count:]  # the chart has freed it of its limits
+        return np.append(np.zeros(len(self.held), dtype=bool), is_implied)
+
     def describe(self, chart: Chart) -> str:
         parts = [f"{chart.names[k]} = {value}" for k, value in self.held.items()]
         return ", ".join(parts if self.block is None else [*parts, "the function = 0"])
@@ -76,7 +89,8 @@ class Restriction:
             return []
         here = self._linearised(chart, estimate)
         effects, starts = np.linalg.norm(here.jacobian * here.scale, axis=0), []
-        for j in np.argsort(-effects, kind="stable")[: min(MOST_BRANCHES, np.sum(effects > 0))]:
+        count = np.sum(effects > INDEPENDENT * effects.max())  # the rest are rounding
+        for j in np.argsort(-effects, kind="stable")[: min(MOST_BRANCHES, count)]:
             x, column = here.x.copy(), here.jacobian[:, j]
             x[j] -= column @ here.values / (column @ column)
             there = Linearisation(here.region, here.region.clip(x))

@@ -26,7 +26,7 @@ STIFFNESS = 50.0  # of the pull, over the likelihood's own curvature in the quan
 MOST_PENALTY = 0.05  # at a limit: a higher branch could hide behind a larger one
 MOST_STIFFENING = 1e12  # by then the pull gives way by less than the digits of a limit
 RELATIVE_STEP = 1e-4  # of the probes of a quantity that offers no derivatives
-PINNED = 1e-9  # of its size: a quantity with a smaller error is decided by the constraints
+PINNED = 1e-9  # of its span: a quantity with a smaller error is decided by the constraints
 SAME_PEAK = 0.02  # in log-likelihood: a fifth of a standard error
 _SLIDING = attrs.evolve(WARM, explore=True, max_iterations=1000)
 
@@ -80,18 +80,20 @@ class Constraint:
         size = abs(anchor) if 1 < abs(anchor) < math.inf else 1.0
         step, drift = size / 2, np.zeros_like(uncertainty.params)
         _, root, stderr = uncertainty.propagate(self.quantity)
-        least = 0.0 if landscape.face is None else PINNED * size
-        if least < stderr < math.inf:
+        span = landscape.span_of(self.quantity)
+        is_measured = PINNED * span < stderr < math.inf
+        if is_measured:
             drift = root @ uncertainty.root / stderr**2
             for reach in (1.0, 0.1, 0.01):
                 if reach * stderr <= size or landscape.is_parabola(drift * stderr, reach):
                     size = max(size, reach * float(stderr))
                     break
             step = min(float(stderr), size)
-        for inward in landscape.edge_steps:  # the error takes the bounds as known, and may be 0
-            moved = abs(self.quantity(uncertainty.moved(inward)) - anchor)
-            if moved > step:
-                step, drift = min(moved, size), np.zeros_like(drift)
+        # The error takes the bounds as known, and may be 0.
+        moves = (self.quantity(uncertainty.moved(inward)) for inward in landscape.edge_steps)
+        moved = max(filter(math.isfinite, (abs(value - anchor) for value in moves)), default=0.0)
+        if moved > (step if is_measured or stderr == math.inf else PINNED * span):
+            step, size, drift = moved, max(size, moved), np.zeros_like(drift)
         return Scales(anchor, size, min(step, (self.limits[1] - self.limits[0]) / 4), drift)
 
     def derivatives(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -39,7 +39,7 @@ SPARE_VALUES, CHECK_VALUES = 15, 400
 # it has fallen by what a parabola would, to within this factor. A curved ridge falls too much.
 AXIS_REACH, AXIS_FACTOR = 4.0, 2.0
 NEAR_BOUND = 0.1  # of the reach: with less room than this, a fall shows nothing
-EDGE_FALL, EDGE_SHRINK, EDGE_TRIES = 1.0, 3.0, 30  # a step off a bound shrinks until it loses less
+EDGE_FALL, EDGE_FACTOR, EDGE_TRIES = 1.0, 3.0, 30  # of the search for a step off a bound
 WALL_STEP, WALL_FALL, WALL_PROBES = (
     1e-3,
     10.0,
@@ -240,14 +240,28 @@ class Landscape:
         on_bound = (lower < upper) & np.isfinite(upper - lower) & ((x == lower) | (x == upper))
         return list(filter(None, map(self._other_end, np.flatnonzero(on_bound).tolist())))
 
-    def _shortened(self, step: np.ndarray) -> np.ndarray:
+    def span_of(self, quantity: Callable[[np.ndarray], float]) -> float:
+        """Under constraints, its change over the coordinates' magnitudes without them; else 0."""
+        if self.face is None:
+            return 0.0
+        none, steps = self.uncertainty.flat[:0], np.diag(self.face.here.scale)
+        free = attrs.evolve(self.uncertainty, root=steps[steps.any(axis=1)], flat=none)
+        return float(np.nan_to_num(free.propagate(quantity)[2], posinf=0.0))
+
+    def _to_scale(self, step: np.ndarray) -> np.ndarray:
+        """About the longest multiple that loses under `EDGE_FALL`; itself, if none loses more."""
         objective = self.objective.tolerant()
-        for _ in range(EDGE_TRIES):
+
+        def falls(multiple: float) -> bool:
             with np.errstate(all="ignore"):
-                if self.top - nearest_value(objective, self.uncertainty.moved(step)) < EDGE_FALL:
-                    break
-            step = step / EDGE_SHRINK
-        return step
+                value = nearest_value(objective, self.uncertainty.moved(multiple * step))
+            return not self.top - value < EDGE_FALL
+
+        multiples = EDGE_FACTOR ** np.arange(1, EDGE_TRIES)
+        if falls(1.0):
+            return step / next((k for k in multiples if not falls(1 / k)), multiples[-1])
+        multiples = multiples[multiples <= EDGE_FACTOR * self.uncertainty.room(step)]
+        return step * next((k / EDGE_FACTOR for k in multiples if falls(k)), 1.0)
 
     @functools.cached_property
     def edge_steps(self) -> list[np.ndarray]:
@@ -266,7 +280,7 @@ class Landscape:
         sizes = np.minimum(np.where(sizes > 0, sizes, 1.0), upper - lower)
         steps = np.where(x == lower, sizes, -sizes)[:, None] * directions
         on_bound = (lower < upper) & ((x == lower) | (x == upper))
-        return [self._shortened(step) for step in steps[on_bound]]
+        return [self._to_scale(step) for step in steps[on_bound]]
 
     def is_at_wall(self, point: ProfilePoint) -> bool:
         """Whether the likelihood has no value, or a huge penalty, right beside a point."""

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ...driver import MAX_SLIDING
-from .constraints import Constraint, Held, Sliding
+from .constraints import ACCURACY, Constraint, Held, Sliding
 from .landscape import WARM
 from .newton import is_regular, newton_limit
 from .points import Limit, ProfilePoint
@@ -126,10 +126,15 @@ def _slide_from(
     return limit
 
 
+def _is_new(constraint: Constraint, value: float, challengers: list[float]) -> bool:
+    """From the same place again, the search would go in a circle."""
+    return all(abs(value - old) > ACCURACY * constraint.scales.step for old in challengers)
+
+
 def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: float) -> Limit:
     """From a point of the interval to its end, and on along any higher branch found there."""
     range_end = constraint.range_end(sign)
-    jumps, beaten, challengers = 0, [], set()
+    jumps, beaten, challengers = 0, [], list[float]()
     for _ in range(MAX_BRANCHES):
         walk, ending = _walk_from(constraint, inside, sign, z)
         end = walk.inside
@@ -144,9 +149,9 @@ def _follow_from(constraint: Constraint, inside: ProfilePoint, sign: float, z: f
         if ending is not Ending.STUCK:
             end = constraint.stiffen(end)
         better = challenge(constraint, end, z)
-        if better is not None and better.value not in challengers:  # or it would go in a circle
+        if better is not None and _is_new(constraint, better.value, challengers):
             inside = better
-            challengers.add(better.value)
+            challengers.append(better.value)
             beaten.append((end, ending))
         elif ending is Ending.JUMP and jumps < MAX_JUMPS:
             # A weak penalty skips convex parts of the profile, so increase it.

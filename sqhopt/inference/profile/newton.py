@@ -24,6 +24,7 @@ from .quantity import weights_of
 
 TRIAL_STEP = 1e-2  # standard errors
 MOST_NOISE = 1e-8  # so that the second differences of probes have two digits
+MOST_SIDE = 1e-4  # of a second function that is kept at 0, whose unit is about a limit's distance
 PLAIN_DISTANCE = 1.5  # a plain limit lies within this factor of where the maximum's model puts it
 
 _LAYOUT = Newton.layout
@@ -188,6 +189,8 @@ def _by_secants(constraint: Constraint, sign: float, z: float) -> Found | None:
 
     u = search["model.x"]
     point = _point(search, probed.point(u))
+    if constraint.side is not None and not abs(constraint.side(point.x)) < MOST_SIDE:
+        return None  # the active bounds and constraints leave no way to keep it at 0
 
     def worth(x: np.ndarray) -> float:
         side = 0.0 if constraint.side is None else constraint.side(x)

@@ -23,7 +23,7 @@ LEAST_STEP = 1e-3  # of the distance covered
 COLLAPSED = 1e-5  # of that distance: in a bracket this narrow, the profile jumps
 FAR_BEYOND = 10.0  # times the cut-off: larger roots, and infinite ones, would spoil a chord
 # In units of the quantity's size. Beyond `FAR`, and `FAR_AT_LEAST` more, a profile that has
-# levelled off is taken to stay level, and at `ENDLESS` any that is still above the cut-off.
+# levelled off is taken to stay level, and at `ENDLESS` any whose falls do not grow.
 FAR, FAR_AT_LEAST, ENDLESS = 4.0, 25.0, 1e3
 # It has levelled off if this many more steps like the last, each of which trebles the distance,
 # would not reach the cut-off, and the falls are not growing by this factor, as a parabola's do.
@@ -150,9 +150,8 @@ class Walk:
         slowing = last_fall < math.inf and fall <= max(SPEEDING * last_fall, NO_FALL)
         levelled = slowing and LEVEL_STEPS * fall < left
         is_open = math.isinf(high if self.sign > 0 else low)
-        if is_open and (
-            reached > ENDLESS * size or (levelled and is_far(self.constraint, point, self.sign))
-        ):
+        is_endless = slowing and reached > ENDLESS * size
+        if is_open and (is_endless or (levelled and is_far(self.constraint, point, self.sign))):
             return Ending.RANGE
         return None
 

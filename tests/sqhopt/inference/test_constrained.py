@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.optimize import LinearConstraint
 
 import sqhopt
-from sqhopt import Positive, Simplex, Status
+from sqhopt import Ordered, Positive, Simplex, Status
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*as known; use profile intervals")
 CUT_OFF, Z = stats.chi2.ppf(0.95, 1), stats.norm.ppf(0.975)
 MEANS = np.array([1.0, 2.0, 6.0])
 SUM_IS_6 = LinearConstraint([[1, 1, 1]], 6, 6)
@@ -92,6 +92,85 @@ def test_a_constraint_on_the_entries_of_a_simplex():
     frequencies = np.sqrt(estimate.conf_int(names=["p[0]"])[0])
     falls = stats.binom.logpmf(130, 200, q) - stats.binom.logpmf(130, 200, frequencies)
     assert_allclose(2 * falls, CUT_OFF, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "total",
+    [
+        LinearConstraint(np.ones((1, 4)), 1, 1),
+        LinearConstraint(np.ones((1, 4)), -np.inf, 1),
+        {"type": "eq", "fun": lambda p: p["w"].sum() - 1},
+    ],
+)
+def test_a_constraint_that_a_simplex_implies_changes_nothing(total):
+    counts = np.array([30, 50, 90, 12])
+    shares, start = counts / counts.sum(), {"w": Simplex(np.full(4, 0.25))}
+    estimate = sqhopt.mle(lambda p: counts * np.log(p["w"]), start, constraints=total)
+    assert estimate.n_free == 3
+    assert_allclose(estimate.stderr, np.sqrt(shares * (1 - shares) / counts.sum()), rtol=1e-4)
+    for test in estimate.test, estimate.wald_test:
+        assert test(lambda p: [p["w"].sum() - 1, p["w"][0] - p["w"][1]]).df == 1
+        with pytest.raises(ValueError, match="restricts nothing"):
+            test(lambda p: p["w"].sum() - 1)
+
+
+def test_a_constraint_that_is_level_about_the_start_is_kept():
+    at_most_50 = {"type": "ineq", "fun": lambda p: min(50 - p["m"][1], 1)}
+    with pytest.warns(UserWarning, match="is active"):
+        estimate = sqhopt.mle(
+            lambda p: -((p["m"] - [0, 60]) ** 2), {"m": Ordered([0, 1])}, constraints=at_most_50
+        )
+    assert_allclose(estimate.params, [0, 50], atol=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1e3, 1e9])
+@pytest.mark.parametrize("how", ["bound", "bound, and a loose constraint", "constraint"])
+def test_a_limit_off_an_edge_in_any_units(unit, how):
+    bounds, constraint = [(0, None), (None, None)], None
+    if how == "constraint":
+        bounds, constraint = None, LinearConstraint([[1, 0]], 0)
+    elif how != "bound":
+        constraint = LinearConstraint([[0, 1]], -np.inf, 100)
+    estimate = sqhopt.mle(
+        lambda x: -((x / [unit, 1] + 1) ** 2) / 2, [unit, 1], bounds, constraints=constraint
+    )
+    limits = estimate.conf_int(names=[0])
+    assert limits.verified.all()
+    assert_allclose(limits[0] / unit, [0, np.sqrt(1 + CUT_OFF) - 1], atol=1e-4)
+
+
+def test_a_limit_far_off_a_bound_that_the_start_was_near():
+    estimate = sqhopt.mle(lambda p: -((p["a"] / 1e8 + 1) ** 2) / 2, {"a": Positive(1.0)})
+    assert estimate.conf_int()[0, 1] == pytest.approx(1e8 * (np.sqrt(1 + CUT_OFF) - 1), rel=1e-4)
+
+
+def test_intervals_end_on_a_ball():
+    ball = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+    limits = sqhopt.mle(three_means, [0, 0], args=([0.3, 0.4],), constraints=ball).conf_int()
+    assert limits.verified.all()
+    assert_allclose(limits, [[-1, 1], [-1, 1]], atol=1e-6)
+
+
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_a_contour_about_an_estimate_on_an_inequality(is_stated):
+    start = {"m": [0.0, 1.0] if is_stated else Ordered([0, 1])}
+    order = LinearConstraint([[-1, 1]], 0) if is_stated else None
+    estimate = sqhopt.mle(lambda p: three_means(p["m"], [2, 1]), start, constraints=order)
+    points = estimate.contour(0, 1)
+    gaps, deviances = np.diff(points).ravel(), ((points - [2, 1]) ** 2).sum(axis=1) - 0.5
+    assert gaps.min() > -1e-6 and np.sum(gaps > 1e-3) > 15
+    assert_allclose(deviances[gaps > 1e-3], stats.chi2.ppf(0.95, 2), rtol=1e-3)
+
+
+def test_equal_means_against_ordered_ones():
+    estimate = sqhopt.mle(lambda p: three_means(p["m"]), {"m": Ordered([0, 1, 2])})
+    with pytest.warns(UserWarning, match="entries that are equal"):
+        equal = estimate.fix(lambda p: np.diff(p["m"]))
+    assert_allclose([*equal.params, *equal.stderr**2], [3] * 3 + [1 / 3] * 3, rtol=1e-5)
+    assert estimate.test(lambda p: np.diff(p["m"])).on_boundary
+    ordered = sqhopt.mle(three_means, [0, 1, 2], constraints={"type": "ineq", "fun": np.diff})
+    with pytest.raises(ValueError, match="an inequality takes none away"):
+        sqhopt.lr_test(ordered, sqhopt.mle(three_means, [0, 1, 2]))
 
 
 def test_a_matrix_follows_the_names_of_a_dict_start():

@@ -113,6 +113,16 @@ def test_they_need_the_terms(name):
         sqhopt.mle(lambda x: -x @ x, [1.0], **{name: [1, 2]})
 
 
+@pytest.mark.parametrize("name", ["weights", "cluster"])
+def test_a_series_in_another_order_than_the_terms_is_refused(name):
+    table = pd.DataFrame({"y": COUNTS, "weights": WEIGHTS, "cluster": GROUPS})
+    given, shuffled = {name: table[name]}, table.y.sort_values()
+    estimate = sqhopt.mle(lambda x, y: -((y - x[0]) ** 2), [0], args=(table.y,), **given)
+    assert estimate.params == pytest.approx(np.average(COUNTS, weights=given.get("weights")))
+    with pytest.raises(ValueError, match=f"index of {name}.*another order"):
+        estimate.refit((shuffled,), **given)
+
+
 def test_a_clustered_estimate_has_no_likelihood_ratio():
     with pytest.raises(ValueError, match="wald_test"):
         poisson(cluster=GROUPS).test(x2=0)
