@@ -24,6 +24,7 @@ KINK_GROWTH = 14.0
 BOLDEST_NARROWING = 1e-3  # an infinite fall says nothing of the right width
 MAX_NARROWINGS = 40  # each is at least eightfold
 FORGOTTEN = 3  # finds, at each new beginning
+OFF_BOUND = 1e-3  # of a magnitude: far more than a held coordinate's distance from its edge
 SEPARABLE = 0.01  # the share by which two kinks' falls may fail to add up
 SEPARABLE_NOISE = 8.0  # and the noises, since three differences of two values are compared
 
@@ -94,6 +95,26 @@ def _falls_add_up(run: Run, i: int, j: int, move_j: float, fall_j: float) -> boo
 
 
 @compiled
+def _edge_is_upright(run: Run, i: int, beyond: float) -> bool:
+    """Whether the edge of coordinate i stays put as others leave their bounds.
+
+    Those are never held, so they would not show that it is oblique.
+    """
+    x, box = run.iterate.x, run.box
+    for j in range(run.n):
+        if box.lower[j] < x[j] < box.upper[j]:
+            continue
+        move = min(OFF_BOUND * magnitude(run, j), (box.upper[j] - box.lower[j]) / 2)
+        if x[j] == box.upper[j]:
+            move = -move
+        if _fall_after_moves(run, i, 0.0, j, move) == math.inf:
+            return False
+        if _fall_after_moves(run, i, beyond, j, move) < math.inf:
+            return False
+    return True
+
+
+@compiled
 def _are_separable(run: Run) -> bool:
     """Whether the held coordinates' falls add up, as they do when each kink is along its axis."""
     held = run.kinks.held
@@ -109,6 +130,10 @@ def _are_separable(run: Run) -> bool:
         if behind[i] == math.inf:
             edges += 1
         if edges > 1:  # they could be one oblique edge
+            return False
+        if ahead[i] == math.inf and not _edge_is_upright(run, i, held[i]):
+            return False
+        if behind[i] == math.inf and not _edge_is_upright(run, i, -held[i]):
             return False
         for j in range(i):
             if held[j] == 0:

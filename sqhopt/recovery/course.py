@@ -108,7 +108,10 @@ class _Course:
         return matters and self._resume(None, found)
 
     def _take_for_zero(self) -> bool:
-        """A run that stalls on its way to 0 is judged again, on the scale of its whole climb."""
+        """A run that ends in doubt at 0 is judged again, on the scale of its whole climb.
+
+        There the rounding of x is all that is left of the value, and may look like a slope.
+        """
         least = ALL_BUT_GONE * self.scale
         if self.result.obstacle is not None or not max(abs(self.value), self.noise) < least:
             return False
@@ -168,15 +171,17 @@ class _Course:
         for bound in (terrain.lower, terrain.upper):
             left = np.abs(x - bound)
             for i in np.flatnonzero((left > 0) & (left < SINGULAR * np.abs(terrain.start - bound))):
-                back, ahead = x.copy(), x.copy()
+                back, further, ahead = x.copy(), x.copy(), x.copy()
                 back[i] += math.e * (x[i] - bound[i])
+                further[i] = back[i] + math.e * (back[i] - bound[i])
                 ahead[i] = (x[i] + bound[i]) / 2
-                # At the very end of a spike, the other coordinates' rounding makes a false peak.
-                at_end = left[i] < SINGULAR_END * abs(terrain.start[i] - bound[i])
-                if terrain(back) < self.value - LOG_FALL and (
-                    at_end or terrain(ahead) > self.value
-                ):
-                    return True
+                # A spike goes on falling, where a wall falls once.
+                below = terrain(back)
+                if below < self.value - LOG_FALL and terrain(further) < below - LOG_FALL:
+                    # At its very end, the other coordinates' rounding makes a false peak.
+                    at_end = left[i] < SINGULAR_END * abs(terrain.start[i] - bound[i])
+                    if at_end or terrain(ahead) > self.value:
+                        return True
         return False
 
     def try_a_remedy(self) -> bool:
@@ -193,6 +198,8 @@ class _Course:
         if self._allow_for_noise():
             return True
         if result.status is Status.STALLED and (self._slide() or self._take_for_zero()):
+            return True
+        if result.status is Status.DIVERGING and self._take_for_zero():
             return True
         is_rough = self.driver.settings.tolerance > ROUGH
         return self.result.obstacle is None and not is_rough and self._come_back()
