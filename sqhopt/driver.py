@@ -185,7 +185,7 @@ class Driver:
         length = places.length
         if settings.trace:
             self.recorded = []
-            length += output.TRACE_ROWS * (size + output.TRACE_EXTRA)
+            length += output.TRACE_ROWS * (2 * size + output.TRACE_EXTRA)
 
         self.work = work = np.zeros(length)
         self.integers = work.view(np.int64)
@@ -394,13 +394,16 @@ class Driver:
         if self.recorded is None:
             return None
         table = np.concatenate([*self.recorded, self._pending_rows()])
-        x, extra = np.hsplit(table, [self.objective.start.size])
+        size = self.objective.start.size
+        x, weights, extra = np.hsplit(table, [size, 2 * size])
         return Trace(
             x=x,
             value=extra[:, output.VALUE],
             epsilon=extra[:, output.EPSILON],
             tau=extra[:, output.TAU],
             accepted=extra[:, output.WAS_ACCEPTED] == 1,
+            weights=weights,
+            is_reset=extra[:, output.WAS_RESET] == 1,
         )
 
     def _fences(self) -> np.ndarray:

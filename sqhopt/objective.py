@@ -206,7 +206,7 @@ class Objective:
         These mean "no value here". So do a ValueError and an ArithmeticError exactly on a bound.
     constraints : optional
         scipy's ``LinearConstraint``, ``NonlinearConstraint`` or dicts: one, or a list. Their
-        derivatives are not used.
+        derivatives are not used. The attribute can be passed on to ``scipy.optimize.minimize``.
     entries : callable, optional
         Leave it out: where x holds a solver's coordinates, `mle` sets the way to the user's own.
     workers : optional
@@ -293,6 +293,27 @@ class Objective:
                 return math.nan
             raise
         return value if type(value) is float else as_number(value)
+
+    def violation(self, x: ArrayLike) -> float:
+        """The most by which `x` violates a constraint; infinite where one has no value.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Examples
+        --------
+        >>> disc = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+        >>> Objective(sum, [0.0, 0.0], constraints=disc).violation([2, 0])
+        3.0
+        """
+        if self.constraints is None:
+            return 0.0
+        try:
+            values = self.constraints.values(np.array(x, dtype=float, ndmin=1))
+        except DOMAIN_ERRORS + self.invalid:
+            return math.inf
+        return float(np.nan_to_num(self.constraints.excess(values), nan=math.inf).max())
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """The offered gradient at `x`; NaN where it has none.

@@ -86,6 +86,11 @@ class Trace:
     tau : ndarray
         The squared step, in the scheme's norm.
     accepted : ndarray of bool
+    weights : ndarray or None
+        Of each coordinate in that norm, so that τ = Σ weights·step². None stands for 1. They are
+        NaN where τ is measured in other coordinates than x's, as under constraints.
+    is_reset : ndarray of bool, or None
+        Where ε was set anew instead of by its rule: lower, or back to its first value.
     """
 
     x: np.ndarray
@@ -93,6 +98,8 @@ class Trace:
     epsilon: np.ndarray
     tau: np.ndarray
     accepted: np.ndarray
+    weights: np.ndarray | None = None
+    is_reset: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.value)

@@ -31,6 +31,10 @@ class End(NamedTuple):
     is_false_success: bool
     evaluations: int
 
+    def __str__(self):
+        faults = ", infeasible" * (not self.is_feasible) + ", false" * self.is_false_success
+        return f"{self.value:.9g} ({self.evaluations}{faults})"
+
 
 def problems(names):
     from optiprofiler.problem_libs.s2mpj import s2mpj_load, s2mpj_select
@@ -115,7 +119,7 @@ def main(names):
     table = {}
     for name, problem in problems(names).items():
         table[name] = [run(solver, problem) for solver in SOLVERS.values()]
-        print(name, *(f"{end.value:.9g} ({end.evaluations})" for end in table[name]), flush=True)
+        print(name, *table[name], flush=True)
     print(f"\n| of {len(table)} | solved | false successes | median evaluations | not solved |")
     print("|---|---|---|---|---|")
     for k, solver in enumerate(SOLVERS):

@@ -134,7 +134,7 @@ class Face:
         return bool(np.any(np.maximum(turns, np.abs(misses)) > BENT * self.lengths))
 
     def _inverse_at(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        slopes = self.region.jacobian(x, values, is_rough=True)[np.ix_(self.rows, self.solved)]
+        slopes = self.region.derivatives(x, values, is_rough=True, along=self.solved)[0, self.rows]
         try:
             return np.linalg.inv(slopes)
         except np.linalg.LinAlgError:
@@ -224,8 +224,8 @@ class Face:
 
     def _value(self, value: float, sign: float, u: np.ndarray) -> float:
         place = self.place(u)
-        if place is None:
-            return math.nan
+        if place is None:  # which is rare: with this call, nfev is exact on any executor
+            return self.region.objective(self.here.x) * math.nan
         found = self.region.objective(place.x)
         return found - sign * penalty(place, value) if place.distance else found
 

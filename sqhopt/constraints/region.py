@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,15 @@ from .rows import Block, as_rows
 
 EPS = float(np.finfo(float).eps)
 DIFFERENCE_STEP = EPS ** (1 / 3)  # of a coordinate's magnitude: the best for central differences
+FORWARD_STEP = EPS ** (1 / 2)  # and for forward ones
+CURVED = 1e-3  # a second difference, beside the first: the step may be too long
+FAR_SHORTER = 0.1  # of that step: one on the scale of x itself is then worth trying
+AGREEMENT = 1e-5  # between the slopes from two shorter steps
 # These are shares of a row's magnitude, Σ|∂c/∂xⱼ|·|xⱼ|.
 ROUNDING = 2 * EPS  # a row is solved for to this
 CLEARANCE = 3 * ROUNDING  # and an inequality is aimed at from so far inside, so that it holds
 TOLERANCE = 1e-10  # a row so near its limit is active, and an equality holds
+LEAST_SCALE = 1e-6  # of a magnitude: where a row has no slope, its radius is 0
 INDEPENDENT = 1e-7  # the sine of an angle between normals that is no error of their differences
 
 
@@ -26,7 +32,7 @@ class Region:
         assert objective.constraints is not None
         self.objective, self.constraints = objective, objective.constraints
         self.lower, self.upper = self.constraints.lower, self.constraints.upper
-        self.is_equality = self.lower == self.upper
+        self.is_equality, self.excess = self.lower == self.upper, self.constraints.excess
         self.low, self.high = objective.bounds.T
         self.excused = DOMAIN_ERRORS + objective.invalid  # searches go where no user expects them
         limits = np.abs([self.lower, self.upper])
@@ -57,53 +63,71 @@ class Region:
             [self._rows(block, x) for block in self.constraints.blocks], dtype=float
         )
 
-    def excess(self, values: np.ndarray) -> np.ndarray:
-        """By how much each row is violated; NaN for one without a value."""
-        with np.errstate(invalid="ignore"):
-            return np.abs(values - np.minimum(np.maximum(values, self.lower), self.upper))
-
     def magnitudes(self, x: np.ndarray) -> np.ndarray:
         return np.maximum(np.abs(x), self.constraints.sizes)
 
     def _column(
         self, block: Block, x: np.ndarray, here: np.ndarray, j: int, is_rough: bool
-    ) -> np.ndarray:
-        """By central differences, or by a parabola on the side that has room and values.
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes and the curvatures along one coordinate.
 
-        A rough one is by a forward difference, where that can be taken.
+        They are by central differences, or by a parabola on the side that has room and values. A
+        rough slope is by a forward difference, where that can be taken, and has no curvature.
         """
         low, high = self.low[j], self.high[j]
         if low == high:  # it cannot move, but its rounding counts in the rows' magnitudes
             low, high = -math.inf, math.inf
-        step = min(DIFFERENCE_STEP * self.magnitudes(x)[j], (high - low) / 4)
 
         @functools.cache
-        def rise(steps: int) -> np.ndarray:
+        def rise(step: float) -> np.ndarray:
             moved = x.copy()
-            moved[j] += steps * step
+            moved[j] += step
             return self._rows(block, moved) - here if low <= moved[j] <= high else here * math.nan
 
-        with np.errstate(invalid="ignore", over="ignore"):
-            column = rise(1) / step if is_rough else (rise(1) - rise(-1)) / (2 * step)
-            for side in (1, -1):
+        def slope(step: float) -> np.ndarray:
+            column = rise(step) / step if is_rough else (rise(step) - rise(-step)) / (2 * step)
+            for side in (step, -step):
                 if not np.isfinite(column).all():
-                    one_sided = side * (4 * rise(side) - rise(2 * side)) / (2 * step)
+                    one_sided = (4 * rise(side) - rise(2 * side)) / (2 * side)
                     column = np.where(np.isfinite(column), column, one_sided)
-        return np.where(np.isfinite(column), column, 0.0)
+            return np.where(np.isfinite(column), column, 0.0)
 
-    def jacobian(self, x: np.ndarray, values: np.ndarray, is_rough: bool = False) -> np.ndarray:
-        parts, first = [], 0
+        def bend(step: float) -> np.ndarray:
+            second = rise(step) + rise(-step)
+            for side in (step, -step):
+                if not np.isfinite(second).all():
+                    second = np.where(np.isfinite(second), second, rise(2 * side) - 2 * rise(side))
+            return np.nan_to_num(np.abs(second) / step**2, posinf=0.0)
+
+        share = FORWARD_STEP if is_rough else DIFFERENCE_STEP
+        step, shorter = min(share * self.magnitudes(x)[j], (high - low) / 4), share * abs(x[j])
+        with np.errstate(all="ignore"):
+            column = slope(step)
+            if is_rough:
+                return column, np.zeros(here.size)
+            bends = bend(step)
+            if not 0 < shorter < FAR_SHORTER * step or np.all(bends * step <= CURVED * abs(column)):
+                return column, bends
+            # A start at 0 has told nothing of the units, and this x may do.
+            own, again = slope(shorter), slope(math.e * shorter)
+            return np.where(np.abs(own - again) < AGREEMENT * np.abs(own), own, column), bends
+
+    def derivatives(
+        self, x: np.ndarray, values: np.ndarray, is_rough: bool = False, along: Any = slice(None)
+    ) -> np.ndarray:
+        """The Jacobian, and the size of each row's curvature, along all coordinates or some."""
+        parts, first, coordinates = [], 0, np.arange(x.size)[along]
         for block in self.constraints.blocks:
             here, first = values[first : first + block.lower.size], first + block.lower.size
             if block.matrix is not None:
-                parts.append(block.matrix)
+                parts.append(np.array([block.matrix, 0 * block.matrix])[:, :, coordinates])
             else:
-                parts.append(
-                    np.column_stack(
-                        [self._column(block, x, here, j, is_rough) for j in range(x.size)]
-                    )
-                )
-        return np.vstack(parts)
+                columns = [self._column(block, x, here, j, is_rough) for j in coordinates]
+                parts.append(np.stack(columns, axis=-1))
+        return np.concatenate(parts, axis=1)
+
+    def jacobian(self, x: np.ndarray, values: np.ndarray, is_rough: bool = False) -> np.ndarray:
+        return np.asarray(self.derivatives(x, values, is_rough)[0])
 
     def row_magnitudes(self, jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The size of the terms that each row adds up, and so of its rounding."""
@@ -125,10 +149,22 @@ class Region:
         return bool(np.all(self.excess(values) <= shares * row_magnitudes))
 
 
+def _radii(jacobian: np.ndarray, bends: np.ndarray) -> np.ndarray:
+    """Along each coordinate, the least of the rows'. Far from the origin, they tell its units.
+
+    A row Σ(gⱼdⱼ − hⱼdⱼ²/2) is an ellipsoid with the radii √(Σₖgₖ²/hₖ / hⱼ).
+    """
+    with np.errstate(all="ignore"):
+        depths = np.where(jacobian != 0, jacobian**2 / bends, 0.0).sum(axis=1, keepdims=True)
+        radii = np.sqrt(depths / bends)
+    return np.asarray(np.where(radii > 0, radii, math.inf).min(axis=0))
+
+
 class Linearisation:
     """The edges of the region as seen from a point: first each coordinate's bounds, then the rows.
 
-    Lengths are in units of `scale`, each coordinate's magnitude or the width of its box.
+    Lengths are in units of `scale`: each coordinate's magnitude, or the width of its box or a row's
+    radius of curvature if that is less.
 
     Attributes
     ----------
@@ -147,9 +183,12 @@ class Linearisation:
     ) -> None:
         self.region, self.x = region, x
         self.values = region.values(x) if values is None else values
-        self.jacobian = region.jacobian(x, self.values) if jacobian is None else jacobian
-        self.row_magnitudes = region.row_magnitudes(self.jacobian, x)
         self.scale = np.minimum(region.magnitudes(x), region.high - region.low)
+        if jacobian is None:
+            jacobian, bends = region.derivatives(x, self.values)
+            self.scale = np.clip(_radii(jacobian, bends), LEAST_SCALE * self.scale, self.scale)
+        self.jacobian = jacobian
+        self.row_magnitudes = region.row_magnitudes(self.jacobian, x)
 
     @functools.cached_property
     def lengths(self) -> np.ndarray:

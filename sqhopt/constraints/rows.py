@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -120,6 +120,25 @@ class Constraints:
             for block, own in zip(self.blocks, np.split(rows, ends[:-1]), strict=True)
         )
         return Constraints(tuple(blocks), self.sizes)
+
+    def __iter__(self) -> Iterator[Any]:
+        """In scipy's forms."""
+        from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+        for block in self.blocks:
+            if block.matrix is None:
+                yield NonlinearConstraint(block.function, block.lower, block.upper)
+            else:
+                yield LinearConstraint(block.matrix, block.lower, block.upper)
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.concatenate([as_rows(b.function(x.copy()), b.label) for b in self.blocks])
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """By how much each row is violated; NaN for one without a value."""
+        with np.errstate(invalid="ignore"):
+            return np.abs(values - np.minimum(np.maximum(values, self.lower), self.upper))
 
     def through(self, inner: Function, sizes: np.ndarray) -> Constraints:
         """The same constraints on u, where x = inner(u)."""

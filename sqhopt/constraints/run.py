@@ -22,6 +22,7 @@ from .region import EPS, Linearisation, Region
 # Of the magnitudes. An objective often has no value on an edge, as log p has none at 0.
 MARGINS = (0.0, 1e-2, 1e-5)
 SEEDED_STARTS, SPREADS = 24, (0.1, 0.5, 2.0)  # of the search for a feasible point
+FEASIBILITY_CALLS = 300  # of the constraints, for each coordinate
 MAX_FACES, FACES_AN_EDGE = 200, 10
 MAX_IDLE = 10  # faces in a row without a gain that counts
 ASCENT_STEPS = 10.0 ** -np.arange(7)
@@ -32,14 +33,37 @@ _LIMITS = (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS)
 BoxRun = Callable[..., Result]  # `multistart.run_once`
 
 
-def feasible_starts(region: Region, explores: bool) -> Iterator[Projection]:
-    """Projections of the start, and then of seeded points about it."""
-    start = region.objective.start
+def _least_violation(region: Region, x: np.ndarray, run_box: BoxRun) -> np.ndarray:
+    """By SQH, which learns the units that a projection's steps must take as given."""
+    weights = 1 / (1 + np.nan_to_num(region.excess(region.values(x)), posinf=0.0))
+
+    def violation(y: np.ndarray) -> float:
+        return float(np.sum((weights * region.excess(region.values(y))) ** 2))
+
+    settings = Settings(max_evaluations=FEASIBILITY_CALLS * (x.size + 1), explore=False)
+    objective = Objective(violation, x, region.objective.bounds)
+    try:
+        with np.errstate(all="ignore"):
+            return run_box(objective, settings, sign=-1.0, callback=lambda end: end.fun == 0).x
+    except BadStartError:
+        return x
+
+
+def feasible_starts(region: Region, explores: bool, run_box: BoxRun) -> Iterator[Projection]:
+    """Projections of the start, of the least violation from there, and of seeded points."""
+    start, is_found = region.objective.start, False
+    for margin in MARGINS:
+        yield (found := project(region, start, margin))
+        is_found = is_found or found.is_feasible
+    if not explores:
+        return
     rng, widths = np.random.default_rng(0), region.high - region.low
-    for k in range(1 + explores * SEEDED_STARTS):
+    others = [] if is_found else [_least_violation(region, start, run_box)]
+    for k in range(1, 1 + SEEDED_STARTS):
         step = SPREADS[k % len(SPREADS)] * np.minimum(region.magnitudes(start), widths)
-        x = start + step * rng.normal(size=start.size) if k else start
-        x = region.clip(2 * region.clip(x) - x)
+        x = start + step * rng.normal(size=start.size)
+        others.append(region.clip(2 * region.clip(x) - x))
+    for x in others:
         for margin in MARGINS:
             yield project(region, x, margin)
 
@@ -111,7 +135,7 @@ class ConstrainedRun:
         """At a feasible point with a value, or else INFEASIBLE."""
         region = self.region
         tried: list[Projection] = []
-        for found in feasible_starts(region, self.settings.explore):
+        for found in feasible_starts(region, self.settings.explore, self.run_box):
             if found.is_feasible and not any(np.array_equal(found.x, one.x) for one in tried):
                 is_given = np.array_equal(found.x, self.objective.start)
                 objective = self.objective if is_given else self.objective.tolerant()
@@ -159,11 +183,18 @@ class ConstrainedRun:
             answer = True
         self.is_stopped = answer is True or answer is np.True_
 
-    def _keep_trace(self, face: Face, trace: Trace) -> None:
-        places = [face.place(u) for u in trace.x]
-        size = face.origin.size
-        points = [np.full(size, math.nan) if place is None else place.x for place in places]
-        self.traces.append(attrs.evolve(trace, x=np.reshape(points, (-1, size))))
+    def _keep_trace(self, face: Face, value: float, trace: Trace) -> None:
+        """With the objective's own values. One rejected beyond the face is lost in its penalty."""
+        points, values = np.full(trace.x.shape, math.nan), trace.value.copy()
+        for k, u in enumerate(trace.x):
+            if (place := face.place(u)) is not None:
+                points[k] = place.x
+                if place.distance:
+                    values[k] += (
+                        self.sign * penalty(place, value) if trace.accepted[k] else math.nan
+                    )
+        weights = np.full(points.shape, math.nan)
+        self.traces.append(attrs.evolve(trace, x=points, value=values, weights=weights))
 
     def _search(self, face: Face, value: float) -> Result:
         """One run of SQH. It is STOPPED if it has come to where other coordinates are needed."""
@@ -185,7 +216,7 @@ class ConstrainedRun:
             objective = objective.replace(gradient=None)
         ended = self.run_box(objective, self._what_is_left(), callback=watch, drivers=self.drivers)
         if ended.trace is not None:
-            self._keep_trace(face, ended.trace)
+            self._keep_trace(face, value, ended.trace)
         result = self._in_x(ended, *placed(ended))
         self.nit, self.nfev = result.nit, result.nfev
         self.njev, self.check_nfev = result.njev, result.check_nfev
@@ -215,6 +246,22 @@ class ConstrainedRun:
                 break
         self.check_nfev += self.nfev - before
         return better
+
+    def _propose(self, here: Linearisation, result: Result, better: Result) -> Result:
+        """Accept a point off a corner as the scheme would any other; or else end at the corner."""
+        settings = self.settings
+        if self.nit == settings.max_iterations:
+            return attrs.evolve(result, status=Status.MAX_ITERATIONS)
+        tau = np.sum(((better.x - result.x) / self.region.magnitudes(here.x)) ** 2)
+        accepted = self.sign * (better.fun - result.fun) >= settings.rho * tau
+        if settings.trace:
+            row = better.x, better.fun, settings.epsilon, tau, accepted, better.x * math.nan, True
+            self.traces.append(Trace(*(np.array([entry]) for entry in row)))
+        if not accepted:
+            return attrs.evolve(result, status=Status.STALLED)
+        self.nit += 1
+        self._tell(moved := attrs.evolve(better, nit=self.nit, status=Status.STOPPED))
+        return moved
 
     def _has_run_away(self, start: np.ndarray, x: np.ndarray) -> bool:
         """As the engine judges it, which sees only the way that it has come on one face."""
@@ -249,7 +296,9 @@ class ConstrainedRun:
                 continue  # the stop check may have met a wall that only those coordinates have
             is_corner = old.is_degenerate or face.is_degenerate
             if is_corner and (better := self._off_corner(face.here, result)):
-                if better.status is Status.MAX_EVALUATIONS:
+                if better.status is not Status.MAX_EVALUATIONS:
+                    better = self._propose(face.here, result, better)
+                if self.is_stopped or better.status is not Status.STOPPED:
                     return better
                 result, face = better, Face(Linearisation(self.region, better.x))
                 tried.clear()
@@ -259,14 +308,15 @@ class ConstrainedRun:
 
     def run(self) -> Result:
         result = self._begin()
-        if result.status is Status.INFEASIBLE:
-            return result
-        self.best = result
-        result = self._climb(result)
+        if result.status is not Status.INFEASIBLE:
+            self.best = result
+            result = self._climb(result)
         trace = None
-        if self.traces:
-            columns = zip(*(attrs.astuple(one, recurse=False) for one in self.traces), strict=True)
-            trace = Trace(*map(np.concatenate, columns))
+        if self.settings.trace:
+            points, numbers, flags = np.empty((0, result.x.size)), np.empty(0), np.empty(0, bool)
+            none = Trace(points, numbers, numbers, numbers, flags, points, flags)
+            parts = (attrs.astuple(one, recurse=False) for one in (none, *self.traces))
+            trace = Trace(*map(np.concatenate, zip(*parts, strict=True)))
         return attrs.evolve(result, nfev=self.nfev, check_nfev=self.check_nfev, trace=trace)
 
 

@@ -7,12 +7,13 @@ from .._jit.primitives import pointer
 from .box import expand
 from .codes import ACCEPTED, TRACE_FULL
 from .host import notify
+from .proposal import norm_weight
 from .state import Run
 
 TRACE_ROWS = 256  # proposals between two visits to Python, whose cost then hardly shows
-# A row of the trace holds the full point, and then these.
-VALUE, EPSILON, TAU, WAS_ACCEPTED = range(4)
-TRACE_EXTRA = 4
+# A row of the trace holds the full point, the norm's weight for each coordinate, and then these.
+VALUE, EPSILON, TAU, WAS_ACCEPTED, WAS_RESET = range(5)
+TRACE_EXTRA = 5
 
 
 @compiled
@@ -50,11 +51,16 @@ def record_proposal(run: Run, accepted: bool) -> None:
     if trace.count == TRACE_ROWS:
         notify(run, TRACE_FULL)
         trace.count = 0
-    row = pointer(trace.rows, trace.count * (run.size + TRACE_EXTRA))
+    row = pointer(trace.rows, trace.count * (2 * run.size + TRACE_EXTRA))
+    weights, extra = pointer(row, run.size), pointer(row, 2 * run.size)
     expand(run, proposal.x, row)
-    extra = pointer(row, run.size)
+    for j in range(run.size):
+        weights[j] = 1.0
+    for i in range(run.n):
+        weights[run.box.free[i]] = norm_weight(run, i)
     extra[VALUE] = run.settings.sign * proposal.value
     extra[EPSILON] = proposal.epsilon
     extra[TAU] = proposal.tau
     extra[WAS_ACCEPTED] = 1.0 if accepted else 0.0
+    extra[WAS_RESET] = 1.0 if proposal.is_reset else 0.0
     trace.count += 1

@@ -54,12 +54,14 @@ def evaluate_and_propose(run: Run, y: Vector) -> None:
 @compiled
 def set_epsilon(run: Run, epsilon: float) -> None:
     run.proposal.epsilon = epsilon
+    run.proposal.is_reset = True
 
 
 @compiled
 def adapt_epsilon(run: Run, accepted: bool) -> None:
     """ε ← ζε after an acceptance, and ε ← λε after a rejection."""
     settings, proposal = run.settings, run.proposal
+    proposal.is_reset = False
     if accepted:
         floor = min(EPSILON_FLOOR, settings.first_epsilon)
         proposal.epsilon = max(settings.step_down * proposal.epsilon, floor)

@@ -134,6 +134,7 @@ class Proposal:
     """The point that awaits acceptance, and the penalty on its step. Owner: proposal."""
 
     epsilon: float  # ε
+    is_reset: bool  # ε has been set anew since its rule was last applied
     value: float  # the objective at x
     gain: float  # over the iterate from which it was proposed
     tau: float  # τ, its squared distance from that iterate

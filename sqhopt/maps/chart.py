@@ -237,7 +237,7 @@ class Chart:
         entries, trace = self.entries(result.x), result.trace
         if trace is not None:
             points = np.array([self.entries(x) for x in trace.x]).reshape(-1, entries.size)
-            trace = attrs.evolve(trace, x=points)
+            trace = attrs.evolve(trace, x=points, weights=np.full(points.shape, np.nan))
         return attrs.evolve(
             result,
             x=entries,

@@ -21,7 +21,8 @@ def result(fitted: FittedModel) -> sqhopt.Result:
     """The solver's result, in the user's parameters."""
     to_user, trace = fitted.parameters.to_user, fitted.peak.trace
     if trace is not None:
-        trace = attrs.evolve(trace, x=to_user(trace.x))
+        points = to_user(trace.x)
+        trace = attrs.evolve(trace, x=points, weights=np.full(points.shape, np.nan))
     return attrs.evolve(fitted.peak, x=to_user(fitted.x), trace=trace)
 
 
