@@ -38,7 +38,7 @@ def smallest(method, kind):
         )
     except NoSuchExample:
         return "no fault found"
-    return f"{problem}\n  {fault(method, problem)}"
+    return fault(method, problem)
 
 
 warnings.simplefilter("ignore")

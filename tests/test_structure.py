@@ -66,9 +66,8 @@ def test_the_optimiser_knows_no_model_and_no_table():
         if inside(module, "sqhopt"):
             packages = {name.split(".")[0] for name in imported(module)}
             assert not packages & {"sqhopt_cure", "click"}, module
-            assert (
-                "pandas" not in packages or module == "sqhopt.inference.output.tables"
-            )  # on demand
+            on_demand = ["sqhopt.inference.output.tables", "sqhopt.testing.surveys"]
+            assert "pandas" not in packages or module in on_demand
 
 
 def test_the_cure_package_uses_the_optimisers_public_names():

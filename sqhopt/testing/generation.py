@@ -1,240 +1,235 @@
-"""Objectives with a known maximum, drawn so that they shrink to small examples."""
+"""Draw problems of every kind: for Hypothesis, which shrinks them, or from a seed."""
 
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import attrs
 import numpy as np
 
-from ..objective import Objective
-from . import shapes
-from .strategies import boxes, hypothesis_strategies, numbers, powers, starts
+from .dice import Dice, rounded
+from .problem import Problem
+from .shapes import CONCAVE, CONSTRAINED, SHAPES
+from .strategies import hypothesis_strategies
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-CONCAVE = ("quadratic", "boundary", "kink", "flat", "nan")
+MAX_SIZE, MAX_CONDITION = 20, 1e6
+SMALL_SIZE = 4  # half of all problems have no more coordinates
+UNIT_POWERS = 6  # of ten, either way
+FAR_POWERS = 4  # of ten, in units: the maximum's distance from the origin
+REACH = 10.0  # units: the start's distance from the maximum, in an open coordinate
+MOST_ROWS = 4
+ZERO = 1e-14  # of the centre: what rounding leaves of a start at 0
+_DEFAULTS = {"units": 1, "curvatures": 1, "top": 0, "turn": 0, "equalities": 0}
 
 
-@attrs.frozen(eq=False, init=False, repr=False)
-class Problem(Objective):  # type: ignore[override]
-    """An `Objective` whose maximum is known.
+class _Draft(NamedTuple):
+    """What a problem is drawn from. Its parts are first drawn in u = (x − centre)/units."""
 
-    Attributes
-    ----------
-    kind : str
-    argmax : ndarray
-        A maximiser. The kinds "flat" and "saddle" have others; for "asymptote" it is a point
-        within rounding of the supremum.
-    supremum : float
-        For the kind "noise", with the most that the noise can add.
-    lipschitz : float or None
-        A Lipschitz constant of the gradient, if one is known.
-    maxima : tuple of float
-        The heights of all local maxima, the highest first.
-    noise : float
-        Its standard deviation.
-    information : ndarray or None
-        Of a likelihood, at its maximum.
-    """
-
+    dice: Dice
     kind: str
-    argmax: np.ndarray
-    supremum: float
-    lipschitz: float | None
-    maxima: tuple[float, ...]
-    noise: float
-    information: np.ndarray | None
-
-    def __init__(self, objective: Objective, **known: Any) -> None:
-        for field in attrs.fields(Objective):
-            object.__setattr__(self, field.name, getattr(objective, field.name))
-        defaults = {
-            "lipschitz": None,
-            "maxima": (known["supremum"],),
-            "noise": 0.0,
-            "information": None,
-        }
-        for name, value in (defaults | known).items():
-            object.__setattr__(self, name, value)
-
-    def replace(self, **changes: Any) -> Objective:
-        """A plain Objective, since a change may move the maximum.
-
-        Parameters
-        ----------
-        **changes
-            Any of the arguments of `Objective`.
-
-        Examples
-        --------
-        >>> from hypothesis import find
-        >>> type(find(problems(), lambda problem: True).replace()).__name__
-        'Objective'
-        """
-        return Objective(self.function, self.start, self.bounds).replace(**changes)
-
-    def __repr__(self) -> str:
-        return (
-            f"Problem({self.kind!r}, {self.function!r}, start={self.start.tolist()}, "
-            f"bounds={self.bounds.tolist()})"
-        )
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """Hypothesis prints a falsifying example with this."""
-        printer.text(repr(self))
-
-
-class _Dice(NamedTuple):
-    """What each kind draws its problem from."""
-
-    draw: Any
-    kind: str
-    size: int
     max_condition: float
+    centre: np.ndarray
+    units: np.ndarray
 
-    def rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.draw(hypothesis_strategies().integers(0, 2**32 - 1)))
+    @property
+    def size(self) -> int:
+        return self.centre.size
 
-    def point(self, reach: float) -> np.ndarray:
-        return np.array([self.draw(numbers(-reach, reach)) for _ in range(self.size)])
+    def numbers(self, low: float, high: float) -> np.ndarray:
+        return self.dice.numbers(low, high, self.size)
 
-    def top(self) -> float:
-        return self.draw(numbers(-100, 100))
+    def turn(self) -> int:
+        return self.dice.sometimes(4, 0, self.dice.seed()) if self.size > 1 else 0
 
-    def rotation(self) -> np.ndarray:
-        if not self.draw(hypothesis_strategies().booleans()):
-            return np.eye(self.size)
-        return np.linalg.qr(self.rng().normal(size=(self.size, self.size)))[0]
+    def curvatures(self, max_condition: float) -> np.ndarray:
+        condition = self.dice.power(0, math.log10(max_condition))
+        return rounded(np.geomspace(1, 1 / condition, self.size) * self.dice.power(-2, 2), 3)
 
-    def at_least(self, size: int) -> _Dice:
-        return self._replace(size=max(self.size, size))
+    def problem(self, start: np.ndarray, box: np.ndarray | None = None, **given: Any) -> Problem:
+        def in_x(u: np.ndarray) -> np.ndarray:
+            x = self.centre + self.units * u
+            return rounded(np.where(np.abs(x) < ZERO * np.abs(self.centre), 0.0, x), 14)
 
-
-def _concave(dice: _Dice) -> Problem:
-    draw, kind, size, max_condition = dice
-    rng, bounds = dice.rng(), draw(boxes(size))
-    start, peak = draw(starts(bounds)), draw(starts(bounds))
-    curvatures = np.geomspace(1, 1 / draw(powers(0, math.log10(max_condition))), size)
-    curvatures *= draw(powers(-2, 2))
-    push, kinks, wall = np.zeros((3, size))
-    if kind == "flat":  # but not in all directions, which would be a plateau
-        curvatures[draw(hypothesis_strategies().integers(1, max(1, size - 1))) :] = 0
-    elif kind == "kink":
-        kinks = rng.uniform(0.1, 2, size) * (rng.random(size) < 0.7)
-    elif kind == "boundary":
-        for i, side in enumerate(rng.integers(0, 3, size)):
-            if side < 2 and math.isfinite(bounds[i, side]):
-                peak[i], push[i] = bounds[i, side], (2 * side - 1) * rng.uniform(0.1, 2)
-    elif kind == "nan":
-        wall = rng.normal(size=size)
-        wall *= -1 if wall @ (start - peak) > 0 else 1
-    root = np.sqrt(curvatures)[:, None] * np.linalg.qr(rng.normal(size=(size, size)))[0]
-    hill = shapes.Hill(peak, dice.top(), root, push, kinks, wall)
-    lipschitz = None if kind in ("kink", "nan") else float(curvatures.max())
-    objective = Objective(hill, start, bounds)
-    return Problem(objective, kind=kind, argmax=peak, supremum=hill.top, lipschitz=lipschitz)
+        bounds = None if box is None else np.column_stack([in_x(side) for side in box.T])
+        top = self.dice.sometimes(4, 0.0, self.dice.number(-100, 100))
+        constants = {"centre": self.centre, "units": self.units, "top": top, **given}
+        for name, default in _DEFAULTS.items():
+            if name in constants and np.all(constants[name] == default):
+                del constants[name]
+        return Problem.of(self.kind, in_x(start), bounds, **constants)
 
 
-def _valley(dice: _Dice) -> Problem:
-    dice = dice.at_least(2)
-    steepness = dice.draw(powers(0, math.log10(dice.max_condition) / 2))
-    valley = shapes.Valley(dice.point(5), dice.top(), steepness, dice.draw(numbers(0.5, 2)))
-    objective = Objective(valley, valley.peak + dice.point(3))
-    return Problem(objective, kind=dice.kind, argmax=valley.peak, supremum=valley.top)
+def _draft(dice: Dice, kind: str, size: int, max_condition: float) -> _Draft:
+    """The units are 1, all alike or all different; the centre is near the origin or far from it."""
+    count = dice.choice([0, 1, size])
+    powers = [dice.integer(-UNIT_POWERS, UNIT_POWERS) for _ in range(count)] or [0]
+    units = np.resize([float(f"1e{power}") for power in powers], size)
+    distance = 10 ** dice.integer(1, FAR_POWERS) if dice.one_in(2) else 1
+    centre = rounded(distance * units * dice.numbers(-5, 5, size), 3)
+    return _Draft(dice, kind, max_condition, centre, units)
 
 
-def _twins(dice: _Dice) -> Problem:
-    """A saddle is started from. Several maxima are started from anywhere."""
-    is_saddle = dice.kind == "saddle"
-    dice = dice.at_least(2 if is_saddle else 1)
-    tilt = 0.0 if is_saddle else dice.draw(numbers(0.1, 1.5))
-    twins = shapes.Twins(dice.point(5), dice.top(), dice.rotation(), tilt)
-    start = twins.centre if is_saddle else twins.centre + dice.point(2)
-    return Problem(
-        Objective(twins, start),
-        kind=dice.kind,
-        argmax=twins.centre + twins.turn[0],
-        supremum=twins.top,
-        maxima=(twins.top, twins.top - tilt),
+def _sides(dice: Dice, may_be_tight: bool) -> tuple[float, float]:
+    """One coordinate's bounds, about 0: open, wide, tight or fixed."""
+    below, above = (dice.power(-1, 1) if dice.one_in(2) else math.inf for _ in range(2))
+    if may_be_tight and dice.one_in(6):
+        width = dice.sometimes(2, 0.0, dice.power(-6, -2))
+        return -width * min(below, 1.0), width * min(above, 1.0)
+    return -below, above
+
+
+def _box(draft: _Draft, may_be_tight: bool = True) -> np.ndarray:
+    box = np.array([_sides(draft.dice, may_be_tight) for _ in range(draft.size)])
+    return draft.dice.sometimes(4, np.tile([-math.inf, math.inf], (draft.size, 1)), box)
+
+
+def _start(draft: _Draft, box: np.ndarray) -> np.ndarray:
+    """In the box, often on its faces; or as near to x = 0 as that allows, as users start."""
+    shares = draft.numbers(-1.25, 1.25)
+    reach = np.minimum(np.where(shares < 0, -box[:, 0], box[:, 1]), REACH)
+    return np.clip(draft.dice.sometimes(6, -draft.centre / draft.units, shares * reach), *box.T)
+
+
+def _concave(draft: _Draft) -> Problem:
+    dice, box, more = draft.dice, _box(draft), {}
+    curvatures = draft.curvatures(draft.max_condition)
+    if draft.kind == "flat":  # but not in all directions, which would be a plateau
+        curvatures[dice.integer(1, max(1, draft.size - 1)) :] = 0
+    elif draft.kind == "kink":
+        more["kinks"] = draft.numbers(0.1, 2) * [not dice.one_in(3) for _ in range(draft.size)]
+    elif draft.kind == "boundary":
+        sides = np.array([dice.choice([-1, 1, 0]) for _ in range(draft.size)])
+        box[sides < 0, 0] = box[sides > 0, 1] = 0.0
+        more["push"] = sides * draft.numbers(0.1, 2)
+    start = _start(draft, box)
+    if draft.kind == "nan":
+        wall = draft.numbers(0.1, 2) * [dice.choice([1, -1]) for _ in range(draft.size)]
+        more["wall"] = -wall if wall @ start > 0 else wall
+    return draft.problem(start, box, curvatures=curvatures, turn=draft.turn(), **more)
+
+
+def _constrained(draft: _Draft) -> Problem:
+    """The rows are independent, so the multipliers are unique. The start may violate any."""
+    dice, box = draft.dice, _box(draft, may_be_tight=False)
+    count = dice.integer(1, min(draft.size, MOST_ROWS))
+    normals = np.random.default_rng(dice.seed()).uniform(-1, 1, (count, draft.size)).round(2)
+    normals += np.eye(count, draft.size) * count  # which outweighs the rest of its column
+    equalities = dice.integer(0, count - (draft.kind == "nonlinear"))
+    is_active = np.array([k < equalities or not dice.one_in(3) for k in range(count)])
+    return draft.problem(
+        _start(draft, box),
+        box,
+        curvatures=draft.curvatures(draft.max_condition),
+        turn=draft.turn(),
+        normals=normals.round(2),
+        slacks=np.where(is_active, 0.0, dice.numbers(0.1, 2, count)),
+        multipliers=np.where(is_active, dice.numbers(0.1, 2, count), 0.0),
+        equalities=equalities,
+        **({"bend": dice.power(-1, 0)} if draft.kind == "nonlinear" else {}),
     )
 
 
-def _noise(dice: _Dice) -> Problem:
-    none = np.zeros(dice.size)
-    root = np.sqrt(np.geomspace(1, dice.draw(powers(0, 2)), dice.size))[:, None] * dice.rotation()
-    hill = shapes.Hill(dice.point(5), dice.top(), root, push=none, kinks=none, wall=none)
-    noisy = shapes.Noisy(hill, dice.draw(powers(-10, -4)))
-    return Problem(
-        Objective(noisy, dice.point(10)),
-        kind=dice.kind,
-        argmax=hill.peak,
-        supremum=hill.top + math.sqrt(3) * noisy.noise,
-        noise=noisy.noise,
+def _valley(draft: _Draft) -> Problem:
+    steepness = draft.dice.power(0, math.log10(draft.max_condition) / 2)
+    return draft.problem(draft.numbers(-3, 3), steepness=steepness, bend=draft.dice.number(0.5, 2))
+
+
+def _saddle(draft: _Draft) -> Problem:
+    return draft.problem(np.zeros(draft.size), turn=draft.turn())
+
+
+def _maxima(draft: _Draft) -> Problem:
+    return draft.problem(draft.numbers(-2, 2), turn=draft.turn(), tilt=draft.dice.number(0.1, 1.5))
+
+
+def _noise(draft: _Draft) -> Problem:
+    curvatures, noise = draft.curvatures(min(100, draft.max_condition)), draft.dice.power(-10, -4)
+    start = draft.numbers(-REACH, REACH)
+    return draft.problem(start, curvatures=curvatures, turn=draft.turn(), noise=noise)
+
+
+def _wall(draft: _Draft) -> Problem:
+    normal, offset = draft.numbers(0.5, 2), draft.numbers(-3, 3)
+    start = offset - normal * (max(normal @ offset, 0) / (normal @ normal) + 0.5)
+    beyond = draft.dice.choice(["-inf", "nan", -1e10])
+    return draft.problem(start.round(2), normal=normal, beyond=beyond)
+
+
+def _asymptote(draft: _Draft) -> Problem:
+    return draft.problem(draft.numbers(-3, 3), turn=draft.turn())
+
+
+def _likelihood(draft: _Draft) -> Problem:
+    """It has its data's units, and starts as a user would."""
+    dice, size = draft.dice, draft.size
+    if size == 2:
+        count, sd = dice.integer(2, 1000), dice.power(-3, 3)
+        mean, bounds = float(rounded(sd * dice.number(-100, 100), 4)[0]), [(None, None), (0, None)]
+        return Problem.of(draft.kind, [0, 1], bounds, count=count, mean=mean, sd=sd)
+    counts = [dice.integer(1, 1000) for _ in range(size)]
+    exposures = [dice.power(-2, 6) for _ in range(size)]
+    return Problem.of(
+        draft.kind, [1] * size, [(0, None)] * size, counts=counts, exposures=exposures
     )
 
 
-def _wall(dice: _Dice) -> Problem:
-    dice = dice.at_least(2)
-    normal = np.array([dice.draw(numbers(0.5, 2)) for _ in range(dice.size)])
-    beyond = dice.draw(hypothesis_strategies().sampled_from([-math.inf, math.nan, -1e10]))
-    walled = shapes.Walled(dice.point(5), dice.top(), normal, beyond)
-    offset = dice.point(3)
-    start = walled.peak + offset - normal * (max(normal @ offset, 0) / (normal @ normal) + 0.5)
-    return Problem(
-        Objective(walled, start), kind=dice.kind, argmax=walled.peak, supremum=walled.top
-    )
+_MAKERS: dict[str, Callable[[_Draft], Problem]] = {
+    **dict.fromkeys(CONCAVE, _concave),
+    **dict.fromkeys(CONSTRAINED, _constrained),
+    "valley": _valley,
+    "saddle": _saddle,
+    "maxima": _maxima,
+    "noise": _noise,
+    "wall": _wall,
+    "asymptote": _asymptote,
+    "likelihood": _likelihood,
+}
 
 
-def _asymptote(dice: _Dice) -> Problem:
-    rise = shapes.Asymptote(dice.point(5), dice.top(), dice.rotation())
-    objective = Objective(rise, rise.centre + dice.point(3))
-    far = rise.centre + 50 * rise.turn[0]
-    return Problem(objective, kind=dice.kind, argmax=far, supremum=rise.top, maxima=())
+def _problem(dice: Dice, kind: str, max_size: int, max_condition: float) -> Problem:
+    size = dice.integer(1, dice.choice([min(SMALL_SIZE, max_size), max_size]))
+    if kind in ("valley", "saddle", "wall"):
+        size = max(size, 2)
+    return _MAKERS[kind](_draft(dice, kind, size, max_condition))
 
 
-def _likelihood(dice: _Dice) -> Problem:
-    draw, st = dice.draw, hypothesis_strategies()
-    loglik: Callable[[np.ndarray], float]
-    if dice.size == 2:
-        count, sd = draw(st.integers(2, 1000)), draw(powers(-3, 3))
-        loglik = shapes.NormalSample(count, sd * draw(numbers(-100, 100)), sd)
-        argmax, bounds = np.array([loglik.mean, sd]), [(None, None), (0, None)]
-        information, start = np.array([1, 2]) * count / sd**2, [0.0, 1.0]
-    else:
-        counts = np.array([draw(st.integers(1, 1000)) for _ in range(dice.size)], dtype=float)
-        exposures = np.array([draw(powers(-2, 6)) for _ in range(dice.size)])
-        loglik = shapes.Counts(counts, exposures)
-        argmax, bounds = counts / exposures, [(0, None)] * dice.size
-        information, start = exposures**2 / counts, [1.0] * dice.size
-    return Problem(
-        Objective(loglik, start, bounds),
-        kind=dice.kind,
-        argmax=argmax,
-        supremum=loglik(argmax),
-        information=np.diag(information),
-    )
+def _check_request(kinds: Sequence[str], max_size: int, max_condition: float) -> None:
+    if not kinds or not set(kinds) <= set(SHAPES):
+        raise ValueError(f"kinds must be a list from {tuple(SHAPES)}, not {kinds!r}")
+    if not (isinstance(max_size, numbers.Integral) and max_size >= 1):
+        raise ValueError(f"max_size must be a whole number from 1 up, not {max_size!r}")
+    if not 1 <= max_condition < math.inf:
+        raise ValueError(f"max_condition must be a number from 1 up, not {max_condition!r}")
 
 
-_MAKERS: dict[str, Callable[[_Dice], Problem]] = dict.fromkeys(CONCAVE, _concave)
-_MAKERS |= {"valley": _valley, "saddle": _twins, "maxima": _twins, "noise": _noise, "wall": _wall}
-_MAKERS |= {"asymptote": _asymptote, "likelihood": _likelihood}
-KINDS = tuple(_MAKERS)
+def seeded_problems(
+    kinds: Sequence[str], count: int, seed: int, max_size: int, max_condition: float
+) -> list[Problem]:
+    """The kinds in turn. A larger count only adds problems."""
+    _check_request(kinds, max_size, max_condition)
 
+    def one(k: int) -> Problem:
+        rng = np.random.default_rng([seed, k])
+        dice = Dice(lambda low, high: int(rng.integers(low, high, endpoint=True)))
+        return _problem(dice, kinds[k % len(kinds)], max_size, max_condition)
 
-def _problem(draw: Any, kinds: Sequence[str], max_size: int, max_condition: float) -> Problem:
-    st = hypothesis_strategies()
-    kind, size = draw(st.sampled_from(kinds)), draw(st.integers(1, max_size))
-    return _MAKERS[kind](_Dice(draw, kind, size, max_condition))
+    return [one(k) for k in range(count)]
 
 
 def problems(
-    kinds: Sequence[str] = CONCAVE, *, max_size: int = 5, max_condition: float = 1e6
+    kinds: Sequence[str] = CONCAVE,
+    *,
+    max_size: int = MAX_SIZE,
+    max_condition: float = MAX_CONDITION,
 ) -> SearchStrategy[Problem]:
     """Objectives with a start, a box and a known maximum, as `Problem` records.
+
+    They lie near the origin or far from it, in units from 1e-6 to 1e6.
 
     Parameters
     ----------
@@ -245,20 +240,27 @@ def problems(
         `KINDS` also has "valley", curved; "saddle", which is the start; "maxima", with two of
         them; "noise"; "wall", against which the maximum lies; "asymptote", with its supremum at
         infinity; and "likelihood", with a known information matrix.
+        `CONSTRAINED` has "linear" and "nonlinear", for solvers that take constraints.
     max_size : int
         Of the coordinates. A valley, a saddle and a wall have at least two.
     max_condition : float
+        Of the curvature, apart from the units.
 
     Examples
     --------
     >>> from hypothesis import given, settings
-    >>> from sqhopt.testing import check_guarantees, solver_settings
+    >>> from sqhopt.testing import KINDS, check_guarantees, solver_settings
     >>> @settings(max_examples=5, deadline=None, derandomize=True)
     ... @given(problems(KINDS), solver_settings())
     ... def test(problem, chosen):
-    ...     check_guarantees(problem, chosen, lipschitz=problem.lipschitz)
+    ...     check_guarantees(problem, chosen)
     >>> test()
     """
-    if not kinds or not set(kinds) <= set(KINDS):
-        raise ValueError(f"kinds must be a list from {KINDS}, not {kinds!r}")
-    return hypothesis_strategies().composite(_problem)(kinds, max_size, max_condition)
+    _check_request(kinds, max_size, max_condition)
+    st = hypothesis_strategies()
+
+    def drawn(draw: Any) -> Problem:
+        dice = Dice(lambda low, high: draw(st.integers(low, high)))
+        return _problem(dice, dice.choice(kinds), max_size, max_condition)
+
+    return st.composite(drawn)()

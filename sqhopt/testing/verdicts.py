@@ -1,115 +1,174 @@
-"""What any solver must do, and a test of its claim to have found a maximum.
-
-The searches here are scipy's and plain sampling. They share no code with our stop check.
-"""
+"""What any solver must do, and a test of what it claims."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..objective import Objective
+from ..result import Result, Status
+from .calls import Calls
+from .local_search import better_point
+from .problem import Problem
+from .promises import (
+    ROUNDING,
+    agree,
+    height,
+    inside,
+    is_feasible,
+    naming,
+    require,
+    scatter,
+    value_error,
+)
 
-ROUNDING = 1e-12  # of the values compared
-NOISES = 30.0  # standard deviations: the best of thousands of values can be lucky by several
-REACH = 1e-2  # of a coordinate's size: a better point beyond may be on another hill
-_RADII = (1.0, 1e-1, 1e-2, 1e-4)  # of that reach, at which to sample
-_SAMPLES = 8  # at each radius, and more for each coordinate
-_SEARCH_EVALUATIONS = 100  # a coordinate
-
-
-def require(holds: Any, promise: str) -> None:
-    broken = np.flatnonzero(~np.asarray(holds))
-    if broken.size:
-        where = f", first at entry {broken[0]}" if np.ndim(holds) else ""
-        raise AssertionError(f"broken promise: {promise}{where}")
-
-
-def inside(points: np.ndarray, objective: Objective) -> np.ndarray:
-    lower, upper = objective.bounds.T
-    return np.all((lower <= points) & (points <= upper), axis=-1)
-
-
-def height(objective: Objective, x: np.ndarray) -> float:
-    """The value, or -inf where there is none."""
-    with np.errstate(all="ignore"):
-        value = objective(x)
-    return -math.inf if math.isnan(value) else value
+TOLERANCE = 1e-4
+WALL = 1e-3  # a larger change, over the last digits of x, is no rounding
+AT_A_MAXIMUM = "success is claimed only at a local maximum"
 
 
-def scatter(objective: Objective, x: np.ndarray) -> float:
-    """How far values at one point differ, as those of a simulation do."""
-    values = [height(objective, x) for _ in range(8)]
-    return float(np.std(values)) if np.isfinite(values).all() else 0.0
+def allowance(objective: Objective, x: np.ndarray, tolerance: float, noise: float = 0.0) -> float:
+    """What may be left to gain at x: the tolerance, the noise, and the last digits of x and f."""
+    value, tolerant = height(objective, x), objective.tolerant()
+    if not math.isfinite(value):
+        return tolerance
+    noise = max(noise, getattr(objective, "noise", 0.0))
+    allowed = tolerance + ROUNDING * abs(value) + value_error(objective, noise)
+    for step in [] if noise else np.diag(ROUNDING * x):
+        sides = [np.clip(x + side * step, *objective.bounds.T) for side in (-1, 1)]
+        changes = [abs(height(tolerant, y) - value) for y in sides if not np.array_equal(y, x)]
+        allowed += min([change for change in changes if change < WALL], default=0.0)
+    return allowed
 
 
-def agree(reported: Any, true: Any, noise: float) -> Any:
-    return np.isclose(reported, true, rtol=ROUNDING, atol=NOISES * noise)
-
-
-def better_point(objective: Objective, x: np.ndarray) -> tuple[np.ndarray, float]:
-    """The best point that samples and then Nelder-Mead find in a small box about x."""
-    from scipy.optimize import minimize
-
-    tolerant, (lower, upper) = objective.tolerant(), objective.bounds.T
-    free = np.flatnonzero(lower < upper)
-    sizes = np.maximum(np.abs(x), np.abs(objective.start))[free]
-    reach = REACH * np.minimum(np.where(sizes > 0, sizes, 1.0), (upper - lower)[free])
-
-    def point(u: np.ndarray) -> np.ndarray:
-        moved = x.copy()
-        moved[free] += reach * np.clip(u, -1, 1)
-        return np.clip(moved, lower, upper)
-
-    def loss(u: np.ndarray) -> float:
-        return -height(tolerant, point(u))
-
-    rng, count = np.random.default_rng(0), _SAMPLES + 2 * free.size
-    samples = [radius * u for radius in _RADII for u in rng.uniform(-1, 1, (count, free.size))]
-    best = min([np.zeros(free.size), *samples], key=loss)
-    if free.size:
-        inward = np.where(x[free] + reach > upper[free], -0.1, 0.1)
-        options = {"maxfev": _SEARCH_EVALUATIONS * free.size, "xatol": 1e-6, "fatol": 0.0}
-        options["initial_simplex"] = np.vstack([best, best + np.diag(inward)])  # type: ignore[assignment]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about inf − inf
-            best = minimize(loss, best, method="Nelder-Mead", options=options).x
-    return point(best), -loss(best)
-
-
-def check_maximum(objective: Objective, x: np.ndarray, tolerance: float, noise: float) -> None:
-    """A claim of success must survive an independent local search."""
+def check_maximum(objective: Objective, x: np.ndarray, allowed: float) -> None:
+    """A `Problem` knows the heights of its maxima. Any other objective is searched."""
     value = height(objective, x)
-    found, higher = better_point(objective, x)
-    # Where the value is 0, the last bit of x still counts, on the scale of the start's value.
-    size = max(abs(value), min(1.0, abs(height(objective, objective.start))))
-    allowed = tolerance + NOISES * noise + ROUNDING * size
+    require(math.isfinite(value), AT_A_MAXIMUM, x=x, value=value)
     require(
-        math.isfinite(value) and higher - value <= allowed,
-        f"success is claimed only at a local maximum, but {found.tolist()} is "
-        f"{higher - value:.3g} higher than {x.tolist()}",
+        is_feasible(objective, x),
+        "success is claimed only where the constraints hold",
+        x=x,
+        violation=objective.violation(x),
     )
+    if isinstance(objective, Problem):
+        lower = [top for top in objective.maxima if abs(top - value) <= allowed]
+        shortfall = objective.supremum - value
+        require(
+            shortfall <= allowed or bool(lower),
+            AT_A_MAXIMUM,
+            x=x,
+            value=value,
+            supremum=objective.supremum,
+            shortfall=shortfall,
+            allowed=allowed,
+        )
+    else:
+        better, higher = better_point(objective, x, allowed)
+        gain = higher - value
+        require(gain <= allowed, AT_A_MAXIMUM, x=x, better=better, gain=gain, allowed=allowed)
+
+
+def check_status(objective: Objective, result: Any) -> None:
+    """That it contradicts nothing that is known."""
+    status, is_known = getattr(result, "status", None), isinstance(objective, Problem)
+    if status is Status.DIVERGING and isinstance(objective, Problem):
+        promise = "a run is DIVERGING only if the supremum is not attained"
+        require(not objective.maxima, promise, x=result.x, argmax=objective.argmax)
+    if status is Status.INFEASIBLE:
+        can_hold = is_known or is_feasible(objective, objective.start)
+        promise = "a run is INFEASIBLE only if nothing satisfies the constraints"
+        require(not can_hold, promise, feasible=getattr(objective, "argmax", objective.start))
+
+
+def check_counts(objective: Objective, result: Any, calls: Calls) -> None:
+    """Those that the result has."""
+    nfev, nit = getattr(result, "nfev", None), getattr(result, "nit", None)
+    if nfev is not None:
+        require(nfev == len(calls), "nfev counts the evaluations", nfev=nfev, calls=len(calls))
+    if nit is None or objective.gradient or objective.derivatives:
+        return
+    require(0 <= nit <= len(calls), "each iteration takes a call", nit=nit, calls=len(calls))
+    # Another solver may count only the iterations that it has finished.
+    has_finished = isinstance(result, Result) or result.success
+    if has_finished and objective.constraints is None:
+        has_moved = not np.array_equal(np.ravel(result.x), objective.start)
+        require(nit > 0 or not has_moved, "a move takes an iteration", nit=nit, x=result.x)
+
+
+def end_of(objective: Objective, result: Any) -> np.ndarray:
+    """The result's x, which must be a point of the box."""
+    if missing := [name for name in ("x", "fun", "success") if not hasattr(result, name)]:
+        raise TypeError(
+            f"a solver must return something with x, fun and success, but {result!r} has no "
+            f"{missing[0]}"
+        )
+    x = np.array(result.x, dtype=float, ndmin=1)
+    require(x.shape == objective.start.shape, "the result has a value for each coordinate", x=x)
+    require(inside(x, objective), "the result lies in the box", x=x)
+    return x
+
+
+def check_end(objective: Objective, result: Any, x: np.ndarray) -> None:
+    """Its value is reported truly, and is no worse than a feasible start's."""
+    if getattr(result, "status", None) is Status.INFEASIBLE:
+        return
+    value, error = height(objective, x), value_error(objective, scatter(objective, x))
+    if objective.violation(objective.start) == 0 and is_feasible(objective, x):
+        first = height(objective, objective.start)
+        # Constraints hold only to their rounding, which moves the value too.
+        slack = 0.0 if objective.constraints is None else allowance(objective, x, 0.0)
+        holds = value >= first - slack or agree(value, first, error)
+        require(holds, "the result is no worse than the start", x=x, value=value, at_start=first)
+    is_true = agree(result.fun, value, error)
+    require(is_true, "fun is the objective's value at x", x=x, fun=result.fun, value=value)
+
+
+def is_solved(problem: Problem, x: np.ndarray, allowed: float) -> bool:
+    return is_feasible(problem, x) and problem.supremum - height(problem, x) <= allowed
+
+
+def check_run(objective: Objective, result: Any, calls: Calls, tolerance: float) -> None:
+    """All that `check_solver` asks of every run."""
+    calls.check_box()
+    x = end_of(objective, result)
+    check_end(objective, result, x)
+    if result.success:
+        check_maximum(objective, x, allowance(objective, x, tolerance, scatter(objective, x)))
+    check_status(objective, result)
+    check_counts(objective, result, calls)
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < math.inf:
+        raise ValueError(f"tolerance must be a number from 0 up, not {tolerance!r}")
 
 
 def check_solver(
-    solver: Callable[[Objective], Any], objective: Objective, *, tolerance: float = 1e-4
+    solver: Callable[[Objective], Any],
+    objective: Objective,
+    *,
+    tolerance: float = TOLERANCE,
+    must_solve: bool = False,
 ) -> Any:
     """Put any maximiser through what applies to all, and raise an AssertionError if it fails.
 
     It must evaluate and end in the box, end no worse than its start, report the objective's true
-    value there, and claim success only at a local maximum.
+    value there, and claim success only at a feasible local maximum.
 
     Parameters
     ----------
     solver : callable
         ``solver(objective)`` maximises, and returns anything with ``x``, ``fun`` and ``success``.
-    objective : Objective
+        Any ``nfev`` and ``nit`` are compared with its calls.
+    objective : Objective or Problem
     tolerance : float
-        What a local search may gain from a success, beyond the objective's noise.
+        What may be left to gain at a success, beyond the objective's noise.
+    must_solve : bool
+        It must also reach the supremum, which only a `Problem` knows.
 
     Returns
     -------
@@ -123,31 +182,23 @@ def check_solver(
     """
     if not isinstance(objective, Objective):
         raise TypeError("check_solver needs a sqhopt.Objective")
-    strays = []
-
-    def watched(x: np.ndarray, *args: Any) -> Any:
-        if not inside(x, objective):  # raising here could be caught by the solver
-            strays.append(np.array(x).tolist())
-        return objective.function(x, *args)
-
-    result = solver(objective.replace(function=watched))
-    x = np.array(result.x, dtype=float, ndmin=1)
-    require(not strays, f"every evaluation lies in the box, but not {strays[:1]}")
-    require(x.shape == objective.start.shape, "the result has a value for each coordinate")
-    require(inside(x, objective), f"the result lies in the box, but not {x.tolist()}")
-    value, first, unsteady = (
-        height(objective, x),
-        height(objective, objective.start),
-        scatter(objective, x),
-    )
-    require(
-        value >= first or agree(value, first, unsteady),
-        f"the result is no worse than the start, but {value:g} is below {first:g}",
-    )
-    require(
-        agree(result.fun, value, unsteady),
-        f"fun is the objective's value at x, but {result.fun} is not {value}",
-    )
-    if result.success:
-        check_maximum(objective, x, tolerance, max(unsteady, getattr(objective, "noise", 0.0)))
+    if must_solve and not isinstance(objective, Problem):
+        raise TypeError("must_solve needs the supremum; pass Problem(objective, supremum=...)")
+    check_tolerance(tolerance)
+    calls = Calls(objective)
+    result = solver(calls.watched())
+    with naming(problem=objective):
+        check_run(objective, result, calls, tolerance)
+        if must_solve and isinstance(objective, Problem):
+            x = end_of(objective, result)
+            allowed = allowance(objective, x, tolerance, scatter(objective, x))
+            require(
+                is_solved(objective, x, allowed),
+                "it reaches the supremum (must_solve)",
+                x=x,
+                value=height(objective, x),
+                supremum=objective.supremum,
+                allowed=allowed,
+                **({} if objective.constraints is None else {"violation": objective.violation(x)}),
+            )
     return result

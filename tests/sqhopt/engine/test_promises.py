@@ -11,25 +11,35 @@ import pytest
 from hypothesis import given, settings
 
 from sqhopt import Obstacle, Settings, Status, maximize, mle
-from sqhopt.testing import KINDS, check_guarantees, check_solver, problems, solver_settings
+from sqhopt.testing import (
+    CONSTRAINED,
+    KINDS,
+    Problem,
+    check_guarantees,
+    check_solver,
+    problems,
+    solver_settings,
+    survey,
+)
 
 # Plain Python is much slower, so it gets fewer examples.
 EXAMPLES = int(os.environ.get("SQHOPT_EXAMPLES", 36 if numba.config.DISABLE_JIT else 240))
+MAX_SIZE = 3 if numba.config.DISABLE_JIT else 8
 EACH = settings(max_examples=-(-EXAMPLES // len(KINDS)))
 
 
 @settings(max_examples=EXAMPLES)
-@given(problems(KINDS), solver_settings())
+@given(problems(KINDS + CONSTRAINED, max_size=MAX_SIZE), solver_settings())
 def test_every_promise_holds_for_any_settings(problem, chosen):
-    check_guarantees(problem, chosen, lipschitz=problem.lipschitz, supremum=problem.supremum)
+    check_guarantees(problem, chosen)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS + CONSTRAINED)
 def test_the_defaults_reach_a_known_maximum_and_say_what_it_is(kind):
     @EACH
-    @given(problems([kind]))
+    @given(problems([kind], max_size=MAX_SIZE))
     def check(problem):
-        result = check_guarantees(problem, supremum=problem.supremum)
+        result = check_guarantees(problem)
         shortfall = min(abs(top - result.fun) for top in problem.maxima or [problem.supremum])
         assert shortfall <= {"wall": 1e-6, "asymptote": 1e-6}.get(kind, 1e-8) + 20 * problem.noise
         if kind == "asymptote":
@@ -42,22 +52,78 @@ def test_the_defaults_reach_a_known_maximum_and_say_what_it_is(kind):
     check()
 
 
-@EACH
-@given(problems(["maxima"]))
-def test_many_starts_reach_the_highest_maximum(problem):
-    result = check_solver(lambda one: maximize(one, starts=20), problem)
-    assert result.fun == pytest.approx(problem.supremum, abs=1e-8)
+def test_many_starts_reach_the_highest_maximum_where_one_start_does_not():
+    solvers = {"one": maximize, "many": lambda one: maximize(one, starts=20)}
+    table = survey(solvers, EXAMPLES // 6, kinds=["maxima"], max_size=MAX_SIZE)
+    shares = table.groupby("solver").solved.mean()
+    assert shares["many"] >= 0.95 > shares["one"] and not table.fault.any()
 
 
 @EACH
-@given(problems(["likelihood"]))
+@given(problems(["likelihood"], max_size=MAX_SIZE))
 def test_standard_errors_are_those_of_the_known_information(problem):
     assert mle(problem).stderr == pytest.approx(np.diag(problem.information) ** -0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize("scheme", ["sequential", "jacobi"])
-@given(problem=problems(max_condition=30))
+@given(problem=problems(max_size=MAX_SIZE, max_condition=30))
 def test_the_coordinate_schemes_reach_it_too(scheme, problem):
     result = maximize(problem, settings=Settings(scheme=scheme))
     assert result.success
     assert result.fun == pytest.approx(problem.supremum, abs=1e-8)
+
+
+FOUND_BY_THE_KIT = {
+    "an oblique wall meets two bounds": Problem.of(
+        "nan",
+        start=[0.003974, -43230.0, 0.0001223],
+        bounds=[(None, None), (-44490.0, None), (0.00011083, None)],
+        centre=[0.00406, -43800.0, 0.000111],
+        units=[1e-05, 100.0, 1e-06],
+        top=-31.22,
+        curvatures=[0.36, 0.00159, 7.06e-06],
+        turn=5251,
+        wall=[1.81, -1.08, 1.42],
+    ),
+    "a wall beside a bound is no spike": Problem.of(
+        "nan",
+        start=[1.7806733534612622, -5.582834461159758, -1.598749751393949],
+        bounds=[
+            (-7.36211776885, 5.4624368504),
+            (None, 7.1860878872),
+            (-1.5987497514, 4.7909654595),
+        ],
+        centre=[0.0, 0.0, 0.0],
+        top=5.0,
+        curvatures=[1.0, 0.004077074664188062, 1.66225378173642e-05],
+        turn=391,
+        wall=[1.8582542695917283, 1.4953233222611266, -1.049034446033066],
+    ),
+    "a start at 0 in small units": Problem.of(
+        "nonlinear",
+        start=[0.0, 0.0, 0.0],
+        bounds=[(None, None), (None, None), (-0.0406, None)],
+        centre=[27.4, 1.23e-05, -0.0393],
+        units=[10.0, 1e-05, 0.01],
+        top=65.25,
+        curvatures=[13.0, 1.03, 0.0813],
+        turn=7284,
+        normals=[[2.03, -0.22, -0.2], [0.11, 1.48, 0.89]],
+        slacks=[1.02, 0.0],
+        multipliers=[0.0, 1.42],
+        bend=0.4,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FOUND_BY_THE_KIT)
+def test_awkward_problems_are_solved(name):
+    assert check_solver(maximize, FOUND_BY_THE_KIT[name], must_solve=True).success
+
+
+@pytest.mark.parametrize("turn", range(1, 41))
+def test_an_exact_fit_with_flat_directions_does_not_diverge(turn):
+    problem = Problem.of(
+        "flat", [3, -7, 5], centre=[1.5, -2.5, 0.7], curvatures=[1, 0, 0], turn=turn
+    )
+    assert check_guarantees(problem).success

@@ -1,20 +1,16 @@
 """Each check catches a solver that is broken in its own way."""
 
-from types import SimpleNamespace
 
 import attrs
 import numpy as np
 import pytest
-from hypothesis import Phase, find, settings
+import scipy.optimize
+from planted import ending_at
 
 from sqhopt import Objective, Settings, Status, Trace, maximize
-from sqhopt.testing import check_guarantees, check_solver, problems
+from sqhopt.testing import Problem, check_guarantees, check_solver
 
 HILL = Objective(lambda x: -(x @ x) - x[0] * x[1], [3, -2], [(-4, 4)] * 2)
-
-
-def ending_at(x, objective, success=False):
-    return SimpleNamespace(x=x, fun=objective(x), success=success)
 
 
 def probes_outside(objective):
@@ -45,11 +41,83 @@ def test_a_solver_that_admits_its_failure_passes():
     assert not check_solver(lambda one: ending_at(one.start, one), HILL).success
 
 
-def test_a_saddle_is_no_maximum():
-    problem = find(problems(["saddle"]), lambda _: True, settings=settings(phases=list(Phase)))
+@pytest.mark.parametrize(
+    ("f", "start"),
+    [
+        (lambda x: -((x[0] - 5) ** 2), [1e-4]),
+        (lambda x: -0.2 * ((x[0] - 200) / 100) ** 2, [0]),
+        (lambda x: -(((x[0] - 1e-9) / 1e-9) ** 2), [0]),
+        (lambda x: -((x[0] - 1e8 - 1) ** 2), [1e8]),
+        (lambda x: -1e4 * (x[0] - x[1]) ** 2 - 1e-2 * (x[0] + x[1] - 4) ** 2, [1, 1]),
+        (lambda x: x[0] * x[1] / 1e6 - (x @ x / 1e6) ** 2, [0, 0]),
+    ],
+)
+def test_a_claim_of_success_is_tested_at_the_objectives_own_scale(f, start):
     with pytest.raises(AssertionError, match="only at a local maximum"):
+        check_solver(idle, Objective(f, start))
+
+
+@pytest.mark.parametrize(("centre", "unit"), [(0, 1), (1e6, 1), (0, 1e-8), (3, 1e-4)])
+def test_a_lower_maximum_is_a_maximum_however_near_the_higher_one_looks(centre, unit):
+    twins = Problem.of("maxima", [centre - unit], centre=[centre], units=[unit], tilt=1.0)
+    assert check_solver(idle, twins).success and check_solver(idle, twins.replace()).success
+    with pytest.raises(AssertionError, match="must_solve"):
+        check_solver(idle, twins, must_solve=True)
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_a_claim_under_constraints(kind):
+    disc = {"type": kind, "fun": lambda x: 1 - x @ x}
+    objective = Objective(lambda x: x[0] + x[1], [1, 0], constraints=disc)
+    assert check_solver(maximize, objective).fun == pytest.approx(np.sqrt(2))
+    with pytest.raises(AssertionError, match="only at a local maximum"):
+        check_solver(idle, objective)
+    with pytest.raises(AssertionError, match="where the constraints hold"):
+        check_solver(lambda one: ending_at([2, 2], one, success=True), objective)
+    with pytest.raises(AssertionError, match="INFEASIBLE only if"):
+        check_solver(lambda one: attrs.evolve(maximize(one), status=Status.INFEASIBLE), objective)
+
+
+def test_scipy_takes_a_problems_constraints():
+    def slsqp(objective):
+        found = scipy.optimize.minimize(
+            lambda x: -objective(x), objective.start, constraints=objective.constraints, tol=1e-12
+        )
+        found.fun = -found.fun
+        return found
+
+    rows = {"normals": [[1, 0], [0, 1]], "slacks": [0, 0], "multipliers": [1, 2], "equalities": 1}
+    problem = Problem.of("nonlinear", [3, 3], centre=[1, 2], bend=0.5, **rows)
+    assert check_solver(slsqp, problem, must_solve=True).x == pytest.approx([1, 2], abs=1e-6)
+    assert maximize(problem).multipliers == pytest.approx([1, 2], rel=1e-5)
+
+
+def test_must_solve_needs_the_supremum():
+    with pytest.raises(TypeError, match=r"Problem\(objective, supremum="):
+        check_solver(maximize, HILL, must_solve=True)
+    assert check_solver(maximize, Problem(HILL, supremum=0.0), must_solve=True).success
+
+
+def test_a_result_without_its_parts_is_refused():
+    with pytest.raises(TypeError, match="x, fun and success"):
+        check_solver(lambda one: one.start, HILL)
+
+
+def test_a_failure_names_the_promise_the_numbers_and_the_problem():
+    problem = Problem.of("quadratic", [0.0], centre=[4.0], top=1.0)
+    with pytest.raises(AssertionError) as caught:
         check_solver(idle, problem)
-    assert repr(problem).startswith("Problem('saddle', Twins(centre=[0.0, 0.0], top=0.0")
+    promise, numbers, named = str(caught.value).splitlines()
+    assert promise == "broken promise: success is claimed only at a local maximum"
+    assert "x = [0.0], value = -7.0, supremum = 1.0, shortfall = 8.0" in numbers
+    assert named == "  problem: Problem.of('quadratic', start=[0.0], centre=[4.0], top=1.0)"
+
+
+def test_a_saddle_is_no_maximum():
+    problem = Problem.of("saddle", [0.0, 0.0], centre=[0.0, 0.0], turn=1)
+    for objective in problem, problem.replace():
+        with pytest.raises(AssertionError, match="only at a local maximum"):
+            check_solver(idle, objective)
 
 
 @pytest.mark.parametrize(
