@@ -1,6 +1,6 @@
-"""Whether the testing kit accuses correct solvers, and a survey of ours beside scipy's.
+"""The bugs that the testing kit catches, whom it accuses, and a survey of scipy's solvers and ours.
 
-Usage: python examples/benchmarks/testing_kit.py [correct] [survey] [--examples 2000]
+Usage: python examples/benchmarks/testing_kit.py [planted] [correct] [survey] [--examples 2000]
 """
 
 import argparse
@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import scipy.optimize
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import sqhopt
@@ -20,9 +20,11 @@ from sqhopt import testing
 from sqhopt.testing import CONSTRAINED, KINDS, problems, solver_settings
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests" / "helpers"))
-from planted import random_sqh
+import planted_blind
+from planted import SOLVERS, VARIANT_BUGS, random_sqh
 
 RESTARTS = 30
+SEEDS, FEW_EXAMPLES = 5, 60
 
 
 def by_scipy(method, objective):
@@ -109,6 +111,46 @@ def accusations(examples, check, *strategies):
     return found
 
 
+def is_caught(number, check, *strategies):
+    @seed(number)
+    @settings(
+        max_examples=FEW_EXAMPLES,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(st.tuples(*strategies))
+    def run(arguments):
+        check(*arguments)
+
+    try:
+        run()
+    except AssertionError:
+        return True
+    return False
+
+
+def planted():
+    variants = {bug: functools.partial(random_sqh, bug=bug) for bug in VARIANT_BUGS}
+    halves = {
+        "known": (SOLVERS, variants),
+        "blind": (planted_blind.SOLVERS, planted_blind.VARIANTS),
+    }
+    for half, (solvers, variants) in halves.items():
+        searches = {
+            bug: (functools.partial(testing.check_solver, solver, must_solve=True), problems())
+            for bug, solver in solvers.items()
+        }
+        for bug, variant in variants.items():
+            check = functools.partial(testing.check_variant, variant)
+            searches[bug] = check, problems(), solver_settings(["metric"])
+        caught = {bug: [is_caught(k, *one) for k in range(SEEDS)] for bug, one in searches.items()}
+        print(f"{half}: of {len(caught)}, by seed", np.sum(list(caught.values()), axis=0))
+        print({bug: sum(found) for bug, found in caught.items() if not all(found)})
+
+
 def correct(examples):
     for name, *trial in trials():
         found = accusations(examples, *trial)
@@ -126,10 +168,12 @@ def compare():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["correct", "survey"])
+    parser.add_argument("parts", nargs="*", default=["planted", "correct", "survey"])
     parser.add_argument("--examples", type=int, default=2000)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
+    if "planted" in options.parts:
+        planted()
     if "correct" in options.parts:
         correct(options.examples)
     if "survey" in options.parts:

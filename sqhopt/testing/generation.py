@@ -22,6 +22,7 @@ SMALL_SIZE = 4  # half of all problems have no more coordinates
 UNIT_POWERS = 6  # of ten, either way
 FAR_POWERS = 4  # of ten, in units: the maximum's distance from the origin
 REACH = 10.0  # units: the start's distance from the maximum, in an open coordinate
+TOP_FACTORS = (1, 1, 0, 1000)  # a maximum may be 0, or as large as a long log-likelihood
 MOST_ROWS = 4
 ZERO = 1e-14  # of the centre: what rounding leaves of a start at 0
 _DEFAULTS = {"units": 1, "curvatures": 1, "top": 0, "turn": 0, "equalities": 0}
@@ -56,7 +57,8 @@ class _Draft(NamedTuple):
             return rounded(np.where(np.abs(x) < ZERO * np.abs(self.centre), 0.0, x), 14)
 
         bounds = None if box is None else np.column_stack([in_x(side) for side in box.T])
-        top = self.dice.sometimes(4, 0.0, self.dice.number(-100, 100))
+        top = self.dice.number(-100, 100) * self.dice.choice(TOP_FACTORS)
+        top = float(rounded(top, 5)[0])
         constants = {"centre": self.centre, "units": self.units, "top": top, **given}
         for name, default in _DEFAULTS.items():
             if name in constants and np.all(constants[name] == default):

@@ -15,7 +15,7 @@ from .calls import Calls
 from .problem import Problem
 from .promises import agree, height, is_feasible, naming, require
 from .traces import ANY, EpsilonRule, Norm, Proposals
-from .verdicts import allowance, check_end, check_maximum, check_status, end_of
+from .verdicts import allowance, check_end, check_maximum, check_start, check_status, end_of
 
 SURVIVED = 1e3  # thresholds: what an independent search may gain from a point that has converged
 CALLS_A_STAGE = 10  # for each coordinate and one more: a run may end if it cannot afford so many
@@ -184,6 +184,7 @@ def check_variant(
     if not isinstance(problem, Objective):
         raise TypeError("check_variant needs a sqhopt.Objective, after the variant")
     claims = _Claims(lipschitz=lipschitz, supremum=supremum, norm=norm, epsilon_rule=epsilon_rule)
+    check_start(problem)
     traced, calls = attrs.evolve(settings or Settings(), trace=True), Calls(problem)
     result = variant(calls.watched(), traced)
     claims.check(problem, traced, result, calls)

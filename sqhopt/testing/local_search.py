@@ -1,6 +1,7 @@
 """Look for a better point on the same hill, at the objective's own scale.
 
-The searches are scipy's and plain sampling. They share no code with our stop check.
+The searches are scipy's and plain sampling. They share no code with our stop check. Under
+constraints, each point stands for the nearest feasible one.
 """
 
 from __future__ import annotations
@@ -10,6 +11,8 @@ import warnings
 
 import numpy as np
 
+from ..constraints.projection import project
+from ..constraints.region import Region
 from ..objective import Objective
 from .promises import ROUNDING, height
 
@@ -19,7 +22,8 @@ RADII = (0.3, 1.0, 3.0, 10.0)  # in widths, at which to sample
 SAMPLES = 8  # at each radius, and two more for each coordinate
 EVALUATIONS = 150  # of the search, for each coordinate
 # Of the way to a better point. A valley may lie anywhere, or very near if the way is long.
-ON_THE_WAY = np.concatenate([np.linspace(0.1, 0.9, 9), 0.05 * 0.2 ** np.arange(6)])
+ON_THE_WAY = np.concatenate([0.05 * 0.2 ** np.arange(5, -1, -1), np.linspace(0.1, 1, 10)])
+JUMP = 0.5  # of that way, between two of its points
 
 
 class _Climb:
@@ -27,23 +31,32 @@ class _Climb:
 
     def __init__(self, objective: Objective, x: np.ndarray, allowed: float) -> None:
         self.objective, self.x, self.allowed = objective.tolerant(), x, allowed
+        self.region = None if objective.constraints is None else Region(objective)
+        self.best = x
         self.first = self.value = height(objective, x)
-        self.best, self.violation = x, max(objective.violation(x), ROUNDING)
+
+    def _placed(self, y: np.ndarray) -> tuple[np.ndarray, float]:
+        y = np.clip(y, *self.objective.bounds.T)
+        if self.region is None:
+            return y, height(self.objective, y)
+        nearest = project(self.region, y)
+        return nearest.x, height(self.objective, nearest.x) if nearest.is_feasible else -math.inf
 
     def _is_joined(self, y: np.ndarray) -> bool:
-        """A way between feasible points may leave a curved constraint, and says nothing there."""
-        way = (self.best + share * (y - self.best) for share in ON_THE_WAY)
-        return all(
-            height(self.objective, z) >= self.first - self.allowed
-            for z in way
-            if self.objective.violation(z) <= self.violation
-        )
+        """A way between two parts of the feasible region jumps from one to the other."""
+        last = self.best
+        longest = JUMP * np.linalg.norm(y - last) + ROUNDING * np.linalg.norm([y, self.x])
+        for share in ON_THE_WAY:
+            z, value = self._placed(self.best + share * (y - self.best))
+            if value < self.first - self.allowed or np.linalg.norm(z - last) > longest:
+                return False
+            last = z
+        return True
 
     def visit(self, y: np.ndarray) -> float:
-        """The value at the nearest point of the box; -inf on another hill."""
-        y = np.clip(y, *self.objective.bounds.T)
-        value = height(self.objective, y)
-        if value > self.value and self.objective.violation(y) <= self.violation:
+        """The value there; -inf on another hill."""
+        y, value = self._placed(y)
+        if value > self.value:
             if not self._is_joined(y):
                 return -math.inf
             self.best, self.value = y, value
@@ -64,8 +77,8 @@ class _Climb:
 
 
 def better_point(objective: Objective, x: np.ndarray, allowed: float) -> tuple[np.ndarray, float]:
-    """The best that samples and Nelder-Mead, or SLSQP, find on the hill of x; and its value."""
-    from scipy.optimize import NonlinearConstraint, minimize
+    """The best that samples and Nelder-Mead find on the hill of x; and its value."""
+    from scipy.optimize import minimize
 
     climb = _Climb(objective, x, allowed)
     widths = np.array([climb.width(k) for k in range(x.size)])
@@ -82,22 +95,10 @@ def better_point(objective: Objective, x: np.ndarray, allowed: float) -> tuple[n
         for u in rng.uniform(-radius, radius, (SAMPLES + 2 * count, count)):
             loss(u)
     start = (climb.best - x)[widths > 0] / widths[widths > 0]
-    box = ((objective.bounds - x[:, None])[widths > 0].T / widths[widths > 0]).T
+    has_room = (climb.best + widths <= objective.bounds[:, 1])[widths > 0]
+    simplex = np.vstack([start, start + np.diag(np.where(has_room, 1.0, -1.0))])
+    options = {"maxfev": EVALUATIONS * count, "xatol": 1e-3, "fatol": 1e-3}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about inf − inf
-        if (given := objective.constraints) is None:
-            steps = np.diag(np.where(start + 1 > box[:, 1], -1.0, 1.0))
-            options = {"maxfev": EVALUATIONS * count, "xatol": 1e-3, "fatol": 1e-3}
-            simplex = {"initial_simplex": np.vstack([start, start + steps])}
-            minimize(loss, start, method="Nelder-Mead", options=options | simplex)
-        else:
-
-            def rows(u: np.ndarray) -> np.ndarray:
-                return given.values(np.clip(x + u @ moves, *objective.bounds.T))
-
-            constraint = NonlinearConstraint(rows, given.lower, given.upper)
-            options = {"eps": 0.01, "ftol": ROUNDING}
-            minimize(
-                loss, start, method="SLSQP", bounds=box, constraints=constraint, options=options
-            )
+        minimize(loss, start, method="Nelder-Mead", options=options | {"initial_simplex": simplex})
     return climb.best, climb.value

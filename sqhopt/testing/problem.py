@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..objective import Objective
-from .promises import inside
-from .shapes import SHAPES, Shape
+from .promises import described, inside
+from .shapes import SHAPES, Hill, Shape
 
 
 def _pairs(bounds: np.ndarray) -> list[tuple[float | None, ...]]:
@@ -84,13 +84,21 @@ class Problem(Objective):  # type: ignore[override]
         """
         if kind not in SHAPES:
             raise ValueError(f"kind must be one of {tuple(SHAPES)}, not {kind!r}")
-        shape = SHAPES[kind](**constants)
+        try:
+            shape = SHAPES[kind](**constants)
+        except TypeError as error:
+            fault = str(error).partition("() ")[2] or error
+            raise TypeError(f"the kind {kind!r} {fault}; the manual lists its constants") from None
         constraints = shape.constraints() if isinstance(shape, Shape) else None
         objective, known = Objective(shape, start, bounds, constraints=constraints), shape.known()
         if known["argmax"].shape != objective.start.shape or not inside(known["argmax"], objective):
             raise ValueError(
                 f"the maximum, {known['argmax'].tolist()}, must have the start's size and lie "
                 "within the bounds"
+            )
+        if isinstance(shape, Hill) and not shape.is_pressed_against(objective.bounds):
+            raise ValueError(
+                "each coordinate with a push needs a bound on that side, at its centre"
             )
         return cls(objective, kind=kind, constants=constants, **known)
 
@@ -113,7 +121,7 @@ class Problem(Objective):  # type: ignore[override]
 
     def __repr__(self) -> str:
         if self.constants is None:
-            return f"Problem({self.replace()!r}, supremum={self.supremum!r})"
+            return f"Problem({described(self.replace())}, supremum={self.supremum!r})"
         given: dict[str, Any] = {"start": self.start.tolist()}
         if np.isfinite(self.bounds).any():
             given["bounds"] = _pairs(self.bounds)

@@ -13,6 +13,8 @@ from ..objective import Objective
 
 ROUNDING = 1e-12  # of the values compared
 NOISES = 30.0  # standard deviations: the best of thousands of values can be lucky by several
+NEIGHBOURS = 24
+MEDIAN_BEND = 1.65  # of the second differences of standard normal noise
 FEASIBLE = 1e-6  # the violation of a constraint that is allowed
 
 
@@ -36,8 +38,16 @@ def require(holds: Any, promise: str, **numbers: Any) -> None:
     if np.ndim(holds):
         where, first = f"at proposal {broken[0]}, ", broken[0]
         numbers = {name: one[first] if np.ndim(one) else one for name, one in numbers.items()}
-    found = ", ".join(f"{name.replace('_', ' ')} = {_shown(one)}" for name, one in numbers.items())
+    shown = [f"{name.replace('_', ' ')} = {_shown(one)}" for name, one in numbers.items()]
+    found = ", ".join(sorted(shown, key=lambda text: "[" in text))  # points may be long
     raise BrokenPromiseError(f"broken promise: {promise}\n  found: {where}{found}")
+
+
+def described(value: Any) -> str:
+    if type(value) is not Objective:
+        return repr(value)
+    name = getattr(value.function, "__qualname__", type(value.function).__name__)
+    return f"Objective({name}, start={value.start.tolist()}, bounds={value.bounds.tolist()})"
 
 
 @contextlib.contextmanager
@@ -46,7 +56,7 @@ def naming(**case: Any) -> Iterator[None]:
     try:
         yield
     except BrokenPromiseError as error:
-        lines = "".join(f"\n  {name}: {value!r}" for name, value in case.items())
+        lines = "".join(f"\n  {name}: {described(value)}" for name, value in case.items())
         error.args = (f"{error}{lines}",)
         raise
 
@@ -71,6 +81,18 @@ def scatter(objective: Objective, x: np.ndarray) -> float:
     """How far values at one point differ, as those of a simulation do."""
     values = [height(objective, x) for _ in range(8)]
     return float(np.std(values)) if np.isfinite(values).all() else 0.0
+
+
+def roughness(objective: Objective, x: np.ndarray) -> float:
+    """The noise between neighbours that differ in their last digits. A kink or a wall adds none."""
+    lower, upper = objective.bounds.T
+    sizes = np.maximum(np.abs(x), np.abs(objective.start))
+    step = ROUNDING * np.where(sizes > 0, sizes, 1.0) * np.where(upper - x >= x - lower, 1, -1)
+    tolerant = objective.tolerant()
+    values = [height(tolerant, np.clip(x + k * step, lower, upper)) for k in range(NEIGHBOURS)]
+    with np.errstate(invalid="ignore"):
+        bends = np.abs(np.diff(values, 2))
+    return float(np.median(np.where(np.isfinite(bends), bends, 0.0))) / MEDIAN_BEND
 
 
 def value_error(objective: Objective, noise: float) -> float:

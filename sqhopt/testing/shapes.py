@@ -71,6 +71,11 @@ class Hill(Shape):
             return math.nan
         return self.push @ u - self.curvatures @ (self.rotation @ u) ** 2 / 2 - self.kinks @ abs(u)
 
+    def is_pressed_against(self, bounds: np.ndarray) -> bool:
+        """Whether they keep the maximum at the centre, in spite of the push."""
+        sides = np.where(self.push > 0, bounds[:, 1], bounds[:, 0])
+        return bool(np.all((self.push == 0) | (sides == self.centre)))
+
     def known(self) -> dict[str, Any]:
         if self.kinks.any() or self.wall.any():
             return super().known()

@@ -14,6 +14,7 @@ from .calls import Calls
 from .local_search import better_point
 from .problem import Problem
 from .promises import (
+    NOISES,
     ROUNDING,
     agree,
     height,
@@ -21,6 +22,7 @@ from .promises import (
     is_feasible,
     naming,
     require,
+    roughness,
     scatter,
     value_error,
 )
@@ -35,8 +37,10 @@ def allowance(objective: Objective, x: np.ndarray, tolerance: float, noise: floa
     value, tolerant = height(objective, x), objective.tolerant()
     if not math.isfinite(value):
         return tolerance
-    noise = max(noise, getattr(objective, "noise", 0.0))
+    noise = max(noise, objective.noise) if isinstance(objective, Problem) else noise
     allowed = tolerance + ROUNDING * abs(value) + value_error(objective, noise)
+    if not isinstance(objective, Problem):
+        allowed += NOISES * max(roughness(objective, x) - noise, 0.0)
     for step in [] if noise else np.diag(ROUNDING * x):
         sides = [np.clip(x + side * step, *objective.bounds.T) for side in (-1, 1)]
         changes = [abs(height(tolerant, y) - value) for y in sides if not np.array_equal(y, x)]
@@ -99,16 +103,35 @@ def check_counts(objective: Objective, result: Any, calls: Calls) -> None:
         require(nit > 0 or not has_moved, "a move takes an iteration", nit=nit, x=result.x)
 
 
+def _require_true_supremum(problem: Problem, x: np.ndarray) -> None:
+    value = height(problem, x)
+    if value > problem.supremum + allowance(problem, x, TOLERANCE, scatter(problem, x)):
+        raise ValueError(
+            f"the problem's supremum, {problem.supremum!r}, is too low: its value is {value!r} at "
+            f"{x.tolist()}; state the true one, and any noise as noise="
+        )
+
+
+def check_start(objective: Objective) -> None:
+    if objective.constraints is None and not math.isfinite(height(objective, objective.start)):
+        raise ValueError(
+            f"the objective has no finite value at its start, {objective.start.tolist()}; start "
+            "where it has one"
+        )
+
+
 def end_of(objective: Objective, result: Any) -> np.ndarray:
     """The result's x, which must be a point of the box."""
     if missing := [name for name in ("x", "fun", "success") if not hasattr(result, name)]:
         raise TypeError(
-            f"a solver must return something with x, fun and success, but {result!r} has no "
-            f"{missing[0]}"
+            f"a solver must return something with the attributes x, fun and success, as a "
+            f"types.SimpleNamespace can have; {result!r} lacks .{missing[0]}"
         )
     x = np.array(result.x, dtype=float, ndmin=1)
     require(x.shape == objective.start.shape, "the result has a value for each coordinate", x=x)
     require(inside(x, objective), "the result lies in the box", x=x)
+    if isinstance(objective, Problem) and objective.violation(x) == 0:
+        _require_true_supremum(objective, x)
     return x
 
 
@@ -117,14 +140,15 @@ def check_end(objective: Objective, result: Any, x: np.ndarray) -> None:
     if getattr(result, "status", None) is Status.INFEASIBLE:
         return
     value, error = height(objective, x), value_error(objective, scatter(objective, x))
+    shown = objective(x) if math.isinf(value) else value  # which may be NaN
     if objective.violation(objective.start) == 0 and is_feasible(objective, x):
         first = height(objective, objective.start)
         # Constraints hold only to their rounding, which moves the value too.
         slack = 0.0 if objective.constraints is None else allowance(objective, x, 0.0)
         holds = value >= first - slack or agree(value, first, error)
-        require(holds, "the result is no worse than the start", x=x, value=value, at_start=first)
+        require(holds, "the result is no worse than the start", x=x, value=shown, at_start=first)
     is_true = agree(result.fun, value, error)
-    require(is_true, "fun is the objective's value at x", x=x, fun=result.fun, value=value)
+    require(is_true, "fun is the objective's value at x", x=x, fun=result.fun, value=shown)
 
 
 def is_solved(problem: Problem, x: np.ndarray, allowed: float) -> bool:
@@ -185,6 +209,7 @@ def check_solver(
     if must_solve and not isinstance(objective, Problem):
         raise TypeError("must_solve needs the supremum; pass Problem(objective, supremum=...)")
     check_tolerance(tolerance)
+    check_start(objective)
     calls = Calls(objective)
     result = solver(calls.watched())
     with naming(problem=objective):

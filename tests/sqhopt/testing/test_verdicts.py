@@ -1,6 +1,5 @@
 """Each check catches a solver that is broken in its own way."""
 
-
 import attrs
 import numpy as np
 import pytest
@@ -78,6 +77,40 @@ def test_a_claim_under_constraints(kind):
         check_solver(lambda one: attrs.evolve(maximize(one), status=Status.INFEASIBLE), objective)
 
 
+@pytest.mark.parametrize("angle", np.arange(0.3, 6, 1.1))
+def test_a_claim_on_a_curved_equality(angle):
+    circle = {"type": "eq", "fun": lambda x: x @ x - 1}
+    objective = Objective(lambda x: x[0], [np.cos(angle), np.sin(angle)], constraints=circle)
+    assert check_solver(maximize, objective).success
+    with pytest.raises(AssertionError, match="only at a local maximum"):
+        check_solver(idle, objective)
+
+
+def test_the_edge_of_one_part_of_the_feasible_region_is_a_maximum():
+    apart = {"type": "ineq", "fun": lambda x: x[0] ** 2 - 1e-6}
+    assert check_solver(idle, Objective(lambda x: x[0], [-1e-3], constraints=apart)).success
+
+
+@pytest.mark.parametrize("noise", [1e-5, 1e-3, 1e-2])
+@pytest.mark.parametrize("top", range(5))
+def test_noise_that_is_the_same_at_each_call_is_measured(noise, top):
+    objective = Problem.of("noise", [-1, -1], centre=[1, 1], noise=noise, top=top).replace()
+    assert check_solver(lambda one: ending_at([1, 1], one, success=True), objective).success
+    with pytest.raises(AssertionError, match="only at a local maximum"):
+        check_solver(idle, objective)
+
+
+def test_a_problem_that_is_at_fault_is_blamed():
+    with pytest.raises(ValueError, match=r"supremum, -20\.0, is too low"):
+        check_solver(idle, Problem(HILL, supremum=-20.0), must_solve=True)
+    with pytest.raises(ValueError, match="no finite value at its start"):
+        check_solver(idle, Objective(lambda x: np.nan, [0]))
+    with pytest.raises(ValueError, match="needs a bound"):
+        Problem.of("boundary", [0.0], centre=[0.0], push=[1.0])
+    with pytest.raises(TypeError, match=r"the kind 'quadratic' .*center"):
+        Problem.of("quadratic", [0.0], center=[0.0])
+
+
 def test_scipy_takes_a_problems_constraints():
     def slsqp(objective):
         found = scipy.optimize.minimize(
@@ -109,7 +142,7 @@ def test_a_failure_names_the_promise_the_numbers_and_the_problem():
         check_solver(idle, problem)
     promise, numbers, named = str(caught.value).splitlines()
     assert promise == "broken promise: success is claimed only at a local maximum"
-    assert "x = [0.0], value = -7.0, supremum = 1.0, shortfall = 8.0" in numbers
+    assert "value = -7.0, supremum = 1.0, shortfall = 8.0" in numbers
     assert named == "  problem: Problem.of('quadratic', start=[0.0], centre=[4.0], top=1.0)"
 
 
