@@ -73,9 +73,9 @@ class Place(NamedTuple):
     distance: float
 
 
-def penalty(place: Place, value: float) -> float:
-    """For a place beyond the face, where the objective has this value at the face's origin."""
-    return PENALTY * (abs(value) or 1.0) * place.distance * place.distance
+def penalty(place: Place, size: float) -> float:
+    """For a place beyond the face, where the objective's values are of this size."""
+    return PENALTY * (abs(size) or 1.0) * place.distance * place.distance
 
 
 class Face:
@@ -96,13 +96,13 @@ class Face:
         region, size = here.region, here.x.size
         self.rows = rows = np.array(sorted(k - size for k in self.edges if k >= size), dtype=int)
         self.solved = np.array(sorted(set(range(size)) - self.edges), dtype=int)
-        is_lower = (here.to_lower <= here.to_upper)[size + rows]
-        self.limits = np.where(is_lower, region.lower[rows], region.upper[rows])
+        self.is_lower = is_lower = (here.to_lower <= here.to_upper)[size + rows]
+        limits = np.where(is_lower, region.lower[rows], region.upper[rows])
         self.lengths = here.lengths[size + rows]
         self.origin, self.box = here.x.copy(), region.objective.bounds.copy()
         self.origin[self.solved] = np.where(is_lower, 1, -1) * here.distances[size + rows]
         sides = np.array([region.lower[rows], region.upper[rows]])
-        self.box[self.solved] = ((sides - self.limits) / self.lengths).T
+        self.box[self.solved] = ((sides - limits) / self.lengths).T
         self.slopes = here.jacobian[rows]
         self.inverse = np.linalg.inv(self.slopes[:, self.solved])
 
@@ -183,7 +183,8 @@ class Face:
             x[self.solved] = here.x[self.solved]
             magnitudes = region.row_magnitudes(here.jacobian, x)
             lower, upper = region.aims(CLEARANCE * magnitudes)
-            aims = self.limits + u[self.solved] * self.lengths
+            # Counted from the clearance, or the objective would be level within that.
+            aims = np.where(self.is_lower, lower[rows], upper[rows]) + u[self.solved] * self.lengths
             aims = np.minimum(np.maximum(aims, lower[rows]), upper[rows])
             x[self.solved] += self.inverse @ (aims - here.values[rows] - self.slopes @ (x - here.x))
             if not np.isfinite(x).all():
@@ -222,12 +223,12 @@ class Face:
         place = self.place(u) if np.all((self.box[:, 0] <= u) & (u <= self.box[:, 1])) else None
         return np.full(u.size, math.nan) if place is None or place.distance else place.x
 
-    def _value(self, value: float, sign: float, u: np.ndarray) -> float:
+    def _value(self, size: float, sign: float, u: np.ndarray) -> float:
         place = self.place(u)
         if place is None:  # which is rare: with this call, nfev is exact on any executor
             return self.region.objective(self.here.x) * math.nan
         found = self.region.objective(place.x)
-        return found - sign * penalty(place, value) if place.distance else found
+        return found - sign * penalty(place, size) if place.distance else found
 
     def _terms(self, u: np.ndarray) -> Any:
         objective, place = self.region.objective, self.place(u)
@@ -252,8 +253,8 @@ class Face:
             names[j] = f"the distance from {self.region.constraints.labels[row]} (for {names[j]})"
         return names
 
-    def objective(self, value: float, sign: float = 1.0) -> Objective:
-        """In u, without constraints. `value` is that at the origin; `sign` is −1 to minimise."""
+    def objective(self, size: float, sign: float = 1.0) -> Objective:
+        """In u, without constraints. `size` is that of its values; `sign` is −1 to minimise."""
         whole, box = self.region.objective, self.box
         if self.is_degenerate:  # whose coordinates do not show the ways off its active edges
             edges = np.arange(self.origin.size)
@@ -261,7 +262,7 @@ class Face:
             is_active = self.here.distances[edges] == 0
             box = np.where(is_active[:, None], self.origin[:, None], box)
         return Objective(
-            functools.partial(self._value, value, sign),
+            functools.partial(self._value, size, sign),
             self.origin,
             box,
             names=self._names(),

@@ -183,26 +183,24 @@ class ConstrainedRun:
             answer = True
         self.is_stopped = answer is True or answer is np.True_
 
-    def _keep_trace(self, face: Face, value: float, trace: Trace) -> None:
+    def _keep_trace(self, face: Face, size: float, trace: Trace) -> None:
         """With the objective's own values. One rejected beyond the face is lost in its penalty."""
         points, values = np.full(trace.x.shape, math.nan), trace.value.copy()
         for k, u in enumerate(trace.x):
             if (place := face.place(u)) is not None:
                 points[k] = place.x
                 if place.distance:
-                    values[k] += (
-                        self.sign * penalty(place, value) if trace.accepted[k] else math.nan
-                    )
+                    values[k] += self.sign * penalty(place, size) if trace.accepted[k] else math.nan
         weights = np.full(points.shape, math.nan)
         self.traces.append(attrs.evolve(trace, x=points, value=values, weights=weights))
 
-    def _search(self, face: Face, value: float) -> Result:
+    def _search(self, face: Face, size: float) -> Result:
         """One run of SQH. It is STOPPED if it has come to where other coordinates are needed."""
 
         def placed(result: Result) -> tuple[Place, float]:
             place = face.place(result.x)
             assert place is not None  # since it has a value
-            return place, result.fun + self.sign * penalty(place, value)
+            return place, result.fun + self.sign * penalty(place, size)
 
         def watch(result: Result) -> bool:
             place, fun = placed(result)
@@ -211,12 +209,12 @@ class ConstrainedRun:
                 return True
             return not face.suits(Linearisation(self.region, place.x, place.values))
 
-        objective = face.objective(value, self.sign)
+        objective = face.objective(size, self.sign)
         if self.has_dropped_gradient:
             objective = objective.replace(gradient=None)
         ended = self.run_box(objective, self._what_is_left(), callback=watch, drivers=self.drivers)
         if ended.trace is not None:
-            self._keep_trace(face, value, ended.trace)
+            self._keep_trace(face, size, ended.trace)
         result = self._in_x(ended, *placed(ended))
         self.nit, self.nfev = result.nit, result.nfev
         self.njev, self.check_nfev = result.njev, result.check_nfev
@@ -270,14 +268,16 @@ class ConstrainedRun:
 
     def _climb(self, result: Result) -> Result:
         """Until a run ends in coordinates that suit its end, or others have been tried there."""
-        start, face = result.x, Face(Linearisation(self.region, result.x))
+        start, first, face = result.x, result.fun, Face(Linearisation(self.region, result.x))
         tried: set[frozenset[int]] = set()  # the faces' edges, since the last gain
         idle = 0  # and how many faces that makes
         for _ in range(MAX_FACES + FACES_AN_EDGE * len(face.here.normals)):
             if self.spare <= 0:
                 return attrs.evolve(result, status=Status.MAX_EVALUATIONS)
             before, old = result, face
-            self.best = result = self._search(face, result.fun)
+            # Near a value of 0, the climb so far gives the penalty beyond the face its size.
+            size = max(abs(result.fun), abs(result.fun - first))
+            self.best = result = self._search(face, size)
             if self.is_stopped or result.status in (*_LIMITS, Status.SMALL_STEP):
                 return result
             if result.status is Status.STOPPED and self._has_run_away(start, result.x):

@@ -13,6 +13,7 @@ from .iterate import extent
 from .kinks import hold_kinks, holds_any
 from .model import build_model, distrust_model, give_up_derivatives
 from .noise import BEATING, is_beaten, measure_noise, threshold
+from .probes import set_narrow
 from .products import is_peak_by_products
 from .runaways import is_peak_but_for_runaways
 from .state import Run
@@ -40,6 +41,18 @@ def _try_model_step(run: Run) -> float:
                 break
             t *= STEP_SHRINK
     return promised
+
+
+@compiled
+def _is_peak_by_narrow_probes(run: Run, promised: float) -> bool:
+    """A large value makes the probes wide, and in a curved valley their slope promises too much."""
+    if run.objective.has_derivatives or not threshold(run) < promised < OBVIOUS * threshold(run):
+        return False
+    set_narrow(run, True)
+    build_model(run, True)
+    run.check.plain = is_plain_peak(run)
+    set_narrow(run, False)
+    return run.check.plain
 
 
 @compiled
@@ -82,6 +95,8 @@ def _judge(run: Run) -> int:
             return IMPROVABLE
 
     verdict = examine(run, promised)
+    if verdict == STALLED and not is_beaten(run) and _is_peak_by_narrow_probes(run, promised):
+        return CONVERGED
     distrust_model(run)  # it has just failed somewhere
     if is_beaten(run):
         return IMPROVABLE

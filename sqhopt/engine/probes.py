@@ -25,6 +25,7 @@ WIDEST = 0.02  # where most objectives are still quadratic; exceeded only if not
 MODEST_TARGET = 1e-6  # in a log-likelihood, about a thousandth of a standard error
 MODEST_SHARE = 1e-9  # of the gain so far, which gives the scale of other objectives
 OVER_CANCELLATION = 1e4  # times the rounding of terms that cancel: four good digits
+NARROW_SHARE = 0.01  # of the usual target, for a slope that third derivatives do not bend
 LEAST_TARGET = 2e3  # times the noise: three good digits, whatever else is given up
 
 # What the probes show.
@@ -64,7 +65,14 @@ def target_difference(run: Run) -> float:
             terms += abs(run.model.bend[i][i]) * run.iterate.x[i] ** 2
         over_terms = OVER_CANCELLATION * EPS * sqrt(abs(run.iterate.value) * terms)
         target = max(target, min(over_terms, modest))
+    if run.probes.are_narrow:
+        target *= NARROW_SHARE
     return max(target, LEAST_TARGET * noise)
+
+
+@compiled
+def set_narrow(run: Run, are_narrow: bool) -> None:
+    run.probes.are_narrow = are_narrow
 
 
 @compiled

@@ -177,6 +177,7 @@ class Axes:
 class Probes:
     """What two probes along each axis showed. Owner: probes."""
 
+    are_narrow: bool  # for one more model, after the stop check has stalled
     slope: Vector  # the first derivative along the axis
     bend: Vector  # minus the second
     offset: Vector  # one probe's multiple of the axis; 0 where the objective is level or undefined
