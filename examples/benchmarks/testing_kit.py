@@ -4,6 +4,7 @@ Usage: python examples/benchmarks/testing_kit.py [planted] [correct] [survey] [-
 """
 
 import argparse
+import contextlib
 import functools
 import sys
 import warnings
@@ -123,7 +124,9 @@ def is_caught(number, check, *strategies):
     )
     @given(st.tuples(*strategies))
     def run(arguments):
-        check(*arguments)
+        # A planted solver that crashes gives itself away, which is no credit to the kit.
+        with contextlib.suppress(ValueError):
+            check(*arguments)
 
     try:
         run()
