@@ -26,7 +26,7 @@ class Balance(NamedTuple):
         One a row: the slope of what is minimised is Jacobian′·multipliers, and the bounds' part.
         NaN for an inequality that others leave no room, so that it is an equality in effect.
     ascent : ndarray
-        The steepest, as a move of x, before it is projected.
+        The steepest that crosses no active edge, as a move of x.
     """
 
     multipliers: np.ndarray
@@ -72,5 +72,6 @@ def balance(here: Linearisation, result: Result, sign: float) -> tuple[Balance, 
     forces[on_upper] -= weights[on_lower.size :]
     is_closed = np.linalg.norm(here.normals @ axes.T, axis=1) < UNSEEN
     forces[is_closed & (here.distances == 0)] = math.nan
-    ascent = sign * here.scale * slope / (np.linalg.norm(slope) or 1.0)
+    unbalanced = sign * slope + pushes @ weights
+    ascent = here.scale * unbalanced / (np.linalg.norm(unbalanced) or 1.0)
     return Balance((forces / here.lengths)[here.x.size :], ascent), nfev

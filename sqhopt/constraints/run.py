@@ -227,7 +227,7 @@ class ConstrainedRun:
     def _off_corner(self, here: Linearisation, result: Result) -> Result | None:
         """A better point off the active edges of a degenerate face, which its search has held.
 
-        It is sought along the projected steepest ascent, and for a saddle in seeded directions.
+        It is sought along the steepest feasible ascent, and for a saddle in seeded directions.
         """
         size, before = here.x.size, self.nfev
         seeded = np.random.default_rng(0).normal(size=(2 * size, size)) * here.scale

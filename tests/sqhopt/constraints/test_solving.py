@@ -147,6 +147,21 @@ def test_degenerate_corners(seed):
     assert result.fun == pytest.approx(-np.sum((polar @ weights) ** 2), abs=1e-7)
 
 
+@pytest.mark.parametrize("radius", [5, 20, 1000])
+def test_a_weak_slope_leads_off_a_corner_that_strong_ones_press_into(radius):
+    # Three edges meet in the first two coordinates, and a curved row gives them other units.
+    lines = LinearConstraint([[3, -2, 0], [1, 1, 0]], [0, 150])
+    bowl = NonlinearConstraint(lambda x: (x[0] - 61) ** 2 / radius**2 + (x[1] / 200) ** 2, 0, 1)
+    result = sqhopt.maximize(
+        lambda x: x @ [-5, -1, 0.01],
+        [60, 90, 20],
+        bounds=[(60, 300), (0, 140), (20, 40)],
+        constraints=[lines, bowl],
+    )
+    assert result.success
+    assert_allclose(result.x, [60, 90, 40], atol=1e-6)
+
+
 def test_a_gradient_saves_calls():
     weights, sphere = np.arange(1.0, 13), {"type": "eq", "fun": room_in_disc}
     plain, guided = (
