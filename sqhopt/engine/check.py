@@ -116,7 +116,8 @@ def check(run: Run) -> int:
     run.check.nfev += run.objective.nfev - before
     too_noisy = run.noise.level > TOO_NOISY * max(1.0, abs(run.iterate.value))
     # A wall or a spike can pass for much noise, so that needs a second look's word.
-    is_claim = verdict == CONVERGED or (verdict == DIVERGING and run.settings.slides)
+    may_have_walls = run.settings.slides or not run.objective.has_derivatives
+    is_claim = verdict == CONVERGED or (verdict == DIVERGING and may_have_walls)
     if is_claim and too_noisy and run.noise.level > CONFIRMED * run.offer.noise:
         run.check.plain = False
         return STALLED

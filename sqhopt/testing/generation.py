@@ -108,6 +108,8 @@ def _concave(draft: _Draft) -> Problem:
         sides = np.array([dice.choice([-1, 1, 0]) for _ in range(draft.size)])
         box[sides < 0, 0] = box[sides > 0, 1] = 0.0
         more["push"] = sides * draft.numbers(0.1, 2)
+        if dice.one_in(2):  # the commonest bound is 0
+            draft = draft._replace(centre=np.where(sides == 0, draft.centre, 0.0))
     start = _start(draft, box)
     if draft.kind == "nan":
         wall = draft.numbers(0.1, 2) * [dice.choice([1, -1]) for _ in range(draft.size)]

@@ -101,7 +101,7 @@ def solver_settings(schemes: Sequence[str] = SCHEMES) -> SearchStrategy[Settings
         Settings,
         scheme=st.sampled_from(schemes),
         stop=st.sampled_from(["checked", "step"]),
-        epsilon=powers(-3, 3),
+        epsilon=powers(-9, 3),
         step_up=powers(0.1, 3),
         step_down=numbers(0.05, 0.95),
         rho=powers(-10, 3),

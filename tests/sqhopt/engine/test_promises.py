@@ -146,3 +146,12 @@ def test_an_exact_fit_with_flat_directions_does_not_diverge(turn):
         "flat", [3, -7, 5], centre=[1.5, -2.5, 0.7], curvatures=[1, 0, 0], turn=turn
     )
     assert check_guarantees(problem).success
+
+
+@pytest.mark.parametrize("scheme", ["metric", "sequential", "jacobi"])
+def test_a_cliff_that_passes_for_noise_is_no_divergence(scheme):
+    problem = Problem.of(
+        "wall", start=[1.43, 1.01], centre=[3.44, 3.29], normal=[1.73, 0.68], beyond=-1e10
+    )
+    chosen = Settings(scheme=scheme, stop="step", epsilon=0.0014, kappa=0.01, max_evaluations=540)
+    assert check_guarantees(problem, chosen).status is not Status.DIVERGING
