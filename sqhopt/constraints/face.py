@@ -171,7 +171,9 @@ class Face:
             if miss > TOLERANCE and change.any():  # or else the change is mostly rounding
                 error = (x - last)[self.solved] - inverse @ (change * magnitudes)
                 inverse = inverse + np.outer(error, change / magnitudes) / (change @ change)
-        return best if least <= TOLERANCE else None
+        # What is left may be the rows' own noise, unless a bound has stopped the steps.
+        is_stopped = np.any(((best[0] == region.low) | (best[0] == region.high))[self.solved])
+        return best if least <= (CLEARANCE if is_stopped else TOLERANCE) else None
 
     def place(self, u: np.ndarray) -> Place | None:
         """The point at u, or the nearest feasible one; None if none is found."""

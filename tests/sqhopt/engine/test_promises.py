@@ -155,3 +155,63 @@ def test_a_cliff_that_passes_for_noise_is_no_divergence(scheme):
     )
     chosen = Settings(scheme=scheme, stop="step", epsilon=0.0014, kappa=0.01, max_evaluations=540)
     assert check_guarantees(problem, chosen).status is not Status.DIVERGING
+
+
+def test_an_equality_holds_where_a_bound_stops_the_coordinate_that_is_solved_for():
+    problem = Problem.of(
+        "linear",
+        start=[-0.0002096, 0.0, 0.0, -0.09, 99890.0, 0.0, 0.0, 0.0, -41.5, 275600.0, 272490.0, 0.0],
+        bounds=[
+            (None, -0.0002096),
+            (None, None),
+            (None, 1743.0),
+            (None, -0.09),
+            (99890.0, None),
+            (None, None),
+            (-0.02323, None),
+            (None, 483800.0),
+            (-41.83, -41.5),
+            (275600.0, None),
+            (272490.0, 283000.0),
+            (-35.56, None),
+        ],
+        centre=[
+            -0.00021,
+            430.0,
+            1660.0,
+            -0.11,
+            100000.0,
+            -3.79,
+            -0.0228,
+            479000.0,
+            -41.7,
+            280000.0,
+            273000.0,
+            -34.8,
+        ],
+        units=[1e-06, 1.0, 10.0, 0.01, 1000.0, 0.01, 0.0001, 1000.0, 0.1, 1000.0, 1000.0, 0.1],
+        top=1.1,
+        curvatures=[
+            8.3,
+            3.81,
+            1.75,
+            0.805,
+            0.37,
+            0.17,
+            0.078,
+            0.0358,
+            0.0165,
+            0.00756,
+            0.00347,
+            0.0016,
+        ],
+        turn=88,
+        normals=[
+            [2.89, -0.28, 0.57, 0.18, -0.41, 0.85, 0.74, -0.27, 0.95, -0.55, 0.61, 0.36],
+            [-0.06, 1.06, 0.79, 0.15, -0.22, -0.29, 0.3, -0.31, 0.02, -0.26, -0.89, -0.5],
+        ],
+        slacks=[0.0, 0.0],
+        multipliers=[0.92, 1.22],
+        equalities=1,
+    )
+    assert check_guarantees(problem).success
