@@ -28,6 +28,8 @@ def nonnegative_fit(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The weights w ≥ 0 for which columns·w is nearest to the target."""
     from scipy.optimize import nnls  # which is slow to import
 
+    if not columns.size:  # on which nnls ends the process
+        return np.zeros(columns.shape[1])
     lengths = np.linalg.norm(columns, axis=0)
     lengths[lengths == 0] = 1.0
     return np.asarray(nnls(columns / lengths, target, maxiter=50 * len(lengths))[0] / lengths)
@@ -48,7 +50,7 @@ def _shortest_move(
     offsets = np.hstack([(box - here.x) / scale, (limits - here.values) * weights])
     needs = np.concatenate([offsets[0], -offsets[1]])
     sides, unit = np.isfinite(needs), needs.max()
-    if not unit > 0:
+    if not 0 < unit < math.inf:
         return here.x
     demands = np.hstack([normals, slacks])
     columns = np.column_stack([np.vstack([demands, -demands]), needs / unit])[sides].T

@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import sqhopt
 from sqhopt import Settings, Status
+from sqhopt.constraints.projection import nonnegative_fit
 
 CENTRE = np.array([3.0, 4.0])
 
@@ -264,3 +265,7 @@ def test_a_maximum_far_inside_a_curved_row_that_the_start_lies_on():
     result = sqhopt.maximize(lambda x: -weights @ (x - centre) ** 2, np.ones(4), constraints=below)
     assert result.success and result.nfev < 500
     assert_allclose(result.x, centre, atol=1e-5)
+
+
+def test_a_fit_of_no_columns_has_no_weights():
+    assert nonnegative_fit(np.empty((4, 0)), np.ones(4)).shape == (0,)
