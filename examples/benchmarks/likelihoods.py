@@ -89,6 +89,8 @@ def run(case, jitters):
     estimate = sqhopt.mle(case.loglik, case.start, case.bounds)
     many = sqhopt.maximize(case.loglik, case.start, case.bounds, starts=20)
     heights = {"sqhopt": estimate.loglik, "starts=20": many.fun}
+    if many.status is sqhopt.Status.DIVERGING:  # a spike on tied values is no maximum
+        heights["starts=20"] = -np.inf
     heights |= {name: by_peer(name, case, np.array(case.start, dtype=float)) for name in PEERS}
     rng = np.random.default_rng(0)
     starts = [jittered(case, rng) for _ in range(jitters)]
