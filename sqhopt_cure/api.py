@@ -22,6 +22,7 @@ from .fitting.solve import fit_sample
 from .fitting.spec import Spec
 from .io.reader import as_table
 from .io.table import Table
+from .model import parts
 from .model.baseline import Baseline, distribution_of
 from .notices import Code, warn
 from .results.checks.assessment import assess
@@ -45,6 +46,7 @@ def fit(
     destructive: str | None = None,
     shape: str | None = None,
     model: str = "bct",
+    link: str | None = None,
     baseline: str | Baseline = "weibull",
     event_value: Any = None,
     time2: Hashable | None = None,
@@ -79,6 +81,8 @@ def fit(
         Covariates of the logarithm of the baseline's shape.
     model : {"bct", "mixture", "promotion", "negbin", "compoisson", "none"}
         "none" is the baseline alone, with the covariates of `formula` and `latency` on it.
+    link : {"logit", "probit", "cloglog", "loglog"}, optional
+        For the mixture model: that of the probability of being uncured. By default the logit.
     baseline : str or Baseline
         "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
         "burr", "piecewise", "spline", or "cox" for a step function of no assumed shape.
@@ -177,11 +181,24 @@ def _landmarks(one: Fit, by: str | None, times: ArrayLike | None) -> dict[str, f
     return found
 
 
-def _comparable(model: str, baseline: str | Baseline, arguments: Mapping[str, Any]) -> Spec:
+def _comparable(
+    model: str, baseline: str | Baseline, models: Sequence[str], arguments: Mapping[str, Any]
+) -> Spec:
     """Of one model of the grid, in the form whose likelihood compares with the others'."""
+    mixtures = [name for name in models if parts.family(name).is_mixture]
+    link = None if mixtures and model not in mixtures else arguments["link"]
     family, value = likelihood_of(distribution_of(baseline)).comparable_family(model)
+    if family != model and parts.family(model, link).other_link:
+        if len(models) > len(mixtures):
+            raise ValueError(
+                f"on the {distribution_of(baseline).name} baseline, a mixture with the {link} link "
+                "has a likelihood that does not compare with the other models'; pass "
+                "models=['mixture'], or leave link out"
+            )
+        family, value = model, {}
     fixed = {**(arguments["fixed"] or {}), **value} if value else arguments["fixed"]
-    return Spec.of(**{**arguments, "model": family, "baseline": baseline, "fixed": fixed})
+    changes = {"model": family, "link": link if family == model else None, "fixed": fixed}
+    return Spec.of(**{**arguments, **changes, "baseline": baseline})
 
 
 def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit | ValueError]:
@@ -245,7 +262,7 @@ def select(
     times : array_like, optional
         Each gets columns of survival too: of all causes, if there is a life table.
     **arguments
-        Any others of `fit`.
+        Any others of `fit`. A `link` is the mixture model's.
 
     Returns
     -------
@@ -267,7 +284,7 @@ def select(
     call = inspect.signature(fit).bind(table, time, event, **arguments)
     call.apply_defaults()
     del call.arguments["data"]
-    specs = [_comparable(model, baseline, call.arguments) for model, baseline in grid]
+    specs = [_comparable(*pair, _as_list(models), call.arguments) for pair in grid]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
         outcomes = dict(enumerate(_fit_each(specs, table)))

@@ -15,6 +15,7 @@ from .errors import DataError
 from .fitting.problem import Problem
 from .fitting.starts import plain_start
 from .io.frames import from_memory
+from .model import parts
 from .model.baseline import resolve
 from .model.design import Units
 from .model.predictors import CURE, requests
@@ -57,7 +58,7 @@ def bct_weibull(
     sample = attrs.evolve(
         sample, columns={CURE.name: list(design.T)}, layouts={CURE.name: Layout("", names)}
     )
-    model = specify("bct", *resolve("weibull"), sample.layouts)
+    model = specify(parts.family("bct"), *resolve("weibull"), sample.layouts)
     problem = Problem.of(sample, model, units=Units.users(model.n_coefficients))
     if sample.n_events:
         start = plain_start(problem)

@@ -52,6 +52,11 @@ _data = options.together(
     click.option("--event", help="The column that marks events.  [default: event]"),
     click.option("--event-value", multiple=True, help="A value that means an event. Repeatable."),
     options.formulas,
+    click.option(
+        "--link",
+        type=click.Choice(parts.LINKS, case_sensitive=False),
+        help="For the mixture model: that of the chance of being uncured.  [default: logit]",
+    ),
     click.option("--time2", help="The column of intervals' upper ends, in place of --event."),
     click.option("--entry", help="The column of delayed entry times."),
     click.option("--weights", help="The column of case weights."),
@@ -108,6 +113,7 @@ def _tables(fit: Fit) -> dict[str, Any]:
 def _record(fit: Fit) -> dict[str, Any]:
     return {
         "model": fit.model,
+        "link": fit.link,
         "baseline": fit.baseline,
         "loglik": fit.loglik,
         "converged": fit.converged,
@@ -263,6 +269,8 @@ def _print_ranking(table: pd.DataFrame) -> None:
     landmarks = [
         name for name in table if name.startswith(("delta_qaic", "cure_rate[", "survival("))
     ]
+    if "link" in table:
+        table["model"] = (table["link"].fillna("") + " " + table["model"]).str.strip()
     click.echo(f"\n{options.as_text(table[_RANKING_COLUMNS + landmarks], '{:.3f}')}")
     click.echo(
         f"\nThe mean cure rate runs from {supported.min():.3f} to {supported.max():.3f} among "

@@ -17,7 +17,7 @@ from ..data.validation import to_sample
 from ..io.table import Table
 from ..model import parts
 from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
-from ..model.parts import Distribution
+from ..model.parts import Distribution, Family
 from ..model.predictors import ROLES, requests
 from ..model.specification import specify
 from .likelihoods import likelihood_of
@@ -40,7 +40,7 @@ class Spec:
 
     roles: Roles
     formulas: Mapping[str, Request]
-    family: str
+    family: Family
     distribution: Distribution
     knots: Any
     robust: bool
@@ -53,6 +53,7 @@ class Spec:
         cls,
         *,
         model: str,
+        link: str | None,
         baseline: str | Baseline,
         event: Hashable | None,
         background: Hashable | LifeTable | None,
@@ -67,7 +68,7 @@ class Spec:
         """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
         texts = {role.name: others.pop(role.name) for role in ROLES}
         baseline = as_baseline(baseline)
-        distribution = distribution_of(baseline)
+        distribution, family = distribution_of(baseline), parts.family(model, link)
         roles = Roles(
             event="event" if event is None and others["time2"] is None else event,
             background=None if isinstance(background, LifeTable) else background,
@@ -78,8 +79,8 @@ class Spec:
         )
         return cls(
             roles=roles,
-            formulas=requests(texts, parts.family(model).has_cure),
-            family=model,
+            formulas=requests(texts, family.has_cure),
+            family=family,
             distribution=distribution,
             knots=baseline.knots,
             robust=bool(robust),

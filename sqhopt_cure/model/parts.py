@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 Slopes: TypeAlias = tuple[float, float, float, float]
+LINKS = ("logit", "probit", "cloglog", "loglog")
 
 
 @attrs.frozen
@@ -212,6 +213,8 @@ class Family:
     has_cure : bool
     is_mixture : bool
         Whether the population is simply the cured and those who follow the baseline.
+    other_link : str, optional
+        The name of a mixture's link, unless that is the logit.
     """
 
     name: str
@@ -231,9 +234,18 @@ class Family:
     ratio: Ratio | None = None
     has_cure: bool = True
     is_mixture: bool = False
+    other_link: str | None = None
+
+    @property
+    def link_name(self) -> str | None:
+        return (self.other_link or LINKS[0]) if self.is_mixture else None
+
+    @property
+    def title(self) -> str:
+        return f"{self.other_link} {self.name}" if self.other_link else self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return family, (self.name,)
+        return family, (self.name, self.other_link)
 
 
 def _module_names(package: str) -> list[str]:
@@ -261,8 +273,20 @@ def distribution(name: str) -> Distribution:
     return _find("baselines", "baseline", name)
 
 
-def family(name: str) -> Family:
-    return _find("families", "model", name)
+def family(name: str, link: str | None = None) -> Family:
+    found: Family = _find("families", "model", name)
+    if link is None:
+        return found
+    if link not in LINKS:
+        raise ValueError(f"unknown link {link!r}; choose from {', '.join(LINKS)}")
+    if not found.is_mixture:
+        raise ValueError(
+            f"only the mixture model has a link, and this is the {name} model; pass "
+            "model='mixture', or leave link out"
+        )
+    if link == LINKS[0]:
+        return found
+    return importlib.import_module(f"{__package__}.links").MIXTURES[link]
 
 
 def mixture() -> Family:

@@ -195,11 +195,11 @@ class Model:
 
 
 def specify(
-    family: str, distribution: Distribution, knots: np.ndarray, layouts: Mapping[str, Layout]
+    family: Family, distribution: Distribution, knots: np.ndarray, layouts: Mapping[str, Layout]
 ) -> Model:
-    """The model of a family's name, checked for a clash among its parameters' names."""
-    defective = not parts.family(family).has_cure and bool(distribution.defective_below_zero)
-    model = Model(parts.family(family), distribution, knots, layouts, defective)
+    """The model, checked for a clash among its parameters' names."""
+    defective = not family.has_cure and bool(distribution.defective_below_zero)
+    model = Model(family, distribution, knots, layouts, defective)
     if len(set(model.names)) < len(model.names):
         twice = next(name for name in model.names if model.names.count(name) > 1)
         raise ValueError(

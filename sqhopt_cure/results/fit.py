@@ -63,6 +63,8 @@ class Fit(Predicting):
     n_events : int
         Those with an event.
     model : str
+    link : str or None
+        The mixture model's.
     baseline : str
     method : str
     robust : bool
@@ -81,7 +83,8 @@ class Fit(Predicting):
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         lines = [
-            f"{self.model} model, {self.baseline} baseline: {self.n} rows, {self.n_events} events",
+            f"{self._fitted.model.family.title} model, {self.baseline} baseline: {self.n} rows, "
+            f"{self.n_events} events",
             f"log-likelihood {self.loglik:.5f}, {state}",
             self.params.to_string(),
         ]
@@ -90,6 +93,10 @@ class Fit(Predicting):
     @property
     def model(self) -> str:
         return self._fitted.model.family.name
+
+    @property
+    def link(self) -> str | None:
+        return self._fitted.model.family.link_name
 
     @property
     def baseline(self) -> str:

@@ -37,7 +37,7 @@ class Design:
     params : mapping
         A value for every name of ``fit.params``.
     censoring : Censoring
-    formula, latency, destructive, model, baseline, unit, **formulas
+    formula, latency, destructive, model, link, baseline, unit, **formulas
         As for `fit`, whose further formula is ``shape``.
     targets : mapping, optional
         Covariate values by label, at which a study follows the cure rate.
@@ -63,6 +63,7 @@ class Design:
         latency: str | None = None,
         destructive: str | None = None,
         model: str = "bct",
+        link: str | None = None,
         baseline: str | Baseline = "weibull",
         targets: Mapping[str, Mapping[str, Any]] | None = None,
         background: LifeTable | None = None,
@@ -71,10 +72,9 @@ class Design:
     ) -> None:
         example = covariates(np.random.default_rng(0)) if callable(covariates) else covariates
         formulas |= {"formula": formula, "latency": latency, "destructive": destructive}
-        layouts = to_layouts(
-            covariate_table(example), requests(formulas, parts.family(model).has_cure)
-        )
-        specified = specify(model, *resolve(baseline), layouts)
+        family = parts.family(model, link)
+        layouts = to_layouts(covariate_table(example), requests(formulas, family.has_cure))
+        specified = specify(family, *resolve(baseline), layouts)
         likelihood_of(specified.distribution).require(Task.SIMULATION)
         given = specified.read_values(params, "params")
         missing = [name for k, name in enumerate(specified.names) if k not in given]

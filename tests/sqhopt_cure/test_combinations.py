@@ -63,9 +63,11 @@ OPTIONS = {
     "entry": entry,
     "intervals": intervals,
     "where": where,
+    "link": arguments_only(link="probit"),
 }
 EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}]
 REFUSED = {
+    **{(model, "link"): "only the mixture model has a link" for model in EXCLUSIVE[1]},
     ("spline", "shape"): "no shape parameter",
     ("cox", "shape"): "no shape parameter",
     ("cox", "none"): "cannot be without cure",

@@ -207,7 +207,7 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
         kind = "robust Wald"
     else:
         kind = "Wald"
-    title = f"Cure model: {model.family.name}, with a {model.distribution.name} baseline"
+    title = f"Cure model: {model.family.title}, with a {model.distribution.name} baseline"
     sections: dict[str, Section] = {
         "overview": (title, _overview(fitted)),
         "parameters": (

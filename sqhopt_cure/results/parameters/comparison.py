@@ -27,6 +27,7 @@ def _line(fitted: FittedModel) -> dict[str, Any]:
     model = fitted.model
     return {
         "model": model.family.name,
+        "link": model.family.link_name,
         "baseline": model.distribution.name,
         **{predictor.name: predictor.layout.text for predictor in model.predictors},
         "parameters": fitted.n_free,
@@ -48,4 +49,6 @@ def rank(named: Named) -> pd.DataFrame:
         qaic = 2 * table["parameters"] - 2 * table["loglik"] / effect
         table["delta_qaic"] = qaic - qaic.min()
     unused = [role.name for role in ROLES if role is not CURE and (table[role.name] == "1").all()]
+    if not any(fitted.model.family.other_link for fitted in named.values()):
+        unused.append("link")
     return table.drop(columns=unused)

@@ -40,9 +40,10 @@ def _family_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
     elif not (ours.has_cure and theirs.has_cure):
         nested = ours is theirs
     else:
-        nested = bool(_family_values(small).items() & _family_values(large).items())
+        nested = ours is theirs and ours.parameter is None
+        nested = nested or bool(_family_values(small).items() & _family_values(large).items())
     if not nested:
-        yield f"the larger fit's {theirs.name} model does not contain the {ours.name} model"
+        yield f"the larger fit's {theirs.title} model does not contain the {ours.title} model"
 
 
 def _baseline_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:

@@ -38,7 +38,7 @@ from ..training import can_profile, has_rows, sample_of
 from . import integrity, saved_parts
 from .saved_parts import numbers
 
-# A fit gets the earliest format that can hold it. Only a defective baseline needs the third.
+# A fit gets the earliest format that can hold it. A defective baseline or a link needs the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -94,14 +94,16 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
     predictors = model.predictors
     later = saved_parts.records(fitted)
     is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
-    is_first = is_first and model.family.has_cure
+    is_third = model.defective or model.family.other_link is not None
+    is_first = is_first and model.family.has_cure and not is_third
     if is_first:
         predictors = predictors[:FIRST_ROLES]
     return {
         "kind": _KIND,
-        "format": FIRST_FORMAT if is_first else FORMAT if model.defective else SECOND_FORMAT,
+        "format": FIRST_FORMAT if is_first else FORMAT if is_third else SECOND_FORMAT,
         "written_by": sqhopt.__version__,
         "model": model.family.name,
+        **({"link": model.family.other_link} if model.family.other_link else {}),
         "baseline": model.distribution.name,
         "baseline_check": _baseline_check(fitted),
         "knots": model.knots,
@@ -164,7 +166,7 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
     layouts = {
         role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
     }
-    model = specify(record["model"], distribution, knots, layouts)
+    model = specify(parts.family(record["model"], record.get("link")), distribution, knots, layouts)
     if record["format"] <= SECOND_FORMAT:
         model = attrs.evolve(model, defective=False)
     if model.names != list(record["params"]):

@@ -130,3 +130,13 @@ def test_they_keep_their_digits_where_differences_have_none(model, extra, eta, l
         ]
     assert slope == pytest.approx(first, rel=1e-9, abs=1e-12 * np.abs(first).max())
     assert hessian == pytest.approx(np.array(second), rel=1e-8, abs=1e-12 * np.abs(second).max())
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "spline", "cox"])
+@pytest.mark.parametrize("link", ["probit", "cloglog", "loglog"])
+def test_the_derivatives_under_other_links(link, baseline):
+    formulas = {"formula": "x + z", "latency": "x + d"}
+    problem = problem_of(
+        trial(), **formulas, model="mixture", link=link, baseline=baseline_of(baseline)
+    )
+    assert_derivatives(problem, somewhere(problem), 1e-5)

@@ -47,7 +47,7 @@ def plot_candidates(
 
     styles: dict[str, Any] = {"weighted mean": MEAN, "data": DATA}
     for place, (k, look) in enumerate(zip(order[: len(DASHES)], looks, strict=False)):
-        names = f"{fits[k].model.family.name}, {fits[k].model.distribution.name}"
+        names = f"{fits[k].model.family.title}, {fits[k].model.distribution.name}"
         styles[as_text(f"{place + 1}. {names} ({weights[k]:.0%})")] = look
     if len(fits) > len(DASHES):
         styles["the other models"] = OTHERS
