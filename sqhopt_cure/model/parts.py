@@ -213,6 +213,8 @@ class Family:
     has_cure : bool
     is_mixture : bool
         Whether the population is simply the cured and those who follow the baseline.
+    multiplies_hazard : bool
+        Whether exp η multiplies the population's hazard.
     other_link : str, optional
         The name of a mixture's link, unless that is the logit.
     """
@@ -234,6 +236,7 @@ class Family:
     ratio: Ratio | None = None
     has_cure: bool = True
     is_mixture: bool = False
+    multiplies_hazard: bool = False
     other_link: str | None = None
 
     @property

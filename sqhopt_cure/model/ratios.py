@@ -16,6 +16,7 @@ _TIME = Ratio("time ratio", "later events")
 _OF_UNCURED = Ratio("hazard ratio of the uncured", "earlier events")
 _OF_BASELINE = Ratio("hazard ratio of each cause", "earlier events")
 _DESTRUCTIVE = Ratio("odds ratio that a cause remains", "fewer cured")
+_INSTEAD = "To see whether an effect changes over time, put the covariate in shape, and see anova()"
 
 
 def family_in_effect(model: Model, fixed: Mapping[int, float]) -> Family:
@@ -52,3 +53,36 @@ def ratio_of(
         spread = "more" if shape.spread > 0 else "less"
         return Ratio(f"ratio of the {shape.label}", f"event times {spread} spread out")
     return {stages.TIME_SCALE: _TIME, stages.DESTRUCTIVE: _DESTRUCTIVE}.get(predictor.target)
+
+
+def proportional_predictor(
+    model: Model, fixed: Mapping[int, float], what: str
+) -> tuple[Predictor, Family]:
+    """The one whose covariates multiply a hazard, and the family in effect; or else a refusal."""
+    family, baseline = family_in_effect(model, fixed), model.distribution
+    acting = [one for one in model.predictors if len(one.span) > one.layout.has_intercept]
+    if family.multiplies_hazard:
+        own, others = model.cure, acting
+    elif family.is_mixture or not family.has_cure:
+        own, others = model.latency, [one for one in acting if one is not model.cure]
+    else:
+        raise ValueError(
+            f"{what} needs model='promotion', or model='mixture' with a latency: the "
+            f"{family.title} model does not take hazards as proportional. {_INSTEAD}"
+        )
+    if own not in acting:
+        raise ValueError(
+            f"{what} needs covariates in {own.name}, which is where the {family.title} model may "
+            f"take hazards as proportional. {_INSTEAD}"
+        )
+    if own is model.latency and not (baseline.proportional or baseline.hazard_effect):
+        raise ValueError(
+            f"{what} does not apply: covariates stretch the {baseline.name} baseline's time, and "
+            f"do not multiply its hazard. {_INSTEAD}"
+        )
+    if names := [one.name for one in others if one is not own]:
+        raise ValueError(
+            f"{what} does not apply: with covariates in {names[0]}, the model does not take "
+            f"hazards as proportional. {_INSTEAD}"
+        )
+    return own, family

@@ -22,9 +22,10 @@ from ..notices import Code, Notice, coded, warn
 from .checks import diagnostics, residuals
 from .checks.diagnostics import Test
 from .checks.follow_up import FollowUp, follow_up
+from .checks.proportionality import ph_test
 from .output import report
 from .output.display import Summary
-from .output.plots import checks, cure_rate, forest, hazard, survival
+from .output.plots import checks, cure_rate, forest, hazard, proportionality, survival
 from .output.summary import summarise
 from .parameters import comparison, effects, estimates, intervals
 from .parameters.nesting import require_nested
@@ -376,14 +377,16 @@ class Fit(Predicting):
 
     # Checks
 
-    def residuals(self, kind: str = "quantile", *, seed: int | None = None) -> pd.Series:
-        """One residual a row, with the data's index.
+    def residuals(self, kind: str = "quantile", *, seed: int | None = None) -> Any:
+        """A Series of one residual a row, with the data's index.
 
         Parameters
         ----------
-        kind : {"quantile", "cox-snell"}
+        kind : {"quantile", "cox-snell", "martingale", "schoenfeld"}
             Randomised quantile residuals are standard normal under the model. Cox-Snell residuals
-            are unit exponential, and censored where the row is.
+            are unit exponential, and censored where the row is. A martingale residual is the event
+            less the population's cumulative hazard. Schoenfeld residuals are a DataFrame, with a
+            row for each event and a column for each coefficient that `ph_test` tests.
         seed : int, optional
             For censored rows' quantile residuals, and intervals' of both kinds.
 
@@ -412,6 +415,26 @@ class Fit(Predicting):
         0.7
         """
         return diagnostics.residual_test(self._fitted, seed)
+
+    def ph_test(self) -> pd.DataFrame:
+        """Score tests of proportional hazards, on the Kaplan-Meier scale of time, as R's cox.zph.
+
+        They are for the `formula` of the promotion-time model, and for the `latency` of the
+        mixture, or of a model without cure, on a baseline whose hazard it multiplies.
+
+        Returns
+        -------
+        DataFrame
+            ``df``, ``statistic`` and ``p``, for each term and for all together, as "global".
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="promotion")
+        >>> fit.ph_test().index.tolist()
+        ['x', 'global']
+        """
+        return ph_test(self._fitted)
 
     def cure_test(
         self, replicates: int = 199, *, seed: int | None = None, executor: Executor | None = None
@@ -592,6 +615,26 @@ class Fit(Predicting):
         >>> ax = fit.plot_qq(seed=1)
         """
         return checks.plot_qq(self._fitted, seed, ax)
+
+    def plot_ph(self, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
+        """A log hazard ratio over time: scaled Schoenfeld residuals, with a smooth curve.
+
+        Parameters
+        ----------
+        name : str, optional
+            A coefficient that `ph_test` tests, as in ``params``. By default the first.
+        level : float
+            Of the curve's band. A robust fit has none.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="promotion")
+        >>> ax = fit.plot_ph("x")
+        """
+        return proportionality.plot_ph(self._fitted, name, level, ax)
 
     def plot_profile(self, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
         """A parameter's profile log-likelihood, with its cut-off.

@@ -171,6 +171,16 @@ class Likelihood(abc.ABC):
         """What each has beyond the variance that comes from the solver's parameters."""
         return 0.0
 
+    def step_changes(
+        self, *, events: np.ndarray, rises: np.ndarray, bends: np.ndarray, pulls: np.ndarray
+    ) -> np.ndarray | float:
+        """How the logarithms of the baseline's rises give way to pulls, at the same parameters.
+
+        Each argument has an entry for each time: the events' weight; the rise of the cumulative
+        hazard Λ; the censored rows' second derivative in Λ; and a row of slopes in the rise.
+        """
+        return 0.0
+
     # Comparisons
 
     @abc.abstractmethod

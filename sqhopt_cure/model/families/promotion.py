@@ -18,4 +18,5 @@ MODEL = Family(
         "more events, and fewer cured",
         if_shared="cumulative hazard ratio in the long run",
     ),
+    multiplies_hazard=True,
 )

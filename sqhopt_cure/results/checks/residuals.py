@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...data.kinds import CENSORED
+from ...data.kinds import CENSORED, EVENT
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
 from ..training import sample_of
+from .proportionality import schoenfeld_residuals
 
+KINDS = ("quantile", "cox-snell", "martingale", "schoenfeld")
 RESIDUAL_SETS = 5
 MAX_COPIES = 10_000_000  # rows that whole weights may stand for
 
@@ -50,7 +52,19 @@ def _normal_scores(log_survival: np.ndarray) -> np.ndarray:
     return -ndtri_exp(log_survival)
 
 
-def residuals(fitted: FittedModel, kind: str, seed: int | None) -> pd.Series:
+def _martingale(sample: Sample, early: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """The event less the cumulative hazard; for an interval, the mean of that over it."""
+    with np.errstate(all="ignore"):
+        fall = early - late
+        over_interval = early + np.where(fall > 0, np.nan_to_num(fall / np.expm1(fall)), 1.0)
+    return np.where(sample.kind == EVENT, 1 + late, over_interval)
+
+
+def residuals(fitted: FittedModel, kind: str, seed: int | None) -> pd.Series | pd.DataFrame:
+    if kind not in KINDS:
+        raise ValueError(f"kind must be {' or '.join(map(repr, KINDS))}, not {kind!r}")
+    if kind == "schoenfeld":
+        return schoenfeld_residuals(fitted)
     sample = sample_of(fitted, "a residual")
     early, late = _log_survivals(fitted, sample)
     drawn = _draw_between(early, late, np.random.default_rng(seed))
@@ -59,7 +73,7 @@ def residuals(fitted: FittedModel, kind: str, seed: int | None) -> pd.Series:
     elif kind == "cox-snell":
         values = -np.where(sample.observed, drawn, early)
     else:
-        raise ValueError(f"kind must be 'quantile' or 'cox-snell', not {kind!r}")
+        values = _martingale(sample, early, late)
     return pd.Series(values, sample.index, name=kind)
 
 

@@ -110,7 +110,7 @@ def _statistic(fitted: FittedModel, positions: Collection[int], method: str) -> 
     return _likelihood_ratio(fitted, positions)
 
 
-def _pvalue(statistic: float, df: int) -> float:
+def chi_square_tail(statistic: float, df: int) -> float:
     if df == 1:  # without scipy.special, which is slow to import
         return math.erfc(math.sqrt(statistic / 2))
     from scipy.special import chdtrc
@@ -186,7 +186,7 @@ def effects_within(
             continue
         for k in term.positions:
             free = _free(fitted, [k])
-            p = _pvalue(_statistic(fitted, free, method), len(free))
+            p = chi_square_tail(_statistic(fitted, free, method), len(free))
             values = [params[k], *limits.ends[k]]
             found[fitted.model.names[k]] = _effect(term, None if term.bases else ratio, values, p)
     return found
@@ -202,7 +202,9 @@ def _test_of(
     own = _free(fitted, term.positions)
     statistic = _statistic(fitted, own | containing, method)
     statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
-    return TermTest(term.predictor.role.part, len(own), statistic, _pvalue(statistic, len(own)))
+    return TermTest(
+        term.predictor.role.part, len(own), statistic, chi_square_tail(statistic, len(own))
+    )
 
 
 def tests_of_terms(fitted: FittedModel, method: str) -> dict[str, TermTest]:

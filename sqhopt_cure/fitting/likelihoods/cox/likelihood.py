@@ -152,6 +152,21 @@ class Cox(Likelihood):
                 variance += ((ahead - behind) / (2 * DIFFERENCE_STEP)) ** 2
         return variance
 
+    def step_changes(
+        self, *, events: np.ndarray, rises: np.ndarray, bends: np.ndarray, pulls: np.ndarray
+    ) -> np.ndarray | float:
+        """The information about Λ at the event times is tridiagonal."""
+        from scipy.linalg import solve_banded
+
+        places = np.flatnonzero(events)
+        stiffness = events[places] / rises[places] ** 2
+        diagonal = stiffness + np.append(stiffness[1:], 0.0) - np.add.reduceat(bends, places)
+        bands = [-stiffness, diagonal, -np.roll(stiffness, -1)]
+        moves = solve_banded((1, 1), np.array(bands), -np.diff(pulls[places], axis=0, append=0.0))
+        changes = np.zeros(pulls.shape)
+        changes[places] = np.diff(moves, axis=0, prepend=0.0) / rises[places, None]
+        return changes
+
     def kind(self, model: Model) -> str:
         if model.family.is_mixture:
             return "the mixture model's Cox baseline"

@@ -1,0 +1,184 @@
+"""The part of a fit that takes hazards as proportional, laid out over the times in the data.
+
+Row i has the cumulative hazard rᵢ·Λ(t). In the mixture model that is the hazard of the uncured, and
+a row counts among those at risk by its chance w of being uncured, given its outcome.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ...data.nonparametric import kaplan_meier
+from ...data.sample import Sample
+from ...fitting.fitted import FittedModel
+from ...model.curves import Curves
+from ...model.predictors import Predictor
+from ...model.ratios import proportional_predictor
+from ..training import sample_of
+
+
+class Visits(NamedTuple):
+    """Each row at its last time; and again, with a negative weight, at a late entry."""
+
+    row: np.ndarray
+    step: np.ndarray  # its place among the distinct times
+    weight: np.ndarray
+    is_event: np.ndarray
+
+
+class State(NamedTuple):
+    """At some parameters."""
+
+    rises: np.ndarray  # of Λ, at each distinct time
+    ratio: np.ndarray  # r, of each visit
+    uncured: np.ndarray  # w, of each visit
+
+
+def _require_exact_times(fitted: FittedModel, sample: Sample, what: str) -> None:
+    if not sample.right_censored:
+        raise ValueError(
+            f"{what} needs exact event times, and some are intervals; compare the fit with one "
+            "that has the covariate in shape too"
+        )
+    if sample.background is not None:
+        raise ValueError(
+            f"{what} needs to know which events the model's hazard caused, and with a background "
+            "hazard that is unknown; compare the fit with one that has the covariate in shape too"
+        )
+    if not fitted.peak.success or len(fitted.uncertainty.flat):
+        raise ValueError(
+            f"{what} needs a converged fit whose parameters are all identified; see its warnings"
+        )
+
+
+@attrs.frozen(eq=False, slots=False)
+class HazardPart:
+    """Make one with `of`. Only the rows that have weight and time at risk make `visits`."""
+
+    fitted: FittedModel
+    sample: Sample
+    predictor: Predictor
+
+    @classmethod
+    def of(cls, fitted: FittedModel, what: str) -> HazardPart:
+        """`what` names the purpose in a refusal."""
+        sample, model, likelihood = sample_of(fitted, what), fitted.model, fitted.likelihood
+        predictor, in_effect = proportional_predictor(model, fitted.parameters.fixed, what)
+        if likelihood.kind(model) != likelihood.kind(attrs.evolve(model, family=in_effect)):
+            raise ValueError(f"{what} needs this model fitted as model={in_effect.name!r}")
+        _require_exact_times(fitted, sample, what)
+        return cls(fitted, sample, predictor)
+
+    @functools.cached_property
+    def positions(self) -> range:
+        """Of its coefficients among the parameters, without an intercept."""
+        return self.predictor.span[self.predictor.layout.has_intercept :]
+
+    @functools.cached_property
+    def covariates(self) -> np.ndarray:
+        """A row for each of the sample's, centred."""
+        columns = self.sample.columns[self.predictor.name][-len(self.positions) :]
+        matrix = np.column_stack([np.asarray(column, dtype=float) for column in columns])
+        return matrix - np.average(matrix, axis=0, weights=self.sample.row_weights)
+
+    def log_hazard_ratios(self, x: np.ndarray) -> np.ndarray:
+        """For a unit of each covariate."""
+        model, user = self.fitted.model, self.fitted.parameters.to_user(x)
+        effect = model.distribution.hazard_effect
+        stretches = self.predictor is model.latency and not model.distribution.proportional
+        factor = effect(*user[model.baseline_span]) if stretches and effect else 1.0
+        return factor * user[self.positions]
+
+    @functools.cached_property
+    def _curves(self) -> Curves:
+        return Curves.of_sample(self.fitted.parameters, self.sample)
+
+    @functools.cached_property
+    def _layout(self) -> tuple[np.ndarray, Visits]:
+        sample, weights = self.sample, self.sample.row_weights
+        entry = np.zeros(len(sample)) if sample.entry is None else sample.entry
+        ends = np.flatnonzero((weights > 0) & (sample.observed | (sample.time > entry)))
+        late = ends[entry[ends] > 0]
+        times, step = np.unique(np.append(sample.time[ends], entry[late]), return_inverse=True)
+        is_new = np.append(True, self._curves.axis.just_before(times[1:]) > times[:-1])
+        visits = Visits(
+            row=np.append(ends, late),
+            step=(np.cumsum(is_new) - 1)[step],
+            weight=np.append(weights[ends], -weights[late]),
+            is_event=np.append(sample.observed[ends], np.zeros(late.size, dtype=bool)),
+        )
+        return times[is_new], visits
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._layout[0]
+
+    @property
+    def visits(self) -> Visits:
+        return self._layout[1]
+
+    @functools.cached_property
+    def scale(self) -> np.ndarray:
+        """One less the Kaplan-Meier estimate just before each time."""
+        times, survival = kaplan_meier(self.sample)
+        return 1 - np.append(1.0, survival)[np.searchsorted(times, self.times)]
+
+    @functools.cached_property
+    def _reference(self) -> int:
+        """The row whose hazard Λ is: one in the middle, so that no ratio overflows."""
+        rows = self.visits.row
+        predictor = self.covariates[rows] @ self.log_hazard_ratios(self.fitted.x)
+        return int(rows[np.argsort(predictor)[rows.size // 2]])
+
+    def state(self, x: np.ndarray) -> State:
+        visits, times, curves, model = self.visits, self.times, self._curves, self.fitted.model
+        of_uncured = self.predictor is model.latency and model.family.has_cure
+        reference = curves.take(np.full(times.size, self._reference))
+        hazard = -reference.log_survival(x, times, uncured=of_uncured)
+        with np.errstate(invalid="ignore"):  # once no uncured are left, the hazard has no effect
+            rises = np.nan_to_num(np.diff(hazard, prepend=0.0), posinf=0.0)
+        predictor = self.covariates @ self.log_hazard_ratios(x)
+        uncured = np.ones(visits.row.size)
+        if of_uncured:
+            own = curves.take(visits.row)
+            censored = -np.expm1(own.log_cure(x) - own.log_survival(x, times[visits.step]))
+            uncured = np.where(visits.is_event, 1.0, censored)
+        return State(rises, np.exp(predictor[visits.row] - predictor[self._reference]), uncured)
+
+    @functools.cached_property
+    def at_estimate(self) -> State:
+        return self.state(self.fitted.x)
+
+    def at_each_time(self, values: np.ndarray) -> np.ndarray:
+        """The sums of the visits' values, which are numbers or rows."""
+        sums = np.zeros((self.times.size, *values.shape[1:]))
+        np.add.at(sums, self.visits.step, values)
+        return sums
+
+    def from_each_time(self, values: np.ndarray) -> np.ndarray:
+        """Their sums over the visits at or after each time."""
+        return np.cumsum(self.at_each_time(values)[::-1], axis=0)[::-1]
+
+    @functools.cached_property
+    def risks(self) -> np.ndarray:
+        """Each visit's weight in the means below. An entry takes its row's away again."""
+        visits, state = self.visits, self.at_estimate
+        uncured = np.zeros(len(self.sample))
+        uncured[visits.row[visits.weight > 0]] = state.uncured[visits.weight > 0]
+        return visits.weight * state.ratio * uncured[visits.row]
+
+    @functools.cached_property
+    def totals_at_risk(self) -> np.ndarray:
+        """Infinite where nobody is at risk, so that a mean is 0 there."""
+        rows = self.from_each_time(np.sign(self.risks))
+        return np.where(rows > 0, self.from_each_time(self.risks), np.inf)
+
+    @functools.cached_property
+    def means_at_risk(self) -> np.ndarray:
+        """The covariates that an event at each time is expected to have."""
+        sums = self.from_each_time(self.risks[:, None] * self.covariates[self.visits.row])
+        return sums / self.totals_at_risk[:, None]
