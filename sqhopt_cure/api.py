@@ -27,6 +27,7 @@ from .model.baseline import Baseline, distribution_of
 from .notices import Code, warn
 from .results.checks.assessment import assess
 from .results.fit import Fit, compare, fitted_model, notices_of
+from .results.parameters.words import labelled
 from .results.predict.standardised import levels_of
 from .wording import counted
 
@@ -67,6 +68,8 @@ def fit(
     start: Mapping[str, float] | str | None = None,
     method: str = "sqh",
     settings: sqhopt.Settings | None = None,
+    labels: Mapping[str, str] | None = None,
+    per: Mapping[str, float] | None = None,
 ) -> Fit:
     """Fit a cure model by maximum likelihood.
 
@@ -120,6 +123,11 @@ def fit(
     method : {"sqh", "ncg", "em"}
     settings : sqhopt.Settings, optional
         NCG and EM use its ``tolerance`` and ``max_iterations``.
+    labels : dict, optional
+        Words for tables, plots and the report, by a column, a term or a level, such as
+        ``{"rx": "Treatment", "rx=1": "Interferon"}``. The parameters keep their names.
+    per : dict, optional
+        The step that a number's effect is shown for, such as ``{"age": 10}``.
 
     Returns
     -------
@@ -149,7 +157,7 @@ def fit(
 
 
 def _fit(spec: Spec, sample: Sample, memo: Memo | None = None) -> Fit:
-    fitted = fit_sample(spec, sample, memo)
+    fitted = labelled(fit_sample(spec, sample, memo), spec.labels)
     return Fit(fitted, assess(fitted))
 
 

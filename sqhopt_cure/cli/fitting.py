@@ -89,6 +89,16 @@ _data = options.together(
     ),
     click.option("--subject", help="Merge the rows that share this column's value."),
     click.option("--cluster", help="The column of clusters, for errors that allow for them."),
+    click.option(
+        "--label",
+        "labels",
+        nargs=2,
+        multiple=True,
+        metavar="NAME TEXT",
+        callback=lambda context, option, pairs: dict(pairs) or None,
+        help="Words for a column, a term or COLUMN=LEVEL, in tables and plots. Repeatable.",
+    ),
+    options.named_values("--per", "Show a number's effect for this step, as in age=10."),
     options.reading,
 )
 
@@ -105,6 +115,7 @@ def _tables(fit: Fit) -> dict[str, Any]:
         "effects": fit.effects().reset_index(names="name").to_dict("records"),
         "anova": fit.anova().reset_index(names="term").to_dict("records"),
     }
+    tables["joint_tests"] = fit.anova(joint=True).reset_index(names="term").to_dict("records")
     if not has_familiar_ratio(fitted):
         tables["cure_rates_by_group"] = cure_rates_by_group(fitted, LEVEL)
     return tables

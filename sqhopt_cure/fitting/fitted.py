@@ -15,6 +15,7 @@ import sqhopt
 from ..data.info import DataInfo
 from ..data.life.matching import Background
 from ..data.traces import Trace
+from ..model.labels import NO_LABELS, Labels
 from ..model.parameters import Parameters
 from ..model.specification import Model
 from .likelihoods import likelihood_of
@@ -81,6 +82,7 @@ class FittedModel:
     info : DataInfo
     evidence : Evidence
     life_table : Background, optional
+    labels : Labels
     """
 
     parameters: Parameters
@@ -93,6 +95,7 @@ class FittedModel:
     info: DataInfo
     evidence: Evidence
     life_table: Background | None = None
+    labels: Labels = NO_LABELS
 
     @property
     def life_table_columns(self) -> list[str]:

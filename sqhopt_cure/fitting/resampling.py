@@ -16,7 +16,7 @@ from .search import SETTINGS, climb, search
 from .solution import Solution
 from .starts import plain_start
 
-_WARM = attrs.evolve(SETTINGS, epsilon=1e-4)
+WARM = attrs.evolve(SETTINGS, epsilon=1e-4)
 NEAR = 3.0  # log-likelihood units: a replicate may well prefer a maximum this far down
 MOST_PEAKS = 3  # each costs every replicate a run
 
@@ -43,11 +43,11 @@ class _Resampler:
         problem = self.problem.reweighted(self._factors(rng))
         if len(self.starts) == 1:
             return problem.objective(self.starts[0])
-        peaks = sqhopt.multistart.ranked(climb(problem, self.starts, _WARM))
+        peaks = sqhopt.multistart.ranked(climb(problem, self.starts, WARM))
         return problem.objective(peaks[0].x if peaks else self.starts[0])
 
 
-def _starts(problem: Problem, peaks: list[sqhopt.Result]) -> list[np.ndarray]:
+def refit_starts(problem: Problem, peaks: list[sqhopt.Result]) -> list[np.ndarray]:
     lowest = peaks[0].fun - NEAR
     starts = [peak.x for peak in peaks[:MOST_PEAKS] if peak.fun > lowest]
     if has_ends(problem):
@@ -72,8 +72,8 @@ def refit_resamples(
     if solution.start is not None:  # one run, which may have stopped short or used poor units
         problem = problem.in_units(None)
         peaks = search(problem)
-    resample = _Resampler(problem, _starts(problem, peaks))
+    resample = _Resampler(problem, refit_starts(problem, peaks))
     found = sqhopt.bootstrap(
-        resample, replicates, seed=seed, executor=executor, progress=progress, settings=_WARM
+        resample, replicates, seed=seed, executor=executor, progress=progress, settings=WARM
     )
     return found, problem.parameters

@@ -154,6 +154,13 @@ class Solution:
         return self.estimate.uncertainty
 
     @functools.cached_property
+    def information(self) -> sqhopt.Uncertainty:
+        """The uncertainty by the observed information, even where the fit's own is the sandwich."""
+        if not self.problem.variance.sandwich:
+            return self.uncertainty
+        return sqhopt.Estimate(self.problem.objective(self.peaks[0].x), self.peaks[0]).uncertainty
+
+    @functools.cached_property
     def spread(self) -> Spread:
         spread = spread_of(self.problem, self.estimate)
         return attrs.evolve(spread, holds=spread.holds and self.delta_holds)

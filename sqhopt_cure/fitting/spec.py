@@ -17,6 +17,7 @@ from ..data.validation import to_sample
 from ..io.table import Table
 from ..model import parts
 from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
+from ..model.labels import Labels
 from ..model.parts import Distribution, Family
 from ..model.predictors import ROLES, requests
 from ..model.specification import specify
@@ -47,6 +48,7 @@ class Spec:
     fixed: Mapping[str, float] | None
     start: Mapping[str, float] | str | None
     solver: Solver
+    labels: Labels
 
     @classmethod
     def of(
@@ -63,6 +65,8 @@ class Spec:
         start: Mapping[str, float] | str | None,
         method: str,
         settings: sqhopt.Settings | None,
+        labels: Mapping[str, str] | None,
+        per: Mapping[str, float] | None,
         **others: Any,
     ) -> Spec:
         """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
@@ -87,6 +91,7 @@ class Spec:
             fixed=_copied(fixed),
             start=_copied(start),
             solver=Solver.of(method, settings),
+            labels=Labels.of(labels, per),
         )
 
     def sample(self, table: Table) -> Sample:

@@ -16,7 +16,10 @@ _TIME = Ratio("time ratio", "later events")
 _OF_UNCURED = Ratio("hazard ratio of the uncured", "earlier events")
 _OF_BASELINE = Ratio("hazard ratio of each cause", "earlier events")
 _DESTRUCTIVE = Ratio("odds ratio that a cause remains", "fewer cured")
-_INSTEAD = "To see whether an effect changes over time, put the covariate in shape, and see anova()"
+_INSTEAD = (
+    "To see whether an effect changes over time, put the covariate in shape, on a baseline that "
+    "has one, and see anova()"
+)
 
 
 def family_in_effect(model: Model, fixed: Mapping[int, float]) -> Family:

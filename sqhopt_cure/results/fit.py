@@ -18,18 +18,23 @@ from ..fitting.fitted import FittedModel
 from ..io.reader import read_json
 from ..io.writing import check_target, write_text
 from ..model.baseline import Baseline
+from ..model.labels import Labels
 from ..notices import Code, Notice, coded, warn
 from .checks import diagnostics, residuals
 from .checks.diagnostics import Test
 from .checks.follow_up import FollowUp, follow_up
+from .checks.influence import influence
 from .checks.proportionality import ph_test
 from .output import report
 from .output.display import Summary
 from .output.plots import checks, cure_rate, forest, hazard, proportionality, survival
+from .output.plots.influence import plot_influence
+from .output.plots.term import plot_term
 from .output.summary import summarise
 from .parameters import comparison, effects, estimates, intervals
 from .parameters.nesting import require_nested
 from .parameters.same_rows import changed_covariates
+from .parameters.words import labelled
 from .predict.answers import answer
 from .predict.predicting import Predicting, Whom
 from .predict.request import Request
@@ -213,7 +218,14 @@ class Fit(Predicting):
         """
         return intervals.conf_int(self._fitted, level, method)
 
-    def effects(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+    def effects(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+        per: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
         """Each coefficient but the intercept as a named ratio, with its interval and p-value.
 
         Parameters
@@ -221,6 +233,8 @@ class Fit(Predicting):
         level : float
         method : {"profile", "wald"}
             Profile intervals go with likelihood-ratio tests. The default is as for `summary`.
+        labels, per : dict, optional
+            As for `fit`, whose own they add to. With either, there is a column ``label``.
 
         Returns
         -------
@@ -238,9 +252,9 @@ class Fit(Predicting):
            part             measure  estimate  lower  upper    p
         x  cure  odds ratio of cure      4.89   1.76  16.86  0.0
         """
-        return effects.effects(self._fitted, level, method)
+        return effects.effects(labelled(self._fitted, Labels.of(labels, per)), level, method)
 
-    def anova(self, method: str | None = None) -> pd.DataFrame:
+    def anova(self, method: str | None = None, *, joint: bool = False) -> pd.DataFrame:
         """A test of each whole term in each part, as ``part``, ``df``, ``statistic`` and ``p``.
 
         A term is tested without the interactions that contain it.
@@ -249,6 +263,8 @@ class Fit(Predicting):
         ----------
         method : {"profile", "wald"}, optional
             As for `summary`.
+        joint : bool
+            One test of each term, in all its parts at once. The part of such a row is "all".
 
         Examples
         --------
@@ -258,7 +274,7 @@ class Fit(Predicting):
            part  df  statistic    p
         x  cure   1       9.79  0.0
         """
-        return effects.anova(self._fitted, method)
+        return effects.anova(self._fitted, method, joint)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
         """A parameter's profile log-likelihood, as ``value``, ``loglik``, ``converged``.
@@ -355,6 +371,9 @@ class Fit(Predicting):
         They stay within their ranges, and one on a bound follows its profile. The result has
         ``params``, and each of a fit's predictions with a row for each draw.
 
+        Give separate fits different seeds. With one seed their draws move together, and the
+        interval of a difference between them is far too short.
+
         Parameters
         ----------
         count : int
@@ -373,7 +392,7 @@ class Fit(Predicting):
     def _answer(
         self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
-        return answer(self._fitted, request, whom, level, method)
+        return answer(self._fitted, request, whom, level, method, with_p=True)
 
     # Checks
 
@@ -415,6 +434,27 @@ class Fit(Predicting):
         0.7
         """
         return diagnostics.residual_test(self._fitted, seed)
+
+    def influence(self) -> pd.DataFrame:
+        """The change in each parameter, and in the mean cure rate, if one patient is left out.
+
+        The largest changes of each column, and the last events', come from refits, and the others
+        from the scores. A weight that counts copies loses one, and a subject all its pieces.
+
+        Returns
+        -------
+        DataFrame
+            With the data's index. ``attrs["refitted"]`` lists the labels of the exact rows. A
+            parameter that would have no finite estimate changes by infinity.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.influence().columns.tolist()
+        ['Intercept', 'x', 'gamma1', 'gamma2', 'cure_rate']
+        """
+        return influence(self._fitted)
 
     def ph_test(self) -> pd.DataFrame:
         """Score tests of proportional hazards, on the Kaplan-Meier scale of time, as R's cox.zph.
@@ -555,9 +595,15 @@ class Fit(Predicting):
         return hazard.plot_hazard(self._fitted, by, until, level, ax)
 
     def plot_effects(
-        self, *, level: float = 0.95, method: str | None = None, ax: Any = None
+        self,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        per: Mapping[str, float] | None = None,
+        ax: Any = None,
     ) -> Any:
-        """A forest plot of `effects`. A coefficient that is no ratio is exponentiated.
+        """A forest plot of `effects`, in words. A coefficient that is no ratio is exponentiated.
 
         Parameters
         ----------
@@ -565,6 +611,8 @@ class Fit(Predicting):
             The confidence level.
         method : {"profile", "wald"}, optional
             As for `summary`.
+        labels, per : dict, optional
+            As for `effects`.
         ax : matplotlib axes, optional
             To draw on. They are returned.
 
@@ -574,7 +622,34 @@ class Fit(Predicting):
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
         >>> ax = fit.plot_effects()
         """
-        return forest.plot_effects(self._fitted, level, method, ax)
+        fitted = labelled(self._fitted, Labels.of(labels, per))
+        return forest.plot_effects(fitted, level, method, ax)
+
+    def plot_term(
+        self, covariate: str, part: str | None = None, *, level: float = 0.95, ax: Any = None
+    ) -> Any:
+        """A number's effect over its range, as a ratio to its median: for a spline, above all.
+
+        Any covariates that it interacts with are at their middle or commonest value.
+
+        Parameters
+        ----------
+        covariate : str
+        part : {"cure", "latency", "destructive", "shape"}, optional
+            By default the first that has the covariate.
+        level : float
+            Of the band, which is Wald's at each point.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> trial = sc.simulate(sc.BinaryDesign(), seed=1)
+        >>> trial["age"] = 40 + trial.index % 37
+        >>> ax = sc.fit(trial, formula="x + ns(age, 3)", model="mixture").plot_term("age")
+        """
+        return plot_term(self._fitted, covariate, part, level, ax)
 
     def plot_cure_rate(
         self, covariate: str | None = None, *, level: float = 0.95, ax: Any = None
@@ -615,6 +690,24 @@ class Fit(Predicting):
         >>> ax = fit.plot_qq(seed=1)
         """
         return checks.plot_qq(self._fitted, seed, ax)
+
+    def plot_influence(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """Each patient's `influence` on one figure, in its standard errors, against their time.
+
+        Parameters
+        ----------
+        name : str, optional
+            A column of `influence`; by default the mean cure rate.
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> ax = fit.plot_influence("x")
+        """
+        return plot_influence(self._fitted, name, ax)
 
     def plot_ph(self, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
         """A log hazard ratio over time: scaled Schoenfeld residuals, with a smooth curve.
@@ -699,13 +792,16 @@ class Fit(Predicting):
         self._check_target(path)
         write_text(path, saving.to_text(self._fitted, self.warnings))
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *, by: str | None = None) -> None:
         """Write the summary, the checks and the plots as one self-contained HTML page.
 
         Parameters
         ----------
         path : str or path
             It is written whole or not at all, and never over the trial's file.
+        by : str, optional
+            The column of the arms, for the table of patients and the curves; as for
+            `plot_survival`.
 
         Examples
         --------
@@ -714,7 +810,7 @@ class Fit(Predicting):
         >>> fit.report("report.html")  # doctest: +SKIP
         """
         self._check_target(path)
-        write_text(path, report.render(self._fitted, self.warnings))
+        write_text(path, report.render(self._fitted, self.warnings, by))
 
 
 def fitted_model(fit: Fit) -> FittedModel:

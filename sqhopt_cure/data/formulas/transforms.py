@@ -9,7 +9,7 @@ import numpy as np
 TRANSFORMS = ("bs", "cr", "cs", "cc", "ns", "poly", "center", "scale", "standardize")
 MAX_DEGREE = 100  # and degrees of freedom, and knots
 MAX_CELLS = 1_000_000_000  # 8 GB
-_BASES = ("bs", "cr", "cs", "cc", "ns", "poly")
+BASES = ("bs", "cr", "cs", "cc", "ns", "poly")
 
 
 def _restored(state: Any) -> Any:
@@ -115,7 +115,7 @@ def apply(
     from formulaic.transforms import TRANSFORMS as FORMULAIC
 
     notes: list[str] = []
-    if name in _BASES:
+    if name in BASES:
         _checked_sizes(name, others, options, len(values))
     if name == "ns":
         name, options = "cr", _natural_spline(values, options, None if state else notes)

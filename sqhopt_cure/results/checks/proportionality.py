@@ -20,7 +20,9 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...notices import warn
-from ..parameters.effects import chi_square_tail, terms_of
+from ..parameters import words
+from ..parameters.effects import chi_square_tail
+from ..parameters.terms import terms_of
 from ..training import solution_of
 from .hazard_part import HazardPart, State
 
@@ -113,17 +115,15 @@ def _score(part: HazardPart) -> Score:
     events = visits.weight * visits.is_event
     g = part.scale - part.scale[visits.step] @ events / events.sum()
     alternative = _Alternative(part, g, g[:, None] * part.means_at_risk).without_baseline()
-    problem, scores = solution_of(fitted, "the test").problem, alternative.scores(fitted.x)
-    objective, bread = problem.objective(fitted.x, with_rows=True), fitted.uncertainty
-    if fitted.variance.sandwich:
-        bread = sqhopt.Estimate(objective, fitted.peak).uncertainty
+    solution, scores = solution_of(fitted, "the test"), alternative.scores(fitted.x)
+    problem, bread = solution.problem, solution.information
     _, shared, _ = bread.propagate(lambda x: alternative.scores(x).sum(axis=0))
     if not fitted.variance.sandwich:
         information = alternative.information()
         return Score(scores.sum(axis=0), information - shared.T @ shared, np.diag(information))
 
-    unit_terms = problem.likelihood.unit_terms
-    _, of_parameters, _ = bread.propagate(lambda x: unit_terms(problem, x, *objective.args))
+    unit_terms, args = problem.likelihood.unit_terms, problem.likelihood.objective(problem).args
+    _, of_parameters, _ = bread.propagate(lambda x: unit_terms(problem, x, *args))
     units = visits.row if part.sample.cluster is None else part.sample.cluster[visits.row]
     by_unit = np.zeros((of_parameters.shape[1], scores.shape[1]))
     np.add.at(by_unit, units, scores)
@@ -153,6 +153,8 @@ def ph_test(fitted: FittedModel) -> pd.DataFrame:
     rows.append(_test(score, list(range(len(part.positions)))))
     names = [f"{term.name}_" if term.name == GLOBAL else term.name for term in terms]
     table = pd.DataFrame(rows, [*names, GLOBAL], ["df", "statistic", "p"])
+    if fitted.labels:
+        table["label"] = [*(words.of_term(fitted, term) for term in terms), GLOBAL]
     if unknown := table.index[table["p"].isna()].tolist():
         warn(
             f"the test of proportional hazards is NaN for {', '.join(unknown)}: the events are too "

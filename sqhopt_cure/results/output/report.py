@@ -4,25 +4,32 @@ from __future__ import annotations
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import sqhopt
 
-from ...errors import require
+from ...errors import CureWarning, require
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ..checks import diagnostics
-from ..parameters import estimates
+from ..checks.proportionality import ph_test
+from ..parameters import estimates, words
+from ..parameters.intervals import is_quick
+from ..parameters.terms import terms_of
 from ..predict.standardised import counts_by_group
 from ..training import sample_of
 from .display import Section, Table, to_html
+from .patients import patients_table
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
 from .plots.forest import plot_effects
 from .plots.hazard import plot_hazard
+from .plots.influence import plot_influence
 from .plots.survival import plot_survival
+from .plots.term import plot_term
 from .summary import data_line, sections_of
 
 MAX_PLOTS = 24  # of each kind
@@ -64,33 +71,68 @@ def _forest(fitted: FittedModel) -> Figure | None:
     count = fitted.model.n_coefficients
     if not fitted.model.variables or count > MOST_EFFECTS:
         return None
-    size = (LARGE[0], 1.3 + 0.28 * count)
+    references = sum(words.of_reference(fitted, term) is not None for term in terms_of(fitted))
+    size = (LARGE[0], 1.3 + 0.28 * (count + references))
     return _draw("The effects", partial(plot_effects, fitted, LEVEL, None), size)
 
 
-def _check_figures(fitted: FittedModel) -> Iterator[Figure]:
+def _curve_figures(fitted: FittedModel) -> Iterator[Figure]:
+    """Of each spline or polynomial in one covariate."""
+    curves = {
+        (name, term.predictor.role.part): term
+        for term in terms_of(fitted)
+        if term.bases and len(term.covariates) == 1
+        for name in term.covariates
+    }
+    for (name, part), term in list(curves.items())[:MAX_PLOTS]:
+        title = words.with_part(f"The effect of {fitted.labels.column(name)}", term)
+        yield _draw(title, partial(plot_term, fitted, name, part, LEVEL))
+
+
+def _check_figures(fitted: FittedModel, by: str | None) -> Iterator[Figure]:
     if fitted.likelihood.can(Task.DENSITY):
-        yield _draw(_titled(fitted, "hazard"), partial(plot_hazard, fitted, None, None, None))
+        yield _draw(_titled(fitted, "hazard"), partial(plot_hazard, fitted, by, None, None))
     scale = "" if fitted.life_table is None else " of all-cause survival"
     yield _draw(f"Quantile residuals{scale}", partial(plot_qq, fitted, SEED))
+    if is_quick(fitted):
+        yield _draw("Each patient's influence", partial(plot_influence, fitted, None))
 
 
-def _each(title: str, plot: Callable[..., Any], names: list[str], method: str) -> Iterator[Figure]:
-    """A figure for each of the first names, and a note of the others."""
-    for name in names[:MAX_PLOTS]:
-        yield _draw(f"{title} {name}", partial(plot, name, LEVEL))
-    if others := names[MAX_PLOTS:]:
+def _each(
+    title: str, plot: Callable[..., Any], names: dict[str, str], method: str
+) -> Iterator[Figure]:
+    """A figure for each of the first names, and a note of the others. Each has its words."""
+    for name in list(names)[:MAX_PLOTS]:
+        yield _draw(f"{title} {names[name]}", partial(plot, name, LEVEL))
+    if others := list(names.values())[MAX_PLOTS:]:
         reason = f"a report holds the first {MAX_PLOTS}; fit.{method}(name) draws any other"
         yield Figure(f"{title} {', '.join(others)}", picture="", reason=reason)
 
 
 def _appendix_figures(fitted: FittedModel) -> Iterator[Figure]:
-    covariates = list(fitted.model.cure.layout.variables)
+    covariates = {name: fitted.labels.column(name) for name in fitted.model.cure.layout.variables}
     yield from _each("Cure rate by", partial(plot_cure_rate, fitted), covariates, "plot_cure_rate")
     if fitted.variance.is_likelihood:
-        free = [name for name, (low, high) in estimates.limits(fitted).items() if low < high]
+        names = zip(fitted.model.names, words.shown_names(fitted), strict=True)
+        limits = estimates.limits(fitted)
+        free = {name: shown for name, shown in names if limits[name][0] < limits[name][1]}
         yield from _each("Profile of", partial(plot_profile, fitted), free, "plot_profile")
     yield _draw("The solver's proposals", partial(plot_trace, fitted))
+
+
+def _proportionality(fitted: FittedModel) -> dict[str, Section]:
+    """Where the model takes hazards as proportional, and that can be tested."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CureWarning)  # a blank p-value says as much
+            table = ph_test(fitted)
+    except ValueError:
+        return {}
+    terms = {term.name: words.of_term(fitted, term) for term in terms_of(fitted)}
+    names = [*(terms.get(name, name) for name in table.index[:-1]), "all together"]
+    rows = list(zip(names, table["df"], table["statistic"], table["p"], strict=True))
+    title = "Tests of proportional hazards (a small p speaks against them)"
+    return {"proportionality": (title, Table(("", "df", "statistic", "p"), rows))}
 
 
 def _counts(fitted: FittedModel) -> Section:
@@ -128,13 +170,14 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
 
 
 @sqhopt.progress.task("report")
-def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+def render(fitted: FittedModel, fit_warnings: Sequence[str], by: str | None = None) -> str:
     jinja2 = require("jinja2", "plot")
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
-    sample_of(fitted, "the report")
+    patients = patients_table(fitted, sample_of(fitted, "the report"), by)
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
     sections["counts"] = _counts(fitted)
-    survival = partial(plot_survival, fitted, None, None, LEVEL)
+    sections |= patients | _proportionality(fitted)
+    survival = partial(plot_survival, fitted, by, None, LEVEL)
     return environment.get_template("report.html.j2").render(
         title=sections["overview"][0],
         data=data_line(fitted),
@@ -142,7 +185,8 @@ def render(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
         part={key: to_html([section]) for key, section in sections.items()},
         survival=_draw(_titled(fitted, "survival"), survival, LARGE),
         forest=_forest(fitted),
+        curves=list(_curve_figures(fitted)),
         checks=list(_checks(fitted)),
-        check_figures=list(_check_figures(fitted)),
+        check_figures=list(_check_figures(fitted, by)),
         appendix=list(_appendix_figures(fitted)),
     )

@@ -14,8 +14,10 @@ import sqhopt
 from ...fitting.fitted import FittedModel
 from ...model.ratios import family_in_effect
 from ..checks.follow_up import verdict
+from ..checks.influence import influence_lines
 from ..limits.rule import with_limits
-from ..parameters import effects, estimates, intervals
+from ..parameters import effects, estimates, intervals, words
+from ..parameters.terms import terms_of
 from ..predict.predictions import beside, curves_at, for_each_row, scale_label, typical_covariates
 from ..predict.quantities import ask
 from ..predict.standardised import cure_rates_by_group
@@ -75,7 +77,8 @@ def _overview(fitted: FittedModel) -> list[str]:
         )
     for predictor in model.predictors:
         if predictor.span:
-            lines.append(f"{predictor.role.label}: {predictor.layout.text} ({predictor.meaning})")
+            terms = words.of_formula(fitted, predictor)
+            lines.append(f"{predictor.role.label}: {terms} ({predictor.meaning})")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
     lines += fitted.likelihood.overview(fitted.parameters)
@@ -108,15 +111,15 @@ def _parameter_table(fitted: FittedModel, limits: intervals.Intervals) -> Table:
     model, errors = fitted.model, estimates.errors(fitted)
     params = fitted.parameters.to_user(fitted.x)
     rows: list[tuple[Any, ...]] = []
-    for k, name in enumerate(model.names):
+    for k, (name, shown) in enumerate(zip(model.names, words.shown_names(fitted), strict=True)):
         if k in fitted.parameters.fixed:
-            rows.append((name, params[k], "fixed", "", "", ""))
+            rows.append((shown, params[k], "fixed", "", "", ""))
             continue
         note = _limits_note(*limits.ends[k], model.bounds[k])
         sides = [side for marked, side in limits.unverified if marked == name]
         if sides:
             note = f"{' and '.join(sides)} not verified, and so widened"
-        rows.append((name, params[k], _error_cell(errors[k]), *limits.ends[k], note))
+        rows.append((shown, params[k], _error_cell(errors[k]), *limits.ends[k], note))
     for label, name in model.distribution.reciprocals.items():
         k = model.names.index(name)
         with np.errstate(divide="ignore"):
@@ -146,17 +149,47 @@ def _typical_table(fitted: FittedModel, level: float) -> Table:
     labels = scale_label(fitted, question)
     results: dict[str, Any] = {name: [text] * len(curves) for name, text in labels.items()}
     results |= with_limits(fitted, for_each_row(question, curves), level)
-    columns = beside(covariates, results)
-    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+    columns, names = beside(covariates, results), fitted.labels
+    headings, cells = list(columns), [list(values) for values in columns.values()]
+    for k, name in enumerate(covariates):
+        headings[k] = names.words.get(name, headings[k])
+        cells[k] = [names.level(name, v) if names.names_level(name, v) else v for v in cells[k]]
+    return Table(headings, list(zip(*cells, strict=True)))
 
 
-def _cure_rate_table(rates: list[dict[str, Any]]) -> Table:
+def _cure_rate_table(fitted: FittedModel, rates: list[dict[str, Any]]) -> Table:
     """From `cure_rates_by_group`. The first group of each covariate has no difference."""
     rows = []
     for rate in rates:
-        covariate, group, *numbers = rate.values()
-        rows.append([f"{covariate} = {group}", *("" if math.isnan(v) else v for v in numbers)])
-    return Table(("", "cure rate", "lower", "upper", "difference", "lower", "upper"), rows)
+        covariate, group, *numbers, p = rate.values()
+        cells = ("" if math.isnan(value) else value for value in numbers)
+        rows.append([fitted.labels.group(covariate, group), *cells, p])
+    return Table(("", "cure rate", "lower", "upper", "difference", "lower", "upper", "p"), rows)
+
+
+def _effects_table(fitted: FittedModel, found: dict[str, effects.Effect]) -> Table:
+    rows = []
+    for name, text, term, effect in effects.lines_of(fitted, found):
+        numbers = (effects.REFERENCE, "", "", math.nan) if name is None else effect[2:]
+        rows.append((words.with_part(text, term), effect.measure, *numbers))
+    return Table(("", " ", "estimate", "lower", "upper", "p"), rows)
+
+
+def _terms_table(
+    fitted: FittedModel, found: dict[str, effects.Effect], method: str
+) -> Table | None:
+    """Each in each part, unless that only repeats the effects; and then in all its parts."""
+    every = list(terms_of(fitted))
+    tests = effects.tests_of(fitted, [[term] for term in every], method)
+    names = [words.with_part(words.of_term(fitted, term), term) for term in every]
+    pvalues = [one.p for one in tests], [one.p for one in found.values()]
+    if all(one.df <= 1 for one in tests) and np.array_equal(*pvalues, equal_nan=True):
+        tests, names = [], []
+    shared = [terms for terms in effects.across_parts(every) if len(terms) > 1]
+    tests += effects.tests_of(fitted, shared, method)
+    names += [f"{words.of_term(fitted, first)} (all parts)" for first, *_ in shared]
+    rows = [(name, *one[1:]) for name, one in zip(names, tests, strict=True)]
+    return Table(("", "df", "statistic", "p"), rows) if rows else None
 
 
 def _effect_sections(
@@ -174,21 +207,13 @@ def _effect_sections(
     lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
     if any(effect.measure.startswith(effects.NO_RATIO) for effect in found.values()):
         lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
-    headings = ("", " ", "estimate", "lower", "upper", "p")
-    table = Table(headings, [(name, *effect[1:]) for name, effect in found.items()])
+    table = _effects_table(fitted, found)
     sections: dict[str, Section] = {
         "effects": (f"Effects, with {intervals_title} and {test} tests", table),
         "directions": ("How to read the effects", lines),
     }
-    terms = effects.tests_of_terms(fitted, method)
-    pvalues = [one.p for one in terms.values()], [one.p for one in found.values()]
-    has_wide_term = any(one.df > 1 for one in terms.values())
-    if has_wide_term or not np.array_equal(*pvalues, equal_nan=True):  # or it only repeats them
-        rows = [(name, *one[1:]) for name, one in terms.items()]
-        sections["terms"] = (
-            f"Whole terms, by {test} tests",
-            Table(("", "df", "statistic", "p"), rows),
-        )
+    if terms := _terms_table(fitted, found, method):
+        sections["terms"] = (f"Whole terms, by {test} tests", terms)
     return sections
 
 
@@ -225,12 +250,14 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
         title = (
             f"Standardised cure rates, and differences from the first group ({percent} intervals)"
         )
-        sections["by_group"] = (title, _cure_rate_table(rates))
+        sections["by_group"] = (title, _cure_rate_table(fitted, rates))
     has_alpha = bool(model.family.ends) and fitted.parameters.family_is_free
     has_alpha = has_alpha and not fitted.likelihood.idle_parameter(fitted.parameters)
     if profiled and has_alpha and fitted.peak.status.at_supremum:
         sections["alpha"] = ("Tests of alpha", _alpha_lines(fitted, limits, level))
     sections["follow_up"] = ("Follow-up", [verdict(fitted)])
+    if lines := influence_lines(fitted):
+        sections["influence"] = ("Influence", lines)
     return sections
 
 
@@ -266,7 +293,8 @@ def sections_of(
             "rows and a converged fit"
         )
     if notes:
-        sections["warnings"] = ("Warnings", [f"- {note}" for note in dict.fromkeys(notes)])
+        lines = [f"- {words.without_syntax(fitted, note)}" for note in dict.fromkeys(notes)]
+        sections["warnings"] = ("Warnings", lines)
     return sections
 
 

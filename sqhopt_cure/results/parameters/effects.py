@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,66 +11,18 @@ import pandas as pd
 
 import sqhopt
 
-from ...data.formulas.expressions import columns_in
-from ...data.formulas.terms import Factor
 from ...fitting.fitted import FittedModel
 from ...model.parts import Ratio
-from ...model.predictors import Predictor
 from ...model.ratios import ratio_of
 from ...notices import warn
-from ..predict.predictions import typical_rows
 from ..training import solution_of
-from . import intervals
+from . import intervals, words
+from .terms import Term, terms_of
 
 NO_RATIO = "coefficient"
 HIGHER = 1e-4  # a smaller model that fits this much better shows that the fit is not the maximum
-_OTHER_CODING = re.compile(r"(?<=\))\[[^\[\]]*\](?=:|$)")  # as in bs(x)[1] or C(x, Sum)[S.a]
+ALL_PARTS, REFERENCE = "all", "reference"
 UNREACHED = 1e-8  # a smaller gain in log-likelihood is the fits' own tolerance
-
-
-class Term(NamedTuple):
-    """One term of one formula."""
-
-    predictor: Predictor
-    factors: frozenset[str]
-    name: str
-    covariates: set[str]
-    positions: list[int]  # of its coefficients among the parameters
-    bases: list[Factor]  # its splines and polynomials, whose columns mean nothing one by one
-
-
-def _term_name(first: str, factors: list[Factor], width: int) -> str:
-    """As it was written: the name of its first coefficient, without the levels."""
-    for level in (level for factor in factors for level in factor.levels or ()):
-        first = first.replace(f"[T.{level}]", "").replace(f"[{level}]", "")
-    is_coded = width > 1 or any(factor.levels for factor in factors)
-    return _OTHER_CODING.sub("", first) if is_coded else first
-
-
-def _width(fitted: FittedModel, factor: Factor) -> int:
-    if factor.coding is not None:
-        return factor.coding.shape[1]
-    if "column" in factor.expression:
-        return 1
-    return len(factor.columns(typical_rows(fitted).covariates))
-
-
-def terms_of(fitted: FittedModel) -> Iterator[Term]:
-    """All but the intercept."""
-    for predictor in fitted.model.predictors:
-        begin = predictor.span.start + predictor.layout.has_intercept
-        for factors in filter(None, predictor.layout.terms):
-            widths = [_width(fitted, factor) for factor in factors]
-            width = math.prod(widths)
-            yield Term(
-                predictor=predictor,
-                factors=frozenset(factor.name for factor in factors),
-                name=_term_name(fitted.model.names[begin], factors, width),
-                covariates={name for factor in factors for name in columns_in(factor.expression)},
-                positions=list(range(begin, begin + width)),
-                bases=[f for f, w in zip(factors, widths, strict=True) if w > 1 and not f.levels],
-            )
-            begin += width
 
 
 def ratios(fitted: FittedModel) -> Iterator[tuple[Term, Ratio | None]]:
@@ -161,6 +112,10 @@ def _compared_values(fitted: FittedModel, term: Term) -> tuple[str, float, float
     return (name, low, high) if low < high else (name, trace.values[0], trace.values[-1])
 
 
+def _against(name: str, low: float, high: float) -> str:
+    return f", {name} {high:.4g} against {low:.4g}"
+
+
 def _effect_of_curve(
     fitted: FittedModel, term: Term, ratio: Ratio | None, level: float, method: str
 ) -> Effect | None:
@@ -171,8 +126,8 @@ def _effect_of_curve(
     weights = np.zeros(fitted.x.size)
     weights[term.positions] = np.diff(term.bases[0].columns({name: np.array([low, high])}))[:, 0]
     values = intervals.of_contrast(fitted, weights, level, method)
-    effect = _effect(term, ratio, values, _test_of(fitted, term, method).p)
-    return effect._replace(measure=f"{effect.measure}, {name} {high:.4g} against {low:.4g}")
+    effect = _effect(term, ratio, values, _test_of(fitted, [term], method).p)
+    return effect._replace(measure=effect.measure + _against(*compared))
 
 
 def effects_within(
@@ -184,32 +139,70 @@ def effects_within(
         if curve := _effect_of_curve(fitted, term, ratio, level, method):
             found[term.name] = curve
             continue
+        step = words.step_of(fitted, term)
         for k in term.positions:
             free = _free(fitted, [k])
             p = chi_square_tail(_statistic(fitted, free, method), len(free))
-            values = [params[k], *limits.ends[k]]
+            values = [step * value for value in (params[k], *limits.ends[k])]
             found[fitted.model.names[k]] = _effect(term, None if term.bases else ratio, values, p)
     return found
 
 
 def _test_of(
-    fitted: FittedModel, term: Term, method: str, every: Sequence[Term] | None = None
+    fitted: FittedModel, terms: Sequence[Term], method: str, every: Sequence[Term] | None = None
 ) -> TermTest:
-    """Without the interactions that contain it, whatever the coding."""
+    """Of one term in one part or several; without the interactions that contain it there."""
     others = terms_of(fitted) if every is None else every
-    above = [t for t in others if t.predictor is term.predictor and t.factors > term.factors]
+    above = [
+        other
+        for other in others
+        if any(other.predictor is one.predictor and other.factors > one.factors for one in terms)
+    ]
     containing = _free(fitted, [k for one in above for k in one.positions])
-    own = _free(fitted, term.positions)
+    own = _free(fitted, [k for one in terms for k in one.positions])
     statistic = _statistic(fitted, own | containing, method)
     statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
-    return TermTest(
-        term.predictor.role.part, len(own), statistic, chi_square_tail(statistic, len(own))
-    )
+    part = terms[0].predictor.role.part if len(terms) == 1 else ALL_PARTS
+    return TermTest(part, len(own), statistic, chi_square_tail(statistic, len(own)))
 
 
-def tests_of_terms(fitted: FittedModel, method: str) -> dict[str, TermTest]:
+def across_parts(every: Sequence[Term]) -> list[list[Term]]:
+    """Each term, in all the parts that have it."""
+    by_factors: dict[frozenset[str], list[Term]] = {}
+    for term in every:
+        by_factors.setdefault(term.factors, []).append(term)
+    return list(by_factors.values())
+
+
+def tests_of(fitted: FittedModel, groups: Sequence[Sequence[Term]], method: str) -> list[TermTest]:
     every = list(terms_of(fitted))
-    return {term.name: _test_of(fitted, term, method, every) for term in every}
+    return [_test_of(fitted, terms, method, every) for terms in groups]
+
+
+class Line(NamedTuple):
+    """Of a table for a journal. A reference level has neither a name nor numbers."""
+
+    name: str | None
+    words: str
+    term: Term
+    effect: Effect
+
+
+def lines_of(fitted: FittedModel, found: Mapping[str, Effect]) -> Iterator[Line]:
+    """The effects in words, with each factor's reference level before its others."""
+    for term in terms_of(fitted):
+        if term.bases and term.name in found:
+            effect, compared = found[term.name], _compared_values(fitted, term)
+            assert compared is not None
+            text = f"{words.of_term(fitted, term)}, {compared[2]:.4g} against {compared[1]:.4g}"
+            measure = effect.measure.removesuffix(_against(*compared))
+            yield Line(term.name, text, term, effect._replace(measure=measure))
+            continue
+        names = [fitted.model.names[k] for k in term.positions]
+        if (reference := words.of_reference(fitted, term)) is not None:
+            yield Line(None, reference, term, Effect(*found[names[0]][:2], *[math.nan] * 4))
+        for name, text in zip(names, words.of_columns(fitted, term, with_steps=True), strict=True):
+            yield Line(name, text, term, found[name])
 
 
 def _as_table(rows: Mapping[str, Any], columns: Sequence[str], method: str) -> pd.DataFrame:
@@ -219,14 +212,28 @@ def _as_table(rows: Mapping[str, Any], columns: Sequence[str], method: str) -> p
 
 
 @sqhopt.progress.task("effects")
-def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
-    method = intervals.chosen_method(fitted, method)
+def effects_by_name(fitted: FittedModel, level: float, method: str) -> dict[str, Effect]:
     positions = [k for term in terms_of(fitted) for k in term.positions]
     limits = intervals.intervals_of(fitted, level, method, positions)
-    return _as_table(effects_within(fitted, limits, level, method), Effect._fields, method)
+    return effects_within(fitted, limits, level, method)
+
+
+def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFrame:
+    method = intervals.chosen_method(fitted, method)
+    found = effects_by_name(fitted, level, method)
+    table = _as_table(found, Effect._fields, method)
+    if fitted.labels:
+        table["label"] = [line.words for line in lines_of(fitted, found) if line.name is not None]
+    return table
 
 
 @sqhopt.progress.task("tests of terms")
-def anova(fitted: FittedModel, method: str | None) -> pd.DataFrame:
-    method = intervals.chosen_method(fitted, method)
-    return _as_table(tests_of_terms(fitted, method), TermTest._fields, method)
+def anova(fitted: FittedModel, method: str | None, joint: bool) -> pd.DataFrame:
+    method, every = intervals.chosen_method(fitted, method), list(terms_of(fitted))
+    groups = across_parts(every) if joint else [[term] for term in every]
+    names = [first.bare_name if joint else first.name for first, *_ in groups]
+    tests = dict(zip(names, tests_of(fitted, groups, method), strict=True))
+    table = _as_table(tests, TermTest._fields, method)
+    if fitted.labels:
+        table["label"] = [words.of_term(fitted, first) for first, *_ in groups]
+    return table

@@ -114,13 +114,17 @@ def of_contrast(
     return estimate, offset + lower, offset + upper
 
 
+def is_quick(fitted: FittedModel) -> bool:
+    """Whether refits may be made unasked."""
+    return fitted.n * fitted.n_free <= QUICK_CELLS
+
+
 def chosen_method(fitted: FittedModel, method: str | None) -> str:
     """By default, profile intervals wherever they are within reach."""
     if method == "profile":
         _require_likelihood(fitted)
     elif not method:
-        quick = fitted.n * fitted.n_free <= QUICK_CELLS
-        within_reach = can_profile(fitted) and fitted.peak.status.at_supremum and quick
+        within_reach = can_profile(fitted) and fitted.peak.status.at_supremum and is_quick(fitted)
         return "profile" if within_reach else "wald"
     elif method != "wald":
         raise ValueError(f"method must be 'profile' or 'wald', not {method!r}")

@@ -11,6 +11,7 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...notices import warn
+from ..limits.p_values import p_values
 from . import averages, predictions
 from .estimands import Estimands
 from .predicting import Whom
@@ -55,11 +56,19 @@ def pose(fitted: FittedModel, request: Request, whom: Whom) -> Posed:
 
 @sqhopt.progress.task("predicting")
 def answer(
-    fitted: FittedModel, request: Request, whom: Whom, level: float | None, method: str
+    fitted: FittedModel,
+    request: Request,
+    whom: Whom,
+    level: float | None,
+    method: str,
+    with_p: bool = False,
 ) -> pd.DataFrame:
+    """`with_p` adds a p-value to each contrast that has an interval."""
     if whom.settings:
         estimands, averaged = _of_groups(fitted, request, whom)
         table = averages.table_of(fitted, estimands, level, method)
+        if with_p and level is not None and estimands.others is not None:
+            table["p"] = p_values(fitted, estimands, table, level)
         table.attrs["averaged"] = averaged
         return table
     question = question_for(fitted, request)

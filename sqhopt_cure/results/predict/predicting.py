@@ -452,7 +452,9 @@ class Predicting:
     ) -> pd.DataFrame:
         """A prediction under two settings, compared.
 
-        Covariates that a setting leaves open are averaged over, as in `average`.
+        Covariates that a setting leaves open are averaged over, as in `average`. A fit's table
+        also has ``p``, for no difference: by the Wald or the likelihood-ratio test, whichever gave
+        the interval.
 
         Parameters
         ----------
@@ -479,8 +481,8 @@ class Predicting:
         >>> import sqhopt_cure as sc
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
         >>> fit.contrast("cure_rate", {"x": 1}, {"x": 0}).round(2)
-           estimate  lower  upper
-        0       0.3   0.12   0.48
+           estimate  lower  upper    p
+        0       0.3   0.12   0.48  0.0
         """
         request = Request(name=quantity, at=at, uncured=uncured, **options)
         return self._answer(request, Whom(table_of(newdata), (first, second), kind), level, method)

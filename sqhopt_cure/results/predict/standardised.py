@@ -11,6 +11,7 @@ from ...data.groups import FEW_LEVELS, Groups, groups_of
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
+from ..limits.p_values import p_values
 from ..limits.rule import with_limits
 from ..training import sample_of
 from .averages import compared
@@ -52,7 +53,10 @@ def counts_by_group(fitted: FittedModel) -> list[tuple[str, int, float, float, f
     sample = sample_of(fitted, "a table of counts")
     masks = {"all": np.ones(len(sample), dtype=bool)}
     for name, groups in grouping_covariates(sample, fitted.model.variables).items():
-        masks |= {f"{name} = {level}": groups.codes == k for k, level in enumerate(groups.levels)}
+        masks |= {
+            fitted.labels.group(name, level): groups.codes == k
+            for k, level in enumerate(groups.levels)
+        }
     kinds = [~sample.is_later_piece, sample.observed, sample.is_lost]
     subjects, events, censored = sample.row_weights * np.array(kinds)
     return [
@@ -73,7 +77,10 @@ def _as_if(fitted: FittedModel, sample: Sample, name: str, row: int) -> Group:
 def _with_limits(fitted: FittedModel, one: Estimands, level: float, name: str) -> dict[str, float]:
     found = with_limits(fitted, one, level)
     keys = {"estimate": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
-    return {key: float(found[column][0]) for column, key in keys.items()}
+    row = {key: float(found[column][0]) for column, key in keys.items()}
+    if one.others is not None:
+        row["p"] = float(p_values(fitted, one, found, level)[0])
+    return row
 
 
 def cure_rates_by_group(fitted: FittedModel, level: float) -> list[dict[str, Any]]:
@@ -89,7 +96,7 @@ def cure_rates_by_group(fitted: FittedModel, level: float) -> list[dict[str, Any
             row |= _with_limits(fitted, Estimands.of(question, group), level, "cure_rate")
             if group is first:
                 row |= dict.fromkeys(
-                    ("difference", "difference_lower", "difference_upper"), math.nan
+                    ("difference", "difference_lower", "difference_upper", "p"), math.nan
                 )
             else:
                 difference = compared(question, (group, first), "difference")

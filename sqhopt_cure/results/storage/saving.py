@@ -25,6 +25,7 @@ from ...io.writing import plain, to_json
 from ...model import parts
 from ...model.baseline import Baseline, resolve
 from ...model.design import Units
+from ...model.labels import Labels
 from ...model.parameters import Parameters
 from ...model.parts import Distribution
 from ...model.predictors import ROLES
@@ -38,7 +39,8 @@ from ..training import can_profile, has_rows, sample_of
 from . import integrity, saved_parts
 from .saved_parts import numbers
 
-# A fit gets the earliest format that can hold it. A defective baseline or a link needs the third.
+# A fit gets the earliest format that can hold it. A defective baseline, a link or labels need
+# the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -94,7 +96,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
     predictors = model.predictors
     later = saved_parts.records(fitted)
     is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
-    is_third = model.defective or model.family.other_link is not None
+    is_third = model.defective or model.family.other_link is not None or bool(fitted.labels)
     is_first = is_first and model.family.has_cure and not is_third
     if is_first:
         predictors = predictors[:FIRST_ROLES]
@@ -104,6 +106,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "written_by": sqhopt.__version__,
         "model": model.family.name,
         **({"link": model.family.other_link} if model.family.other_link else {}),
+        **({"labels": fitted.labels.words, "per": fitted.labels.per} if fitted.labels else {}),
         "baseline": model.distribution.name,
         "baseline_check": _baseline_check(fitted),
         "knots": model.knots,
@@ -257,6 +260,7 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
             spread=saved_parts.read_spread(record.get("draws"), uncertainty, bool(holds)),
         ),
         life_table=saved_parts.read_life_table(record.get("life_table")),
+        labels=Labels.of(record.get("labels"), record.get("per")),
     )
     _check_agreement(fitted, record)
     return fitted

@@ -29,7 +29,7 @@ def plot_candidates(
     samples = [sample_of(fitted, "a plot of the data") for fitted in fits]
     best, sample, ax = fits[order[0]], samples[order[0]], axes_or_new(ax)
     by = by or next(iter(sample.covariates), None)
-    groups = [groups_by(by, one) if by else {"all": one} for one in samples]
+    groups = [groups_by(by, one, best.labels) if by else {"all": one} for one in samples]
     first, last = set_time_axis(ax, best, sample, until)
     times = first + (last - first) * np.linspace(0, 1, CURVE_POINTS) ** 1.5
     looks = [{"linewidth": 1.1, "linestyle": dashes} for dashes in DASHES] + [OTHERS] * len(fits)

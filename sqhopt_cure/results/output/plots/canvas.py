@@ -8,6 +8,7 @@ import numpy as np
 
 from ....data.sample import Sample
 from ....errors import require
+from ....fitting.fitted import FittedModel
 
 CURVE_POINTS = 80
 # A band may need a profile at each of its points, so it has fewer: most where curves bend.
@@ -18,6 +19,10 @@ def as_text(label: Any) -> str:
     """matplotlib reads dollar signs as mathematics, and hides a label that starts with _."""
     text = str(label).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
+
+
+def time_label(fitted: FittedModel) -> str:
+    return as_text(fitted.labels.column(fitted.info.columns["time"]))
 
 
 def axes_or_new(ax: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from ....fitting.fitted import FittedModel
 from ....fitting.solve import trace_of
 from ...checks.residuals import ordered_residuals
-from ...parameters import estimates
+from ...parameters import estimates, words
 from ...parameters.intervals import normal_quantile, profile
 from ...training import solution_of
 from .canvas import as_text, axes_or_new
@@ -38,7 +38,7 @@ def plot_profile(fitted: FittedModel, name: str | None, level: float, ax: Any) -
     ax.plot(estimates.params(fitted)[name], fitted.peak.fun, "o", color="C0")
     cut_off = fitted.peak.fun - normal_quantile(level) ** 2 / 2
     ax.axhline(cut_off, color="0.4", ls="--", label=f"{level * 100:g}% limit")
-    ax.set(xlabel=as_text(name), ylabel="profile log-likelihood")
+    ax.set(xlabel=as_text(words.shown_name(fitted, name)), ylabel="profile log-likelihood")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend(frameon=False)
     return ax

@@ -19,7 +19,7 @@ from .canvas import CURVE_POINTS, as_text, axes_or_new, chosen_covariate
 def plot_cure_rate(fitted: FittedModel, covariate: str | None, level: float, ax: Any) -> Any:
     sample = sample_of(fitted, "a plot over a covariate")
     covariate, ax = chosen_covariate(covariate, sample), axes_or_new(ax)
-    values = sample.covariates[covariate]
+    values, labels = sample.covariates[covariate], fitted.labels
     groups = groups_of(values)
     if groups is None:
         grid = np.linspace(values.min(), values.max(), CURVE_POINTS).tolist()
@@ -36,7 +36,7 @@ def plot_cure_rate(fitted: FittedModel, covariate: str | None, level: float, ax:
     else:
         ax.vlines(range(len(grid)), lower, upper)
         ax.plot(estimate, "o")
-        ax.set_xticks(range(len(grid)), [as_text(value) for value in grid])
+        ax.set_xticks(range(len(grid)), [as_text(labels.level(covariate, value)) for value in grid])
         ax.set_xlim(-0.5, len(grid) - 0.5)
-    ax.set(xlabel=as_text(covariate), ylabel="cure rate", ylim=(0, 1))
+    ax.set(xlabel=as_text(labels.column(covariate)), ylabel="cure rate", ylim=(0, 1))
     return ax

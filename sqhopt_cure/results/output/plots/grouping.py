@@ -10,16 +10,16 @@ import pandas as pd
 
 from ....data.covariates import Covariate, read_covariate
 from ....data.groups import groups_of
-from ....data.numbers import shown
 from ....data.sample import Sample
 from ....data.subsample import SUBSAMPLE
 from ....data.times import in_unit
 from ....fitting.fitted import FittedModel
 from ....model.curves import Curves
+from ....model.labels import Labels
 from ....notices import warn
 from ...predict.populations import Group
 from ...predict.request import ALL_CAUSE
-from .canvas import as_text
+from .canvas import time_label
 
 MAX_GROUPS = 10  # as many as there are colours
 # Each row is evaluated at every point of a curve, and a plot shows only two digits.
@@ -40,28 +40,29 @@ def _column(by: str, sample: Sample) -> Covariate:
     return values
 
 
-def _masks(by: str, values: Covariate) -> dict[str, np.ndarray]:
+def _masks(by: str, values: Covariate, labels: Labels) -> list[tuple[str, np.ndarray]]:
     """Of rows that all have a value."""
     groups = groups_of(values)
     if groups is None:
-        middle = np.median(values)
-        return {f"{by} ≤ {middle:.4g}": values <= middle, f"{by} > {middle:.4g}": values > middle}
+        name, middle = labels.column(by), np.median(values)
+        below = values <= middle
+        return [(f"{name} ≤ {middle:.4g}", below), (f"{name} > {middle:.4g}", ~below)]
     if len(groups.levels) > MAX_GROUPS:
         warn(f"{by!r} has {len(groups.levels)} levels, so only the largest {MAX_GROUPS} are drawn")
     largest = np.argsort(-np.bincount(groups.codes), kind="stable")[:MAX_GROUPS]
-    return {f"{by} = {shown(groups.levels[k])}": groups.codes == k for k in sorted(largest)}
+    return [(labels.group(by, groups.levels[k]), groups.codes == k) for k in sorted(largest)]
 
 
-def groups_by(by: str | None, sample: Sample) -> dict[str, Sample]:
+def groups_by(by: str | None, sample: Sample, labels: Labels) -> dict[str, Sample]:
     """By label. Rows without a value form a group of their own."""
     if by is None and not sample.covariates:
         return {"all": sample}
     by = next(iter(sample.covariates)) if by is None else by
     values = _column(by, sample)
     known = np.flatnonzero(~pd.isna(values))
-    masks = _masks(by, values[known]) if known.size else {}
-    groups = {label: sample.take(known[mask]) for label, mask in masks.items()}
-    groups[f"{by} missing"] = sample.take(pd.isna(values))
+    masks = _masks(by, values[known], labels) if known.size else []
+    groups = {label: sample.take(known[mask]) for label, mask in masks}
+    groups[f"{labels.column(by)} missing"] = sample.take(pd.isna(values))
     return {label: group for label, group in groups.items() if group.row_weights.any()}
 
 
@@ -95,7 +96,7 @@ def set_time_axis(ax: Any, fitted: FittedModel, sample: Sample, until: Any) -> t
         if not (given.size == 1 and given.dtype.kind in "iuf" and first < given[0] < math.inf):
             raise ValueError(f"until must be a finite time after {first:g}, not {until!r}")
         last = float(given[0])
-    ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=as_text(fitted.info.columns["time"]))
+    ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=time_label(fitted))
     if last > sample.last_time:
         ax.axvspan(sample.last_time, ax.get_xlim()[1], color="0.95", zorder=0)
     return first, last

@@ -46,7 +46,7 @@ def plot_hazard(
     fitted: FittedModel, by: str | None, until: Any, level: float | None, ax: Any
 ) -> Any:
     sample = sample_of(fitted, "a plot of the data")
-    groups = groups_by(by, sample)
+    groups = groups_by(by, sample, fitted.labels)
     people = [people_of(fitted, group) for group in groups.values()]
     with_limits(
         fitted, Estimands.of(_question(fitted, 1.0), people[0]), None

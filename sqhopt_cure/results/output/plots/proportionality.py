@@ -8,8 +8,9 @@ import numpy as np
 
 from ....fitting.fitted import FittedModel
 from ...checks.hazard_part import HazardPart
+from ...parameters import words
 from ...parameters.intervals import normal_quantile
-from .canvas import CURVE_POINTS, as_text, axes_or_new
+from .canvas import CURVE_POINTS, as_text, axes_or_new, time_label
 from .checks import DRAWN_POINTS
 
 DEGREE = 3  # of the smooth curve, in the Kaplan-Meier scale of time
@@ -55,7 +56,7 @@ def plot_ph(fitted: FittedModel, name: str | None, level: float, ax: Any) -> Any
     nearest = np.abs(part.scale[at_events] - np.linspace(grid[0], grid[-1], TICKS)[:, None])
     ticks = np.unique(at_events[nearest.argmin(axis=1)])
     ax.set_xticks(part.scale[ticks], [f"{time:.3g}" for time in part.times[ticks]])
-    ax.set_xlabel(as_text(f"{fitted.info.columns['time']}, on the Kaplan-Meier scale"))
-    ax.set_ylabel(as_text(f"log hazard ratio of {name}"))
+    ax.set_xlabel(f"{time_label(fitted)}, on the Kaplan-Meier scale")
+    ax.set_ylabel(as_text(f"log hazard ratio of {words.shown_name(fitted, name)}"))
     ax.legend(frameon=False)
     return ax

@@ -122,7 +122,7 @@ def plot_survival(
     fitted: FittedModel, by: str | None, until: Any, level: float | None, ax: Any
 ) -> Any:
     sample = sample_of(fitted, "a plot of the data")
-    groups, ax = groups_by(by, sample), axes_or_new(ax)
+    groups, ax = groups_by(by, sample, fitted.labels), axes_or_new(ax)
     first, last = set_time_axis(ax, fitted, sample, until)
     ax.set(ylim=(0, 1.02), ylabel=survival_label(fitted, first))
     smooth = Outline(np.linspace(first, last, CURVE_POINTS), BAND_POINTS)
