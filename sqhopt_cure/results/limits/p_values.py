@@ -41,7 +41,7 @@ def p_values(fitted: FittedModel, contrasts: Estimands, limits: Any, level: floa
     for k in np.flatnonzero(np.isfinite(delta.value)).tolist():
         value, stderr = float(delta.value[k]), float(delta.stderr[k])
         side = int(value < 0)
-        near = delta.ends[side, k] + SAME_LIMIT * stderr * np.array([-1, 1])
+        near = np.array([float(delta.ends[side, k]) + way * SAME_LIMIT * stderr for way in (-1, 1)])
         least, most = np.sort(contrasts.in_users_units(near))
         if abs(value) < NO_DIFFERENCE:
             distance = 0.0

@@ -194,7 +194,9 @@ def lines_of(fitted: FittedModel, found: Mapping[str, Effect]) -> Iterator[Line]
         if term.bases and term.name in found:
             effect, compared = found[term.name], _compared_values(fitted, term)
             assert compared is not None
-            text = f"{words.of_term(fitted, term)}, {compared[2]:.4g} against {compared[1]:.4g}"
+            name, low, high = compared
+            text = fitted.labels.words.get(term.bases[0].name, fitted.labels.column(name))
+            text += f", {high:.4g} against {low:.4g}"
             measure = effect.measure.removesuffix(_against(*compared))
             yield Line(term.name, text, term, effect._replace(measure=measure))
             continue

@@ -80,4 +80,5 @@ def test_the_report_leads_with_the_answer_and_folds_the_rest_away(tmp_path):
     assert sorted(headings, key=page.index) == headings
     assert "Not drawn" not in page
     rates = pd.Series(page.split(headings[1])[1].split("</table>")[0].split("</td>"))
-    assert rates.str.extract(r"\d\.(\d+)$")[0].dropna().str.len().unique().tolist() == [3]
+    *numbers, p = rates.str.extract(r"\d\.(\d+)$")[0].dropna().str.len()
+    assert (set(numbers), p) == ({3}, 4)

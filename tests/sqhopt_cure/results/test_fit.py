@@ -99,5 +99,5 @@ def test_users_names_stay_text_in_the_report_and_the_plots(tmp_path):
         "&lt;script&gt;" in page,
         "http" in page.replace("data:image", "")[:3000],
     ) == (False, True, False)
-    assert (page.count("data:image/png"), page.count("Not drawn")) == (13, 0)
+    assert (page.count("data:image/png"), page.count("Not drawn")) == (14, 0)
     assert fit.plot_cure_rate("$x^2$").get_xlabel() == r"\$x^2\$"

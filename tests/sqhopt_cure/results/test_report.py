@@ -46,11 +46,12 @@ def test_a_curve_has_one_effect_between_its_quartiles_and_one_test(term, tmp_pat
         assert list(table.index) == ["x", term]
         assert table["measure"][term] == f"odds ratio of cure, age {high:.4g} against {low:.4g}"
         expected = fit.contrast("cure_rate", *pair, kind="odds_ratio", method=how).iloc[0]
+        expected = expected.drop("p")  # which in the table is the whole term's
         assert table.loc[term, expected.index].tolist() == pytest.approx(
             expected.tolist(), rel=1e-3
         )
         assert table["p"][term] == one.anova(method)["p"][term]
-    assert len(fit.plot_effects().get_yticklabels()) == 4
+    assert len(fit.plot_effects().get_yticklabels()) == 3
 
 
 def test_a_splines_columns_in_an_interaction_are_no_ratios():
