@@ -64,6 +64,7 @@ OPTIONS = {
     "intervals": intervals,
     "where": where,
     "link": arguments_only(link="probit"),
+    "labels": arguments_only(labels={"x=1": "treated"}, per={"z": 2}),
 }
 EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}]
 REFUSED = {
@@ -152,8 +153,10 @@ def flags(arguments, folder):
             life.table_rows().to_csv(folder / "table.csv", index=False)
             yield from ["--life-table", str(folder / "table.csv")]
             yield from (f"--{role}={column}" for role, column in life.COLUMNS.items())
-        elif name == "where":
-            yield from (f"--where={column}={kept}" for column, kept in value.items())
+        elif name in ("where", "per"):
+            yield from (f"--{name}={column}={given}" for column, given in value.items())
+        elif name == "labels":
+            yield from (word for pair in value.items() for word in ("--label", *pair))
         else:
             yield f"--{name}" if value is True else f"--{name}={value}"
 
@@ -208,6 +211,9 @@ def test_options_that_meet_give_one_answer(chosen, tmp_path):
     if "cluster" in chosen:
         tripled = sc.fit(pd.concat([rows] * 3), **arguments)
         assert_same(numbers(tripled, chosen), "copies within a cluster change nothing", 5e-3)
+
+    if "labels" in chosen:
+        assert {"x: treated", "z, per 2"} < {*fit.effects(method="wald")["label"], ""}
 
     if not fit.converged:  # a spline's last slope may run to 0
         with pytest.raises(ValueError, match="draws need a converged fit"):
