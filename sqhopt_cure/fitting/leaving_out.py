@@ -65,7 +65,7 @@ class Patients:
 
     @functools.cached_property
     def _starts(self) -> list[np.ndarray]:
-        return refit_starts(self.solution.problem, self.solution.peaks)
+        return refit_starts(self.solution.problem, self.solution.peaks, self.solution.memo)
 
     def refit_without(self, patient: int) -> sqhopt.Estimate | None:
         """None if no run reaches a maximum, or a supremum at infinity."""

@@ -10,6 +10,7 @@ import numpy as np
 import sqhopt
 
 from ..model.parameters import Parameters
+from .memo import Memo
 from .nested import fit_at_end, has_ends
 from .problem import Problem
 from .search import SETTINGS, climb, search
@@ -47,7 +48,9 @@ class _Resampler:
         return problem.objective(peaks[0].x if peaks else self.starts[0])
 
 
-def refit_starts(problem: Problem, peaks: list[sqhopt.Result]) -> list[np.ndarray]:
+def refit_starts(
+    problem: Problem, peaks: list[sqhopt.Result], memo: Memo | None = None
+) -> list[np.ndarray]:
     lowest = peaks[0].fun - NEAR
     starts = [peak.x for peak in peaks[:MOST_PEAKS] if peak.fun > lowest]
     if has_ends(problem):
@@ -56,7 +59,7 @@ def refit_starts(problem: Problem, peaks: list[sqhopt.Result]) -> list[np.ndarra
         for value in problem.model.family.ends.values():
             if value in covered:
                 continue
-            end = fit_at_end(problem, value)
+            end = fit_at_end(problem, value, memo)
             if end.loglik > lowest:
                 starts.append(end.params)
     if not peaks[0].success:  # from a plateau, a replicate could not find its way back

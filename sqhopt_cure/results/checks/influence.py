@@ -28,7 +28,7 @@ LATE_EVENTS = 5  # and so do theirs, which are far from linear
 MOST_REFITS = 200
 SAME = 1e-9  # standard errors: patients whose moves agree so well have the same data
 NOTABLE = 0.5  # standard errors
-# For the summary, which refits only the last event, and a few whose first-order change is so large.
+# For the summary, which refits only a few whose first-order change is so large.
 WORTH_A_REFIT, SUMMARY_REFITS = 0.25, 3
 
 
@@ -203,7 +203,9 @@ def influence_lines(fitted: FittedModel) -> list[str]:
     found = Influence(fitted)
     sizes = np.abs(found.standardised()[:, columns]).max(axis=1)
     largest = np.argsort(-sizes)[:SUMMARY_REFITS]
-    found.refit([*largest[sizes[largest] > WORTH_A_REFIT].tolist(), *found.late_events(1)])
+    found.refit(largest[sizes[largest] > WORTH_A_REFIT].tolist())
+    if fitted.parameters.axis.end < math.inf:  # which is the last event's time
+        found.refit(found.late_events(1))
     exact = np.nan_to_num(np.abs(found.standardised()[:, columns]), posinf=math.inf)
     exact[~found.is_refitted] = 0.0
     patient, place = np.unravel_index(exact.argmax(), exact.shape)

@@ -34,6 +34,14 @@ class Delta(NamedTuple):
         return cls(value, root, stderr, np.array([value - half, value + half]))
 
 
+class Limits(NamedTuple):
+    """Those that are reported, on the scale of the intervals, beside the delta method's."""
+
+    delta: Delta
+    ends: np.ndarray
+    verified: np.ndarray
+
+
 def _propagate(fitted: FittedModel, estimands: Estimands) -> tuple[np.ndarray, ...]:
     value, root, stderr = fitted.uncertainty.propagate(estimands.linked)
     extra = fitted.likelihood.extra_variance(estimands, fitted.x)

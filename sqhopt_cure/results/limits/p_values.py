@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from ...fitting.fitted import FittedModel
 from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
 from ..training import can_profile, solution_of
-from .delta import delta_limits
+from .delta import Limits
 
-SAME_LIMIT = 1e-4  # standard errors
 NO_DIFFERENCE = 1e-12  # on the scale of the interval
 
 
@@ -26,31 +24,24 @@ def _root_deviance(fitted: FittedModel, one: Estimands) -> float:
     return math.sqrt(2 * max(estimate.loglik - null.loglik[0], 0.0))
 
 
-def p_values(fitted: FittedModel, contrasts: Estimands, limits: Any, level: float) -> np.ndarray:
+def p_values(fitted: FittedModel, contrasts: Estimands, limits: Limits, level: float) -> np.ndarray:
     """Wald's where the limit towards no difference is the delta method's; else by the likelihood.
 
-    `limits` are the columns of `with_limits`. The p-value is NaN where they are not verified, or
-    where the two tests and the interval disagree about the level.
+    NaN where that other limit is not verified, or the test and the interval disagree at the level.
     """
-    z = normal_quantile(level)
-    delta = delta_limits(fitted, contrasts, z)
-    null = float(contrasts.in_users_units(np.zeros(1))[0])
-    lower, upper = np.asarray(limits["lower"]), np.asarray(limits["upper"])
-    verified = np.asarray(limits["verified"]) if "verified" in limits else np.ones(lower.size, bool)
-    found = np.full(lower.size, math.nan)
+    z, (delta, ends, verified) = normal_quantile(level), limits
+    found = np.full(len(contrasts), math.nan)
     for k in np.flatnonzero(np.isfinite(delta.value)).tolist():
         value, stderr = float(delta.value[k]), float(delta.stderr[k])
         side = int(value < 0)
-        near = np.array([float(delta.ends[side, k]) + way * SAME_LIMIT * stderr for way in (-1, 1)])
-        least, most = np.sort(contrasts.in_users_units(near))
         if abs(value) < NO_DIFFERENCE:
             distance = 0.0
-        elif 0 < stderr < math.inf and least <= (lower, upper)[side][k] <= most:
+        elif 0 < stderr < math.inf and ends[side, k] == delta.ends[side, k]:
             distance = abs(value) / stderr
         elif can_profile(fitted) and verified[k]:
             distance = _root_deviance(fitted, contrasts.take([k]))
         else:
             continue
-        if (distance <= z) == (lower[k] <= null <= upper[k]):
+        if (distance <= z) == (ends[0, k] <= 0 <= ends[1, k]):
             found[k] = math.erfc(distance / math.sqrt(2))
     return found

@@ -20,12 +20,14 @@ from ..predict.quantities import Form
 from ..training import can_profile, has_rows, solution_of
 from .delta import (
     Delta,
+    Limits,
     cure_rates_behind,
     delta_by_gradients,
     delta_limits,
     delta_matches_likelihood,
     is_population_quantile,
 )
+from .p_values import p_values
 from .profile import profile_ends
 
 METHODS = ("auto", "delta", "profile")
@@ -148,9 +150,7 @@ class _Judge:
             done += batch.size
 
 
-def _by_likelihood(
-    fitted: FittedModel, estimands: Estimands, level: float, method: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _by_likelihood(fitted: FittedModel, estimands: Estimands, level: float, method: str) -> Limits:
     judge = _Judge(fitted, estimands, level)
     distinct, same_as = judge.distinct()
     if collapse(fitted, judge.solution.sample):  # the likelihood has no top to measure from
@@ -168,7 +168,7 @@ def _by_likelihood(
             f"a limit of {counted(int(np.sum(~judge.verified)), 'prediction')} could not be "
             "verified, so the end of its range stands for it; the column verified says which"
         )
-    return judge.delta.value, judge.ends, judge.verified
+    return Limits(judge.delta, judge.ends, judge.verified)
 
 
 def _has_profile(fitted: FittedModel, estimands: Estimands) -> bool:
@@ -176,9 +176,7 @@ def _has_profile(fitted: FittedModel, estimands: Estimands) -> bool:
     return not estimands.reads_time or fitted.likelihood.can(Task.PROFILE_OVER_TIME)
 
 
-def _unchecked(
-    fitted: FittedModel, estimands: Estimands, level: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _unchecked(fitted: FittedModel, estimands: Estimands, level: float) -> Limits:
     """Delta limits, for a fit that cannot profile. Those that look doubtful are marked."""
     z = normal_quantile(level)
     found, scale = _delta(fitted, estimands, z, lambda k: estimands.take([k])), estimands.scale
@@ -199,7 +197,7 @@ def _unchecked(
             "from the delta method, which may be far too short for this fit, and the column "
             f"verified marks it; {remedy}"
         )
-    return found.value, found.ends, ~doubtful
+    return Limits(found, found.ends, ~doubtful)
 
 
 def require_defined(fitted: FittedModel, estimands: Estimands, level: float | None) -> None:
@@ -212,9 +210,16 @@ def require_defined(fitted: FittedModel, estimands: Estimands, level: float | No
 
 
 def with_limits(
-    fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
+    fitted: FittedModel,
+    estimands: Estimands,
+    level: float | None,
+    method: str = "auto",
+    with_p: bool = False,
 ) -> dict[str, np.ndarray]:
-    """The columns ``estimate``, ``lower`` and ``upper``; and ``verified`` if some are not."""
+    """The columns ``estimate``, ``lower`` and ``upper``; and ``verified`` if some are not.
+
+    `with_p` adds ``p`` to contrasts that have intervals.
+    """
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
     require_defined(fitted, estimands, level)
@@ -225,14 +230,16 @@ def with_limits(
     if level is None:
         return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}
     if method == "profile" or (method == "auto" and can_profile(fitted)):
-        value, ends, verified = _by_likelihood(fitted, estimands, level, method)
+        limits = _by_likelihood(fitted, estimands, level, method)
     else:
-        value, ends, verified = _unchecked(fitted, estimands, level)
-    estimate, first, second = estimands.in_users_units(np.array([value, *ends]))
+        limits = _unchecked(fitted, estimands, level)
+    estimate, first, second = estimands.in_users_units(np.array([limits.delta.value, *limits.ends]))
     lower, upper = np.fmin(first, second), np.maximum(first, second)
     columns = {"estimate": estimate, "lower": lower, "upper": np.minimum(upper, estimands.ceiling)}
-    if not verified.all():
-        columns["verified"] = verified
+    if with_p and estimands.others is not None:
+        columns["p"] = p_values(fitted, estimands, limits, level)
+    if not limits.verified.all():
+        columns["verified"] = limits.verified
     return columns
 
 

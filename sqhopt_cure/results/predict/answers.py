@@ -11,7 +11,6 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...notices import warn
-from ..limits.p_values import p_values
 from . import averages, predictions
 from .estimands import Estimands
 from .predicting import Whom
@@ -66,9 +65,7 @@ def answer(
     """`with_p` adds a p-value to each contrast that has an interval."""
     if whom.settings:
         estimands, averaged = _of_groups(fitted, request, whom)
-        table = averages.table_of(fitted, estimands, level, method)
-        if with_p and level is not None and estimands.others is not None:
-            table["p"] = p_values(fitted, estimands, table, level)
+        table = averages.table_of(fitted, estimands, level, method, with_p)
         table.attrs["averaged"] = averaged
         return table
     question = question_for(fitted, request)

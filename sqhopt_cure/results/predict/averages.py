@@ -104,11 +104,11 @@ def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estima
 
 
 def table_of(
-    fitted: FittedModel, estimands: Estimands, level: float | None, method: str = "auto"
+    fitted: FittedModel, estimands: Estimands, level: float | None, method: str, with_p: bool
 ) -> pd.DataFrame:
     """For a group, or for two that are compared."""
     labels = {**estimands.question.labels(), **scale_label(fitted, estimands.question)}
-    table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method))
+    table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method, with_p))
     if estimands.others is not None and table["estimate"].isna().any():
         warn(
             "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "

@@ -11,7 +11,6 @@ from ...data.groups import FEW_LEVELS, Groups, groups_of
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
-from ..limits.p_values import p_values
 from ..limits.rule import with_limits
 from ..training import sample_of
 from .averages import compared
@@ -75,12 +74,9 @@ def _as_if(fitted: FittedModel, sample: Sample, name: str, row: int) -> Group:
 
 
 def _with_limits(fitted: FittedModel, one: Estimands, level: float, name: str) -> dict[str, float]:
-    found = with_limits(fitted, one, level)
-    keys = {"estimate": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
-    row = {key: float(found[column][0]) for column, key in keys.items()}
-    if one.others is not None:
-        row["p"] = float(p_values(fitted, one, found, level)[0])
-    return row
+    found = with_limits(fitted, one, level, with_p=True)
+    keys = {"estimate": name, "lower": f"{name}_lower", "upper": f"{name}_upper", "p": "p"}
+    return {key: float(found[column][0]) for column, key in keys.items() if column in found}
 
 
 def cure_rates_by_group(fitted: FittedModel, level: float) -> list[dict[str, Any]]:
