@@ -1,5 +1,6 @@
 """The kit catches each planted bug, and accuses no right variant."""
 
+import contextlib
 import functools
 
 import numpy as np
@@ -10,6 +11,7 @@ from planted import SOLVERS, VARIANT_BUGS, random_sqh
 from processes import needs_compiler
 
 from sqhopt import Settings, maximize
+from sqhopt.driver import BadStartError
 from sqhopt.testing import (
     KINDS,
     Problem,
@@ -19,42 +21,78 @@ from sqhopt.testing import (
     problems,
     solver_settings,
 )
+from sqhopt.testing.generation import MAX_CONDITION, MAX_SIZE, seeded_problems
+from sqhopt.testing.shapes import CONCAVE
 
-ALL_SOLVERS = SOLVERS | planted_blind.SOLVERS
-del ALL_SOLVERS["restarts from an unseeded jitter"]  # no solver promises to repeat itself
-ALL_VARIANTS = {bug: functools.partial(random_sqh, bug=bug) for bug in VARIANT_BUGS}
-ALL_VARIANTS |= planted_blind.VARIANTS
+BLIND_SOLVERS = dict(planted_blind.SOLVERS)
+del BLIND_SOLVERS["restarts from an unseeded jitter"]  # no solver promises to repeat itself
 HILL = Problem.of("quadratic", [3.0, -2.0], centre=[0.5, 0.5], curvatures=[1.0, 0.1], turn=1)
 CHOSEN = Settings(rho=0.01, step_up=1.5, step_down=0.5, max_iterations=30)
 
 
-def effort_for(bug):
-    """Some of the blind bugs are subtle. The benchmark counts how often 60 examples catch them."""
-    is_plain = bug in SOLVERS or bug in VARIANT_BUGS
-    return settings(max_examples=60 if is_plain else 600, report_multiple_bugs=False)
+FEW_EXAMPLES = settings(max_examples=60, report_multiple_bugs=False)
 
 
 @needs_compiler
-@pytest.mark.parametrize("bug", ALL_SOLVERS)
+@pytest.mark.parametrize("bug", SOLVERS)
 def test_a_solver_with_a_bug_is_caught(bug):
-    @effort_for(bug)
+    @FEW_EXAMPLES
     @given(problems())
     def search(problem):
-        check_solver(ALL_SOLVERS[bug], problem, must_solve=True)
+        check_solver(SOLVERS[bug], problem, must_solve=True)
 
     with pytest.raises(AssertionError, match="broken promise"):
         search()
 
 
-@pytest.mark.parametrize("bug", ALL_VARIANTS)
+@pytest.mark.parametrize("bug", VARIANT_BUGS)
 def test_a_variant_with_a_bug_is_caught(bug):
-    @effort_for(bug)
+    @FEW_EXAMPLES
     @given(problems(), solver_settings(["metric"]))
     def search(problem, chosen):
-        check_variant(ALL_VARIANTS[bug], problem, chosen)
+        check_variant(functools.partial(random_sqh, bug=bug), problem, chosen)
 
     with pytest.raises(AssertionError, match="broken promise"):
         search()
+
+
+@functools.cache
+def seeded_cases():
+    """The blind bugs are subtler, and Hypothesis's draws differ between its versions.
+
+    The benchmark counts how often 60 of its examples catch them.
+    """
+    rng = np.random.default_rng(0)
+    return [
+        (
+            problem,
+            Settings(
+                stop=str(rng.choice(["checked", "step"])),
+                epsilon=10 ** rng.uniform(-9, 3),
+                rho=10 ** rng.uniform(-10, 3),
+                kappa=10 ** rng.uniform(-12, -2),
+                max_iterations=100,
+                max_evaluations=int(rng.integers(1, 1000)),
+            ),
+        )
+        for problem in seeded_problems(CONCAVE, 300, 0, MAX_SIZE, MAX_CONDITION)
+    ]
+
+
+@needs_compiler
+@pytest.mark.parametrize("bug", BLIND_SOLVERS)
+def test_a_solver_with_a_blind_bug_is_caught(bug):
+    with pytest.raises(AssertionError, match="broken promise"):
+        for problem, _ in seeded_cases():
+            with contextlib.suppress(BadStartError):  # a crash is no credit to the kit
+                check_solver(BLIND_SOLVERS[bug], problem, must_solve=True)
+
+
+@pytest.mark.parametrize("bug", planted_blind.VARIANTS)
+def test_a_variant_with_a_blind_bug_is_caught(bug):
+    with pytest.raises(AssertionError, match="broken promise"):
+        for problem, chosen in seeded_cases():
+            check_variant(planted_blind.VARIANTS[bug], problem, chosen)
 
 
 @pytest.mark.parametrize(
