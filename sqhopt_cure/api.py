@@ -49,6 +49,7 @@ def fit(
     model: str = "bct",
     link: str | None = None,
     baseline: str | Baseline = "weibull",
+    strata: Hashable | None = None,
     event_value: Any = None,
     time2: Hashable | None = None,
     entry: Hashable | None = None,
@@ -89,6 +90,9 @@ def fit(
     baseline : str or Baseline
         "weibull", "exponential", "lognormal", "loglogistic", "gamma", "gengamma", "gompertz",
         "burr", "piecewise", "spline", or "cox" for a step function of no assumed shape.
+    strata : str, optional
+        Each level of this column has a baseline of its own. With the column in `formula` too, it
+        has its own cure rate; on the Cox baseline it always has, except in the mixture model.
     event_value : optional
         The value, or list of values, that means an event, when the coding is not plain.
     time2 : str, optional
@@ -216,7 +220,7 @@ def _fit_each(specs: list[Spec], table: Table) -> Iterator[Fit | ValueError]:
     """
     by_formulas: dict[str, tuple[Sample, Memo]] = {}
     for spec in sqhopt.progress.steps(specs, "models"):
-        key = repr(spec.formulas)
+        key = repr(spec.requests(table))
         if key not in by_formulas:
             by_formulas[key] = spec.sample(table), Memo()
         try:

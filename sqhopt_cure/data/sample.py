@@ -22,6 +22,7 @@ from .kinds import CENSORED, INTERVAL
 from .layout import Layout
 from .life.matching import Background
 from .life.rates import People
+from .strata import STRATA
 from .subsample import SUBSAMPLE
 
 KEPT_EVENTS = 20  # a subsample holds at least these, however rare events are
@@ -141,6 +142,13 @@ class Sample:
             return float(len(self))
         return float(self.weights.sum())
 
+    @functools.cached_property
+    def stratum(self) -> np.ndarray:
+        """Each row's, from 0 up. Without strata, all are in the first."""
+        if STRATA not in self.columns:
+            return np.zeros(len(self), dtype=int)
+        return self.columns[STRATA][0].astype(int)
+
     @property
     def right_censored(self) -> bool:
         return not (self.kind == INTERVAL).any()
@@ -228,7 +236,14 @@ class Sample:
         if len(self) <= most:
             return self
         rows = np.random.default_rng(0).integers(len(self), size=most)
-        return self.take(np.union1d(rows, np.flatnonzero(self.observed)[:KEPT_EVENTS]))
+        events = np.flatnonzero(self.observed)
+        if STRATA in self.columns:
+            events = events[
+                pd.Series(events).groupby(self.stratum[events]).cumcount() < KEPT_EVENTS
+            ]
+        else:
+            events = events[:KEPT_EVENTS]
+        return self.take(np.union1d(rows, events))
 
     def fingerprint(self) -> str:
         """A hash of the outcomes and weights, whatever the order of the rows."""

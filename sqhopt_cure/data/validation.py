@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..io.table import Table, as_values
-from . import cells
+from . import cells, strata
 from .columns import Columns, is_finite
 from .covariates import Covariate, read_covariate, whole_numbers
 from .formulas.learning import notes_on
@@ -25,6 +25,7 @@ from .numbers import is_missing, shown, spelling_of
 from .outcomes import Outcome, Roles, classify, outcome_columns, read_outcome
 from .sample import Origin, Sample
 from .selection import conditions, keep_where, one_row_each, pooling_notes
+from .strata import STRATA
 
 LOPSIDED = 0.5  # between the shares of the censored and of the events that were dropped
 SHOWN_SPELLINGS = 3
@@ -156,7 +157,10 @@ def _learn_formulas(
             _refuse_infinite_terms(table, keep, *learnt[parsed])
             notes += notes_on(learnt[parsed][0].terms)
         layout, own = learnt[parsed]
-        if layout.terms[:1] == [[]] and not requests[key].intercept:
+        if key == STRATA:
+            layout = strata.as_codes(layout)
+            own = layout.build(covariates, int(keep.sum()))
+        elif layout.terms[:1] == [[]] and not requests[key].intercept:
             layout, own = attrs.evolve(layout, names=layout.names[1:]), own[1:]
         layouts[key], columns[key] = layout, own
     return layouts, columns
@@ -250,10 +254,15 @@ def to_sample(
     cells.tell_markers(markers, guesses)
     guesses += _spellings(table, used)[:SHOWN_SPELLINGS]
     keep = _complete_rows(table, missing, notes, guesses)
+    kind, complete = classify(table, outcome, keep, notes), keep
+    if STRATA in formulas:
+        name = formulas[STRATA].uses[0].column
+        is_event = (kind != CENSORED) & (outcome.values.get("weights", 1.0) > 0)
+        keep = strata.with_events(name, covariates[name], keep, is_event, notes)
     rows: Any = slice(None) if keep.all() else keep  # a slice copies nothing
-    kind = classify(table, outcome, keep, notes)[rows]
+    kind = kind[rows]
     values = {role: column[rows] for role, column in outcome.values.items()}
-    if loss := _lopsided_loss(outcome, keep):
+    if loss := _lopsided_loss(outcome, complete):
         notes.append(loss)
     if needs_events:
         _require_events(outcome, kind, values.get("weights"), notes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.columns import Columns, coded_spans, take_rows
+from ..data.columns import Columns, coded_spans, indicators, take_rows
 from ..data.kinds import EVENT
 from ..data.life.matching import OLDEST_PERSON
 from ..data.sample import Sample
@@ -122,8 +122,39 @@ def _check_columns(sample: Sample, model: Model, chosen: list[int], constant: bo
     raise DataError(f"the term {name!r} is collinear with {others}: {reason}")
 
 
+def strata_columns(sample: Sample, model: Model) -> Columns:
+    """An indicator for each stratum but the first. Their baselines are intercepts of that kind."""
+    return indicators(sample.stratum - 1, len(model.stratum_names) - 1)
+
+
+def _check_strata(sample: Sample, model: Model, fixed: Collection[int]) -> None:
+    if model.strata is None:
+        return
+    is_used, indicated = sample.row_weights > 0, strata_columns(sample, model)
+    for predictor in model.latency, model.shape:
+        own = sample.columns.get(predictor.name, [])
+        free = {k: column for k, column in zip(predictor.span, own, strict=True) if k not in fixed}
+        found = free and dependence(take_rows([*indicated, *free.values()], is_used), constant=True)
+        if found and found.column >= len(indicated):
+            name = model.names[list(free)[found.column - len(indicated)]]
+            raise DataError(
+                f"the term {name!r} does not vary within the strata of {model.strata.name!r}, "
+                "whose own baselines leave it nothing to explain; take it out"
+            )
+    events = pd.Series(sample.typical_time)[sample.observed & is_used]
+    times = events.groupby(sample.stratum[events.index]).nunique() if model.baseline_span else {}
+    for stratum, count in times.items():
+        needed = len(set(model.baseline_spans[stratum]).difference(fixed))
+        if count < needed:
+            raise DataError(
+                f"the stratum {model.stratum_names[stratum]} has {counted(count, 'event time')}, "
+                f"too few for a baseline of {needed} parameters; merge it with another, or use "
+                "baseline='cox' or 'exponential'"
+            )
+
+
 def _check_times(sample: Sample, model: Model, fixed: Collection[int]) -> None:
-    free = [k for k in model.baseline_span if k not in fixed]
+    free = [k for k in model.baseline_spans[-1] if k not in fixed]
     if model.knots.size and model.baseline_span[-1] in free and model.knots[-1] > sample.last_time:
         raise DataError(
             f"the knot at {model.knots[-1]:g} lies beyond the end of follow-up, "
@@ -201,3 +232,4 @@ def check(sample: Sample, model: Model, fixed: Collection[int]) -> None:
     for predictor in model.predictors:
         if not (predictor.role.acts_on_cure or independent.issuperset(predictor.layout.names)):
             _check_columns(sample, model, slopes(predictor.span), constant=baseline_is_free)
+    _check_strata(sample, model, fixed)

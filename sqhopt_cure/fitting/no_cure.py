@@ -19,7 +19,7 @@ from ..model import parts
 from ..model.curves import Curves
 from ..model.predictors import CURE, LATENCY
 from ..model.specification import Model
-from .identification import dependence
+from .identification import dependence, strata_columns
 from .problem import Problem
 from .search import search
 
@@ -45,12 +45,17 @@ def without_cure(problem: Problem) -> Problem:
         if name not in known
     ]
     latency = list(sample.columns[LATENCY.name])
-    if not latency and model.intercept is not None:  # whose columns a fit has found independent
+    of_strata = strata_columns(sample, model)
+    if (
+        not (latency or of_strata) and model.intercept is not None
+    ):  # whose columns a fit has found independent
         latency = candidates
     elif candidates:
-        latency = _extended(latency, candidates, stride(len(sample)))
+        step = 1 if of_strata else stride(len(sample))
+        latency = _extended([*of_strata, *latency], candidates, step)[len(of_strata) :]
 
-    layouts = {p.name: p.layout for p in model.predictors if not p.role.acts_on_cure}
+    of_cure = {one.name for one in model.predictors if one.role.acts_on_cure}
+    layouts = {name: layout for name, layout in model.layouts.items() if name not in of_cure}
     layouts[LATENCY.name] = Layout("", [str(k) for k in range(len(latency))])
     null = attrs.evolve(model, family=parts.no_cure(), layouts=layouts)
     columns = {**sample.columns, LATENCY.name: latency}

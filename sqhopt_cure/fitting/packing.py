@@ -13,8 +13,9 @@ import numpy as np
 from ..data.columns import Columns, coded_spans
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from ..data.sample import Sample
+from ..data.strata import STRATA
 from ..data.subsample import stride
-from ..model.design import Units, count_lines, fill_design
+from ..model.design import Units
 from ..model.kernel.records import BACKGROUND, COVARIATES, LOG_TIME, LOG_UPPER, WEIGHT
 from ..model.specification import Model
 from .merging import Ends, merged
@@ -48,7 +49,9 @@ class PackedRows:
     @staticmethod
     def sorted_rows(sample: Sample, rows: RowsByKind) -> RowsByKind:
         """The order in which the kernel takes the rows of each kind."""
-        return rows
+        if STRATA not in sample.columns:
+            return rows
+        return RowsByKind(*(some[np.argsort(sample.stratum[some], kind="stable")] for some in rows))
 
     @functools.cached_property
     def distinct(self) -> tuple[np.ndarray, Ends]:
@@ -191,13 +194,13 @@ def pack(
     """The rows in the given units, or else in ones that suit them and move nothing `fixed`."""
     order, covariates = _arrange(sample, form), model.in_order(sample.columns)
     coded = tuple(coded_spans(covariates)) if units is None else units.coded
-    columns = np.empty((COVARIATES + count_lines(len(covariates), coded), order.source.size))
+    columns = np.empty((COVARIATES + model.count_lines(coded), order.source.size))
     columns[:COVARIATES] = 0.0
     constant = _fill_outcome(columns, sample, order)
     if units is None:
         time_unit = _find_time_unit(columns, order, model)
         units = _find_units(covariates, order.source, model, fixed, time_unit)
-    fill_design(columns[COVARIATES:], covariates, order.source, units)
+    model.fill_design(columns[COVARIATES:], sample.columns, order.source, units)
     log_unit = math.log(units.time_unit)
     columns[LOG_TIME] -= log_unit
     columns[LOG_UPPER, order.intervals] -= log_unit
@@ -220,7 +223,7 @@ def repack(
     """The same outcomes, with the covariates of another model in which nothing is fixed."""
     covariates = model.in_order(sample.columns)
     units = _find_units(covariates, rows.source, model, (), time_unit)
-    columns = np.empty((COVARIATES + count_lines(len(covariates), units.coded), rows.source.size))
+    columns = np.empty((COVARIATES + model.count_lines(units.coded), rows.source.size))
     columns[:COVARIATES] = rows.columns[:COVARIATES]
-    fill_design(columns[COVARIATES:], covariates, rows.source, units)
+    model.fill_design(columns[COVARIATES:], sample.columns, rows.source, units)
     return attrs.evolve(rows, columns=columns, packed_for=model), units

@@ -92,9 +92,11 @@ class Problem:
         fixed = self.parameters.fixed
         return Problem.of(self.sample, self.model, fixed=fixed, variance=self.variance, units=units)
 
-    def with_baseline(self, distribution: Distribution) -> Problem:
+    def with_baseline(self, distribution: Distribution, keeps_strata: bool = True) -> Problem:
         """The same rows and units under another baseline, which has no knots and is all free."""
         model = attrs.evolve(self.model, distribution=distribution, knots=np.empty(0))
+        if not keeps_strata:
+            model = model.without_strata()
         parameters = Parameters.of(model, self.parameters.units)
         parameters.box[: model.n_coefficients] = self.parameters.box[: model.n_coefficients]
         if distribution.shape is None:

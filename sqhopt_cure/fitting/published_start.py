@@ -34,9 +34,10 @@ def published_start(problem: Problem) -> np.ndarray:
     one_covariate = (
         model.intercept is not None and model.n_coefficients == len(model.cure.span) == 2
     )
-    if not (one_covariate and model.distribution.name == "weibull" and model.family.link is link):
+    is_weibull = model.distribution.name == "weibull" and model.strata is None
+    if not (one_covariate and is_weibull and model.family.link is link):
         raise ValueError(
-            "the kaplan-meier start is for the Box-Cox family with a Weibull baseline, an "
+            "the kaplan-meier start is for the Box-Cox family with one Weibull baseline, an "
             "intercept and one covariate; leave start out for any other model"
         )
     _, covariate = sample.columns[model.cure.name]

@@ -15,6 +15,7 @@ import numpy as np
 
 import sqhopt
 
+from ..data.groups import FEW_LEVELS
 from ..data.subsample import SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ..model import parts
 from ..model.parts import Distribution
@@ -117,9 +118,9 @@ def _usual_starts(problem: Problem, memo: Memo) -> list[np.ndarray]:
 def _under_ceilings(null: Problem) -> Problem:
     if not null.model.distribution.rival_ceilings:
         return null
-    box, names = null.parameters.box.copy(), null.model.names
+    box = null.parameters.box.copy()
     for name, ceiling in null.model.distribution.rival_ceilings.items():
-        box[names.index(name), 1] = ceiling
+        box[null.model.positions_of(name), 1] = ceiling
     return null.within(box)
 
 
@@ -149,7 +150,9 @@ class Rivals:
         if not problem.parameters.units.logged:
             problem, own = problem.in_units(None), []
         if stands_in:
-            problem, own = problem.with_baseline(baseline), []
+            # Many small strata could not each bear a parametric baseline.
+            are_few = len(problem.model.stratum_names) <= FEW_LEVELS
+            problem, own = problem.with_baseline(baseline, keeps_strata=are_few), []
         if sample is not problem.sample:
             problem = problem.on(sample)
         starts = own + _usual_starts(problem, memo)

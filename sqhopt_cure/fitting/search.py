@@ -24,7 +24,7 @@ from .eventless import Eventless
 from .memo import Memo, key_of
 from .problem import Problem
 from .separation import steps
-from .starts import FEW_SCATTERED, is_ample
+from .starts import FEW_SCATTERED, is_ample, scarce_strata, spliced
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
@@ -38,6 +38,7 @@ MERGED = 0.1  # a run this little below a maximum, and as near, ends there: unde
 ENOUGH = 8  # events a parameter: ample, if all covariates are on the cure rate
 FAR_OUT = 8.0  # in the solver's units, where a finite maximum has parameters near 1
 OVERFLOWING = 300.0  # a logged parameter beyond this cannot be converted to another baseline's
+SPLICED_PEAKS = 3
 STEP_DEPTH = 6.0  # a supremum further down than this bears on no interval
 
 ROWS_A_PARAMETER = 100  # of a subsample, at the least
@@ -112,12 +113,16 @@ def _converted(x: np.ndarray, inner: Problem, outer: Problem) -> np.ndarray | No
     if np.abs(x[span]).max() >= OVERFLOWING:
         return None
     with np.errstate(all="ignore"):
-        theta = np.where(inner.parameters.logged[span], np.exp(x[span]), x[span])
-        converted = np.array(general.contains[special.name](*theta, outer.parameters.knots))
+        values = np.where(inner.parameters.logged[span], np.exp(x[span]), x[span])
+        thetas, contain = (
+            np.split(values, len(inner.model.baseline_spans)),
+            general.contains[special.name],
+        )
+        converted = np.concatenate([contain(*theta, outer.parameters.knots) for theta in thetas])
         np.log(converted, out=converted, where=outer.parameters.logged[outer.model.baseline_span])
     point = np.concatenate([x[: span.start], converted, x[span.stop :]])
     if general.proportional and special.hazard_effect is not None:
-        point[outer.model.latency.span] *= special.hazard_effect(*theta)
+        point[outer.model.latency.span] *= special.hazard_effect(*thetas[0])
     if special.shape is not None and general.shape is not None:
         point[outer.model.shape.span] *= special.shape.spread / general.shape.spread
     return point
@@ -168,8 +173,21 @@ class _Search:
             peaks = self.run(problem, self._first_starts(problem))
             if not self._is_settled(problem, peaks):
                 peaks = self.run(problem, self._further_starts(problem), peaks)
-            self.memo.maxima[key] = peaks
+            self.memo.maxima[key] = self._stratum_by_stratum(problem, peaks)
         return self.memo.maxima[key]
+
+    def _stratum_by_stratum(self, problem: Problem, peaks: list[Result]) -> list[Result]:
+        """Each has maxima of its own, so the best of one must meet the best of the others."""
+        strata = scarce_strata(problem)
+        if not (strata and peaks) or self.is_wide:
+            return peaks
+        starts = self.starts
+        others = [starts.plain(problem), starts.late(problem), starts.uncured(problem)]
+        others += [peak.x for peak in peaks[1 : 1 + SPLICED_PEAKS]]
+        for stratum in strata:
+            points = [spliced(problem, peaks[0].x, other, stratum) for other in others]
+            peaks = self.run(problem, points, peaks)
+        return peaks
 
     def with_steps(self, problem: Problem, peaks: list[Result]) -> list[Result]:
         """And the suprema at which the cure rate is a step, if there is room for any."""

@@ -67,7 +67,8 @@ def solve(
     peaks[0] = problem.likelihood.confirmed(problem, peaks[0])
     check = problem.model.distribution.check
     if check is not None and peaks[0].success:  # a mistake may show only far from the start
-        check(problem.parameters.to_user(peaks[0].x)[problem.model.baseline_span])
+        for span in problem.model.baseline_spans:
+            check(problem.parameters.to_user(peaks[0].x)[span])
     return Solution(
         problem=problem,
         peaks=peaks,

@@ -9,17 +9,19 @@ import attrs
 
 import sqhopt
 
+from ..data import strata
 from ..data.formulas.parsing import Request
 from ..data.life.table import LifeTable
 from ..data.outcomes import Roles
 from ..data.sample import Sample
+from ..data.strata import STRATA
 from ..data.validation import to_sample
 from ..io.table import Table
 from ..model import parts
 from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
 from ..model.labels import Labels
 from ..model.parts import Distribution, Family
-from ..model.predictors import ROLES, requests
+from ..model.predictors import CURE, ROLES, requests
 from ..model.specification import specify
 from .likelihoods import likelihood_of
 from .problem import Problem
@@ -41,6 +43,7 @@ class Spec:
 
     roles: Roles
     formulas: Mapping[str, Request]
+    strata: Hashable | None
     family: Family
     distribution: Distribution
     knots: Any
@@ -57,6 +60,7 @@ class Spec:
         model: str,
         link: str | None,
         baseline: str | Baseline,
+        strata: Hashable | None,
         event: Hashable | None,
         background: Hashable | LifeTable | None,
         where: Mapping[Any, Any] | None,
@@ -84,6 +88,7 @@ class Spec:
         return cls(
             roles=roles,
             formulas=requests(texts, family.has_cure),
+            strata=strata,
             family=family,
             distribution=distribution,
             knots=baseline.knots,
@@ -94,8 +99,17 @@ class Spec:
             labels=Labels.of(labels, per),
         )
 
+    def requests(self, table: Table) -> dict[str, Request]:
+        """The formulas, with the strata as one more."""
+        formulas = dict(self.formulas)
+        if self.strata is not None:
+            formulas[STRATA] = strata.request(self.strata, table)
+            if likelihood_of(self.distribution).gives_strata_cure_rates(self.family):
+                formulas[CURE.name] = strata.with_term(formulas[CURE.name], self.strata, table)
+        return formulas
+
     def sample(self, table: Table) -> Sample:
-        return to_sample(table, self.roles, self.formulas)
+        return to_sample(table, self.roles, self.requests(table))
 
     def problem(self, sample: Sample) -> Problem:
         """Knots that were not stated as times are placed among these rows."""

@@ -15,7 +15,7 @@ from ..data.columns import Columns
 from ..data.kinds import CENSORED, EVENT, INTERVAL
 from ..data.life.rates import People
 from ..data.sample import Sample
-from .design import count_lines, expanded, fill_design
+from .design import expanded
 from .interpolation import interpolated
 from .kernel.records import COVARIATES, LOG_TIME, LOG_UPPER, Kernel
 from .kernel.value import invert, terms
@@ -70,6 +70,11 @@ class Curves:
         self.parameters, self.design, self.people = parameters, design, people
         self.memo: dict[Any, Any] = {}
         self.axis, self.time_unit = parameters.axis, parameters.units.time_unit
+        self.stratum: Any = 0  # of all the rows, or else of each
+        if parameters.model.strata is not None and len(self):
+            codes = design[-1].astype(int)
+            self.stratum = int(codes[0]) if codes.min() == codes.max() else codes
+            self.axis = self.axis.of_strata(self.stratum)
 
     @classmethod
     def of(
@@ -80,9 +85,9 @@ class Curves:
         people: People | None = None,
     ) -> Curves:
         """From each predictor's columns, in the user's units."""
-        in_order, units = parameters.model.in_order(columns), parameters.units
-        design = np.empty((count_lines(len(in_order), units.coded), rows))
-        fill_design(design, in_order, slice(None), units)
+        model, units = parameters.model, parameters.units
+        design = np.empty((model.count_lines(units.coded), rows))
+        model.fill_design(design, columns, slice(None), units)
         return cls(parameters, design, people)
 
     @classmethod
@@ -99,6 +104,23 @@ class Curves:
         people = None if self.people is None else self.people[rows]
         return Curves(self.parameters, self.design[:, rows], people)
 
+    @property
+    def has_one_stratum(self) -> bool:
+        return isinstance(self.stratum, int)
+
+    @functools.cached_property
+    def by_stratum(self) -> list[tuple[np.ndarray, Curves]]:
+        """Each one's rows, and their curves."""
+        order = np.argsort(self.stratum, kind="stable")
+        parts = np.split(order, 1 + np.flatnonzero(np.diff(self.stratum[order])))
+        return [(rows, self.take(rows)) for rows in parts]
+
+    def _stratum_by_stratum(self, function: Callable[[Curves, Any], np.ndarray]) -> np.ndarray:
+        """The values of `function(curves, rows)`, in the order of the rows."""
+        order = np.concatenate([rows for rows, _ in self.by_stratum])
+        values = np.concatenate([function(some, rows) for rows, some in self.by_stratum])
+        return values[np.argsort(order)]
+
     def uncoded(self) -> Curves:
         """The same, with a line of the design for each coefficient."""
         units = self.parameters.units
@@ -108,7 +130,7 @@ class Curves:
         return Curves(parameters, expanded(self.design, units), self.people)
 
     def with_axis(self, axis: TimeAxis) -> Curves:
-        if axis is self.axis:
+        if axis is self.parameters.axis:
             return self
         return Curves(attrs.evolve(self.parameters, axis=axis), self.design, self.people)
 
@@ -159,12 +181,16 @@ class Curves:
 
     def interpolated_survival(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The same to about 1e-10, and far quicker for many rows."""
+        if not self.has_one_stratum:
+            return self._stratum_by_stratum(lambda some, _: some.interpolated_survival(x, times))
         return np.clip(self._smoothly(x, lambda some: some.survival_table(x, times)), 0.0, 1.0)
 
     def quantile(self, x: np.ndarray, probability: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The time by which this share has had the event; infinite if it never does."""
-        log_cure = self.log_cure(x)
         share = np.broadcast_to(probability, len(self)).astype(float)
+        if not self.has_one_stratum:
+            return self._stratum_by_stratum(lambda some, k: some.quantile(x, share[k], uncured))
+        log_cure = self.log_cure(x)
         with np.errstate(divide="ignore"):
             if uncured:
                 target = np.log1p(share * np.expm1(log_cure))
@@ -200,6 +226,10 @@ class Curves:
     def restricted_mean(self, x: np.ndarray, time: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The integral of survival up to `time`."""
         horizon = np.broadcast_to(time, len(self))
+        if not self.has_one_stratum:
+            return self._stratum_by_stratum(
+                lambda some, rows: some.restricted_mean(x, horizon[rows], uncured)
+            )
         horizons, position = np.unique(horizon, return_inverse=True)
         if horizons.size * _SHARING_ROWS > len(self):
             return self._restricted_mean(x, horizon, uncured)

@@ -67,7 +67,7 @@ def groups_of(slot_spans: tuple[range, ...], count: int, coded: tuple[range, ...
         (slot_of[span.start], span.start, len(span), COVARIATES + line, is_coded)
         for span, line, is_coded in pieces(predictors, coded)
     ]
-    rows += [(slot_of[k], k, 1, -1, False) for k in range(count, len(slot_of))]
+    rows += [(slot_of[k], k, 1, -1, False) for k in sorted(slot_of) if k >= count]
     return np.array(rows, dtype=np.int64).reshape(-1, 5)
 
 
@@ -93,7 +93,7 @@ def _codes(columns: Columns) -> np.ndarray:
 
 
 def expanded(design: np.ndarray, units: Units) -> np.ndarray:
-    """With a line for each coefficient."""
+    """With a line for each coefficient, and then any that holds the strata."""
     if not units.coded:
         return design
     matrix = np.zeros((units.scales.size, design.shape[1]))
@@ -103,4 +103,4 @@ def expanded(design: np.ndarray, units: Units) -> np.ndarray:
             matrix[levels, np.arange(levels.size)] = design[line + 1]
         else:
             matrix[span.start : span.stop] = design[line : line + len(span)]
-    return matrix
+    return np.vstack([matrix, design[count_lines(units.scales.size, units.coded) :]])

@@ -13,7 +13,7 @@ import numpy as np
 from ..data.kinds import CENSORED, INTERVAL
 from .design import Units, groups_of
 from .kernel.loops import Want
-from .kernel.records import ROW_FIELDS, Kernel, Loops
+from .kernel.records import COVARIATES, ROW_FIELDS, Kernel, Loops
 from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
 from .specification import Model
 from .time_axis import LOG_TIME_AXIS, TimeAxis
@@ -185,6 +185,8 @@ class Parameters:
     @functools.cached_property
     def _without_rows(self) -> Kernel:
         model = self.model
+        has_strata = model.strata is not None and len(model.baseline_span) > 0
+        stratum_line = COVARIATES + model.count_lines(self.units.coded) - 1
         return Kernel(
             columns=np.empty((0, 0)),
             first=0,
@@ -199,6 +201,7 @@ class Parameters:
             loops=model.loops(Want.VALUES),
             knots=self.knots,
             extra=model.family.constant,
+            stratum_line=stratum_line if has_strata else -1,
         )
 
     def kernel(

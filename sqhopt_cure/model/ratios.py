@@ -36,6 +36,7 @@ def _of_cure(model: Model, family: Family, covariates: Collection[str]) -> Ratio
     if ratio is None or not model.cure.layout.has_intercept:  # some would then be no comparisons
         return None
     others = {name for p in model.predictors if p is not model.cure for name in p.layout.variables}
+    others.update([model.strata.name] if model.strata else [])
     if ratio.if_shared is not None and others.intersection(covariates):
         return attrs.evolve(ratio, name=ratio.if_shared)
     return ratio
@@ -63,6 +64,10 @@ def proportional_predictor(
 ) -> tuple[Predictor, Family]:
     """The one whose covariates multiply a hazard, and the family in effect; or else a refusal."""
     family, baseline = family_in_effect(model, fixed), model.distribution
+    if model.strata is not None:
+        raise ValueError(
+            f"{what} is not available with strata; fit one stratum with where, or leave them out"
+        )
     acting = [one for one in model.predictors if len(one.span) > one.layout.has_intercept]
     if family.multiplies_hazard:
         own, others = model.cure, acting

@@ -12,8 +12,12 @@ import attrs
 import numpy as np
 
 from ..data.columns import Columns
+from ..data.formulas.terms import Factor
 from ..data.layout import Layout
+from ..data.numbers import shown
+from ..data.strata import STRATA
 from . import parts
+from .design import Units, count_lines, fill_design
 from .kernel import stages
 from .kernel.loops import Want, find_loops
 from .kernel.records import Loops
@@ -33,6 +37,7 @@ class Model:
     """What is fitted. Its spans say which parameters belong to what.
 
     The predictors' coefficients come first, then the baseline's parameters, then the family's.
+    With strata, the baseline's are those of each stratum in turn.
     `layouts` are by the name of their role, and a role that has none has no coefficients. With
     `defective`, a baseline that can level off above 0 may do so.
     """
@@ -69,18 +74,33 @@ class Model:
         return self.predictor(SHAPE)
 
     @functools.cached_property
+    def strata(self) -> Factor | None:
+        """The column whose levels each have a baseline."""
+        return self.layouts[STRATA].terms[0][0] if STRATA in self.layouts else None
+
+    @functools.cached_property
+    def stratum_names(self) -> list[str]:
+        """Such as "centre=A". A model without strata has one, of no name."""
+        if self.strata is None or self.strata.levels is None:
+            return [""]
+        return [f"{self.strata.name}={shown(level)}" for level in self.strata.levels]
+
+    def without_strata(self) -> Model:
+        layouts = {name: layout for name, layout in self.layouts.items() if name != STRATA}
+        return attrs.evolve(self, layouts=layouts)
+
+    @functools.cached_property
     def shape_powers(self) -> dict[int, float]:
-        """By position, the parameter that covariates of the shape multiply, with their power."""
+        """By position, the parameters that covariates of the shape multiply, with their power."""
         shape = self.distribution.shape
         if shape is None or not self.shape.span:
             return {}
-        return {self.baseline_span[shape.position]: shape.power}
+        return {span[shape.position]: shape.power for span in self.baseline_spans}
 
     @functools.cached_property
     def variables(self) -> list[str]:
-        """The covariates that any predictor reads."""
-        names = (name for predictor in self.predictors for name in predictor.layout.variables)
-        return list(dict.fromkeys(names))
+        """The covariates that any predictor reads, and the strata's."""
+        return list(self.levels)
 
     @property
     def may_level_off(self) -> bool:
@@ -90,7 +110,8 @@ class Model:
     @property
     def levels(self) -> dict[str, list[Any] | None]:
         """Those of each of them; None for one that is numbers."""
-        return {k: v for one in self.predictors for k, v in one.layout.variables.items()}
+        layouts = [*(one.layout for one in self.predictors), self.layouts.get(STRATA, _NO_COLUMNS)]
+        return {name: levels for layout in layouts for name, levels in layout.variables.items()}
 
     @functools.cached_property
     def n_coefficients(self) -> int:
@@ -110,6 +131,12 @@ class Model:
         for k, parameter in enumerate(described):
             if self.defective and parameter.name == self.distribution.defective_below_zero:
                 described[k] = attrs.evolve(parameter, bounds=(-math.inf, math.inf))
+        if self.strata is not None:
+            described = [
+                attrs.evolve(parameter, name=f"{parameter.name}[{stratum}]")
+                for stratum in self.stratum_names
+                for parameter in described
+            ]
         if self.family.parameter is not None:
             described.append(self.family.parameter)
         return dict(enumerate(described, self.n_coefficients))
@@ -122,9 +149,21 @@ class Model:
         return max(self.shared)
 
     @functools.cached_property
+    def baseline_spans(self) -> list[range]:
+        """One for each stratum."""
+        first, count = self.n_coefficients, len(_parameters_of(self.distribution, self.knots.size))
+        begins = (first + k * count for k in range(len(self.stratum_names)))
+        return [range(begin, begin + count) for begin in begins]
+
+    @functools.cached_property
     def baseline_span(self) -> range:
-        count = len(_parameters_of(self.distribution, self.knots.size))
-        return range(self.n_coefficients, self.n_coefficients + count)
+        """All of those."""
+        return range(self.n_coefficients, self.baseline_spans[-1].stop)
+
+    def positions_of(self, name: str) -> list[int]:
+        """Those of one of the baseline's parameters, in each stratum."""
+        names = [one.name for one in _parameters_of(self.distribution, self.knots.size)]
+        return [span[names.index(name)] for span in self.baseline_spans]
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -149,8 +188,8 @@ class Model:
 
     @functools.cached_property
     def slot_spans(self) -> tuple[range, ...]:
-        """The parameters of each of the kernel's slots."""
-        spans = [range(0)] * stages.BASELINE + [range(k, k + 1) for k in self.baseline_span]
+        """The parameters of each of the kernel's slots, in the first stratum."""
+        spans = [range(0)] * stages.BASELINE + [range(k, k + 1) for k in self.baseline_spans[0]]
         for predictor in self.predictors:
             if predictor.span:
                 spans[predictor.target] = predictor.span
@@ -170,6 +209,17 @@ class Model:
         """The predictors' columns, one for each coefficient."""
         used = [predictor for predictor in self.predictors if predictor.span]
         return [column for predictor in used for column in columns[predictor.name]]
+
+    def count_lines(self, coded: tuple[range, ...]) -> int:
+        """Of a design. With strata, the last holds each row's."""
+        return count_lines(self.n_coefficients, coded) + (self.strata is not None)
+
+    def fill_design(
+        self, design: np.ndarray, columns: Mapping[str, Columns], rows: Any, units: Units
+    ) -> None:
+        fill_design(design, self.in_order(columns), rows, units)
+        if self.strata is not None:
+            design[-1] = columns[STRATA][0][rows]
 
     def read_values(self, given: Any, what: str) -> dict[int, float]:
         """Check values given by name, and key them by position. `what` names them in messages."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,17 +20,74 @@ INTEGRAL_ANCHORS = 32  # which carry all but a thousandth of an integral's varia
 MAX_DRAWN_STEPS = 300  # more would only overprint
 
 
+def by_stratum_then(strata: ArrayLike, values: ArrayLike) -> np.ndarray:
+    """Keys that numpy sorts and searches in that order, as it does complex numbers."""
+    keys = np.empty(np.broadcast(strata, values).shape, dtype=complex)
+    keys.real, keys.imag = strata, values
+    return keys
+
+
+@attrs.frozen(eq=False, slots=False)
+class StepTimes:
+    """The distinct event times of each stratum in turn, in the user's unit.
+
+    After a stratum's last, it has no uncured left. Unless `last_is_finite`, that step is infinite.
+    """
+
+    times: np.ndarray
+    strata: np.ndarray
+    last_is_finite: bool
+
+    @functools.cached_property
+    def keys(self) -> np.ndarray:
+        return by_stratum_then(self.strata, self.times)
+
+    @functools.cached_property
+    def edges(self) -> np.ndarray:
+        """Where each stratum's times begin, and where the last one's end."""
+        return np.searchsorted(self.strata, np.arange(self.strata[-1] + 2))
+
+    @functools.cached_property
+    def finite_edges(self) -> np.ndarray:
+        """The same among the finite steps."""
+        return self.edges - np.arange(self.edges.size) * (not self.last_is_finite)
+
+    @functools.cached_property
+    def finite_strata(self) -> np.ndarray:
+        return np.repeat(np.arange(self.edges.size - 1), np.diff(self.finite_edges))
+
+    @functools.cached_property
+    def ends(self) -> np.ndarray:
+        return self.times[self.edges[1:] - 1]
+
+    @functools.cached_property
+    def pooled(self) -> np.ndarray:
+        return np.unique(self.times)
+
+    def of(self, stratum: int) -> np.ndarray:
+        return self.times[self.edges[stratum] : self.edges[stratum + 1]]
+
+    def finite_span(self, stratum: int) -> slice:
+        return slice(*self.finite_edges[stratum : stratum + 2])
+
+    def count(self, stratum: Any, time: ArrayLike) -> np.ndarray:
+        """Of a stratum's steps up to each time; one more beyond its last."""
+        time = np.asarray(time, dtype=float)
+        keys = by_stratum_then(stratum, time * (1 + TIED))
+        beyond = time > self.ends[stratum] * (1 + TIED)
+        return np.searchsorted(self.keys, keys, side="right") - self.edges[stratum] + beyond
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Steps:
     """The `TimeAxis` of a Cox baseline: the kernel takes log Λ where the others give it log t.
 
-    All but `times` and `centre` have a row for each finite step: the last may be infinite.
-    Given the parameters, the errors of the log Λ are a Markov chain.
+    The arrays but `centre` have a row for each finite step. Given the parameters, the errors of a
+    stratum's log Λ are a Markov chain.
 
     Attributes
     ----------
-    times : ndarray
-        The distinct event times, in the user's unit. After the last, no uncured are left.
+    grid : StepTimes
     log_cumulative : ndarray
         log Λ, for the centred covariates, at the solver's parameters `centre`.
     response : ndarray
@@ -37,41 +96,42 @@ class Steps:
         Its standard error, given them.
     distance : ndarray
         Two steps' errors have the correlation exp(−|the difference of their distances|).
+    stratum : int or ndarray
+        Of all the rows that are asked about, or of each. Quantiles and rules need the first.
     """
 
-    times: np.ndarray
+    grid: StepTimes
     centre: np.ndarray
     log_cumulative: np.ndarray
     response: np.ndarray
     spread: np.ndarray
     distance: np.ndarray
+    stratum: Any = 0
 
-    def _count(self, time: ArrayLike) -> np.ndarray:
-        """Of the steps up to each time; one more beyond the last."""
-        time = np.asarray(time, dtype=float)
-        beyond = time > self.times[-1] * (1 + TIED)
-        return np.searchsorted(self.times, time * (1 + TIED), side="right") + beyond
+    def of_strata(self, stratum: Any) -> Steps:
+        return attrs.evolve(self, stratum=stratum)
 
     def at(self, x: np.ndarray, time: ArrayLike) -> np.ndarray:
         """log Λ at these times, for parameters near the estimate."""
-        k = np.atleast_1d(self._count(time) - 1)
-        values = np.where(k < 0, -math.inf, math.inf)
-        finite = (k >= 0) & (k < self.log_cumulative.size)
+        edges, count = self.grid.finite_edges, np.atleast_1d(self.grid.count(self.stratum, time))
+        k = edges[self.stratum] + count - 1
+        values = np.where(count == 0, -math.inf, math.inf)
+        finite = (count > 0) & (k < edges[self.stratum + 1])
         k = k[finite]
         values[finite] = self.log_cumulative[k] + self.response[k] @ (x - self.centre)
         return values
 
     @property
     def end(self) -> float:
-        return float(self.times[-1])
+        return float(self.grid.ends[self.stratum].max())
 
     @property
     def jumps(self) -> np.ndarray:
-        return self.times
+        return self.grid.pooled
 
     @property
     def rule_size(self) -> int:
-        return self.times.size
+        return self.grid.of(self.stratum).size
 
     def to_kernel(
         self, x: np.ndarray | None, time: ArrayLike, unit: float, for_density: bool = False
@@ -79,20 +139,23 @@ class Steps:
         return self.at(self.centre if x is None else x, time)
 
     def from_kernel(self, x: np.ndarray, kernel_time: np.ndarray, unit: float) -> np.ndarray:
-        reached = np.searchsorted(self.at(x, self.times), kernel_time - TIED)
-        return self.times[np.minimum(reached, self.times.size - 1)]
+        times = self.grid.of(self.stratum)
+        reached = np.searchsorted(self.at(x, times), kernel_time - TIED)
+        return times[np.minimum(reached, times.size - 1)]
 
     def nearest(self, time: np.ndarray) -> np.ndarray:
         """The event time that is nearest to each finite time."""
-        k = np.searchsorted((self.times[:-1] + self.times[1:]) / 2, time)
-        return np.where(np.isfinite(time), self.times[k], time)
+        times = self.jumps
+        k = np.searchsorted((times[:-1] + times[1:]) / 2, time)
+        return np.where(np.isfinite(time), times[k], time)
 
     def just_before(self, time: np.ndarray) -> np.ndarray:
         return (1 - 3 * TIED) * time
 
     def rule(self, x: np.ndarray, horizons: np.ndarray, knots: np.ndarray, unit: float) -> Rule:
         """Survival is level between the steps, so one node on each is exact."""
-        edges = np.concatenate([[0], self.times[self.times < horizons.max()], [math.inf]])
+        own = self.grid.of(self.stratum)
+        edges = np.concatenate([[0], own[own < horizons.max()], [math.inf]])
         times, weights = quadrature.gauss(np.minimum(edges, horizons[:, None]), 1)
         return self.at(x, times), weights
 
@@ -106,11 +169,11 @@ class Steps:
 
     def outline(self, smooth: Outline) -> Outline:
         first, last = smooth.times[[0, -1]]
-        inside = self.times[(self.times > first) & (self.times < last)]
+        inside = self.jumps[(self.jumps > first) & (self.jumps < last)]
         if inside.size > MAX_DRAWN_STEPS:
             inside = inside[np.linspace(0, inside.size - 1, MAX_DRAWN_STEPS).round().astype(int)]
-        after = min(self.end * (1 + 1e-9), last)  # where the mixture's last uncured drop out
-        times = np.unique(np.append(inside, [first, after, last]))
+        after = self.grid.ends * (1 + 1e-9)  # where the mixture's last uncured drop out
+        times = np.unique(np.concatenate([inside, [first, last], np.clip(after, first, last)]))
         return Outline(times, np.arange(times.size), step="post")
 
     def moved(self, displacement: np.ndarray) -> Steps:
@@ -124,7 +187,8 @@ class Steps:
         for k in range(1, kept.size):
             errors[k] += kept[k] * errors[k - 1]
         values = self.log_cumulative + self.response @ (x - self.centre) + self.spread * errors
-        return attrs.evolve(self, centre=x, log_cumulative=np.sort(values))
+        rising = values[np.lexsort([values, self.grid.finite_strata])]
+        return attrs.evolve(self, centre=x, log_cumulative=rising)
 
     def correlations(self, k: int) -> np.ndarray:
         return np.exp(-np.abs(self.distance - self.distance[k]))
@@ -138,28 +202,30 @@ class Steps:
                 yield (own - kept * before) / math.sqrt(1 - kept**2)
             before = own
 
-    def displacements_at(self, start: float) -> Iterator[np.ndarray]:
-        """Independent errors, for any function of Λ at `start` and at one other time."""
-        k = int(self._count(start)) - 1
-        shared = np.zeros_like(self.spread)
-        if 0 <= k < shared.size:
+    def displacements_at(self, stratum: int, start: float) -> Iterator[np.ndarray]:
+        """Independent errors, for any function of a stratum's Λ at `start` and one other time."""
+        span = self.grid.finite_span(stratum)
+        k = span.start + int(self.grid.count(stratum, start)) - 1
+        spread, shared = self.spread * (self.grid.finite_strata == stratum), np.zeros(1)
+        if span.start <= k < span.stop:
             shared = self.correlations(k)
-            yield self.spread * shared
-        yield self.spread * np.sqrt(1 - shared**2)
+            yield spread * shared
+        yield spread * np.sqrt(1 - shared**2)
 
-    def displacements_up_to(self, horizons: np.ndarray) -> Iterator[np.ndarray]:
-        """Independent errors, for integrals over time.
+    def displacements_up_to(self, stratum: int, horizons: np.ndarray) -> Iterator[np.ndarray]:
+        """Independent errors, for integrals over a stratum's time.
 
         Their anchors are spread over the steps before the first horizon, over all steps before the
         last, and over its time, since late steps are few but long.
         """
-        counts = np.minimum(self._count(horizons), self.spread.size)
+        span = self.grid.finite_span(stratum)
+        counts = np.minimum(self.grid.count(stratum, horizons), span.stop - span.start)
         counts = counts[counts > 0]
         if not counts.size:
             return
         evenly = np.linspace(0, 1, INTEGRAL_ANCHORS)
-        by_time = self._count(evenly * self.times[counts.max() - 1])
+        by_time = self.grid.count(stratum, evenly * self.grid.of(stratum)[counts.max() - 1])
         by_count = np.outer([counts.min(), counts.max()], evenly).round().ravel()
         anchors = np.unique(np.clip(np.append(by_count, by_time), 1, None)).astype(int) - 1
-        for innovation in self._innovations(anchors):
+        for innovation in self._innovations(span.start + anchors):
             yield self.spread * innovation

@@ -38,6 +38,9 @@ class TimeAxis(Protocol):
     def rule_size(self) -> int:
         """About how many nodes `rule` takes for one horizon."""
 
+    def of_strata(self, stratum: int | np.ndarray) -> TimeAxis:
+        """The axis of rows that are all in one stratum, or each in its own."""
+
     def to_kernel(
         self, x: np.ndarray | None, time: ArrayLike, unit: float, for_density: bool = False
     ) -> np.ndarray:
@@ -74,6 +77,9 @@ class LogTime:
     end = math.inf
     jumps = np.empty(0)
     rule_size = quadrature.FINE_NODES
+
+    def of_strata(self, stratum: int | np.ndarray) -> LogTime:
+        return self
 
     def to_kernel(
         self, x: np.ndarray | None, time: ArrayLike, unit: float, for_density: bool = False

@@ -72,6 +72,7 @@ class Fit(Predicting):
     link : str or None
         The mixture model's.
     baseline : str
+    strata : str or None
     method : str
     robust : bool
     fingerprint : str
@@ -107,6 +108,11 @@ class Fit(Predicting):
     @property
     def baseline(self) -> str:
         return self._fitted.model.distribution.name
+
+    @property
+    def strata(self) -> str | None:
+        strata = self._fitted.model.strata
+        return None if strata is None else strata.name
 
     @property
     def knots(self) -> np.ndarray:
@@ -372,7 +378,8 @@ class Fit(Predicting):
         ``params``, and each of a fit's predictions with a row for each draw.
 
         Give separate fits different seeds. With one seed their draws move together, and the
-        interval of a difference between them is far too short.
+        interval of a difference between them is far too short. For the arms of a trial, make one
+        fit with `strata`.
 
         Parameters
         ----------

@@ -47,6 +47,10 @@ def where(rows, rng):
     return pd.concat([rows.assign(endpoint="chosen"), others]), {"where": {"endpoint": "chosen"}}
 
 
+def strata(rows, rng):
+    return rows.assign(centre=np.where(rows["family"] % 2, "north", "south")), {"strata": "centre"}
+
+
 # In the order in which they are applied.
 OPTIONS = {
     "lognormal": arguments_only(baseline="lognormal"),
@@ -65,6 +69,7 @@ OPTIONS = {
     "where": where,
     "link": arguments_only(link="probit"),
     "labels": arguments_only(labels={"x=1": "treated"}, per={"z": 2}),
+    "strata": strata,
 }
 EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}]
 REFUSED = {

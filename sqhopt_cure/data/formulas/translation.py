@@ -41,7 +41,7 @@ ADVICE = {
     "pol": "write poly(x, 2)",
     "cut": "write C((x > 50) + (x > 65)) for three groups, or compute the groups as a column",
     "interaction": "write C(a):C(b), or a * b",
-    "strata": "put the column in latency, to give each of its groups its own time scale",
+    "strata": "name the column with strata=, outside the formula",
     "offset": "enter the column as a term, and hold its coefficient at 1 with fixed",
     "is_na": "a row with a missing value is dropped; compute an indicator column first",
     "Surv": "name the outcome's columns with time and event",

@@ -15,7 +15,7 @@ import sqhopt
 from ...data.sample import Sample
 from ...model.kernel.records import Kernel
 from ...model.parameters import Parameters
-from ...model.parts import Distribution
+from ...model.parts import Distribution, Family
 from ...model.specification import Model
 from ...model.time_axis import TimeAxis
 from ..packing import PackedRows
@@ -100,6 +100,8 @@ class Predictions(Protocol):
     def horizons(self) -> np.ndarray | None: ...
     @property
     def start(self) -> float: ...
+    @property
+    def strata(self) -> list[int]: ...
     @property
     def axis(self) -> TimeAxis: ...
     def with_axis(self, axis: TimeAxis) -> Predictions: ...
@@ -186,6 +188,10 @@ class Likelihood(abc.ABC):
     @abc.abstractmethod
     def kind(self, model: Model) -> str:
         """Log-likelihoods compare only within a kind. It is named so in messages."""
+
+    def gives_strata_cure_rates(self, family: Family) -> bool:
+        """Whether the strata join the cure rate's formula unasked."""
+        return False
 
     def comparable_family(self, family: str) -> tuple[str, Mapping[str, float]]:
         """The family and fixed values that give this one's model, in the other families' kind."""

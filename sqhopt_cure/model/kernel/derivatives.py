@@ -22,9 +22,11 @@ STEP = 3e-5  # leaves errors near 1e-10 in a row's slope and 1e-5 in its curvatu
 
 
 @merged
-def probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
+def probe_steps(kernel: Kernel, x: Row, slot: int, offset: int) -> tuple[float, float]:
     """Two steps for a slot: on both sides, or both inward at a bound. 0 if none of it is free."""
     begin, end = kernel.spans[slot, 0], kernel.spans[slot, 1]
+    if slot >= BASELINE:
+        begin, end = begin + offset, end + offset
     free = False
     for j in range(begin, end):
         free = free or kernel.box[j, 0] < kernel.box[j, 1]
@@ -41,9 +43,9 @@ def probe_steps(kernel: Kernel, x: Row, slot: int) -> tuple[float, float]:
 
 
 @merged
-def _fill_steps(kernel: Kernel, x: Row, work: Row, steps: Row) -> None:
+def _fill_steps(kernel: Kernel, x: Row, work: Row, steps: Row, offset: int) -> None:
     for slot in range(len(kernel.spans)):
-        own, (a, b) = pointer(steps, PER_SLOT * slot), probe_steps(kernel, x, slot)
+        own, (a, b) = pointer(steps, PER_SLOT * slot), probe_steps(kernel, x, slot, offset)
         own[STEP_A], own[STEP_B] = a, b
         if slot >= BASELINE:
             value = work[THETA + slot - BASELINE]
@@ -83,8 +85,7 @@ def sum_rows(
     scratch, place = open_scratch(kernel, x, slots * (PER_SLOT + (slots + 3) * BLOCK))
     point, steps = pointer(scratch, place), pointer(scratch, place + size)
     lines = pointer(steps, slots * PER_SLOT)
-    extra = set_parameters(kernel, point, pointer(scratch, 0))
-    _fill_steps(kernel, point, pointer(scratch, 0), steps)
+    extra = set_parameters(kernel, point, pointer(scratch, 0), np.int64(0))
     for i in range(BLOCK):
         scratch[ONES + i] = 1.0
     for j in range(size):
@@ -92,11 +93,14 @@ def sum_rows(
     for j in range(size * size):
         hessian[j] = 0.0
 
-    first = rows[0]
+    first, offset = rows[0], -1
     for kind in range(len(kernel.ends)):
         end = min(kernel.ends[kind], rows[1])
         while first < end:
             block = load_block(kernel, point, pointer(scratch, 0), kind, first, end)
+            if block.offset != offset:
+                offset = block.offset
+                _fill_steps(kernel, point, pointer(scratch, 0), steps, block.offset)
             call(kernel.loops.differentiate, block, extra, steps, slots, lines)
             own = pointer(weights, first)
             project(block, kernel.groups, steps, lines, own, of_probabilities, slope, hessian, size)

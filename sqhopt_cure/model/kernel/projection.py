@@ -14,13 +14,19 @@ from .lines import first_line, is_free, second_line
 from .maths import dot
 from .records import COUNT, FIRST, IS_CODED, LINE, SLOT, Block
 from .scratch import ONES, PRODUCT, WEIGHTED
-from .stages import column
+from .stages import BASELINE, column
 
 
 @inlined
 def covariate(block: Block, line: int) -> Row:
     """A parameter that acts on all rows alike has no line."""
     return pointer(block.work, ONES) if line < 0 else column(block, line)
+
+
+@inlined
+def first_of(block: Block, groups: np.ndarray, g: int) -> int:
+    """Where a group's parameters begin, in the block's stratum."""
+    return groups[g, FIRST] + (block.offset if groups[g, SLOT] >= BASELINE else 0)
 
 
 @summing
@@ -110,7 +116,7 @@ def project(
         p = groups[g, SLOT]
         if not is_free(steps, p):
             continue
-        first, own = first_line(lines, p), pointer(slope, groups[g, FIRST])
+        first, own = first_line(lines, p), pointer(slope, first_of(block, groups, g))
         for i in range(block.rows):
             weighted[i] = select(weights[i] != 0, weights[i] * first[i], 0.0)
         if groups[g, IS_CODED]:
@@ -126,5 +132,7 @@ def project(
             for i in range(block.rows):
                 bend = second[i] + select(of_probabilities, first[i] * other[i], 0.0)
                 weighted[i] = select(weights[i] != 0, weights[i] * bend, 0.0)
-            corner = pointer(hessian, groups[g, FIRST] * size + groups[h, FIRST])
+            corner = pointer(
+                hessian, first_of(block, groups, g) * size + first_of(block, groups, h)
+            )
             _add_pair(block, groups, g, h, corner, size)

@@ -66,6 +66,9 @@ class Kernel(NamedTuple):
     loops: Loops
     knots: np.ndarray
     extra: float  # the family's parameter, if it is not in x
+    # The line of each row's stratum, or -1. `spans` and `groups` have the first one's baseline, and
+    # the others' follow it in x. Rows are quickest in runs of one stratum.
+    stratum_line: int
     terms: np.ndarray = np.empty(0)  # unless it is empty, it receives each row's term
 
 
@@ -73,7 +76,7 @@ ROW_FIELDS = Kernel._fields.index("spans")  # those before it describe the rows
 
 
 class Block(NamedTuple):
-    """What the stages need to know of the rows at hand, which are all of one kind."""
+    """What the stages need to know of the rows at hand, which are of one kind and stratum."""
 
     work: Row  # the scratch
     data: Row  # the block's first row in `Kernel.columns`
@@ -83,6 +86,7 @@ class Block(NamedTuple):
     kind: int
     wanted: int  # of the family's loop
     acting: int  # a bit for each slot that has a linear predictor
+    offset: int  # of its stratum's baseline in x, from the first one's
     has_background: bool
     loops: Loops
     knots: Row
@@ -93,12 +97,12 @@ class Block(NamedTuple):
 _INT, _FLOAT, _BOOL = numba.int64, numba.float64, numba.boolean
 _LOOPS = numba.typeof(Loops(0, 0, 0))
 POINT = _FLOAT[::1]
-BLOCK_TYPE = numba.types.NamedTuple([ROW, ROW, *[_INT] * 6, _BOOL, _LOOPS, ROW, _INT], Block)
+BLOCK_TYPE = numba.types.NamedTuple([ROW, ROW, *[_INT] * 7, _BOOL, _LOOPS, ROW, _INT], Block)
 KERNEL_TYPE = numba.types.NamedTuple(
     [
         *(_FLOAT[:, ::1], _INT, numba.types.UniTuple(_INT, 3), _BOOL, _FLOAT),
         *(_INT[:, ::1], _INT[:, ::1], _FLOAT[:, ::1], _BOOL[::1], _BOOL[::1]),
-        *(_LOOPS, POINT, _FLOAT, POINT),
+        *(_LOOPS, POINT, _FLOAT, _INT, POINT),
     ],
     Kernel,
 )

@@ -109,10 +109,30 @@ def _add_group(
 
 
 @internal
+def set_parameters(kernel: Kernel, x: Row, work: Row, offset: int) -> float:
+    """Write the baseline's parameters to `THETA`, and return the family's."""
+    for slot in range(BASELINE, len(kernel.spans)):
+        j = kernel.spans[slot, 0] + offset
+        value = np.exp(x[j]) if kernel.logged[j] else x[j]
+        if kernel.logged[j] and value < UNDERFLOWED:  # its logarithm would be false
+            value = math.nan
+        work[THETA + slot - BASELINE] = value
+    if kernel.spans[FAMILY, 0] == kernel.spans[FAMILY, 1]:
+        return np.float64(kernel.extra)
+    return x[kernel.spans[FAMILY, 0]]
+
+
+@internal
 def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int, end: int) -> Block:
     """Copy the times and compute the linear predictors of up to a block of rows of one kind."""
     data, stride = pointer(kernel.columns, first), kernel.columns.shape[1]
-    rows = min(BLOCK, end - first)
+    rows, offset = min(BLOCK, end - first), 0
+    if kernel.stratum_line >= 0:
+        strata, run = pointer(data, kernel.stratum_line * stride), 1
+        while run < rows and strata[run] == strata[0]:
+            run += 1
+        rows, offset = run, int(strata[0]) * (len(kernel.spans) - BASELINE)
+        set_parameters(kernel, x, work, np.int64(offset))
     padded = (rows + LANES - 1) // LANES * LANES
 
     for i in range(rows):
@@ -157,25 +177,12 @@ def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int, end: in
         kind=kind,
         wanted=wanted,
         acting=acting,
+        offset=offset,
         has_background=kernel.has_background,
         loops=kernel.loops,
         knots=pointer(kernel.knots, 0),
         n_knots=kernel.knots.size,
     )
-
-
-@internal
-def set_parameters(kernel: Kernel, x: Row, work: Row) -> float:
-    """Write the baseline's parameters to `THETA`, and return the family's."""
-    for slot in range(BASELINE, len(kernel.spans)):
-        j = kernel.spans[slot, 0]
-        value = np.exp(x[j]) if kernel.logged[j] else x[j]
-        if kernel.logged[j] and value < UNDERFLOWED:  # its logarithm would be false
-            value = math.nan
-        work[THETA + slot - BASELINE] = value
-    if kernel.spans[FAMILY, 0] == kernel.spans[FAMILY, 1]:
-        return np.float64(kernel.extra)
-    return x[kernel.spans[FAMILY, 0]]
 
 
 @merged

@@ -12,7 +12,7 @@ from ...data.kinds import CENSORED
 from .compiling import entry
 from .maths import dot
 from .records import WEIGHT, Kernel
-from .scratch import BLOCK, TERMS, TIME
+from .scratch import TERMS, TIME
 from .stages import (
     baseline_stage,
     column,
@@ -35,7 +35,7 @@ def loglik(x: np.ndarray, kernel: Kernel) -> float:
     """The log-likelihood; -inf where it overflows or is not defined."""
     scratch, place = open_scratch(kernel, x, 0)
     point = pointer(scratch, place)
-    extra = set_parameters(kernel, point, pointer(scratch, 0))
+    extra = set_parameters(kernel, point, pointer(scratch, 0), np.int64(0))
     total, lost, cancelled = kernel.constant, 0.0, 0.0
     first = kernel.first
     for kind in range(len(kernel.ends)):
@@ -74,8 +74,9 @@ def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarra
     """For censored rows, the log t at which log S_p falls to these values, by bisection."""
     scratch, place = open_scratch(kernel, x, 0)
     point, log_t = pointer(scratch, place), np.zeros(log_survival.size)
-    extra = set_parameters(kernel, point, pointer(scratch, 0))
-    for first in range(0, log_t.size, BLOCK):
+    extra = set_parameters(kernel, point, pointer(scratch, 0), np.int64(0))
+    first = kernel.first
+    while first < log_t.size:
         block = load_block(
             kernel, point, pointer(scratch, 0), np.int64(CENSORED), first, log_t.size
         )
@@ -89,4 +90,5 @@ def invert(x: np.ndarray, kernel: Kernel, log_survival: np.ndarray) -> np.ndarra
                 # A survival has no value only where it is so early that F has underflowed.
                 too_early = not scratch[TERMS + i] <= log_survival[first + i]
                 log_t[first + i] += step if too_early else -step
+        first += block.rows
     return log_t

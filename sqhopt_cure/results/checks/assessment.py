@@ -127,12 +127,13 @@ def _rival(solution: Solution, some: Sample) -> Iterator[str]:
 def _levelling_off(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     """A model without a cure family can have a cured fraction all the same."""
     name = fitted.model.distribution.defective_below_zero
-    if name is None or fitted.x[fitted.model.names.index(name)] >= 0:
+    if name is None or fitted.x[fitted.model.positions_of(name)].min() >= 0:
         return
     some = sample.first_pieces().thinned(MANY_ROWS)
     levels = np.exp(Curves.of_sample(fitted.parameters, some).log_cure(fitted.x))
+    where = "" if fitted.model.strata is None else " in some stratum"
     yield (
-        f"the {name} is negative, so survival levels off at "
+        f"the {name} is negative{where}, so survival levels off at "
         f"{np.average(levels, weights=some.weights):.3g} on average, as in a cure model, and the "
         "mean time is infinite; cure_rate gives that level, and follow_up() of a cure model judges "
         "whether the data show it"

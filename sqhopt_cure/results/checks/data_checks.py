@@ -131,11 +131,14 @@ def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     if sample.entry is None:
         return
     counted = sample.row_weights > 0
-    first = sample.entry[counted].min()
+    firsts = np.full(sample.stratum.max() + 1, np.inf)
+    np.minimum.at(firsts, sample.stratum[counted], sample.entry[counted])
+    first, name = firsts.max(), fitted.model.stratum_names[firsts.argmax()]
     events = sample.typical_time[counted & sample.observed]
     if first <= 0.25 * np.quantile(events, 0.1) or not fitted.model.family.has_cure:
         return
-    yield fitted.likelihood.wording.late_entry.format(first=first)
+    where = f"in the stratum {name}, " if name else ""
+    yield where + fitted.likelihood.wording.late_entry.format(first=first)
 
 
 def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:

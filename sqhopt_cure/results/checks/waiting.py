@@ -119,6 +119,7 @@ def briefly_followed(solution: Solution, some: Sample) -> Tail | None:
     layouts = model.latency.layout, model.shape.layout
     timed = {factor.name for layout in layouts for term in layout.terms for factor in term}
     timed.update(*(layout.variables for layout in layouts))
+    timed.update([model.strata.name] if model.strata else [])
     brief = {
         name: groups._replace(ends=np.where(groups.ends < EARLY * ends.whole, groups.ends, np.nan))
         for name, groups in ends.by_covariate.items()

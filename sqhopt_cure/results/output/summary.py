@@ -79,6 +79,9 @@ def _overview(fitted: FittedModel) -> list[str]:
         if predictor.span:
             terms = words.of_formula(fitted, predictor)
             lines.append(f"{predictor.role.label}: {terms} ({predictor.meaning})")
+    if model.strata is not None:
+        name, count = fitted.labels.column(model.strata.name), len(model.stratum_names)
+        lines.append(f"strata: {name}, with a baseline for each of its {count} levels")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
     lines += fitted.likelihood.overview(fitted.parameters)
@@ -120,11 +123,13 @@ def _parameter_table(fitted: FittedModel, limits: intervals.Intervals) -> Table:
         if sides:
             note = f"{' and '.join(sides)} not verified, and so widened"
         rows.append((shown, params[k], _error_cell(errors[k]), *limits.ends[k], note))
+    shown_names = words.shown_names(fitted)
     for label, name in model.distribution.reciprocals.items():
-        k = model.names.index(name)
-        with np.errstate(divide="ignore"):
-            value, upper, lower = 1 / np.array([params[k], *limits.ends[k]])
-        rows.append((label, value, "", lower, upper, f"1/{name}"))
+        for k in model.positions_of(name):
+            with np.errstate(divide="ignore"):
+                value, upper, lower = 1 / np.array([params[k], *limits.ends[k]])
+            stratum = shown_names[k].removeprefix(name)
+            rows.append((label + stratum, value, "", lower, upper, f"1/{name}"))
     return Table(("", "estimate", "std. error", "lower", "upper", " "), rows)
 
 

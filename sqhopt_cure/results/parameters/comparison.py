@@ -29,6 +29,7 @@ def _line(fitted: FittedModel) -> dict[str, Any]:
         "model": model.family.name,
         "link": model.family.link_name,
         "baseline": model.distribution.name,
+        "strata": model.strata and model.strata.name,
         **{predictor.name: predictor.layout.text for predictor in model.predictors},
         "parameters": fitted.n_free,
         "loglik": fitted.peak.fun,
@@ -51,4 +52,6 @@ def rank(named: Named) -> pd.DataFrame:
     unused = [role.name for role in ROLES if role is not CURE and (table[role.name] == "1").all()]
     if not any(fitted.model.family.other_link for fitted in named.values()):
         unused.append("link")
+    if table["strata"].isna().all():
+        unused.append("strata")
     return table.drop(columns=unused)

@@ -11,6 +11,7 @@ from ...data.columns import Columns, take_rows
 from ...data.covariates import Covariate
 from ...data.subsample import stride
 from ...fitting.fitted import FittedModel
+from ...fitting.identification import strata_columns
 from ...model import parts
 from ...model.predictors import Predictor
 from ..training import has_rows, sample_of
@@ -48,6 +49,8 @@ def _family_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
 
 def _baseline_faults(small: FittedModel, large: FittedModel) -> Iterator[str]:
     ours, theirs = small.model.distribution, large.model.distribution
+    if small.model.strata and small.model.stratum_names != large.model.stratum_names:
+        yield f"the larger fit lacks the strata of {small.model.strata.name}"
     if not (ours.built_in and theirs.built_in):
         return  # only their author knows
     if ours is theirs:
@@ -131,6 +134,8 @@ def _term_faults(small: FittedModel, large: FittedModel, ours: Predictor) -> Ite
     columns, basis = _common_columns(small, large, ours.name)
     if not ours.role.acts_on_cure:  # the baseline is its intercept
         basis = [*basis, np.ones(columns[0].size)]
+        if in_same_order([small, large]):
+            basis += strata_columns(sample_of(large, "a test"), large.model)
     for k, column in zip(ours.span, columns, strict=True):
         if small.parameters.fixed.get(k) != 0 and not (basis and _is_spanned(column, basis)):
             yield f"the larger fit has nothing that stands for {small.model.names[k]!r}"

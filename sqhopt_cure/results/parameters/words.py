@@ -109,6 +109,12 @@ def of_parameters(fitted: FittedModel) -> list[str]:
     for term in terms_of(fitted):
         for k, text in zip(term.positions, of_columns(fitted, term), strict=True):
             names[k] = with_part(text, term)
+    if strata := fitted.model.strata:
+        for span, level in zip(fitted.model.baseline_spans, strata.levels or (), strict=True):
+            for k in span:
+                names[k] = (
+                    f"{names[k].partition('[')[0]} ({fitted.labels.group(strata.name, level)})"
+                )
     return names
 
 

@@ -63,7 +63,13 @@ class Estimands:
 
     @property
     def axis(self) -> TimeAxis:
-        return self.subjects.curves.axis
+        return self.subjects.curves.parameters.axis
+
+    @property
+    def strata(self) -> list[int]:
+        """Those that any of the rows are in."""
+        every = [np.ravel(one.curves.stratum) for one in (self.subjects, self.others) if one]
+        return list(np.unique(np.concatenate(every)).tolist())
 
     def with_axis(self, axis: TimeAxis) -> Estimands:
         others = None if self.others is None else self.others.with_axis(axis)

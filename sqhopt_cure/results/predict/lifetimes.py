@@ -114,13 +114,15 @@ def _usual_edges(curves: Curves, begin: float, end: float, more: tuple[float, ..
 
 
 def _spanning_rows(curves: Curves, x: np.ndarray) -> Curves:
-    """A few that span each linear predictor's range, whatever the rows' order."""
+    """A few that span each linear predictor's range and the strata."""
     spans = [predictor.span for predictor in curves.parameters.model.predictors]
     design = curves.uncoded().design
     predictors = [x[span] @ design[span] for span in spans if span]
     ranks = np.round(TRIED_QUANTILES * (len(curves) - 1)).astype(int)
     rows = [np.lexsort([*predictors, leading])[ranks] for leading in predictors]
-    return curves.take(np.unique(rows) if rows else [0])
+    order = np.lexsort([*predictors, np.broadcast_to(curves.stratum, len(curves))])
+    rows.append(order[np.unique(np.take(curves.stratum, order, mode="clip"), return_index=True)[1]])
+    return curves.take(np.unique(np.concatenate(rows)))
 
 
 def _further_edges(

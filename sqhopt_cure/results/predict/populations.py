@@ -96,6 +96,9 @@ class Group(NamedTuple):
         elif not weights.all():
             used = np.flatnonzero(weights)
             curves, weights = curves.take(used), weights[used]
+        if not curves.has_one_stratum:  # which is the kernel's quickest order
+            order = np.argsort(curves.stratum, kind="stable")
+            curves, weights = curves.take(order), weights[order]
         if curves.people is not None:  # who differ in more than their covariates
             return cls(curves, weights)
         if not len(curves.design):
@@ -117,7 +120,7 @@ class Group(NamedTuple):
 
     def thinned(self, x: np.ndarray, most: int) -> Group:
         """A few rows, evenly spread over the group by cure rate, that move as it does."""
-        if len(self.curves) <= most:
+        if len(self.curves) <= most or not self.curves.has_one_stratum:
             return self
         order = np.lexsort([*self.curves.design, self.curves.log_cure(x)])
         marks = (np.arange(most) + 0.5) / most * self.weights.sum()

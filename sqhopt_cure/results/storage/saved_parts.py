@@ -17,7 +17,7 @@ from ...fitting.likelihoods.cox.likelihood import Cox
 from ...fitting.spread import Cell, Spread, near_bounds
 from ...model.parameters import Parameters
 from ...model.specification import Model
-from ...model.steps import Steps
+from ...model.steps import Steps, StepTimes
 from ..training import has_rows, sample_of
 
 EARLIER_YEARS = 50  # of a life table, before the first of the fitted rows' dates
@@ -32,8 +32,10 @@ def numbers(values: Any, *shape: int) -> np.ndarray:
 
 def records(fitted: FittedModel) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    if isinstance(fitted.parameters.axis, Steps):
-        found["steps"] = attrs.asdict(fitted.parameters.axis)
+    if isinstance(axis := fitted.parameters.axis, Steps):
+        own = attrs.asdict(axis, filter=attrs.filters.exclude("grid", "stratum"))
+        strata = {"strata": axis.grid.strata} if fitted.model.strata else {}
+        found["steps"] = {"times": axis.grid.times, **strata, **own}
     table = fitted.life_table
     if table is not None:
         people = sample_of(fitted, "saving").people if has_rows(fitted) else None
@@ -52,9 +54,13 @@ def with_saved_axis(parameters: Parameters, record: dict[str, Any]) -> Parameter
 
 def _read_steps(saved: dict[str, Any], model: Model) -> Steps:
     times, size = numbers(saved["times"], -1), len(model.names)
-    finite = times.size if model.family.is_mixture else times.size - 1
+    strata = numbers(saved.get("strata", np.zeros(times.size)), times.size).astype(int)
+    if np.any(np.diff(strata) < 0) or set(strata.tolist()) != set(range(len(model.stratum_names))):
+        raise ValueError("its steps disagree with its strata")
+    grid = StepTimes(times, strata, model.family.is_mixture)
+    finite = grid.finite_strata.size
     return Steps(
-        times=times,
+        grid=grid,
         centre=numbers(saved["centre"], size),
         log_cumulative=numbers(saved["log_cumulative"], finite),
         response=numbers(saved["response"], finite, size),

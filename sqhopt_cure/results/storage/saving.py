@@ -16,6 +16,7 @@ from ...data.formulas import terms
 from ...data.formulas.terms import Factor
 from ...data.info import DataInfo
 from ...data.layout import Layout
+from ...data.strata import STRATA
 from ...data.traces import Trace
 from ...errors import DataError
 from ...fitting.fitted import FittedModel, Recorded
@@ -39,8 +40,8 @@ from ..training import can_profile, has_rows, sample_of
 from . import integrity, saved_parts
 from .saved_parts import numbers
 
-# A fit gets the earliest format that can hold it. A defective baseline, a link or labels need
-# the third.
+# A fit gets the earliest format that can hold it. A defective baseline, a link, labels or strata
+# need the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -96,7 +97,11 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
     predictors = model.predictors
     later = saved_parts.records(fitted)
     is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
-    is_third = model.defective or model.family.other_link is not None or bool(fitted.labels)
+    is_third = (
+        model.defective
+        or model.family.other_link is not None
+        or bool(fitted.labels or model.strata)
+    )
     is_first = is_first and model.family.has_cure and not is_third
     if is_first:
         predictors = predictors[:FIRST_ROLES]
@@ -127,6 +132,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "delta_holds": _delta_holds(fitted),
         "typical": fitted.evidence.typical,
         "layouts": [_layout_record(predictor.layout) for predictor in predictors],
+        **({STRATA: _layout_record(model.layouts[STRATA])} if model.strata else {}),
         "scaling": attrs.asdict(fitted.parameters.units, filter=attrs.filters.exclude("coded")),
         "solver": {
             "x": peak.x,
@@ -169,6 +175,8 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
     layouts = {
         role.name: _read_layout(part) for role, part in zip(roles, record["layouts"], strict=True)
     }
+    if STRATA in record:
+        layouts[STRATA] = _read_layout(record[STRATA])
     model = specify(parts.family(record["model"], record.get("link")), distribution, knots, layouts)
     if record["format"] <= SECOND_FORMAT:
         model = attrs.evolve(model, defective=False)

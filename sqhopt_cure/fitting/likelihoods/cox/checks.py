@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from ....data.nonparametric import at_risk
 from ....data.sample import Sample
 from ....model.specification import Model
-from ....model.steps import TIED
+from ....model.steps import TIED, by_stratum_then
 
 MANY_TIED = 0.1  # of those who are censored at or after the last event
 # Of Breslow's survival, over what the same events would give without ties.
@@ -106,11 +107,37 @@ def _gap_at_risk(sample: Sample, last: float) -> Iterator[str]:
         )
 
 
-def poorly_fitted(sample: Sample, model: Model, last: float) -> Iterator[str]:
-    """`last` is the time of the last event."""
+def _faults(sample: Sample, is_mixture: bool) -> list[list[str]]:
+    """Of one stratum: a list for each kind of fault."""
     events = EventTimes.of(sample)
-    if model.family.is_mixture:
-        yield from _censored_at_last_event(sample, last)
-    yield from _heavy_ties(events, model.family.is_mixture)
-    yield from _tiny_risk_sets(events)
-    yield from _gap_at_risk(sample, last)
+    last = events.times[-1]
+    return [
+        list(_censored_at_last_event(sample, last)) if is_mixture else [],
+        list(_heavy_ties(events, is_mixture)),
+        list(_tiny_risk_sets(events)),
+        list(_gap_at_risk(sample, last)),
+    ]
+
+
+def poorly_fitted(sample: Sample, model: Model) -> Iterator[str]:
+    """Each kind of fault once, for the first stratum that has it."""
+    if model.strata is None:
+        yield from (text for found in _faults(sample, model.family.is_mixture) for text in found)
+        return
+    # With no entry or weights, each of those faults needs a tie.
+    keys = by_stratum_then(sample.stratum, sample.time)
+    distinct, counts = np.unique(
+        keys[sample.time <= sample.time[sample.observed].max()], return_counts=True
+    )
+    suspects = np.unique(distinct[counts > 1].real).astype(int)
+    if sample.entry is not None or sample.weights is not None:
+        suspects = np.unique(sample.stratum)
+    outcomes = attrs.evolve(sample, columns={}, covariates={}, index=None)
+    faults = [
+        _faults(outcomes.take(sample.stratum == k), model.family.is_mixture) for k in suspects
+    ]
+    for kind in zip(*faults, strict=True):
+        having = [(k, texts[0]) for k, texts in zip(suspects, kind, strict=True) if texts]
+        for k, text in having[:1]:
+            others = f" and {len(having) - 1} more" if having[1:] else ""
+            yield f"in the stratum {model.stratum_names[k]}{others}, {text}"

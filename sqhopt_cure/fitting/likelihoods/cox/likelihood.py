@@ -16,9 +16,9 @@ from ....errors import DataError
 from ....model import parts
 from ....model.kernel.cox import profile
 from ....model.parameters import Parameters
-from ....model.parts import Distribution
+from ....model.parts import Distribution, Family
 from ....model.specification import Model
-from ....model.steps import Steps
+from ....model.steps import Steps, StepTimes
 from ..interface import Functions, Likelihood, Posed, Predictions, Task, Wording
 from . import steps
 from .checks import poorly_fitted
@@ -83,7 +83,7 @@ _WORDING = Wording(
     ),
     waiting_unknown="The Cox baseline assumes that no uncured outlive the last event. In this fit,",
     unjudged="Follow-up cannot be judged, since a Cox baseline has no tail to judge it by.",
-    to_compare="fit the mixture as model='bct' with fixed={'alpha': 1}",
+    to_compare="use the same strata, and fit a mixture as model='bct' with fixed={'alpha': 1}",
 )
 
 
@@ -115,7 +115,8 @@ class Cox(Likelihood):
     def fitted_parameters(self, problem: Posed, peak: sqhopt.Result) -> Parameters:
         ladder, kernel = _ladder(problem), problem.kernel
         sets, times = ladder.risk_sets(), problem.sample.time[problem.rows.source[ladder.firsts]]
-        axis = steps.fitted_steps(peak.x, kernel, sets, times)
+        grid = StepTimes(times, ladder.strata[ladder.firsts], sets.is_mixture)
+        axis = steps.fitted_steps(peak.x, kernel, sets, grid)
         if problem.variance.sandwich:
             bread = sqhopt.Estimate(problem.objective(peak.x), peak).uncertainty
             axis = steps.with_sandwich_errors(axis, kernel, sets, bread, problem.by_unit)
@@ -137,10 +138,11 @@ class Cox(Likelihood):
         if not predictions.reads_time:
             return 0.0
         axis, horizons = cast(Steps, predictions.axis), predictions.horizons
+        strata, start = predictions.strata, predictions.start
         if horizons is None:
-            displacements = axis.displacements_at(predictions.start)
+            displacements = (one for k in strata for one in axis.displacements_at(k, start))
         else:
-            displacements = axis.displacements_up_to(horizons)
+            displacements = (one for k in strata for one in axis.displacements_up_to(k, horizons))
             predictions = predictions.thinned(x, GROUP_ROWS)
         variance: np.ndarray | float = 0.0
         for displacement in displacements:
@@ -168,9 +170,14 @@ class Cox(Likelihood):
         return changes
 
     def kind(self, model: Model) -> str:
+        strata = "" if model.strata is None else f" with strata of {model.strata.name}"
         if model.family.is_mixture:
-            return "the mixture model's Cox baseline"
-        return "the Cox baseline of the other families"
+            return f"the mixture model's Cox baseline{strata}"
+        return f"the Cox baseline of the other families{strata}"
+
+    def gives_strata_cure_rates(self, family: Family) -> bool:
+        """As in Cox's stratified model, where each stratum's hazard has a level of its own."""
+        return not family.is_mixture
 
     def comparable_family(self, family: str) -> tuple[str, Mapping[str, float]]:
         if not parts.family(family).is_mixture:
@@ -196,14 +203,16 @@ class Cox(Likelihood):
         )
 
     def notices(self, sample: Sample, parameters: Parameters) -> Iterator[str]:
-        return poorly_fitted(sample, parameters.model, parameters.axis.end)
+        return poorly_fitted(sample, parameters.model)
 
     def idle_parameter(self, parameters: Parameters) -> str | None:
         """Without covariates, the steps can take up all that it does."""
         model, fixed = parameters.model, parameters.fixed
         if not parameters.family_is_free or model.intercept is None or model.intercept in fixed:
             return None
-        if any(k != model.intercept and fixed.get(k) != 0 for k in range(model.n_coefficients)):
+        of_strata = model.strata is not None and model.variables == [model.strata.name]
+        slopes = (k for k in range(model.n_coefficients) if k != model.intercept)
+        if not of_strata and any(fixed.get(k) != 0 for k in slopes):
             return None
         return (
             f"{model.names[-1]} is not identified: with a Cox baseline it shows only in how "
@@ -212,7 +221,11 @@ class Cox(Likelihood):
         )
 
     def overview(self, parameters: Parameters) -> list[str]:
-        axis = parameters.axis
+        axis = cast(Steps, parameters.axis)
+        if parameters.model.strata is not None:
+            return [
+                f"steps at {axis.grid.times.size} event times; no uncured outlive a stratum's last"
+            ]
         return [
             f"steps at {axis.jumps.size} event times; no uncured outlive the last, {axis.end:g}"
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -16,7 +17,8 @@ from ....model.kernel.cox import profile
 from ....model.kernel.cox.sums import add_up, new_sums
 from ....model.kernel.cox.terms import RiskSets, Solved
 from ....model.kernel.records import LOG_TIME, WEIGHT, Kernel
-from ....model.steps import TIED, Steps
+from ....model.specification import Model
+from ....model.steps import TIED, Steps, StepTimes, by_stratum_then
 from ...merging import Ends
 from ...packing import PackedRows, RowsByKind
 
@@ -29,9 +31,9 @@ DIFFERENCE_STEP = 1e-4  # of a central difference along the steps' errors, in st
 
 def _first_log_jumps(hazards: np.ndarray, events: float) -> np.ndarray:
     """From Nelson and Aalen's hazards, if all but half an event of the uncured have had theirs."""
-    survival = np.exp(-np.minimum(np.cumsum(hazards) - hazards, 30.0))
+    survival = np.exp(-np.minimum(hazards.cumsum() - hazards, 30.0))
     masses = survival * -np.expm1(-hazards)
-    left = np.cumsum(masses[::-1])[::-1] - masses + masses.sum() * 0.5 / events
+    left = masses[::-1].cumsum()[::-1] - masses + masses.sum() * 0.5 / events
     return np.log(np.log1p(masses / left))
 
 
@@ -41,45 +43,71 @@ class Ladder:
 
     columns: np.ndarray
     n_events: int
-    is_mixture: bool
-    n_parameters: int
+    model: Model
+
+    @functools.cached_property
+    def strata(self) -> np.ndarray:
+        """Of each row."""
+        if self.model.strata is None:
+            return np.zeros(self.columns.shape[1], dtype=int)
+        return self.columns[-1].astype(int)
 
     @functools.cached_property
     def firsts(self) -> np.ndarray:
         """The first of the kernel's rows at each event time. The events come sorted."""
-        log_times = self.columns[LOG_TIME, : self.n_events]
-        return np.flatnonzero(np.diff(log_times, prepend=-math.inf) > TIED)
+        log_times, strata = self.columns[LOG_TIME, : self.n_events], self.strata[: self.n_events]
+        is_later = np.diff(log_times, prepend=-math.inf) > TIED
+        return np.flatnonzero(is_later | (np.diff(strata, prepend=-1) > 0))
+
+    @functools.cached_property
+    def _edges(self) -> np.ndarray:
+        """Where each stratum's steps begin, and the last one's end. A resample may leave none."""
+        count = len(self.model.stratum_names)
+        return np.searchsorted(self.strata[self.firsts], np.arange(count + 1))
 
     @functools.cached_property
     def _counts(self) -> np.ndarray:
-        """Of the steps up to each row's time, and one more beyond the last."""
-        log_times = self.columns[LOG_TIME]
-        steps = log_times[self.firsts]
-        beyond = log_times > log_times[self.n_events - 1] + TIED
-        return np.searchsorted(steps, log_times + TIED, side="right") + beyond
+        """Of its stratum's steps up to each row's time, and one more beyond the last."""
+        log_times, strata = self.columns[LOG_TIME], self.strata
+        steps, (begin, end) = log_times[self.firsts], self._edges[[strata, strata + 1]]
+        beyond = (begin < end) & (log_times > steps[end - 1] + TIED)
+        if self.model.strata is None:
+            return np.searchsorted(steps, log_times + TIED, side="right") + beyond
+        keys = by_stratum_then(strata[self.firsts], steps)
+        found = np.searchsorted(keys, by_stratum_then(strata, log_times + TIED), side="right")
+        return found - begin + beyond
 
     @functools.cached_property
     def _events_and_start(self) -> tuple[np.ndarray, np.ndarray]:
-        weights, n_events = self.columns[WEIGHT], self.n_events
-        events = np.add.reduceat(weights[:n_events], self.firsts)
-        leaving = np.bincount(self._counts, weights, events.size + 2)  # entries weigh negatively
-        at_risk = np.cumsum(leaving[::-1])[::-1][1:-1]
-        return events, _first_log_jumps(events / np.maximum(at_risk, events), n_events)
+        weights, edges = self.columns[WEIGHT], self._edges
+        events = np.add.reduceat(weights[: self.n_events], self.firsts)
+        last_steps = np.minimum(edges[self.strata] + self._counts, edges[self.strata + 1]) - 1
+        is_seen = self._counts > 0
+        leaving = np.bincount(last_steps[is_seen], weights[is_seen])  # entries weigh negatively
+        starts, sizes = [], np.bincount(self.strata[: self.n_events], minlength=edges.size - 1)
+        for begin, end, size in zip(edges[:-1].tolist(), edges[1:].tolist(), sizes, strict=True):
+            own, at_risk = events[begin:end], leaving[begin:end][::-1].cumsum()[::-1]
+            starts.append(_first_log_jumps(own / np.maximum(at_risk, own), max(size, 1)))
+        return events, np.concatenate(starts)
 
     def _unsolved(self, log_jumps: np.ndarray) -> Solved:
-        x = np.full(self.n_parameters, math.inf)
+        x = np.full(len(self.model.names), math.inf)
         return Solved(x, log_jumps.copy(), np.array([-math.inf]))
 
     @functools.cached_property
     def _shared(self) -> RiskSets:
         position, (events, cold) = self._counts, self._events_and_start
-        if not self.is_mixture:
-            position = np.minimum(position, events.size) - (
-                np.arange(position.size) < self.n_events
-            )
-            events, cold = events[:-1], cold[:-1]
-        unsolved = self._unsolved(cold)
-        return RiskSets(position, self.is_mixture, events, cold, last=unsolved, best=unsolved)
+        is_mixture, sizes = self.model.family.is_mixture, np.diff(self._edges)
+        if not is_mixture:
+            is_event = np.arange(position.size) < self.n_events
+            position = np.minimum(position, sizes[self.strata]) - is_event
+            lasts = self._edges[1:][sizes > 0] - 1
+            events, cold = np.delete(events, lasts), np.delete(cold, lasts)
+            sizes = np.maximum(sizes - 1, 0)
+        origins = np.append(0, np.cumsum(sizes + 2))
+        before = np.arange(events.size) + 2 * np.repeat(np.arange(sizes.size), sizes)
+        position, unsolved = origins[self.strata] + position, self._unsolved(cold)
+        return RiskSets(position, origins, before, is_mixture, events, cold, unsolved, unsolved)
 
     def risk_sets(self) -> RiskSets:
         """With a memory of its own for the last solve."""
@@ -97,10 +125,12 @@ class RankedRows(PackedRows):
 
     @staticmethod
     def sorted_rows(sample: Sample, rows: RowsByKind) -> RowsByKind:
-        events, censored = (some[np.argsort(sample.time[some])] for some in rows[:2])
-        late = rows.late
-        if sample.entry is not None:
-            late = late[np.argsort(sample.entry[late])]
+        def in_order(some: np.ndarray, times: np.ndarray) -> np.ndarray:
+            some = some[np.argsort(times[some])]
+            return some[np.argsort(sample.stratum[some], kind="stable")]
+
+        late = rows.late if sample.entry is None else in_order(rows.late, sample.entry)
+        events, censored = (in_order(some, sample.time) for some in rows[:2])
         return RowsByKind(events, censored, late, rows.intervals)
 
     @functools.cached_property
@@ -110,8 +140,7 @@ class RankedRows(PackedRows):
 
     @functools.cached_property
     def ladder(self) -> Ladder:
-        model = self.packed_for
-        return Ladder(self.columns, self.ends[0], model.family.is_mixture, len(model.names))
+        return Ladder(self.columns, self.ends[0], self.packed_for)
 
 
 def _best_log_jumps(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
@@ -138,7 +167,7 @@ def _terms_under(
     x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray
 ) -> np.ndarray:
     terms = np.full(sets.position.size, math.nan)
-    add_up(x, kernel._replace(terms=terms), sets, log_jumps, new_sums(log_jumps.size, 0))
+    add_up(x, kernel._replace(terms=terms), sets, log_jumps, new_sums(sets.origins[-1], 0))
     return terms
 
 
@@ -147,19 +176,18 @@ def profile_terms(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> np.ndarray:
     return _terms_under(x, kernel, sets, _best_log_jumps(x, kernel, sets))
 
 
-def fitted_steps(x: np.ndarray, kernel: Kernel, sets: RiskSets, times: np.ndarray) -> Steps:
+def fitted_steps(x: np.ndarray, kernel: Kernel, sets: RiskSets, grid: StepTimes) -> Steps:
     """With the errors that the observed information gives."""
     sums, plan = profile.linearise(x, kernel, sets, _best_log_jumps(x, kernel, sets))
-    count = len(plan)
-    response = sums.with_w[:count]
+    response = sums.with_w[sets.before]
     variances, correlations = profile.spread_of(plan, response)
     unknown = ~(variances < UNKNOWN_SPREAD**2) | ~np.isfinite(response).all(axis=1)
     variances[unknown], correlations[unknown], response[unknown] = UNKNOWN_SPREAD**2, 0.0, 0.0
     response[:, kernel.box[:, 0] == kernel.box[:, 1]] = 0.0
     return Steps(
-        times=times,
+        grid=grid,
         centre=x,
-        log_cumulative=np.log(sums.cumulative[1 : count + 1]),
+        log_cumulative=np.log(sums.cumulative[sets.before + 1]),
         response=response,
         spread=np.sqrt(variances),
         distance=np.cumsum(-np.log(np.clip(np.nan_to_num(correlations), LEAST_CORRELATION, 1.0))),
@@ -186,17 +214,22 @@ def with_sandwich_errors(
     The part of that influence which goes with the unit's influence on the parameters adds to the
     response, and the rest is the spread.
     """
-    x, knots = steps.centre, _sandwich_knots(steps.spread.size)
+    x, edges = steps.centre, steps.grid.finite_edges
+    knots = np.concatenate([a + _sandwich_knots(b - a) for a, b in itertools.pairwise(edges)])
     if not knots.size:
         return steps
     regular = attrs.evolve(bread, flat=bread.flat[:0])
     scores = regular.propagate(lambda point: by_unit(profile_terms(point, kernel, sets)))[1]
     regression = np.linalg.pinv(scores)
-    cumulative = np.exp(steps.log_cumulative)
-    jumps = np.diff(cumulative, prepend=0.0)
+    cumulative, is_first = np.exp(steps.log_cumulative), np.isin(sets.before, sets.origins)
+
+    def rises(values: np.ndarray) -> np.ndarray:
+        return np.where(is_first, values, np.diff(values, prepend=0.0))
+
+    jumps = rises(cumulative)
     slopes, ratios = [], []
     for k in knots:
-        direction = np.diff(cumulative * steps.spread * steps.correlations(k), prepend=0.0) / jumps
+        direction = rises(cumulative * steps.spread * steps.correlations(k)) / jumps
         ahead, behind = (
             by_unit(_terms_under(x, kernel, sets, np.log(jumps) + step * direction))
             for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP)

@@ -39,18 +39,21 @@ def _logarithmic_mean(a: float, b: float) -> float:
 
 
 @internal
-def _eliminate(sums: Sums, events: np.ndarray, damping: float, plan: np.ndarray) -> float:
+def _eliminate(sums: Sums, sets: RiskSets, damping: float, plan: np.ndarray) -> float:
     """Fill `plan`, and return the gain that it promises; NaN if the model is not concave."""
-    by_step, count = sums.by_step, events.size
-    g, h, gain = by_step[count, IN_P], -by_step[count, IN_PP], 0.0
-    for k in range(count - 1, -1, -1):
+    by_step, events = sums.by_step, sets.events
+    g = h = gain = 0.0
+    for k in range(events.size - 1, -1, -1):
+        j = sets.before[k]
+        if sums.jumps[j + 1] == math.inf:  # the stratum's last
+            g, h = by_step[j + 1, IN_P], -by_step[j + 1, IN_PP]
         share, rest = (
-            sums.jumps[k] / sums.cumulative[k + 1],
-            sums.cumulative[k] / sums.cumulative[k + 1],
+            sums.jumps[j] / sums.cumulative[j + 1],
+            sums.cumulative[j] / sums.cumulative[j + 1],
         )
-        push, drag = by_step[k, IN_W], -g * share
+        push, drag = by_step[j, IN_W], -g * share
         turning = drag * rest
-        bend = h * share * share + turning - by_step[k, IN_WW] + damping * (events[k] + abs(drag))
+        bend = h * share * share + turning - by_step[j, IN_WW] + damping * (events[k] + abs(drag))
         # This is 0 at the maximum. Far from it, it makes the move Breslow's: log(push/drag).
         if push > 0 and drag > 0:
             bend += _logarithmic_mean(push, drag) - drag
@@ -58,7 +61,7 @@ def _eliminate(sums: Sums, events: np.ndarray, damping: float, plan: np.ndarray)
             bend += abs(push - drag)
         if not bend > 0:
             return math.nan
-        cross = h * share * rest - turning - by_step[k, IN_PW]
+        cross = h * share * rest - turning - by_step[j, IN_PW] if rest > 0 else 0.0
         move, coupling = (push - drag) / bend, cross / bend
         plan[k, SHARE], plan[k, MOVE], plan[k, COUPLING], plan[k, BEND] = (
             share,
@@ -67,8 +70,8 @@ def _eliminate(sums: Sums, events: np.ndarray, damping: float, plan: np.ndarray)
             bend,
         )
         gain += 0.5 * bend * move * move
-        g = g * rest - cross * move + by_step[k, IN_P]
-        h = h * rest * rest + turning - cross * coupling - by_step[k, IN_PP]
+        g = g * rest - cross * move + by_step[j, IN_P]
+        h = h * rest * rest + turning - cross * coupling - by_step[j, IN_PP]
     return gain
 
 
@@ -94,11 +97,12 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def _climb(x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray) -> float:
     """Move `log_jumps` to their maximum, and return that; -inf unless it is reached."""
     count = log_jumps.size
-    sums, plan, trial = new_sums(count, np.int64(0)), np.empty((count, BEND + 1)), np.empty(count)
+    sums = new_sums(sets.origins[-1], np.int64(0))
+    plan, trial = np.empty((count, BEND + 1)), np.empty(count)
     value = add_up(x, kernel, sets, log_jumps, sums)
     passes = 1
     while value > -math.inf:
-        damping, gain = 0.0, _eliminate(sums, sets.events, 0.0, plan)
+        damping, gain = 0.0, _eliminate(sums, sets, 0.0, plan)
         if gain <= max(SETTLED, SETTLED_SHARE * abs(value)):
             if _follow(plan, 1.0, log_jumps, trial) > LAST_MOVE:
                 return value  # on a plateau, where an untested move could fall off
@@ -106,7 +110,7 @@ def _climb(x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray)
             return value + gain
         while math.isnan(gain) and damping < MOST_DAMPING:
             damping = max(DAMPING_GROWTH * damping, LEAST_DAMPING)
-            gain = _eliminate(sums, sets.events, DAMPING_GROWTH * damping, plan)
+            gain = _eliminate(sums, sets, DAMPING_GROWTH * damping, plan)
         before, length = value, 1.0
         value = -math.inf
         while not math.isnan(gain) and not value > before and passes < MAX_PASSES:
@@ -156,18 +160,20 @@ def loglik(x: np.ndarray, kernel: Kernel, sets: RiskSets) -> float:
 
 
 @internal
-def _eliminate_parameters(sums: Sums, plan: np.ndarray) -> None:
+def _eliminate_parameters(sums: Sums, before: np.ndarray, plan: np.ndarray) -> None:
     """The Schur complement. `with_w` becomes each c's response to the parameters."""
     size, later = sums.slope.size, sums.with_p
     for k in range(len(plan) - 1, -1, -1):
-        share, bend = plan[k, SHARE], plan[k, BEND]
+        share, bend, place = plan[k, SHARE], plan[k, BEND], before[k]
         for j in range(size):
-            pull = later[k + 1, j] * share + sums.with_w[k, j]
-            sums.with_w[k, j] = pull / bend
+            pull = later[place + 1, j] * share + sums.with_w[place, j]
+            sums.with_w[place, j] = pull / bend
+            later[place, j] += later[place + 1, j] * (1 - share) - plan[k, COUPLING] * pull
+            if pull == 0:  # as for the other strata's coefficients
+                continue
             sums.slope[j] += pull * plan[k, MOVE]
-            later[k, j] += later[k + 1, j] * (1 - share) - plan[k, COUPLING] * pull
             for other in range(j + 1):
-                sums.hessian[j, other] += pull * sums.with_w[k, other]
+                sums.hessian[j, other] += pull * sums.with_w[place, other]
     for j in range(size):
         for other in range(j):
             sums.hessian[other, j] = sums.hessian[j, other]
@@ -179,10 +185,10 @@ def linearise(
     x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray
 ) -> tuple[Sums, np.ndarray]:
     """The profile's derivatives about these steps, and their plan. NaN if there is no maximum."""
-    sums, plan = new_sums(log_jumps.size, x.size), np.zeros((log_jumps.size, BEND + 1))
+    sums, plan = new_sums(sets.origins[-1], x.size), np.zeros((log_jumps.size, BEND + 1))
     is_finite = add_up(x, kernel, sets, log_jumps, sums) > -math.inf
-    if is_finite and not math.isnan(_eliminate(sums, sets.events, 0.0, plan)):
-        _eliminate_parameters(sums, plan)
+    if is_finite and not math.isnan(_eliminate(sums, sets, 0.0, plan)):
+        _eliminate_parameters(sums, sets.before, plan)
     else:
         for j in range(x.size):
             sums.slope[j] = math.nan

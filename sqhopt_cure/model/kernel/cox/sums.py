@@ -29,8 +29,8 @@ IN_P, IN_PP, IN_W, IN_WW, IN_PW = range(5)
 class Sums(NamedTuple):
     """What a pass fills. The last four have no columns unless the parameters' are wanted."""
 
-    cumulative: np.ndarray  # 0, Λ₁, …, and ∞ from there on
-    jumps: np.ndarray  # likewise ∞ at the end
+    cumulative: np.ndarray  # 0, Λ₁, …, ∞, for each stratum
+    jumps: np.ndarray  # after each of those; the last two are ∞
     by_step: np.ndarray
     slope: np.ndarray
     hessian: np.ndarray
@@ -40,8 +40,8 @@ class Sums(NamedTuple):
 
 @cached
 @entry
-def new_sums(steps: int, parameters: int) -> Sums:
-    rows = steps + 2
+def new_sums(rows: int, parameters: int) -> Sums:
+    """With a row for each position."""
     return Sums(
         np.empty(rows),
         np.empty(rows),
@@ -54,21 +54,24 @@ def new_sums(steps: int, parameters: int) -> Sums:
 
 
 @internal
-def _set_steps(log_jumps: np.ndarray, sums: Sums) -> bool:
+def _set_steps(sets: RiskSets, log_jumps: np.ndarray, sums: Sums) -> bool:
     """And clear the sums by step. Fails if the jumps overflow or underflow."""
     for k in range(sums.jumps.size):
         sums.cumulative[k] = sums.jumps[k] = math.inf
         for j in range(IN_PW + 1):
             sums.by_step[k, j] = 0.0
-    total = lost = sums.cumulative[0] = 0.0
+    for stratum in range(sets.origins.size - 1):
+        sums.cumulative[sets.origins[stratum]] = 0.0
+    lost = 0.0
     for k in range(log_jumps.size):
         if not abs(log_jumps[k]) < 650:
             return False
-        sums.jumps[k] = math.exp(log_jumps[k])
-        part = sums.jumps[k] - lost  # Kahan's summation
+        j = sets.before[k]
+        total = sums.cumulative[j]
+        sums.jumps[j] = math.exp(log_jumps[k])
+        part = sums.jumps[j] - (lost if total > 0 else 0.0)  # Kahan's summation
         lost = ((total + part) - total) - part
-        total += part
-        sums.cumulative[k + 1] = total
+        sums.cumulative[j + 1] = total + part
     return True
 
 
@@ -126,12 +129,12 @@ def add_up(
     x: np.ndarray, kernel: Kernel, sets: RiskSets, log_jumps: np.ndarray, sums: Sums
 ) -> float:
     """The log-likelihood under these steps; -inf where it overflows or is not defined."""
-    if not _set_steps(log_jumps, sums):
+    if not _set_steps(sets, log_jumps, sums):
         return -math.inf
     scratch, place = open_scratch(kernel, x, PER_SLOT * SLOTS + OUT_LENGTH)
     point, steps = pointer(scratch, place), pointer(scratch, place + x.size)
     out = pointer(steps, PER_SLOT * SLOTS)
-    extra = set_parameters(kernel, point, pointer(scratch, 0))
+    extra = set_parameters(kernel, point, pointer(scratch, 0), np.int64(0))
     for i in range(BLOCK):
         scratch[ONES + i] = 1.0
     for slot in range(SLOTS):
@@ -139,7 +142,7 @@ def add_up(
         if slot in (HAZARD, JUMP):
             a, b = STEP, -STEP
         elif sums.slope.size > 0:
-            a, b = probe_steps(kernel, point, slot)
+            a, b = probe_steps(kernel, point, slot, np.int64(0))
         steps[PER_SLOT * slot + STEP_A], steps[PER_SLOT * slot + STEP_B] = a, b
 
     total = lost = cancelled = 0.0

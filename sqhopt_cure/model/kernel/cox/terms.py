@@ -67,11 +67,13 @@ class Solved(NamedTuple):
 class RiskSets(NamedTuple):
     """Where the kernel's rows lie among the steps.
 
-    `position` indexes 0, Λ₁, …, Λ_K, ∞. An event's is that of its own step in the mixture model,
-    and that of the step before in any other.
+    `position` indexes 0, Λ₁, …, Λ_K, ∞ of each stratum in turn. An event's is that of its own step
+    in the mixture model, and that of the step before in any other.
     """
 
     position: np.ndarray
+    origins: np.ndarray  # the position of each stratum's 0, and then the count of all positions
+    before: np.ndarray  # the position that each finite jump follows
     is_mixture: bool
     events: np.ndarray  # the weight of those at each finite jump
     cold: np.ndarray  # log jumps from which any solve may start

@@ -20,7 +20,8 @@ MARGIN = 1.1
 
 
 def _predictor(fitted: FittedModel, covariate: str, part: str | None) -> Predictor:
-    numbers = [name for name, levels in fitted.model.levels.items() if levels is None]
+    variables = {k: v for one in fitted.model.predictors for k, v in one.layout.variables.items()}
+    numbers = [name for name, levels in variables.items() if levels is None]
     if covariate not in numbers or covariate not in fitted.evidence.traces:
         raise ValueError(
             f"{covariate!r} is no number among the fit's covariates ({', '.join(numbers)}), or the "
