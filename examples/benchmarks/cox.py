@@ -1,6 +1,6 @@
 """The Cox baseline: its speed, and the coverage of its intervals.
 
-Usage: python examples/benchmarks/cox.py speed e1684.csv | scale | alpha | cure
+Usage: python examples/benchmarks/cox.py speed e1684.csv | scale | strata | alpha | cure
 """
 
 import sys
@@ -71,6 +71,17 @@ def scale():
     print(f"1e5 rows {a:.2f} s, 1e6 rows {b:.2f} s: {b / a:.1f} times as long")
 
 
+def strata():
+    data = trial(4000, 0.0, 0).assign(centre=np.arange(4000) % 200)
+
+    def fit(column):
+        return sc.fit(data, formula="x", strata=column, model="promotion", baseline="cox").stderr
+
+    times = np.array([[seconds(lambda c=c: fit(c)) for c in (None, "centre")] for _ in range(11)])
+    a, b = np.median(times[1:], axis=0)
+    print(f"200 strata of 20 rows {1e3 * b:.0f} ms: {b / a:.1f} times as long as without strata")
+
+
 def alpha(runs=200, truth=0.5):
     limits = []
     for seed in range(runs):
@@ -97,4 +108,6 @@ def cure(runs=500):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    {"speed": speed, "scale": scale, "alpha": alpha, "cure": cure}[sys.argv[1]](*sys.argv[2:])
+    {"speed": speed, "scale": scale, "strata": strata, "alpha": alpha, "cure": cure}[sys.argv[1]](
+        *sys.argv[2:]
+    )

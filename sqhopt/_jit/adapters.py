@@ -123,7 +123,8 @@ def _derivatives(payload: Any, point: Vector, size: int, slope: Vector, curvatur
         raise WrongSizeError("derivatives must return a slope of n values and an n-by-n curvature")
     for i in range(size):
         slope[i] = gradient[i]
-    entries = pointer(hessian, 0)  # in one run, since DERIVATIVES are C-contiguous
+    # In one run, since DERIVATIVES are C-contiguous. A bare pointer would outlive the array.
+    entries = hessian.reshape(size * size)
     for i in range(size * size):
         curvature[i] = entries[i]
     return 0.0

@@ -64,10 +64,6 @@ def proportional_predictor(
 ) -> tuple[Predictor, Family]:
     """The one whose covariates multiply a hazard, and the family in effect; or else a refusal."""
     family, baseline = family_in_effect(model, fixed), model.distribution
-    if model.strata is not None:
-        raise ValueError(
-            f"{what} is not available with strata; fit one stratum with where, or leave them out"
-        )
     acting = [one for one in model.predictors if len(one.span) > one.layout.has_intercept]
     if family.multiplies_hazard:
         own, others = model.cure, acting
@@ -87,6 +83,11 @@ def proportional_predictor(
         raise ValueError(
             f"{what} does not apply: covariates stretch the {baseline.name} baseline's time, and "
             f"do not multiply its hazard. {_INSTEAD}"
+        )
+    if own is model.latency and model.strata and baseline.shape and not baseline.proportional:
+        raise ValueError(
+            f"{what} does not apply: with strata, the {baseline.name} baseline gives each its own "
+            f"hazard ratios; use baseline='cox'. {_INSTEAD}"
         )
     if names := [one.name for one in others if one is not own]:
         raise ValueError(

@@ -1,12 +1,14 @@
 """The part of a fit that takes hazards as proportional, laid out over the times in the data.
 
-Row i has the cumulative hazard rᵢ·Λ(t). In the mixture model that is the hazard of the uncured, and
+Row i has the cumulative hazard rᵢ·Λ(t), with its stratum's Λ.
+ In the mixture model that is the hazard of the uncured, and
 a row counts among those at risk by its chance w of being uncured, given its outcome.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import attrs
@@ -18,6 +20,8 @@ from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
 from ...model.predictors import Predictor
 from ...model.ratios import proportional_predictor
+from ...model.steps import by_stratum_then
+from ..parameters.terms import Term, terms_of
 from ..training import sample_of
 
 
@@ -25,7 +29,7 @@ class Visits(NamedTuple):
     """Each row at its last time; and again, with a negative weight, at a late entry."""
 
     row: np.ndarray
-    step: np.ndarray  # its place among the distinct times
+    step: np.ndarray  # its place among the distinct times of each stratum in turn
     weight: np.ndarray
     is_event: np.ndarray
 
@@ -71,18 +75,28 @@ class HazardPart:
         if likelihood.kind(model) != likelihood.kind(attrs.evolve(model, family=in_effect)):
             raise ValueError(f"{what} needs this model fitted as model={in_effect.name!r}")
         _require_exact_times(fitted, sample, what)
-        return cls(fitted, sample, predictor)
+        part = cls(fitted, sample, predictor)
+        if not part.terms:
+            raise ValueError(f"{what} needs a covariate beside the strata")
+        return part
 
     @functools.cached_property
-    def positions(self) -> range:
-        """Of its coefficients among the parameters, without an intercept."""
-        return self.predictor.span[self.predictor.layout.has_intercept :]
+    def terms(self) -> list[Term]:
+        """But for those of the strata alone, whose hazards need not be proportional."""
+        strata = self.fitted.model.strata
+        own = (term for term in terms_of(self.fitted) if term.predictor is self.predictor)
+        return [term for term in own if strata is None or term.covariates != {strata.name}]
+
+    @functools.cached_property
+    def positions(self) -> list[int]:
+        """Of their coefficients among the parameters."""
+        return [k for term in self.terms for k in term.positions]
 
     @functools.cached_property
     def covariates(self) -> np.ndarray:
         """A row for each of the sample's, centred."""
-        columns = self.sample.columns[self.predictor.name][-len(self.positions) :]
-        matrix = np.column_stack([np.asarray(column, dtype=float) for column in columns])
+        columns, first = self.sample.columns[self.predictor.name], self.predictor.span.start
+        matrix = np.column_stack([np.asarray(columns[k - first], float) for k in self.positions])
         return matrix - np.average(matrix, axis=0, weights=self.sample.row_weights)
 
     def log_hazard_ratios(self, x: np.ndarray) -> np.ndarray:
@@ -90,7 +104,7 @@ class HazardPart:
         model, user = self.fitted.model, self.fitted.parameters.to_user(x)
         effect = model.distribution.hazard_effect
         stretches = self.predictor is model.latency and not model.distribution.proportional
-        factor = effect(*user[model.baseline_span]) if stretches and effect else 1.0
+        factor = effect(*user[model.baseline_spans[0]]) if stretches and effect else 1.0
         return factor * user[self.positions]
 
     @functools.cached_property
@@ -103,19 +117,28 @@ class HazardPart:
         entry = np.zeros(len(sample)) if sample.entry is None else sample.entry
         ends = np.flatnonzero((weights > 0) & (sample.observed | (sample.time > entry)))
         late = ends[entry[ends] > 0]
-        times, step = np.unique(np.append(sample.time[ends], entry[late]), return_inverse=True)
-        is_new = np.append(True, self._curves.axis.just_before(times[1:]) > times[:-1])
+        rows = np.append(ends, late)
+        keys = by_stratum_then(sample.stratum[rows], np.append(sample.time[ends], entry[late]))
+        keys, step = np.unique(keys, return_inverse=True)
+        is_later = self._curves.axis.just_before(keys.imag[1:]) > keys.imag[:-1]
+        is_new = np.append(True, is_later | (np.diff(keys.real) > 0))
         visits = Visits(
-            row=np.append(ends, late),
+            row=rows,
             step=(np.cumsum(is_new) - 1)[step],
             weight=np.append(weights[ends], -weights[late]),
             is_event=np.append(sample.observed[ends], np.zeros(late.size, dtype=bool)),
         )
-        return times[is_new], visits
+        return keys[is_new], visits
 
     @property
     def times(self) -> np.ndarray:
-        return self._layout[0]
+        return self._layout[0].imag
+
+    @functools.cached_property
+    def strata(self) -> list[slice]:
+        """Each one's times."""
+        edges = np.flatnonzero(np.diff(self._layout[0].real, prepend=-1, append=np.inf))
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
 
     @property
     def visits(self) -> Visits:
@@ -128,26 +151,30 @@ class HazardPart:
         return 1 - np.append(1.0, survival)[np.searchsorted(times, self.times)]
 
     @functools.cached_property
-    def _reference(self) -> int:
-        """The row whose hazard Λ is: one in the middle, so that no ratio overflows."""
+    def _references(self) -> np.ndarray:
+        """By time, the row whose hazard Λ is: a middling one, so that no ratio overflows."""
         rows = self.visits.row
         predictor = self.covariates[rows] @ self.log_hazard_ratios(self.fitted.x)
-        return int(rows[np.argsort(predictor)[rows.size // 2]])
+        in_order = rows[np.lexsort([predictor, self.sample.stratum[rows]])]
+        counts = np.bincount(self.sample.stratum[rows])
+        return in_order[np.cumsum(counts) - (counts + 1) // 2][self._layout[0].real.astype(int)]
 
     def state(self, x: np.ndarray) -> State:
         visits, times, curves, model = self.visits, self.times, self._curves, self.fitted.model
         of_uncured = self.predictor is model.latency and model.family.has_cure
-        reference = curves.take(np.full(times.size, self._reference))
+        reference = curves.take(self._references)
         hazard = -reference.log_survival(x, times, uncured=of_uncured)
         with np.errstate(invalid="ignore"):  # once no uncured are left, the hazard has no effect
-            rises = np.nan_to_num(np.diff(hazard, prepend=0.0), posinf=0.0)
+            rises = np.concatenate([np.diff(hazard[own], prepend=0.0) for own in self.strata])
+            rises = np.nan_to_num(rises, posinf=0.0)
         predictor = self.covariates @ self.log_hazard_ratios(x)
         uncured = np.ones(visits.row.size)
         if of_uncured:
             own = curves.take(visits.row)
             censored = -np.expm1(own.log_cure(x) - own.log_survival(x, times[visits.step]))
             uncured = np.where(visits.is_event, 1.0, censored)
-        return State(rises, np.exp(predictor[visits.row] - predictor[self._reference]), uncured)
+        ratios = np.exp(predictor[visits.row] - predictor[self._references[visits.step]])
+        return State(rises, ratios, uncured)
 
     @functools.cached_property
     def at_estimate(self) -> State:
@@ -161,7 +188,12 @@ class HazardPart:
 
     def from_each_time(self, values: np.ndarray) -> np.ndarray:
         """Their sums over the visits at or after each time."""
-        return np.cumsum(self.at_each_time(values)[::-1], axis=0)[::-1]
+        sums = self.at_each_time(values)
+        return np.concatenate([np.cumsum(sums[own][::-1], axis=0)[::-1] for own in self.strata])
+
+    def up_to_each_time(self, values: np.ndarray) -> np.ndarray:
+        """The running sums of values by time."""
+        return np.concatenate([np.cumsum(values[own], axis=0) for own in self.strata])
 
     @functools.cached_property
     def risks(self) -> np.ndarray:

@@ -22,7 +22,6 @@ from ...fitting.fitted import FittedModel
 from ...notices import warn
 from ..parameters import words
 from ..parameters.effects import chi_square_tail
-from ..parameters.terms import terms_of
 from ..training import solution_of
 from .hazard_part import HazardPart, State
 
@@ -54,7 +53,9 @@ class _Alternative:
     def integrals(self, state: State) -> np.ndarray:
         """A, with a row for each visit."""
         steps, rises = self.part.visits.step, state.rises[:, None]
-        of_g, of_m = (np.cumsum(rises * one, axis=0)[steps] for one in (self.g[:, None], self.m))
+        of_g, of_m = (
+            self.part.up_to_each_time(rises * one)[steps] for one in (self.g[:, None], self.m)
+        )
         return state.ratio[:, None] * (self.z * of_g - of_m)
 
     def scores(self, x: np.ndarray) -> np.ndarray:
@@ -78,7 +79,7 @@ class _Alternative:
         """About γ, if all else were known."""
         state, z, g, m = self.part.at_estimate, self.z, self.g, self.m
         risks, totals, sums = self._sums_at_risk()
-        of_squares = np.cumsum(state.rises * g**2)[self.part.visits.step]
+        of_squares = self.part.up_to_each_time(state.rises * g**2)[self.part.visits.step]
         crossed = sums.T * (state.rises * g) @ m
         of_b = (
             z.T * (risks * of_squares) @ z - crossed - crossed.T + m.T * (state.rises * totals) @ m
@@ -91,15 +92,16 @@ class _Alternative:
         part, state = self.part, self.part.at_estimate
         _, totals, sums = self._sums_at_risk()
         doubts = self._doubts() * state.ratio
-        change = part.fitted.likelihood.step_changes(
-            events=part.at_each_time(part.visits.weight * part.visits.is_event),
-            rises=state.rises,
-            bends=part.at_each_time(doubts * state.ratio),
-            pulls=self.g[:, None] * sums
-            - self.m * totals[:, None]
-            - part.from_each_time(doubts[:, None] * self.integrals(state)),
-        )
-        return attrs.evolve(self, m=self.m + change)
+        events = part.at_each_time(part.visits.weight * part.visits.is_event)
+        bends = part.at_each_time(doubts * state.ratio)
+        pulls = self.g[:, None] * sums - self.m * totals[:, None]
+        pulls -= part.from_each_time(doubts[:, None] * self.integrals(state))
+        m = self.m.copy()
+        for own in part.strata:
+            m[own] += part.fitted.likelihood.step_changes(
+                events=events[own], rises=state.rises[own], bends=bends[own], pulls=pulls[own]
+            )
+        return attrs.evolve(self, m=m)
 
 
 class Score(NamedTuple):
@@ -147,9 +149,8 @@ def _test(score: Score, chosen: list[int]) -> tuple[int, float, float]:
 @sqhopt.progress.task("test of proportional hazards")
 def ph_test(fitted: FittedModel) -> pd.DataFrame:
     part = HazardPart.of(fitted, "a test of proportional hazards")
-    score, first = _score(part), part.positions.start
-    terms = [term for term in terms_of(fitted) if term.predictor is part.predictor]
-    rows = [_test(score, [k - first for k in term.positions]) for term in terms]
+    score, terms = _score(part), part.terms
+    rows = [_test(score, list(map(part.positions.index, term.positions))) for term in terms]
     rows.append(_test(score, list(range(len(part.positions)))))
     names = [f"{term.name}_" if term.name == GLOBAL else term.name for term in terms]
     table = pd.DataFrame(rows, [*names, GLOBAL], ["df", "statistic", "p"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
-from processes import needs_compiler
+from processes import needs_compiler, output_of, start_python
 
 from sqhopt import Objective, Settings, maximize, minimize
 from sqhopt.engine import loop
@@ -127,3 +127,16 @@ def test_recompiled_derivatives_run_their_new_code(monkeypatch):
     derivatives.recompile()
     with pytest.raises(KeyError, match="the new code"):
         maximize(objective)
+
+
+@needs_compiler
+def test_a_large_hessian_is_copied_before_it_is_freed():
+    script = """
+import numba, numpy as np, sqhopt
+value = numba.njit(lambda x: -np.sum((x - 1) ** 2))
+derivatives = numba.njit(lambda x: (2 - 2 * x, -2 * np.eye(x.size)))
+print(sqhopt.maximize(sqhopt.Objective(value, np.zeros(200), derivatives=derivatives)).success)
+"""
+    # With this, glibc hands each such array back to the system as soon as it is freed.
+    process = start_python("-c", script, MALLOC_MMAP_THRESHOLD_="65536")
+    assert output_of(process).strip() == "True"

@@ -196,7 +196,7 @@ def test_python_that_is_not_on_the_list_follows_the_same_arithmetic():
         ("(age > wbc)", r"inside I\(\)"),
         ("rcs(age, 4)", r"ns\(x, df=3\)"),
         ("cut(age, c(0, 50, 99))", r"C\(\(x > 50\)"),
-        ("strata(site)", "latency"),
+        ("strata(site)", "with strata="),
         ("I(age - mean(age))", r"center\(x\)"),
         ("I(age - age.mean())", "depends on other rows"),
         ("Surv(time, event) ~ age", "time and event"),

@@ -152,11 +152,11 @@ def test_shared_covariates_give_the_maximum_of_the_plain_likelihood():
 def test_a_stratum_without_events_is_named_and_spoils_nothing(model):
     rows = centres(5, 60).astype({"centre": str})
     rows["event"] &= rows["centre"] != "0"
-    with pytest.warns(sc.CureWarning, match="no events in the stratum centre = 0,.*60 rows"):
+    with pytest.warns(sc.CureWarning, match=r"no events in the stratum centre = 0,.*60 rows"):
         fit = sc.fit(rows, formula="x + z", strata="centre", **model)
     others = sc.fit(rows[rows["centre"] != "0"], formula="x + z", strata="centre", **model)
     assert fit.converged and fit.params.equals(others.params)
-    with pytest.raises(sc.DataError, match="has the level '?0'?, which the fit has not seen"):
+    with pytest.raises(sc.DataError, match=r"has the level '?0'?, which the fit has not seen"):
         fit.cure_rate(rows)
 
 

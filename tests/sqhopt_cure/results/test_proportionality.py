@@ -49,6 +49,29 @@ def test_coxs_model_gives_the_score_test_of_the_partial_likelihood(rows):
     assert fit.ph_test()["df"].tolist() == [1, 1, 2]
 
 
+def test_with_strata_each_has_its_own_risk_sets():
+    rows, score, information = tied(), np.zeros(4), np.zeros((4, 4))
+    fit = sc.fit(rows, strata="site", **COX)
+    times = np.unique(rows["time"][rows["event"] == 1])
+    scale = dict(zip(times, (g for _, g, *_ in breslow(rows, np.zeros(2))), strict=True))
+    for _, own in rows.groupby("site"):
+        steps = breslow(own, fit.params[["x", "z"]].to_numpy())
+        for time, step in zip(np.unique(own["time"][own["event"] == 1]), steps, strict=True):
+            g, (events, _, mean, variance) = scale[time], step
+            score += np.kron([1, g], (events - mean).sum(axis=0))
+            information += len(events) * np.kron([[1, g], [g, g * g]], variance)
+    table = fit.ph_test()
+    assert table.index.tolist() == ["x", "z", "global"]
+    expected = score @ np.linalg.solve(information, score)
+    assert table["statistic"]["global"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_two_equal_strata_double_the_mixtures_statistics():
+    model = MIXTURE | {"baseline": "cox"}
+    twice = sc.fit(pd.concat([tied().assign(s=k) for k in "ab"]), strata="s", **model).ph_test()
+    assert_allclose(twice["statistic"], 2 * sc.fit(tied(), **model).ph_test()["statistic"], 1e-3)
+
+
 def test_the_weibull_mixture_gives_the_score_test_of_its_likelihood():
     rows = trial()
     fit = sc.fit(rows, **MIXTURE | {"latency": "z"})
@@ -136,6 +159,7 @@ def test_martingale_residuals_are_the_events_less_the_cumulative_hazard():
         ({"formula": "x"}, "does not take hazards as proportional"),
         ({"formula": "x", "model": "mixture"}, "needs covariates in latency"),
         (MIXTURE | {"baseline": "lognormal"}, "stretch the lognormal"),
+        (MIXTURE | {"strata": "site"}, "gives each its own hazard ratios"),
         (COX | {"latency": "x"}, "with covariates in latency"),
         (MIXTURE | {"shape": "x"}, "with covariates in shape"),
     ],

@@ -21,7 +21,7 @@ def _scaled_residuals(part: HazardPart, column: int) -> tuple[np.ndarray, float]
     """Of the events, each an estimate of the log hazard ratio at its time; and their variance."""
     visits, z, means = part.visits, part.covariates[part.visits.row], part.means_at_risk
     events = part.at_each_time(visits.weight * visits.is_event)
-    shares = np.cumsum(events / part.totals_at_risk)[visits.step] * part.risks
+    shares = part.up_to_each_time(events / part.totals_at_risk)[visits.step] * part.risks
     spread = (z.T * shares @ z - means.T * events @ means) / events.sum()
     scaling = np.linalg.pinv(spread, hermitian=True)[column]
     residuals = (z - means[visits.step])[visits.is_event]
