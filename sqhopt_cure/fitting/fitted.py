@@ -122,11 +122,7 @@ class FittedModel:
     @functools.cached_property
     def linked_covariance(self) -> np.ndarray:
         """Of the user's parameters, with the positive ones as logarithms."""
-        parameters = self.parameters
-        if not all(map(parameters.is_affine, self.model.shared)):
-            return self.uncertainty.covariance(parameters.to_linked)
-        matrix, offset = parameters.affine_form
-        return self.uncertainty.covariance(lambda x: matrix @ x + offset)
+        return self.uncertainty.covariance(self.parameters.one_to_linked)
 
     @property
     def n_free(self) -> int:

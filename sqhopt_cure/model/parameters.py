@@ -161,6 +161,17 @@ class Parameters:
         linked = self.to_linked(np.eye(len(self.names) + 1)[:, 1:])
         return (linked[1:] - linked[0]).T, linked[0]
 
+    @functools.cached_property
+    def _are_affine(self) -> bool:
+        return all(map(self.is_affine, self.model.shared))
+
+    def one_to_linked(self, x: np.ndarray) -> np.ndarray:
+        """`to_linked` for a loop over single points, where the matrix is far quicker."""
+        if not self._are_affine:
+            return self.to_linked(x)
+        matrix, offset = self.affine_form
+        return np.asarray(matrix @ x + offset)
+
     def is_affine(self, k: int) -> bool:
         """A parameter that is neither logged nor a logarithm is multiplied where others shift."""
         shared = self.model.shared.get(k)

@@ -69,11 +69,14 @@ class Influence:
         typical = curves_at(fitted, typical_covariates(fitted), len(fitted.evidence.typical))
         return Curves(fitted.parameters, np.hstack([own, typical.design]))
 
-    def _cure_rates(self, x: np.ndarray) -> list[np.ndarray]:
-        return np.split(np.exp(self._curves.log_cure(x)), [self.weights.size])
+    def _cure_rates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates = np.exp(self._curves.log_cure(x))
+        return rates[: self.weights.size], rates[self.weights.size :]
 
     def _figures(self, x: np.ndarray) -> np.ndarray:
-        params = self.fitted.parameters.to_user(x)
+        params = self.fitted.parameters.one_to_linked(x)
+        with np.errstate(over="ignore"):
+            np.exp(params, out=params, where=self.fitted.parameters.logged)
         if not self.fitted.model.family.has_cure:
             return params
         own, typical = self._cure_rates(x)

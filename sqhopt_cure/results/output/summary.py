@@ -184,7 +184,7 @@ def _terms_table(
     fitted: FittedModel, found: dict[str, effects.Effect], method: str
 ) -> Table | None:
     """Each in each part, unless that only repeats the effects; and then in all its parts."""
-    every = list(terms_of(fitted))
+    every = terms_of(fitted)
     tests = effects.tests_of(fitted, [[term] for term in every], method)
     names = [words.with_part(words.of_term(fitted, term), term) for term in every]
     pvalues = [one.p for one in tests], [one.p for one in found.values()]

@@ -175,7 +175,7 @@ def across_parts(every: Sequence[Term]) -> list[list[Term]]:
 
 
 def tests_of(fitted: FittedModel, groups: Sequence[Sequence[Term]], method: str) -> list[TermTest]:
-    every = list(terms_of(fitted))
+    every = terms_of(fitted)
     return [_test_of(fitted, terms, method, every) for terms in groups]
 
 
@@ -231,7 +231,7 @@ def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFra
 
 @sqhopt.progress.task("tests of terms")
 def anova(fitted: FittedModel, method: str | None, joint: bool) -> pd.DataFrame:
-    method, every = intervals.chosen_method(fitted, method), list(terms_of(fitted))
+    method, every = intervals.chosen_method(fitted, method), terms_of(fitted)
     groups = across_parts(every) if joint else [[term] for term in every]
     names = [first.bare_name if joint else first.name for first, *_ in groups]
     tests = dict(zip(names, tests_of(fitted, groups, method), strict=True))

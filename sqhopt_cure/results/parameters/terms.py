@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import weakref
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ...data.formulas.expressions import columns_in
 from ...data.formulas.terms import Factor
 from ...fitting.fitted import FittedModel
 from ...model.predictors import Predictor
+from ...model.specification import Model
 from ..predict.predictions import typical_rows
 
 _OTHER_CODING = re.compile(r"(?<=\))\[[^\[\]]*\](?=:|$)")  # as in bs(x)[1] or C(x, Sum)[S.a]
@@ -39,6 +41,9 @@ class Term(NamedTuple):
         return self.name.removeprefix(self.predictor.role.prefix)
 
 
+_TERMS: weakref.WeakKeyDictionary[Model, list[Term]] = weakref.WeakKeyDictionary()
+
+
 def _term_name(first: str, factors: list[Factor], width: int) -> str:
     """As it was written: the name of its first coefficient, without the levels."""
     for level in (level for factor in factors for level in factor.levels or ()):
@@ -55,8 +60,14 @@ def _width(fitted: FittedModel, factor: Factor) -> int:
     return len(factor.columns(typical_rows(fitted).covariates))
 
 
-def terms_of(fitted: FittedModel) -> Iterator[Term]:
-    """All but the intercept."""
+def terms_of(fitted: FittedModel) -> list[Term]:
+    """All but the intercept. They are kept with the model, since a summary asks many times."""
+    if fitted.model not in _TERMS:
+        _TERMS[fitted.model] = list(_find_terms(fitted))
+    return _TERMS[fitted.model]
+
+
+def _find_terms(fitted: FittedModel) -> Iterator[Term]:
     for predictor in fitted.model.predictors:
         begin = predictor.span.start + predictor.layout.has_intercept
         for factors in filter(None, predictor.layout.terms):

@@ -178,7 +178,7 @@ def labelled(fitted: FittedModel, given: Labels) -> FittedModel:
     """With these labels over its own, once their names have been checked."""
     if not given:
         return fitted
-    terms = list(terms_of(fitted))
+    terms = terms_of(fitted)
     known = {name: name for name in fitted.model.variables}
     known |= {factor.name: factor.name for term in terms for factor, _ in term.widths}
     known |= {term.bare_name: term.widths[0][0].name for term in terms if len(term.widths) == 1}
