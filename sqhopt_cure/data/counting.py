@@ -133,7 +133,8 @@ def count_rows(
         complete = _complete(table, info, variables, life_table)
         if complete.sum() == fitted_rows:
             table = table.take(np.flatnonzero(complete))
-            left_out.append(f"without the {info.dropped} that the fit dropped for missing values")
+            cause = "missing values" + " or a stratum without events" * bool(info.empty_strata)
+            left_out.append(f"without the {info.dropped} that the fit dropped for {cause}")
 
     if info.pieces and _has(table, _outcome_columns(info).values()):
         later = _later_pieces(table, info)

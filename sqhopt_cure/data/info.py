@@ -20,6 +20,7 @@ _READING = (
     "where",
     "subject",
     "dropped",
+    "empty_strata",
     "life_table",
 )
 _FIELDS = (*_READING, "dayfirst", "n_clusters", "pieces", "follow_up")
@@ -48,7 +49,9 @@ class DataInfo:
     stated_events, where, subject, dayfirst
         `fit`'s ``event_value`` and those arguments, with their values as text.
     dropped : int
-        The rows that had missing values.
+        The rows that had missing values, or were in these:
+    empty_strata : mapping
+        By their column, the strata without events.
     has_life_table : bool
     life_table : str
         What was read of it.
@@ -72,6 +75,7 @@ class DataInfo:
     subject: str | None = None
     dayfirst: bool | None = None
     dropped: int = 0
+    empty_strata: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
     has_life_table: bool = False
     life_table: str = ""
     n_clusters: int | None = None

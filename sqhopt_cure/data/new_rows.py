@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -91,7 +91,25 @@ def as_when_fitted(table: Table, info: DataInfo) -> Table:
         if (column := table.lookup(name)) is not None:
             labels.setdefault(column, codes)  # type: ignore[arg-type]
     missing = (*table.missing, *info.missing)
-    return attrs.evolve(table, labels=labels, missing=missing)
+    table = attrs.evolve(table, labels=labels, missing=missing)
+    for name, levels in info.empty_strata.items():
+        table = _with_blanks(table, name, levels)
+    return table
+
+
+def _with_blanks(table: Table, name: str, levels: Sequence[str]) -> Table:
+    """In place of the strata that the fit left out."""
+    if (column := table.lookup(name)) is None:
+        return table
+    (codes, cells), keys = distinct(table.frame[column]), set(map(cell_key, levels))
+    labels = table.labels_of(column)
+    is_empty = np.array([cell_key(labels.get(cell, cell)) in keys for cell in cells], bool)[codes]
+    if not is_empty.any():
+        return table
+    warn(f"the fit had no events in the stratum of {table.where(is_empty)}, so it is missing")
+    frame = table.frame.copy()
+    frame[column] = frame[column].astype(object).mask(is_empty)
+    return attrs.evolve(table, frame=frame)
 
 
 def read(

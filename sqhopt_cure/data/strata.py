@@ -11,11 +11,13 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..errors import DataError
 from ..io.table import Table
 from ..wording import counted, first_few
 from .covariates import Covariate
-from .formulas.parsing import Request, parse
+from .formulas.parsing import Parsed, Request, parse
 from .layout import Layout
 from .numbers import shown
 
@@ -23,26 +25,53 @@ STRATA = "strata"
 NAMED = 10  # strata without events
 
 
-def _term(column: Hashable) -> str:
-    return f"C({column})" if str(column).isidentifier() else f"C(`{column}`)"
+def _quoted(column: Hashable) -> str:
+    return str(column) if str(column).isidentifier() else f"`{column}`"
 
 
 def request(column: Hashable, table: Table) -> Request:
     if isinstance(column, (list, tuple)):
         raise TypeError("strata takes one column's name; for several, join them in a new column")
     table.find(column)
-    return Request(_term(column), intercept=False)
+    return Request(f"C({_quoted(column)})", intercept=False)
+
+
+def _own_terms(parsed: Parsed, column: Hashable, table: Table) -> list[str]:
+    """Those that are the column itself, as they were written."""
+    alone = [parsed.factors[term[0]] for term in parsed.terms if len(term) == 1]
+    plain = [factor for factor in alone if "column" in factor.tree]
+    own = [factor for factor in plain if table.find(factor.tree["column"]) == table.find(column)]
+    is_bare = {factor.name: factor.name == factor.tree["column"] for factor in own}
+    return [_quoted(name) if is_bare[name] else name for name in is_bare]
 
 
 def with_term(formula: Request, column: Hashable, table: Table) -> Request:
     """The formula with a coefficient for each stratum, unless it has the column as a term."""
-    parsed, own = parse(formula.text, table), table.find(column)
-    for term in parsed.terms:
-        tree = parsed.factors[term[0]].tree if len(term) == 1 else {}
-        if "column" in tree and table.find(tree["column"]) == own:
-            return formula
-    text = _term(column) if parsed.text == "1" else f"{parsed.text} + {_term(column)}"
-    return formula._replace(text=text)
+    parsed = parse(formula.text, table)
+    if _own_terms(parsed, column, table):
+        return formula
+    term = f"C({_quoted(column)})"
+    return formula._replace(text=term if parsed.text == "1" else f"{parsed.text} + {term}")
+
+
+def without_term(formula: Request, column: Hashable, table: Table) -> Request:
+    """For a predictor of the baseline, in which the strata already stand for that term."""
+    parsed = parse(formula.text, table)
+    if not (own := _own_terms(parsed, column, table)):
+        return formula
+    is_all = len(own) == len([term for term in parsed.terms if term])
+    return formula._replace(text=None if is_all else " - ".join([parsed.text, *own]))
+
+
+def require_cure_rates(layout: Layout, strata: Layout) -> None:
+    """That the formula from `with_term` lets each stratum's differ, as a mere trend does not."""
+    (name,), levels = strata.variables, strata.terms[0][0].levels or ()
+    count = sum(read == {name} for read in layout.reads.values()) + layout.has_intercept
+    if count < len(levels):
+        raise DataError(
+            f"on this baseline each stratum has a cure rate of its own, and {name!r} enters the "
+            f"formula as a number; write C({_quoted(name)}), or leave it out"
+        )
 
 
 def as_codes(layout: Layout) -> Layout:
@@ -55,8 +84,8 @@ def as_codes(layout: Layout) -> Layout:
 
 def with_events(
     name: str, values: Covariate, keep: np.ndarray, is_event: np.ndarray, notes: list[str]
-) -> np.ndarray:
-    """`keep`, without the strata that have no event. A note names them.
+) -> tuple[np.ndarray, list[str]]:
+    """`keep` without the strata that have no event, and those strata. A note names them.
 
     Their baselines can put every event after follow-up, so they add 0 to the log-likelihood.
     """
@@ -64,12 +93,20 @@ def with_events(
     is_seen = np.isin(codes, codes[keep & is_event])
     dropped = keep & ~is_seen
     if not (dropped.any() and is_seen.any()):
-        return keep
-    named = first_few([shown(levels[k]) for k in np.unique(codes[dropped])], NAMED)
+        return keep, []
+    empty = [shown(levels[k]) for k in np.unique(codes[dropped])]
+    named = first_few(empty, NAMED)
     notes.append(
         f"no events in the stratum {name} = {named}, whose baseline is then unknown: "
         f"{counted(int(dropped.sum()), 'row')} left out. That changes no other estimate, but means "
         "are over the other strata, and there are no predictions for these; or merge them with "
         "others"
     )
-    return keep & is_seen
+    return keep & is_seen, empty
+
+
+def by_stratum_then(strata: ArrayLike, values: ArrayLike) -> np.ndarray:
+    """Keys that numpy sorts and searches in that order, as it does complex numbers."""
+    keys = np.empty(np.broadcast(strata, values).shape, dtype=complex)
+    keys.real, keys.imag = strata, values
+    return keys

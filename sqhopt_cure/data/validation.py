@@ -105,7 +105,10 @@ def _require_events(
 
 
 def _refuse_single_levels(
-    formulas: Iterable[Parsed], covariates: Mapping[str, Covariate], notes: list[str]
+    formulas: Iterable[Parsed],
+    covariates: Mapping[str, Covariate],
+    notes: list[str],
+    has_strata: bool,
 ) -> None:
     """The notes go into the message, since dropped rows or merged levels may be the cause."""
     for use in (use for parsed in formulas for use in parsed.uses):
@@ -115,7 +118,10 @@ def _refuse_single_levels(
         codes = values.codes if isinstance(values, pd.Categorical) else values
         if codes.min() == codes.max():
             fault = f"column {use.column!r} is constant in the rows used"
-            raise DataError("; ".join([f"{fault}, so take it out of the formula", *notes]))
+            or_strata = " or the strata" * has_strata
+            raise DataError(
+                "; ".join([f"{fault}, so take it out of the formula{or_strata}", *notes])
+            )
 
 
 def _refuse_infinite_terms(
@@ -255,10 +261,12 @@ def to_sample(
     guesses += _spellings(table, used)[:SHOWN_SPELLINGS]
     keep = _complete_rows(table, missing, notes, guesses)
     kind, complete = classify(table, outcome, keep, notes), keep
+    empty_strata: dict[str, list[str]] = {}
     if STRATA in formulas:
         name = formulas[STRATA].uses[0].column
         is_event = (kind != CENSORED) & (outcome.values.get("weights", 1.0) > 0)
-        keep = strata.with_events(name, covariates[name], keep, is_event, notes)
+        keep, empty = strata.with_events(name, covariates[name], keep, is_event, notes)
+        empty_strata = {name: empty} if empty else {}
     rows: Any = slice(None) if keep.all() else keep  # a slice copies nothing
     kind = kind[rows]
     values = {role: column[rows] for role, column in outcome.values.items()}
@@ -270,10 +278,12 @@ def to_sample(
 
     for name, column in covariates.items():
         covariates[name] = whole_numbers(table, true_names[name], column[rows])
-    _refuse_single_levels(formulas.values(), covariates, notes)
+    _refuse_single_levels(formulas.values(), covariates, notes, STRATA in formulas)
     layouts, columns = _learn_formulas(table, keep, formulas, requests, covariates, notes)
 
     info = _with_choices(_info(table, outcome, covariates, guesses, loss), table, roles, keep)
+    if empty_strata:
+        info = attrs.evolve(info, empty_strata=empty_strata)
     people, background = None, values.get("background")
     if outcome.life_table is not None:
         people = outcome.life_table.people(values)

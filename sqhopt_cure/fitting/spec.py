@@ -21,7 +21,7 @@ from ..model import parts
 from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
 from ..model.labels import Labels
 from ..model.parts import Distribution, Family
-from ..model.predictors import CURE, ROLES, requests
+from ..model.predictors import CURE, LATENCY, ROLES, requests
 from ..model.specification import specify
 from .likelihoods import likelihood_of
 from .problem import Problem
@@ -99,13 +99,21 @@ class Spec:
             labels=Labels.of(labels, per),
         )
 
+    @property
+    def _strata_have_cure_rates(self) -> bool:
+        likelihood = likelihood_of(self.distribution)
+        return self.strata is not None and likelihood.gives_strata_cure_rates(self.family)
+
     def requests(self, table: Table) -> dict[str, Request]:
         """The formulas, with the strata as one more."""
         formulas = dict(self.formulas)
         if self.strata is not None:
             formulas[STRATA] = strata.request(self.strata, table)
-            if likelihood_of(self.distribution).gives_strata_cure_rates(self.family):
+            if self._strata_have_cure_rates:
                 formulas[CURE.name] = strata.with_term(formulas[CURE.name], self.strata, table)
+            if not self.family.has_cure:  # whose formula has joined the latency
+                latency = formulas[LATENCY.name]
+                formulas[LATENCY.name] = strata.without_term(latency, self.strata, table)
         return formulas
 
     def sample(self, table: Table) -> Sample:
@@ -113,6 +121,8 @@ class Spec:
 
     def problem(self, sample: Sample) -> Problem:
         """Knots that were not stated as times are placed among these rows."""
+        if self._strata_have_cure_rates:
+            strata.require_cure_rates(sample.layouts[CURE.name], sample.layouts[STRATA])
         knots = knots_for(self.distribution, self.knots, sample)
         model = specify(self.family, self.distribution, knots, sample.layouts)
         return pose(sample, model, self.solver, self.fixed, variance_for(sample, self.robust))

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.strata import by_stratum_then
 from . import quadrature
 from .quadrature import Integrand, Rule
 from .time_axis import Outline
@@ -18,13 +19,6 @@ from .time_axis import Outline
 TIED = 1e-12  # times that differ by a smaller share are the same, whatever their rounding
 INTEGRAL_ANCHORS = 32  # which carry all but a thousandth of an integral's variance
 MAX_DRAWN_STEPS = 300  # more would only overprint
-
-
-def by_stratum_then(strata: ArrayLike, values: ArrayLike) -> np.ndarray:
-    """Keys that numpy sorts and searches in that order, as it does complex numbers."""
-    keys = np.empty(np.broadcast(strata, values).shape, dtype=complex)
-    keys.real, keys.imag = strata, values
-    return keys
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -78,6 +72,25 @@ class StepTimes:
         return np.searchsorted(self.keys, keys, side="right") - self.edges[stratum] + beyond
 
 
+@attrs.frozen(eq=False, slots=False)
+class LinkedErrors:
+    """The steps' standardised errors, as sums of independent factors that the strata share.
+
+    `loadings` has a row for each of the `knots`: some steps, with each stratum's first and last.
+    """
+
+    knots: np.ndarray
+    loadings: np.ndarray
+
+    @functools.cached_property
+    def factors(self) -> np.ndarray:
+        """A row for each, over all the steps."""
+        every = np.arange(self.knots[-1] + 1)
+        factors = np.array([np.interp(every, self.knots, own) for own in self.loadings.T])
+        lengths = np.linalg.norm(factors.reshape(-1, every.size), axis=0)
+        return factors.reshape(-1, every.size) / np.where(lengths > 0, lengths, 1.0)
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Steps:
     """The `TimeAxis` of a Cox baseline: the kernel takes log Λ where the others give it log t.
@@ -96,6 +109,8 @@ class Steps:
         Its standard error, given them.
     distance : ndarray
         Two steps' errors have the correlation exp(−|the difference of their distances|).
+    linked : LinkedErrors, optional
+        In place of that, where clusters tie the strata together.
     stratum : int or ndarray
         Of all the rows that are asked about, or of each. Quantiles and rules need the first.
     """
@@ -106,6 +121,7 @@ class Steps:
     response: np.ndarray
     spread: np.ndarray
     distance: np.ndarray
+    linked: LinkedErrors | None = None
     stratum: Any = 0
 
     def of_strata(self, stratum: Any) -> Steps:
@@ -179,13 +195,18 @@ class Steps:
     def moved(self, displacement: np.ndarray) -> Steps:
         return attrs.evolve(self, log_cumulative=self.log_cumulative + displacement)
 
-    def drawn(self, x: np.ndarray, seed: Sequence[int]) -> Steps:
-        """Plausible steps for these parameters. They never fall."""
-        rng = np.random.default_rng(seed)
+    def _drawn_errors(self, rng: np.random.Generator) -> np.ndarray:
+        if self.linked is not None:
+            return np.asarray(rng.normal(size=len(self.linked.factors)) @ self.linked.factors)
         kept = np.exp(-np.diff(self.distance, prepend=-math.inf))
         errors = (np.sqrt(1 - kept**2) * rng.normal(size=kept.size)).tolist()
         for k in range(1, kept.size):
             errors[k] += kept[k] * errors[k - 1]
+        return np.array(errors)
+
+    def drawn(self, x: np.ndarray, seed: Sequence[int]) -> Steps:
+        """Plausible steps for these parameters. They never fall."""
+        errors = self._drawn_errors(np.random.default_rng(seed))
         values = self.log_cumulative + self.response @ (x - self.centre) + self.spread * errors
         rising = values[np.lexsort([values, self.grid.finite_strata])]
         return attrs.evolve(self, centre=x, log_cumulative=rising)

@@ -61,6 +61,8 @@ def phrase(tree: Tree, names: Names, binding: int = 0) -> str:
         return f"({text})" if _OPERATORS[call][1] < binding else text
     if call in BASES:
         return phrase(tree["args"][0], names, binding)
+    if call == "invert" and "column" in tree["args"][0]:
+        return phrase({"call": "eq", "args": [tree["args"][0], {"constant": 0}]}, names, binding)
     parts = [phrase(argument, names, _OF_ONE) for argument in tree["args"]]
     if call == "pow" and tree["args"][1].get("constant") in _POWERS:
         return _POWERS[tree["args"][1]["constant"]].format(*parts)

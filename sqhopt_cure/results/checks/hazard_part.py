@@ -16,11 +16,11 @@ import numpy as np
 
 from ...data.nonparametric import kaplan_meier
 from ...data.sample import Sample
+from ...data.strata import by_stratum_then
 from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
 from ...model.predictors import Predictor
 from ...model.ratios import proportional_predictor
-from ...model.steps import by_stratum_then
 from ..parameters.terms import Term, terms_of
 from ..training import sample_of
 

@@ -13,6 +13,7 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...fitting.leaving_out import Patients
+from ...fitting.starts import AMPLE
 from ...model.curves import Curves
 from ...notices import warn
 from ...wording import counted
@@ -30,6 +31,7 @@ SAME = 1e-9  # standard errors: patients whose moves agree so well have the same
 NOTABLE = 0.5  # standard errors
 # For the summary, which refits only a few whose first-order change is so large.
 WORTH_A_REFIT, SUMMARY_REFITS = 0.25, 3
+SCARCE_REFITS = 40
 
 
 def _has_influence(fitted: FittedModel) -> bool:
@@ -128,10 +130,10 @@ class Influence:
         order = np.lexsort([sizes, self.sample.typical_time[rows]])[::-1]
         return patients[order[:count]].tolist()
 
-    def refit_largest(self, columns: int) -> None:
+    def refit_largest(self, columns: int, most: int = MOST_REFITS) -> None:
         """Until the largest changes of each of the first columns are exact, rank by rank."""
         self.refit(self.late_events(LATE_EVENTS))
-        while self.refits < MOST_REFITS:
+        while self.refits < most:
             with np.errstate(invalid="ignore"):
                 sizes = np.nan_to_num(np.abs(self.standardised()[:, :columns]))
             count = min(EXACT, len(sizes))
@@ -141,9 +143,9 @@ class Influence:
             if not is_open.any():
                 return
             for patient in largest[is_open][np.argsort(-largest_sizes[is_open])].tolist():
-                if self.refits < MOST_REFITS:
+                if self.refits < most:
                     self.refit([patient])
-                    sqhopt.progress.report(self.refits, MOST_REFITS, "refits")
+                    sqhopt.progress.report(self.refits, most, "refits")
 
     @property
     def index(self) -> pd.Index:
@@ -209,6 +211,8 @@ def influence_lines(fitted: FittedModel) -> list[str]:
     found.refit(largest[sizes[largest] > WORTH_A_REFIT].tolist())
     if fitted.parameters.axis.end < math.inf:  # which is the last event's time
         found.refit(found.late_events(1))
+    if fitted.n_events < AMPLE * fitted.n_free:  # so that no change need be near linear
+        found.refit_largest(len(found.names), SCARCE_REFITS)
     exact = np.nan_to_num(np.abs(found.standardised()[:, columns]), posinf=math.inf)
     exact[~found.is_refitted] = 0.0
     patient, place = np.unravel_index(exact.argmax(), exact.shape)
@@ -221,5 +225,5 @@ def influence_lines(fitted: FittedModel) -> list[str]:
     return [
         f"Leaving out one patient (index {found.index[patient]}, {outcome} at "
         f"{times[patient]:.4g}) moves {_in_words(fitted, k)} from {before:.3g} to {after:.3g}{by}. "
-        "fit.influence() gives every patient's changes."
+        "That is the largest of the few changes tried; fit.influence() gives every patient's."
     ]

@@ -27,7 +27,7 @@ from .delta import (
     delta_matches_likelihood,
     is_population_quantile,
 )
-from .p_values import p_values
+from .p_values import distance_to_equal, p_values
 from .profile import profile_ends
 
 METHODS = ("auto", "delta", "profile")
@@ -93,6 +93,11 @@ class _Judge:
         value = self.delta.value[k]
         self.ends[:, k] = np.fmin(lower.value, value), np.fmax(upper.value, value)
         self.verified[k] = lower.verified and upper.verified
+        excludes_0 = self.ends[0, k] > 0 or self.ends[1, k] < 0
+        is_contrast = self.estimands.others is not None
+        if is_contrast and excludes_0 and distance_to_equal(self.fitted, self.one(k)) < self.z:
+            self.ends[int(value < 0), k] = math.copysign(math.inf, -value)
+            self.verified[k] = False
 
     def _passes_quickly(self, k: int) -> bool:
         if not self.solution.is_plain:

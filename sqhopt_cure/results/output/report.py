@@ -19,7 +19,7 @@ from ..checks.proportionality import ph_test
 from ..parameters import estimates, words
 from ..parameters.intervals import is_quick
 from ..parameters.terms import terms_of
-from ..predict.standardised import counts_by_group
+from ..predict.standardised import counts_by_group, grouping_covariates
 from ..training import sample_of
 from .display import Section, Table, to_html
 from .patients import patients_table
@@ -173,7 +173,10 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
 def render(fitted: FittedModel, fit_warnings: Sequence[str], by: str | None = None) -> str:
     jinja2 = require("jinja2", "plot")
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
-    patients = patients_table(fitted, sample_of(fitted, "the report"), by)
+    sample = sample_of(fitted, "the report")
+    if by is None:
+        by = next(iter(grouping_covariates(sample, list(sample.covariates))), None)
+    patients = patients_table(fitted, sample, by)
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
     sections["counts"] = _counts(fitted)
     sections |= patients | _proportionality(fitted)

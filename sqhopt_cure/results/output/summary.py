@@ -212,6 +212,11 @@ def _effect_sections(
     lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
     if any(effect.measure.startswith(effects.NO_RATIO) for effect in found.values()):
         lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
+    if any(len(term.factors) > 1 for term in terms_of(fitted)):
+        lines.append(
+            "an interaction (×) is a ratio of ratios, and the rows of its terms alone hold where "
+            "the others are 0 or at their reference level"
+        )
     table = _effects_table(fitted, found)
     sections: dict[str, Section] = {
         "effects": (f"Effects, with {intervals_title} and {test} tests", table),

@@ -174,6 +174,24 @@ def _check_levels(fitted: FittedModel, words: Mapping[str, str], known: Mapping[
         seen.add((name, words[key]))
 
 
+def _curved_terms(terms: list[Term], factor: str) -> list[str]:
+    """The terms that read just what this factor does, in a part that has the factor and others."""
+    for own in (term for term in terms if term.factors == {factor}):
+        same = [t for t in terms if t.predictor is own.predictor and t.covariates == own.covariates]
+        if len(same) > 1:
+            return [term.name for term in same]
+    return []
+
+
+def _respelt(given: Mapping[str, Any], known: Mapping[str, str]) -> dict[str, Any]:
+    """With each term spaced as the fit has it."""
+    spellings = {name.replace(" ", ""): name for name in known}
+    return {
+        key if key in known else spellings.get(key.replace(" ", ""), key): value
+        for key, value in given.items()
+    }
+
+
 def labelled(fitted: FittedModel, given: Labels) -> FittedModel:
     """With these labels over its own, once their names have been checked."""
     if not given:
@@ -182,6 +200,7 @@ def labelled(fitted: FittedModel, given: Labels) -> FittedModel:
     known = {name: name for name in fitted.model.variables}
     known |= {factor.name: factor.name for term in terms for factor, _ in term.widths}
     known |= {term.bare_name: term.widths[0][0].name for term in terms if len(term.widths) == 1}
+    given = Labels(_respelt(given.words, known), _respelt(given.per, known))
     _check_levels(fitted, given.words, known)
     numbers = [
         factor.name
@@ -195,6 +214,11 @@ def labelled(fitted: FittedModel, given: Labels) -> FittedModel:
                 f"per names {name!r}, which is no term of one number (a factor has levels, and a "
                 f"curve is shown between its quartiles); the fit has "
                 f"{', '.join(dict.fromkeys(numbers)) or 'none'}"
+            )
+        if len(curved := _curved_terms(terms, known[name])) > 1:
+            raise ValueError(
+                f"per names {name!r}, whose effect is shared by {' and '.join(curved)}, and so is "
+                "not the same for every step; use poly() or ns(), or see plot_term"
             )
     words = {known.get(key, key): text for key, text in given.words.items()}
     per = {known[name]: step for name, step in given.per.items()}

@@ -33,6 +33,8 @@ def _of_groups(fitted: FittedModel, request: Request, whom: Whom) -> tuple[Estim
     if rows is not None and rows.left_out:
         warn(f"as in the fit, the average is of {rows.description}")
     averaged = averages.fitted_rows(fitted) if rows is None else rows.description
+    if question.quantity.argument is not None:  # so it reads the baseline
+        averages.warn_of_impossible_rows(fitted, whom.settings[0], rows)
     first, *other = (averages.group_for(fitted, one, rows, people) for one in whom.settings)
     if not other:
         return Estimands.of(question, first), averaged

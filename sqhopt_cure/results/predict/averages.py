@@ -88,6 +88,30 @@ def group_for(
     return Group.of(curves_for(fitted, read), weights)
 
 
+def warn_of_impossible_rows(
+    fitted: FittedModel, setting: Mapping[str, Any], rows: Counted | None
+) -> None:
+    """If a covariate is fixed by the stratum, and only one of the two is set."""
+    strata = fitted.model.strata
+    if strata is None or not setting or (rows is None and not has_rows(fitted)):
+        return
+    frame = (
+        pd.DataFrame(dict(sample_of(fitted, "a mean").covariates))
+        if rows is None
+        else rows.table.frame
+    )
+    if strata.name not in frame or not frame[strata.name].duplicated().any():
+        return
+    for name in frame.columns.intersection(fitted.model.variables):
+        is_fixed = frame.groupby(strata.name, observed=True)[name].nunique().max() == 1
+        if is_fixed and frame[name].nunique() > 1 and (name in setting) != (strata.name in setting):
+            warn(
+                f"each stratum of {strata.name} has one value of {name}, and only one of the two "
+                "is set, so rows get a baseline that never goes with their covariates, and the "
+                "result means little; set both"
+            )
+
+
 def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estimands:
     """The first group against the second."""
     is_probability = question.quantity.scale is PROBABILITY

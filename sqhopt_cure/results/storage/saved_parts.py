@@ -17,7 +17,7 @@ from ...fitting.likelihoods.cox.likelihood import Cox
 from ...fitting.spread import Cell, Spread, near_bounds
 from ...model.parameters import Parameters
 from ...model.specification import Model
-from ...model.steps import Steps, StepTimes
+from ...model.steps import LinkedErrors, Steps, StepTimes
 from ..training import has_rows, sample_of
 
 EARLIER_YEARS = 50  # of a life table, before the first of the fitted rows' dates
@@ -33,9 +33,11 @@ def numbers(values: Any, *shape: int) -> np.ndarray:
 def records(fitted: FittedModel) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if isinstance(axis := fitted.parameters.axis, Steps):
-        own = attrs.asdict(axis, filter=attrs.filters.exclude("grid", "stratum"))
+        own = attrs.asdict(axis, filter=attrs.filters.exclude("grid", "stratum", "linked"))
         strata = {"strata": axis.grid.strata} if fitted.model.strata else {}
         found["steps"] = {"times": axis.grid.times, **strata, **own}
+        if axis.linked is not None:
+            found["steps"]["linked"] = attrs.asdict(axis.linked)
     table = fitted.life_table
     if table is not None:
         people = sample_of(fitted, "saving").people if has_rows(fitted) else None
@@ -66,7 +68,15 @@ def _read_steps(saved: dict[str, Any], model: Model) -> Steps:
         response=numbers(saved["response"], finite, size),
         spread=numbers(saved["spread"], finite),
         distance=numbers(saved["distance"], finite),
+        linked=_read_linked(saved["linked"], finite) if "linked" in saved else None,
     )
+
+
+def _read_linked(saved: dict[str, Any], steps: int) -> LinkedErrors:
+    knots = numbers(saved["knots"], -1).astype(int)
+    if knots[-1] != steps - 1:
+        raise ValueError("its steps disagree with their errors")
+    return LinkedErrors(knots, numbers(saved["loadings"], knots.size, len(saved["loadings"][0])))
 
 
 def read_life_table(saved: dict[str, Any] | None) -> Background | None:

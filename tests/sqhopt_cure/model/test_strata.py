@@ -149,15 +149,18 @@ def test_shared_covariates_give_the_maximum_of_the_plain_likelihood():
 
 
 @pytest.mark.parametrize("model", [COX, {"model": "mixture"}, COX | {"model": "mixture"}], ids=str)
-def test_a_stratum_without_events_is_named_and_spoils_nothing(model):
+def test_a_stratum_without_events_is_named_and_spoils_nothing(model, tmp_path):
     rows = centres(5, 60).astype({"centre": str})
     rows["event"] &= rows["centre"] != "0"
     with pytest.warns(sc.CureWarning, match=r"no events in the stratum centre = 0,.*60 rows"):
         fit = sc.fit(rows, formula="x + z", strata="centre", **model)
     others = sc.fit(rows[rows["centre"] != "0"], formula="x + z", strata="centre", **model)
     assert fit.converged and fit.params.equals(others.params)
-    with pytest.raises(sc.DataError, match=r"has the level '?0'?, which the fit has not seen"):
-        fit.cure_rate(rows)
+    with pytest.warns(sc.CureWarning, match="no events in the stratum of"):
+        assert fit.cure_rate(rows, level=None)["estimate"].isna().equals(rows["centre"] == "0")
+    for one in fit, reloaded(fit, tmp_path):
+        mean = one.average("cure_rate", None, rows, level=None)
+        assert_allclose(mean, fit.average("cure_rate", level=None))
 
 
 def test_a_resample_may_lose_a_stratums_only_event():
@@ -200,13 +203,14 @@ def test_parametric_strata_can_be_tested_and_coxs_cannot():
     [
         ({"strata": "x", "latency": "x"}, "does not vary within the strata of 'x'"),
         ({"strata": "x", "shape": "z + I(1 - x)"}, "does not vary within the strata"),
+        ({"strata": "third", "formula": "third"} | COX, r"write C\(third\)"),
         ({"strata": "sight"}, "did you mean 'site'"),
         ({"strata": "lone"}, "lone=1 has 1 event time, too few"),
         ({"strata": "x", "formula": "x", "start": "kaplan-meier"}, "one Weibull baseline"),
     ],
 )
 def test_what_has_no_meaning_is_refused(arguments, words):
-    rows = trial().assign(lone=0)
+    rows = trial().assign(lone=0, third=lambda d: d.index % 3)
     rows.loc[rows["event"].idxmax(), "lone"] = 1
     with pytest.raises(ValueError, match=words):
         sc.fit(rows, **arguments)
@@ -245,3 +249,36 @@ def test_the_report_and_a_simulation_take_strata(baseline, tmp_path):
     design = sc.Design.from_fit(fit, sc.Censoring(end=50), {"x": [0, 1] * 4000})
     surviving = sc.simulate(design, seed=1).groupby("x")["time"].agg(lambda t: np.mean(t > 3))
     assert_allclose(surviving, estimates(fit.survival(3, ARMS, level=None)), atol=0.025)
+
+
+@pytest.mark.parametrize("model", ["promotion", "mixture"])
+def test_clusters_that_span_strata_give_the_errors_of_paired_data(model, tmp_path):
+    rng = np.random.default_rng(0)
+    own = np.where(rng.random(150) < 0.7, rng.exponential(size=150), np.inf)
+    times = (np.outer([1, 1.3], own) * rng.lognormal(0, 0.1, (2, 150))).clip(max=20)
+    rows = pd.DataFrame({"time": times.ravel(), "x": np.repeat([0, 1], 150)})
+    rows = rows.assign(event=rows["time"] < 20, pair=np.tile(np.arange(150), 2))
+    fit = sc.fit(rows, formula="x", strata="x", cluster="pair", model=model, baseline="cox")
+    draws, arms = fit.draws(600, seed=1), ({"x": 1}, {"x": 0})
+    for name, values in ("survival", 1.0 * (times > 1)), ("restricted_mean", times.clip(max=1)):
+        of_difference, of_mean = np.std([values[1] - values[0], values.mean(axis=0)], axis=1)
+        for one in fit, reloaded(fit, tmp_path):
+            tables = one.contrast(name, *arms, at=1), one.average(name, None, rows, at=1)
+            errors = [(table["upper"] - table["lower"]).item() / 3.92 for table in tables]
+            assert_allclose(errors, np.array([of_difference, of_mean]) / 150**0.5, rtol=0.08)
+        drawn = draws.contrast(name, *arms, at=1).std().item()
+        assert drawn == pytest.approx(of_difference / 150**0.5, rel=0.25)
+
+
+def test_setting_a_covariate_against_its_stratum_is_warned_of():
+    rows = trial().assign(cell=lambda d: d["x"].astype(str) + d["site"])
+    fit = sc.fit(rows, formula="x", strata="cell", model="mixture")
+    with pytest.warns(sc.CureWarning, match="each stratum of cell has one value of x"):
+        fit.contrast("survival", {"x": 1}, {"x": 0}, at=1, level=None)
+
+
+@pytest.mark.parametrize("formula", ["x", "C(x) + z", "x * z"])
+def test_without_cure_the_strata_stand_for_their_term(formula):
+    fit = sc.fit(trial(), formula=formula, strata="x", model="none")
+    expected = sc.fit(trial(), formula=formula, shape="x", model="none")
+    assert fit.loglik == pytest.approx(expected.loglik, abs=1e-6)

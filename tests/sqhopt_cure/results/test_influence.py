@@ -1,5 +1,7 @@
 """What leaving out one patient does."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,3 +102,12 @@ def test_fits_without_rows_or_without_a_maximum_are_refused(tmp_path):
     rows = trial().assign(event=lambda d: d["event"] * d["x"])
     with pytest.raises(ValueError, match="needs a converged fit"):
         sc.fit(rows, formula="x", model="mixture").influence()
+
+
+@pytest.mark.parametrize("first", [0, 1, 2, 3])
+def test_in_a_small_trial_the_summary_names_the_patient_who_matters_most(first):
+    fit = sc.fit(trial().iloc[first::5], **MIXTURE)
+    names = ["x", "z", "latency:x"]
+    largest = (fit.influence()[names] / fit.stderr[names]).abs().max(axis=None)
+    found = re.search(r"by (\S+) standard errors", " ".join(fit.summary().split()))
+    assert largest < 0.5 or float(found[1]) > largest - 0.01

@@ -48,6 +48,7 @@ def page_of(fit, folder, **more):
         ("C(stage, contr.sum)", ["Stage, contrast 1", "Stage, contrast 2"]),
         ("log(age) + I(stage == 1)", ["log Age", "Stage = Early"]),
         ("I((age - 60)**2 / 100)", ["(Age − 60) squared / 100"]),
+        ("I(!x)", ["Arm = Control"]),
         ("ns(age, 3)", ["Age, 70 against 50"]),
         ("C(stage):age", [f"Stage: {level} × Age" for level in ("Early", 2, 3)]),
     ],
@@ -182,3 +183,31 @@ def test_the_curve_of_a_spline_is_its_contrast_with_the_median():
     assert [ratios[-1], *ends] == pytest.approx(expected.iloc[:3].tolist(), rel=1e-4)
     with pytest.raises(ValueError, match="not in the part 'latency'"):
         fit.plot_term("age", "latency")
+
+
+def test_a_curve_in_an_interaction_says_whose_it_is():
+    fit = mixture("age * x", labels={"x=0": "A", "x=1": "B"})
+    ax = fit.plot_term("age", ax=Figure().subplots())
+    ages, ratios = ax.lines[0].get_data()
+    slopes = -np.cumsum(fit.params[["age", "age:x"]].to_numpy())
+    drawn = np.log(ratios[-1] / ratios[0]) / (ages[-1] - ages[0])
+    assert drawn == pytest.approx(slopes[["at x = A", "at x = B"].index(ax.get_title())])
+
+
+def test_per_is_refused_where_two_terms_share_the_effect():
+    with pytest.raises(ValueError, match="shared by age and"):
+        mixture("age + I(age**2)", per={"age": 10})
+
+
+def test_a_terms_label_may_be_spaced_as_it_was_typed():
+    assert mixture("I(age>65)", labels={"I(age>65)": "Old"}).effects()["label"].tolist() == ["Old"]
+
+
+@pytest.mark.parametrize("name", ["hazard", "cured_given_survival"])
+def test_a_vanishing_difference_is_no_surer_than_the_effect_behind_it(name):
+    data = trial().assign(fem=lambda d: 1 * (d["z"] > 0))
+    fit = sc.fit(data, formula="fem", model="mixture")
+    p = fit.anova()["p"].item()
+    table = fit.contrast(name, {"fem": 1}, {"fem": 0}, at=[2, 10, 15, 20, 25, 30])
+    assert p > 0.05 and (table["lower"] * table["upper"] <= 0).all()
+    assert not (table["p"] < 0.8 * p).any()

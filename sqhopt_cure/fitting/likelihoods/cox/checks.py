@@ -10,8 +10,9 @@ import numpy as np
 
 from ....data.nonparametric import at_risk
 from ....data.sample import Sample
+from ....data.strata import by_stratum_then
 from ....model.specification import Model
-from ....model.steps import TIED, by_stratum_then
+from ....model.steps import TIED
 
 MANY_TIED = 0.1  # of those who are censored at or after the last event
 # Of Breslow's survival, over what the same events would give without ties.

@@ -91,6 +91,14 @@ def _ladder(problem: Posed) -> Ladder:
     return cast(RankedRows, problem.rows).ladder
 
 
+def _clusters_link_strata(sample: Sample) -> bool:
+    if sample.cluster is None:
+        return False
+    one_of_cluster = np.zeros(sample.cluster.max() + 1, dtype=int)
+    one_of_cluster[sample.cluster] = sample.stratum
+    return bool(np.any(one_of_cluster[sample.cluster] != sample.stratum))
+
+
 class Cox(Likelihood):
     """The steps are no parameters of the solver's: each evaluation maximises over them."""
 
@@ -119,7 +127,9 @@ class Cox(Likelihood):
         axis = steps.fitted_steps(peak.x, kernel, sets, grid)
         if problem.variance.sandwich:
             bread = sqhopt.Estimate(problem.objective(peak.x), peak).uncertainty
-            axis = steps.with_sandwich_errors(axis, kernel, sets, bread, problem.by_unit)
+            axis = steps.with_sandwich_errors(
+                axis, kernel, sets, bread, problem.by_unit, _clusters_link_strata(problem.sample)
+            )
         return attrs.evolve(problem.parameters, axis=axis)
 
     def kept_centres(self, parameters: Parameters) -> np.ndarray:
@@ -139,10 +149,13 @@ class Cox(Likelihood):
             return 0.0
         axis, horizons = cast(Steps, predictions.axis), predictions.horizons
         strata, start = predictions.strata, predictions.start
-        if horizons is None:
+        if axis.linked is not None:
+            displacements = (axis.spread * factor for factor in axis.linked.factors)
+        elif horizons is None:
             displacements = (one for k in strata for one in axis.displacements_at(k, start))
         else:
             displacements = (one for k in strata for one in axis.displacements_up_to(k, horizons))
+        if horizons is not None:
             predictions = predictions.thinned(x, GROUP_ROWS)
         variance: np.ndarray | float = 0.0
         for displacement in displacements:
@@ -177,7 +190,7 @@ class Cox(Likelihood):
 
     def gives_strata_cure_rates(self, family: Family) -> bool:
         """As in Cox's stratified model, where each stratum's hazard has a level of its own."""
-        return not family.is_mixture
+        return family.has_cure and not family.is_mixture
 
     def comparable_family(self, family: str) -> tuple[str, Mapping[str, float]]:
         if not parts.family(family).is_mixture:

@@ -13,12 +13,13 @@ import numpy as np
 import sqhopt
 
 from ....data.sample import Sample
+from ....data.strata import by_stratum_then
 from ....model.kernel.cox import profile
 from ....model.kernel.cox.sums import add_up, new_sums
 from ....model.kernel.cox.terms import RiskSets, Solved
 from ....model.kernel.records import LOG_TIME, WEIGHT, Kernel
 from ....model.specification import Model
-from ....model.steps import TIED, Steps, StepTimes, by_stratum_then
+from ....model.steps import TIED, LinkedErrors, Steps, StepTimes
 from ...merging import Ends
 from ...packing import PackedRows, RowsByKind
 
@@ -26,6 +27,8 @@ LEAST_CORRELATION = 1e-12
 UNKNOWN_SPREAD = 1e3  # of a log Λ without curvature, as in a diverging fit
 SAME_HEIGHT = 1e-6
 SANDWICH_KNOTS = 64  # steps whose sandwich errors are computed; those between are interpolated
+LINKED_KNOTS = 150
+LEAST_VARIANCE = 1e-6  # of a common factor of their errors, which each have the variance 1
 DIFFERENCE_STEP = 1e-4  # of a central difference along the steps' errors, in standard errors
 
 
@@ -194,12 +197,16 @@ def fitted_steps(x: np.ndarray, kernel: Kernel, sets: RiskSets, grid: StepTimes)
     )
 
 
-def _sandwich_knots(count: int) -> np.ndarray:
-    """Closest at both ends, where a step's error rests on few rows."""
+def _sandwich_knots(count: int, links_strata: bool) -> np.ndarray:
+    """Closest at both ends, where a step's error rests on few rows.
+
+    Linked strata need more, since most of their errors may cancel in a difference.
+    """
     if count <= SANDWICH_KNOTS:
         return np.arange(count)
     from_end = np.geomspace(1, count / 2, SANDWICH_KNOTS // 2).round().astype(int)
-    return np.unique(np.append(from_end - 1, count - from_end))
+    evenly = np.linspace(0, count - 1, LINKED_KNOTS * links_strata).round().astype(int)
+    return np.unique(np.concatenate([from_end - 1, count - from_end, evenly]))
 
 
 def with_sandwich_errors(
@@ -208,14 +215,19 @@ def with_sandwich_errors(
     sets: RiskSets,
     bread: sqhopt.Uncertainty,
     by_unit: Callable[[np.ndarray], np.ndarray],
+    links_strata: bool,
 ) -> Steps:
-    """From each independent unit's influence on each step. The steps' correlations stay.
+    """From each independent unit's influence on each step.
+
+    The steps' correlations stay the model's, unless a unit `links_strata` with rows in several.
 
     The part of that influence which goes with the unit's influence on the parameters adds to the
     response, and the rest is the spread.
     """
     x, edges = steps.centre, steps.grid.finite_edges
-    knots = np.concatenate([a + _sandwich_knots(b - a) for a, b in itertools.pairwise(edges)])
+    knots = np.concatenate(
+        [a + _sandwich_knots(b - a, links_strata) for a, b in itertools.pairwise(edges)]
+    )
     if not knots.size:
         return steps
     regular = attrs.evolve(bread, flat=bread.flat[:0])
@@ -227,7 +239,7 @@ def with_sandwich_errors(
         return np.where(is_first, values, np.diff(values, prepend=0.0))
 
     jumps = rises(cumulative)
-    slopes, ratios = [], []
+    slopes, ratios, rests = [], [], []
     for k in knots:
         direction = rises(cumulative * steps.spread * steps.correlations(k)) / jumps
         ahead, behind = (
@@ -236,7 +248,10 @@ def with_sandwich_errors(
         )
         influence = (ahead - behind) / (2 * DIFFERENCE_STEP)  # in units of the step's spread
         slopes.append(influence @ regression)
-        ratios.append(np.linalg.norm(influence - slopes[-1] @ scores))
+        rest = influence - slopes[-1] @ scores
+        ratios.append(np.linalg.norm(rest))
+        if links_strata:
+            rests.append(rest / (ratios[-1] or 1.0))
     every = np.arange(steps.spread.size)
     at_knots = np.array(slopes) @ np.linalg.pinv(bread.root).T
     added = np.column_stack([np.interp(every, knots, column) for column in at_knots.T])
@@ -244,4 +259,13 @@ def with_sandwich_errors(
         steps,
         response=steps.response + steps.spread[:, None] * added,
         spread=steps.spread * np.interp(every, knots, ratios),
+        linked=_linked_errors(knots, np.array(rests)) if links_strata else None,
     )
+
+
+def _linked_errors(knots: np.ndarray, influences: np.ndarray) -> LinkedErrors:
+    variances, axes = np.linalg.eigh(influences @ influences.T)
+    kept = variances > LEAST_VARIANCE
+    # With each axis's sign fixed, a seed's draws do not depend on rounding.
+    signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
+    return LinkedErrors(knots, (axes * signs)[:, kept] * np.sqrt(variances[kept]))

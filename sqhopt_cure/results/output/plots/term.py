@@ -12,6 +12,7 @@ from ....model.predictors import Predictor
 from ....model.ratios import ratio_of
 from ...parameters.effects import NO_RATIO
 from ...parameters.intervals import normal_quantile
+from ...parameters.terms import terms_of
 from ...predict.predictions import typical_covariates
 from .canvas import CURVE_POINTS, as_text, axes_or_new
 from .forest import FURTHEST, set_ratio_ticks
@@ -71,4 +72,9 @@ def plot_term(fitted: FittedModel, covariate: str, part: str | None, level: floa
     set_ratio_ticks(ax.yaxis, low, high)
     measure = ratio.name if ratio else f"exp({NO_RATIO})"
     ax.set_ylabel(as_text(f"{measure}, against {reference:.4g}"))
+    terms = (one for one in terms_of(fitted) if one.predictor is predictor)
+    others = {name for one in terms if covariate in one.covariates for name in one.covariates}
+    middle = fitted.evidence.typical[len(fitted.evidence.typical) // 2]
+    held = [fitted.labels.group(name, middle[name]) for name in sorted(others - {covariate})]
+    ax.set_title(as_text(f"at {', '.join(held)}" if held else ""), fontsize="medium")
     return ax
