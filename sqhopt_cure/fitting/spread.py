@@ -46,6 +46,21 @@ def _log_factor(change: np.ndarray) -> np.ndarray:
     return np.log1p(kept) + (change - kept) / LEAST_FACTOR
 
 
+def _with_log_factors(about: np.ndarray, root: np.ndarray, is_linear: np.ndarray) -> np.ndarray:
+    """Normal changes, with those of some positive parameters taken as shares of themselves.
+
+    Where one is kept above 0, the others follow by their regression on it, as in a profile.
+    """
+    covariance, about = root.T @ root, about.copy()
+    for k in np.flatnonzero(is_linear & (covariance.diagonal() > 0)):
+        raised = np.expm1(_log_factor(about[:, k])) - about[:, k]
+        regression = covariance[k] / covariance[k, k]
+        regression[k] = 0.0
+        about += np.outer(raised, regression)
+    about[:, is_linear] = _log_factor(about[:, is_linear])
+    return about
+
+
 def _symmetric_root(root: np.ndarray) -> np.ndarray:
     """Of the same covariance. Rounding can flip other roots, and a seed's draws with them."""
     _, lengths, axes = np.linalg.svd(root, full_matrices=False)
@@ -76,8 +91,9 @@ class Spread:
             size = np.count_nonzero(chosen == k)
             along = rng.uniform(-0.5, 0.5, (size, len(cell.sides))) @ cell.sides
             about = rng.normal(size=(size, len(box))) @ _symmetric_root(cell.root)
-            about[:, is_linear] = _log_factor(about[:, is_linear])
-            points[chosen == k] = cell.centre + along + about
+            points[chosen == k] = (
+                cell.centre + along + _with_log_factors(about, cell.root, is_linear)
+            )
         return np.clip(points, *box.T)
 
 
