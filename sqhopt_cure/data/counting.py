@@ -133,7 +133,9 @@ def count_rows(
         complete = _complete(table, info, variables, life_table)
         if complete.sum() == fitted_rows:
             table = table.take(np.flatnonzero(complete))
-            cause = "missing values" + " or a stratum without events" * bool(info.empty_strata)
+            cause = "missing values"
+            if info.empty_strata:
+                cause += " or a stratum without events"
             left_out.append(f"without the {info.dropped} that the fit dropped for {cause}")
 
     if info.pieces and _has(table, _outcome_columns(info).values()):

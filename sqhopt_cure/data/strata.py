@@ -41,8 +41,7 @@ def _own_terms(parsed: Parsed, column: Hashable, table: Table) -> list[str]:
     alone = [parsed.factors[term[0]] for term in parsed.terms if len(term) == 1]
     plain = [factor for factor in alone if "column" in factor.tree]
     own = [factor for factor in plain if table.find(factor.tree["column"]) == table.find(column)]
-    is_bare = {factor.name: factor.name == factor.tree["column"] for factor in own}
-    return [_quoted(name) if is_bare[name] else name for name in is_bare]
+    return [_quoted(one.name) if one.name == one.tree["column"] else one.name for one in own]
 
 
 def with_term(formula: Request, column: Hashable, table: Table) -> Request:

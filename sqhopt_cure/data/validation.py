@@ -118,7 +118,7 @@ def _refuse_single_levels(
         codes = values.codes if isinstance(values, pd.Categorical) else values
         if codes.min() == codes.max():
             fault = f"column {use.column!r} is constant in the rows used"
-            or_strata = " or the strata" * has_strata
+            or_strata = " or the strata" if has_strata else ""
             raise DataError(
                 "; ".join([f"{fault}, so take it out of the formula{or_strata}", *notes])
             )

@@ -46,10 +46,8 @@ def without_cure(problem: Problem) -> Problem:
     ]
     latency = list(sample.columns[LATENCY.name])
     of_strata = strata_columns(sample, model)
-    if (
-        not (latency or of_strata) and model.intercept is not None
-    ):  # whose columns a fit has found independent
-        latency = candidates
+    if not (latency or of_strata) and model.intercept is not None:
+        latency = candidates  # which a fit has found independent
     elif candidates:
         step = 1 if of_strata else stride(len(sample))
         latency = _extended([*of_strata, *latency], candidates, step)[len(of_strata) :]

@@ -86,9 +86,10 @@ class LinkedErrors:
     def factors(self) -> np.ndarray:
         """A row for each, over all the steps."""
         every = np.arange(self.knots[-1] + 1)
-        factors = np.array([np.interp(every, self.knots, own) for own in self.loadings.T])
-        lengths = np.linalg.norm(factors.reshape(-1, every.size), axis=0)
-        return factors.reshape(-1, every.size) / np.where(lengths > 0, lengths, 1.0)
+        interpolated = [np.interp(every, self.knots, own) for own in self.loadings.T]
+        factors = np.reshape(interpolated, (-1, every.size))
+        lengths = np.linalg.norm(factors, axis=0)
+        return factors / np.where(lengths > 0, lengths, 1.0)
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -114,7 +114,8 @@ def _parameter_table(fitted: FittedModel, limits: intervals.Intervals) -> Table:
     model, errors = fitted.model, estimates.errors(fitted)
     params = fitted.parameters.to_user(fitted.x)
     rows: list[tuple[Any, ...]] = []
-    for k, (name, shown) in enumerate(zip(model.names, words.shown_names(fitted), strict=True)):
+    shown_names = words.shown_names(fitted)
+    for k, (name, shown) in enumerate(zip(model.names, shown_names, strict=True)):
         if k in fitted.parameters.fixed:
             rows.append((shown, params[k], "fixed", "", "", ""))
             continue
@@ -123,7 +124,6 @@ def _parameter_table(fitted: FittedModel, limits: intervals.Intervals) -> Table:
         if sides:
             note = f"{' and '.join(sides)} not verified, and so widened"
         rows.append((shown, params[k], _error_cell(errors[k]), *limits.ends[k], note))
-    shown_names = words.shown_names(fitted)
     for label, name in model.distribution.reciprocals.items():
         for k in model.positions_of(name):
             with np.errstate(divide="ignore"):

@@ -139,6 +139,7 @@ def poorly_fitted(sample: Sample, model: Model) -> Iterator[str]:
     ]
     for kind in zip(*faults, strict=True):
         having = [(k, texts[0]) for k, texts in zip(suspects, kind, strict=True) if texts]
-        for k, text in having[:1]:
+        if having:
+            k, text = having[0]
             others = f" and {len(having) - 1} more" if having[1:] else ""
             yield f"in the stratum {model.stratum_names[k]}{others}, {text}"
