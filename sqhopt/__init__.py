@@ -6,6 +6,8 @@ from .inference.covariance.uncertainty import Uncertainty
 from .inference.estimate import Estimate
 from .inference.hypotheses.ratio import lr_test
 from .inference.mle import mle
+from .inference.posterior.record import Posterior
+from .inference.posterior.sampler import sample_posterior
 from .inference.profile.points import Limit
 from .inference.profile.quantity import Quantity
 from .inference.resampling import Bootstrap, bootstrap
@@ -29,6 +31,7 @@ __all__ = [
     "Obstacle",
     "Ordered",
     "Positive",
+    "Posterior",
     "Quantity",
     "Result",
     "Settings",
@@ -48,6 +51,7 @@ __all__ = [
     "parallel_map",
     "progress",
     "registry",
+    "sample_posterior",
     "sqh",
     "warn",
 ]

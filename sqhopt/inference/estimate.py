@@ -38,6 +38,8 @@ from .likelihood import NO_ROWS, count_terms
 from .output import notes as wording
 from .output import plots, tables
 from .output.records import Derived, Limits, Profile
+from .posterior.entries import posterior_of
+from .posterior.record import Posterior
 from .profile import derived
 from .profile.landscape import Landscape
 from .profile.points import Limit
@@ -57,6 +59,10 @@ MAX_SUMMARY_EVALUATIONS = 200_000
 MAX_SUMMARY_EVALUATIONS_IF_QUADRATIC = 10_000
 NO_EFFECT = 1e-9
 RESTRICTS_NOTHING = "the hypothesis restricts nothing that this fit leaves free"
+NO_SANDWICH = (
+    "a prior needs a true likelihood to be weighed against, which robust=True and clusters deny; "
+    "leave one of the two out, or model the clusters"
+)
 _DEFAULT = Settings()
 
 
@@ -86,6 +92,10 @@ class Estimate:
     ----------
     params : ndarray
     loglik : float
+        The data's alone.
+    has_prior : bool
+    log_prior : float
+        0 without a prior. ``result.fun`` is the sum of the two.
     names : tuple of str
     result : Result
     objective : Objective
@@ -126,7 +136,9 @@ class Estimate:
             self._working = working if working.constraints is None else with_slope_only(working)
             self.result, self.names = ascent.chart.in_entries(result), ascent.chart.names
             self._assess_within(ascent.spare)
-        self.params, self.loglik = self.result.x, result.fun
+        self.has_prior = ascent is not None and ascent.chart.prior is not None
+        self.log_prior = self._chart.log_prior(result.x) if self.has_prior else 0.0
+        self.params, self.loglik = self.result.x, result.fun - self.log_prior
 
     @functools.cached_property
     def ascent(self) -> Ascent:
@@ -248,12 +260,14 @@ class Estimate:
     def aic(self) -> float:
         """Akaike's criterion; smaller is better."""
         self._require_likelihood("the AIC")
+        self._require_no_prior("the AIC")
         return 2 * self.n_free - 2 * self.loglik
 
     @functools.cached_property
     def bic(self) -> float:
         """Schwarz's criterion. It needs a log-likelihood that returns a term an observation."""
         self._require_likelihood("the BIC")
+        self._require_no_prior("the BIC")
         if self.n_terms is None:
             raise ValueError(NO_ROWS)
         return math.log(self.n_terms) * self.n_free - 2 * self.loglik
@@ -311,6 +325,13 @@ class Estimate:
             raise ValueError(
                 f"{what} needs a true likelihood; with robust=True or clusters use Wald intervals, "
                 "or wald_test"
+            )
+
+    def _require_no_prior(self, what: str) -> None:
+        if self.has_prior:
+            raise ValueError(
+                f"{what} is about the data alone, and would take the prior for exact knowledge; "
+                "use posterior(), or fit without the prior"
             )
 
     def _require_no_weights(self, what: str) -> None:
@@ -587,7 +608,7 @@ class Estimate:
             entries[k] = np.clip(full.params[k] + full.stderr[k], *self._chart.ranges[k])
             with np.errstate(all="ignore"):
                 value = nearest_value(self.objective.tolerant(), self._chart.coordinates(entries))
-            if abs(value - self.loglik) < NO_EFFECT:
+            if abs(value - self.result.fun) < NO_EFFECT:
                 return True
         return False
 
@@ -662,6 +683,7 @@ class Estimate:
         0.013
         """
         self._require_likelihood("a likelihood-ratio test")
+        self._require_no_prior("a likelihood-ratio test")
         return lr_test(self._null_fit(self._restriction(values, more)), self)
 
     def wald_test(self, values: Hypothesis = None, /, **more: Any) -> WaldTest:
@@ -747,6 +769,7 @@ class Estimate:
         0.1
         """
         self._require_no_weights("a simulated test")
+        self._require_no_prior("a simulated test")
         self._require_args("simulate")
         restriction = self._restriction(values, {})
         restricted = self._null_fit(restriction)
@@ -782,6 +805,8 @@ class Estimate:
         4.0
         """
         self._require_feasible()
+        if self.has_prior and cluster is not None:
+            raise ValueError(NO_SANDWICH)
         plain, old = self.ascent.request[:2]
         units = old.replaced(Units.read(weights, cluster), args is not None)
         self._on_workers()
@@ -824,8 +849,49 @@ class Estimate:
         array([0.8, 0.6])
         """
         self._require_no_weights("the bootstrap")
+        self._require_no_prior("the bootstrap")
         self._require_args("resample")
         return bootstrap_of(self.ascent, resample, replicates, seed, executor, progress)
+
+    @progress.task("posterior")
+    def posterior(
+        self,
+        count: int = 4000,
+        *,
+        seed: int | np.random.Generator | None = None,
+        progress: bool = False,
+    ) -> Posterior:
+        """Draw from the posterior by NUTS, from this maximum and its rivals. It needs ``bayes``.
+
+        Without a prior, it is flat in the entries. An improper posterior is an error, or a warning
+        if its plateau lies far below the maximum. So are chains that cannot be trusted.
+
+        Parameters
+        ----------
+        count : int
+            Of draws, from four chains together.
+        seed : int, optional
+            The same seed gives the same numbers, on any number of threads.
+        progress : bool
+            Show a bar on standard error.
+
+        Examples
+        --------
+        >>> import sqhopt
+        >>> def loglik(p):
+        ...     return 12 * np.log(p["rate"]) - 4 * p["rate"]
+        >>> estimate = sqhopt.mle(loglik, {"rate": sqhopt.Positive(1)}, prior=lambda p: -p["rate"])
+        >>> estimate.posterior(seed=1).params.mean(axis=0).round(1)
+        array([2.6])
+        """
+        self._require_likelihood("a posterior")
+        ascent, chart = self.ascent.portable(), self._chart
+        peaks = [*self._peaks, *ascent.twins]
+        starts = [*(chart.entries(peak.x) for peak in peaks), ascent.start]
+        found = posterior_of(ascent.chart, starts, count, seed, progress)
+        for note in found.notes:
+            warn(note)
+        return found
 
     def plot_profile(
         self, name: str | int | Callable[[Any], float], level: float = 0.95, *, ax: Any = None
@@ -857,7 +923,7 @@ class Estimate:
         else:
             k = self._chart.index(name)
             value, limits = self.params[k], self.conf_int(level, names=[k])[0]
-        depth, peak = normal_quantile(level) ** 2 / 2, (value, self.loglik)
+        depth, peak = normal_quantile(level) ** 2 / 2, (value, self.result.fun)
         return plots.draw_profile(plots.axes_for(ax), curve, peak, limits, depth, level)
 
     def plot_contour(
@@ -960,6 +1026,7 @@ class Estimate:
             converged=self.result.success,
             stderr=None if self._is_put_off else self.stderr,
             notes=self.notes,
+            log_prior=self.log_prior if self.has_prior else None,
         )
 
     def __repr__(self) -> str:

@@ -22,3 +22,9 @@ def joint_quantile(level: float) -> float:
     """For two parameters together: the root of χ²(2)'s quantile."""
     _require_level(level)
     return math.sqrt(-2 * math.log1p(-level))
+
+
+def tail_shares(level: float) -> tuple[float, float]:
+    """The probabilities of the quantiles that cut equal tails."""
+    _require_level(level)
+    return (1 - level) / 2, (1 + level) / 2

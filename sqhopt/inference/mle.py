@@ -15,7 +15,7 @@ from ..objective import Objective
 from ..result import Result
 from ..run_solver import hand_over, read_settings, read_starts
 from ..settings import Settings
-from .estimate import Estimate, estimate_of, warn_of_notes
+from .estimate import NO_SANDWICH, Estimate, estimate_of, warn_of_notes
 from .likelihood import read_likelihood
 from .refit import Request, ascend
 from .units import Units
@@ -33,6 +33,7 @@ def mle(
     weights: ArrayLike | None = None,
     cluster: ArrayLike | None = None,
     robust: bool = False,
+    prior: Callable[[Any], Any] | None = None,
     callback: Callable[[Result], Any] | None = None,
     gradient: Callable[..., Any] | None = None,
     invalid: Any = (),
@@ -60,12 +61,15 @@ def mle(
         A label for each term. Errors are then robust to any dependence within a cluster.
     robust : bool
         Use the sandwich covariance. It needs the observations' terms.
+    prior : callable, optional
+        ``prior(p)`` returns the log density of the entries, up to a constant. The estimate is then
+        the posterior's mode, and its errors and profiles include the prior. ``loglik`` does not.
     starts : int, or a list of starts
         A number of starts in all, or others in the form of `start`. A dict needs only the keys in
         which it differs.
     gradient : callable, optional
-        ``gradient(p, *args)`` returns the slope of the whole log-likelihood, with any weights, in
-        the form of `p`.
+        ``gradient(p, *args)`` returns the slope of the whole log-likelihood, with any weights and
+        without the prior, in the form of `p`.
     args, settings, callback, invalid, seed, executor, progress
         As for `maximize`. The last two serve the estimate's errors and profiles as well.
 
@@ -88,10 +92,14 @@ def mle(
             f"robust must be True or False, not {robust!r}; for errors that allow for clusters, "
             "pass their labels as cluster="
         )
+    if not (prior is None or callable(prior)):
+        raise TypeError(f"prior must be a function of p that returns a log density, not {prior!r}")
+    if prior is not None and (robust or cluster is not None):
+        raise ValueError(NO_SANDWICH)
     chart = read_likelihood(loglik, start, bounds, args, names, invalid, gradient, constraints)
     units = Units.read(weights, cluster)
     request = Request(chart.base, units, read_starts(starts, chart.read_start), seed)
-    chart = chart.over(on_executor(units.applied(chart.base), executor))
+    chart = chart.over(on_executor(units.applied(chart.base), executor)).under(prior)
     ascent = ascend(chart, request, read_settings(settings), callback, progress)
     try:
         estimate = estimate_of(ascent, bool(robust) or cluster is not None)

@@ -17,6 +17,7 @@ from ..parameters import plain_start
 from ..result import Result
 from .elementwise import ElementwiseMap
 from .map import Map
+from .prior import with_prior
 
 ROUNDED = 1e-3  # of an entry, in a start that has been typed
 COMPLEX_STEP = 1e-100  # a derivative from it has no cancellation, and so no error
@@ -25,6 +26,10 @@ COMPLEX_STEP = 1e-100  # a derivative from it has no cancellation, and so no err
 def _spans(sizes: list[int]) -> list[slice]:
     ends = np.cumsum(sizes).tolist()
     return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+
+
+def _no_data(entries: np.ndarray) -> float:
+    return 0.0
 
 
 class Form:
@@ -72,12 +77,20 @@ class Chart:
     maps : list of Map
     form : Form or None
         None for a flat start, whose entries are the coordinates.
+    prior : callable or None
+        The user's log density of the entries, which `objective` adds.
     start, ranges : ndarray
         Of the entries.
     """
 
-    def __init__(self, base: Objective, maps: list[Map], form: Form | None) -> None:
-        self.base, self.maps, self.form = base, maps, form
+    def __init__(
+        self,
+        base: Objective,
+        maps: list[Map],
+        form: Form | None,
+        prior: Callable[[Any], Any] | None = None,
+    ) -> None:
+        self.base, self.maps, self.form, self.prior = base, maps, form, prior
         self.start = np.concatenate([m.start for m in maps])
         self.ranges = np.vstack([m.ranges() for m in maps])
         self.names = base.names or tuple(f"x{k}" for k in range(self.start.size))
@@ -91,7 +104,36 @@ class Chart:
         return cls(objective, [ElementwiseMap(start, (), start.shape, objective.bounds)], None)
 
     def over(self, base: Objective) -> Chart:
-        return Chart(base, self.maps, self.form)
+        return Chart(base, self.maps, self.form, self.prior)
+
+    def under(self, prior: Callable[[Any], Any] | None) -> Chart:
+        return Chart(self.base, self.maps, self.form, prior)
+
+    def of_prior(self) -> Chart:
+        """The same without any data."""
+        return self.over(
+            Objective(
+                _no_data,
+                self.base.start,
+                self.base.bounds,
+                names=self.base.names,
+                invalid=self.base.invalid,
+            )
+        )
+
+    def log_prior(self, x: np.ndarray) -> float:
+        """At these coordinates; 0 without a prior. Several terms are summed."""
+        if self.prior is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            returned = self.prior(self.argument(x))
+        if np.asarray(returned).dtype.kind not in "fiu":
+            raise MalformedError(f"the prior must return its log density, not {returned!r}")
+        return float(np.sum(returned))
+
+    def log_jacobian(self, x: np.ndarray) -> float:
+        """What turns a log density of the entries into one of the coordinates."""
+        return sum(m.log_jacobian(x[span]) for m, span in zip(self.maps, self.spans, strict=True))
 
     def entries(self, x: np.ndarray) -> np.ndarray:
         if self.is_elementwise:
@@ -188,7 +230,11 @@ class Chart:
         return constraints.through(self.entries, sizes)
 
     def objective(self) -> Objective:
-        """The likelihood in the coordinates, from this chart's start."""
+        """The log-likelihood plus any log prior, in the coordinates, from this chart's start."""
+        plain = self._likelihood()
+        return plain if self.prior is None else with_prior(plain, self.log_prior)
+
+    def _likelihood(self) -> Objective:
         base = self.base
         if self.is_elementwise:
             return base.replace(start=self.start, bounds=self.box)
@@ -213,7 +259,7 @@ class Chart:
         for m, span in zip(self.maps, self.entry_spans, strict=True):
             own = {k - span.start: v for k, v in values.items() if span.start <= k < span.stop}
             maps.append(m.holding(own, near[span]))
-        return Chart(self.base, maps, self.form)
+        return Chart(self.base, maps, self.form, self.prior)
 
     def hides_a_way(self, x: np.ndarray) -> bool:
         return any(m.hides_a_way(x[span]) for m, span in zip(self.maps, self.spans, strict=True))

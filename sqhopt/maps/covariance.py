@@ -73,6 +73,15 @@ class CovarianceMap(Map):
         return self.fixed_where_held(np.column_stack([lower, np.full_like(lower, math.inf)]))
 
     def entries(self, u: np.ndarray) -> np.ndarray:
+        return self._factorised(u)[0]
+
+    def log_jacobian(self, u: np.ndarray) -> float:
+        """It is triangular, with 1 for a variance and the column's pivot for a covariance."""
+        columns = [j for i, j, k in self.steps if i != j and not self.held[k]]
+        return float(np.log(self._factorised(u)[1][columns]).sum())
+
+    def _factorised(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The entries, and the pivots."""
         entries, coordinates = self.start.astype(u.dtype), iter(u)
         factor, pivots = np.eye(self.size, dtype=u.dtype), np.zeros(self.size, dtype=u.dtype)
         for i, j, k in self.steps:
@@ -91,8 +100,8 @@ class CovarianceMap(Map):
             elif i != j and pivots[j].real > 0:
                 factor[i, j] = left / pivots[j]
             elif i == j or left.real != 0:
-                return np.full_like(entries, math.nan)
-        return entries
+                return np.full_like(entries, math.nan), pivots
+        return entries, pivots
 
     def coordinates(self, entries: np.ndarray) -> np.ndarray:
         u, factor, pivots = [], np.eye(self.size), np.zeros(self.size)

@@ -30,6 +30,9 @@ class ElementwiseMap(Map):
     def coordinates(self, entries: np.ndarray) -> np.ndarray:
         return entries
 
+    def log_jacobian(self, u: np.ndarray) -> float:
+        return 0.0
+
     def holding(self, values: dict[int, float], near: np.ndarray) -> Map:
         start, held = self.with_held(values, near)
         bounds = np.where(held[:, None], start[:, None], self.bounds)

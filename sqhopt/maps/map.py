@@ -49,6 +49,10 @@ class Map:
         """The inverse of `entries`."""
         raise NotImplementedError
 
+    def log_jacobian(self, u: np.ndarray) -> float:
+        """log |det| of the free entries' slopes in the coordinates, up to a constant."""
+        raise NotImplementedError
+
     def holding(self, values: dict[int, float], near: np.ndarray) -> Map:
         """A map that also holds these entries, and starts as close to `near` as that allows."""
         raise NotImplementedError

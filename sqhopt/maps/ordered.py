@@ -53,6 +53,11 @@ class OrderedMap(Map):
                 u[k] /= room
         return u[self.free]
 
+    def log_jacobian(self, u: np.ndarray) -> float:
+        """A gap is a coordinate itself, unless it is a fraction of the room below a held entry."""
+        between = self.free[np.isfinite(self.ceilings - self.floors)[self.free]]
+        return float(np.log(self.ceilings[between] - self.entries(u)[between - 1]).sum())
+
     def holding(self, values: dict[int, float], near: np.ndarray) -> Map:
         entries, held = self.with_held(values, near)
         if np.any(np.diff(entries[held]) < 0):

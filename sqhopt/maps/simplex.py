@@ -39,6 +39,10 @@ class SimplexMap(Map):
         left = np.cumsum(shares[::-1])[::-1]
         return np.divide(shares, left, out=np.zeros_like(shares), where=left > 0)[:-1]
 
+    def log_jacobian(self, u: np.ndarray) -> float:
+        """Each fraction is of what the earlier ones have left."""
+        return float(np.arange(u.size - 1, 0, -1) @ np.log1p(-u[:-1]))
+
     def holding(self, values: dict[int, float], near: np.ndarray) -> Map:
         shares, held = self.with_held(values, near)
         left = 1 - shares[held].sum()

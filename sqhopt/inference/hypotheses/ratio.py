@@ -93,6 +93,11 @@ def lr_test(restricted: Any, full: Any, *, on_boundary: bool | None = None) -> L
         raise ValueError(
             "a likelihood-ratio test is not valid with robust=True or clusters; use wald_test"
         )
+    if any(getattr(fit, "has_prior", False) for fit in (restricted, full)):
+        raise ValueError(
+            "a likelihood-ratio test needs maxima of the likelihood itself; fit both models "
+            "without a prior or a penalty"
+        )
     _require_same_data(restricted, full)
     counts = [getattr(fit, "n_identified", fit.n_free) for fit in (restricted, full)]
     vanishing = hasattr(restricted, "has_lost_effects") and restricted.has_lost_effects(full)

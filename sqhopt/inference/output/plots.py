@@ -8,6 +8,7 @@ import numpy as np
 
 from .records import Profile
 
+BINS = 60
 DEEPEST = 3.0  # times the cut-off's depth: further down, a curve would flatten what matters
 
 
@@ -51,5 +52,18 @@ def draw_contour(ax: Any, points: np.ndarray, centre: Any, names: list[str], lev
     ax.plot(*centre, "o", color="black")
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1], parse_math=False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_histograms(ax: Any, name: str, prior: np.ndarray, posterior: np.ndarray) -> Any:
+    """Over the posterior's range and the prior's middle, whose tails may be very long."""
+    ends = [*np.quantile(posterior, [0.001, 0.999]), *np.quantile(prior, [0.05, 0.95])]
+    for label, draws in ("prior", prior), ("posterior", posterior):
+        span = np.clip([draws.min(), draws.max()], min(ends), max(ends))
+        counts, edges = np.histogram(draws, BINS, tuple(span))
+        ax.stairs(counts / draws.size / np.diff(edges), edges, fill=True, alpha=0.5, label=label)
+    ax.set_xlabel(name, parse_math=False)
+    ax.set_ylabel("density")
     ax.legend(frameon=False)
     return ax

@@ -27,6 +27,12 @@ class Sheet(NamedTuple):
     notes: list[str]
     limits: Limits | None = None
     title: str = ""  # of the limits
+    log_prior: float | None = None
+
+    @property
+    def heights(self) -> str:
+        prior = "" if self.log_prior is None else f", log prior {self.log_prior:.6f}"
+        return f"log-likelihood {self.loglik:.6f}{prior}"
 
 
 def _error(sheet: Sheet, k: int) -> str:
@@ -58,7 +64,7 @@ def _interval(sheet: Sheet, k: int) -> tuple[str, str]:
 def as_text(sheet: Sheet) -> str:
     width = max(9, *map(len, sheet.names))
     lines = [
-        f"log-likelihood {sheet.loglik:.6f}",
+        sheet.heights,
         f"{'':{width}} {'estimate':>12} {'std. error':>12}  {sheet.title}".rstrip(),
     ]
     for k, name in enumerate(sheet.names):
@@ -90,13 +96,17 @@ def as_html(sheet: Sheet) -> str:
         rows.append("".join(cells))
     notes = [f'<p style="{FLAGGED}">Note: {html.escape(note)}.</p>' for note in sheet.notes]
     return (
-        f'<div><p><span style="{style}">{verdict}</span>, log-likelihood {sheet.loglik:.6f}</p>'
+        f'<div><p><span style="{style}">{verdict}</span>, {sheet.heights}</p>'
         f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>{''.join(notes)}</div>"
     )
 
 
-def as_frame(names: tuple[str, ...], params: Any, stderr: Any, limits: Limits) -> Any:
+def by_parameter(names: tuple[str, ...], columns: dict[str, Any]) -> Any:
     import pandas as pd  # here, so that `import sqhopt` stays quick
 
-    columns = {"estimate": params, "stderr": stderr, "lower": limits[:, 0], "upper": limits[:, 1]}
     return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
+
+
+def as_frame(names: tuple[str, ...], params: Any, stderr: Any, limits: Limits) -> Any:
+    columns = {"estimate": params, "stderr": stderr, "lower": limits[:, 0], "upper": limits[:, 1]}
+    return by_parameter(names, columns)
