@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .errors import CureWarning, DataError
     from .io.reader import read
     from .model.baseline import Baseline
+    from .model.prior import Prior
     from .results.fit import Fit, compare, load
     from .results.samples.ensemble import ensemble
     from .simulation.censoring import Censoring
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "LifeTable",
     "Method",
+    "Prior",
     "__version__",
     "compare",
     "ensemble",
@@ -55,6 +57,7 @@ _HOMES = {
     ".errors": ["CureWarning", "DataError"],
     ".io.reader": ["read"],
     ".model.baseline": ["Baseline"],
+    ".model.prior": ["Prior"],
     ".results.fit": ["Fit", "compare", "load"],
     ".results.samples.ensemble": ["ensemble"],
     ".simulation.censoring": ["Censoring"],

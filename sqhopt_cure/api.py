@@ -18,17 +18,18 @@ from .data.sample import Sample
 from .fitting.likelihoods import likelihood_of
 from .fitting.likelihoods.interface import Task
 from .fitting.memo import Memo
-from .fitting.solve import fit_sample
 from .fitting.spec import Spec
 from .io.reader import as_table
 from .io.table import Table
 from .model import parts
 from .model.baseline import Baseline, distribution_of
+from .model.prior import Prior
 from .notices import Code, warn
 from .results.checks.assessment import assess
 from .results.fit import Fit, compare, fitted_model, notices_of
 from .results.parameters.words import labelled
 from .results.predict.standardised import levels_of
+from .results.refitting import fit_sample
 from .wording import counted
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
@@ -71,6 +72,8 @@ def fit(
     settings: sqhopt.Settings | None = None,
     labels: Mapping[str, str] | None = None,
     per: Mapping[str, float] | None = None,
+    prior: Prior | Sequence[Prior] | None = None,
+    unpenalised: str | Sequence[str] | None = None,
 ) -> Fit:
     """Fit a cure model by maximum likelihood.
 
@@ -132,6 +135,10 @@ def fit(
         ``{"rx": "Treatment", "rx=1": "Interferon"}``. The parameters keep their names.
     per : dict, optional
         The step that a number's effect is shown for, such as ``{"age": 10}``.
+    prior : Prior or a list of them, optional
+        Outside evidence. The estimate is then the posterior's mode, and intervals include it.
+    unpenalised : list of str, optional
+        Terms that a prior on "slopes" leaves alone, such as ``["arm", "latency:arm"]``.
 
     Returns
     -------

@@ -29,6 +29,7 @@ class Code(enum.Enum):
     NO_PLATEAU = "follow-up ended too early"
     LEVELS_OFF = "a model without cure in which some never have the event"
     RIVAL_MAXIMUM = "another maximum is about as high"
+    CONFLICT = "a prior that the data speak against"
     ON_BOUND = "a parameter is on its bound"
     SAVED = "any of those, from a file, which holds only the texts"
 

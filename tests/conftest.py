@@ -1,4 +1,6 @@
 import collections
+import importlib.util
+import warnings
 from pathlib import Path
 
 import hypothesis
@@ -27,6 +29,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         cases[item.nodeid.partition("[")[0]].append(item)
     items[:] = [item for some in cases.values() for item in some[:: -(-len(some) // PLAIN_CASES)]]
+
+
+@pytest.fixture
+def sampler():
+    """Skips without the extra `bayes`, and makes every warning about the draws an error."""
+    if importlib.util.find_spec("nutpie") is None:
+        pytest.skip("it needs the extra bayes")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the (chains|draws of|sampler|posterior is)")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -150,6 +150,15 @@ def evaluate(value: int, payload: int, x: np.ndarray) -> float:
     return call(value, payload, point, x.size, point, point)
 
 
+@cached
+@numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False)
+def differentiate(derivatives: int, payload: int, x: np.ndarray, room: np.ndarray) -> float:
+    """The same for the derivatives. `room` gets the slope, and then the curvature."""
+    return call(
+        derivatives, payload, pointer(x, 0), x.size, pointer(room, 0), pointer(room, x.size)
+    )
+
+
 class Adapters(NamedTuple):
     value: Any
     derivatives: Any

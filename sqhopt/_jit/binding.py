@@ -16,7 +16,16 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 
-from .adapters import CACHED, DERIVATIVES, POINT, UNCACHED, argument_types, evaluate, launch
+from .adapters import (
+    CACHED,
+    DERIVATIVES,
+    POINT,
+    UNCACHED,
+    argument_types,
+    differentiate,
+    evaluate,
+    launch,
+)
 from .intrinsics import address, compile_result, entry_address
 from .signals import compiling
 
@@ -252,6 +261,15 @@ class Link:
         if known is None or x.ndim != 1:
             return self.function(x, *self.args)
         return evaluate(known.value, known.payload, x)
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        """The first of the derivatives, at a flat float64 array."""
+        known = self._current_routines()
+        if known is None:
+            return np.ravel(self.derivatives(x.copy(), *self.args)[0])
+        room = np.empty(x.size * (1 + x.size))
+        differentiate(known.derivatives, known.payload, x, room)
+        return room[: x.size]
 
     def routines(self) -> Routines | None:
         """Compile what a jitted function needs; None if it must be called from Python."""

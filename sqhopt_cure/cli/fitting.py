@@ -13,7 +13,6 @@ import pandas as pd
 import sqhopt
 
 from .. import api
-from ..data.life.table import LifeTable
 from ..errors import CureWarning, require
 from ..fitting.solver import METHODS
 from ..io.writing import check_target
@@ -22,7 +21,10 @@ from ..model.baseline import Baseline
 from ..results.fit import Fit, fitted_model
 from ..results.output.summary import data_line, has_familiar_ratio, reading_lines
 from ..results.predict.standardised import cure_rates_by_group
+from ..results.priors.conflict import priors_beside_data
+from ..results.samples.posterior import Posterior
 from . import options
+from .priors import read_priors
 from .workers import executor_at
 
 NOT_CONVERGED = 1
@@ -31,6 +33,7 @@ SUPPORTED = 4.0  # a model within this much AIC of the best still has support
 
 _MODELS = click.Choice(parts.family_names(), case_sensitive=False)
 _BASELINES = click.Choice(parts.distribution_names(), case_sensitive=False)
+_FOR_REPORT = ("by", "horizon", "discount", "waning")
 _RANKING_COLUMNS = ["model", "baseline", "parameters", "loglik", "aic", "delta_aic"]
 _RANKING_COLUMNS += ["cure_rate", "lower", "upper", "converged"]
 
@@ -62,16 +65,7 @@ _data = options.together(
     click.option("--entry", help="The column of delayed entry times."),
     click.option("--weights", help="The column of case weights."),
     click.option("--background", help="The column of background hazards."),
-    click.option(
-        "--life-table",
-        multiple=True,
-        metavar="FILE",
-        help="A life table as the background. Repeat it for a file a sex.",
-    ),
-    click.option("--age", help="For the life table: the column of ages.  [default: age]"),
-    click.option("--sex", help="For the life table: the column of sexes."),
-    click.option("--date", help="For the life table: the column of dates or years at time 0."),
-    click.option("--smr", type=float, help="It multiplies the life table's hazards.  [default: 1]"),
+    options.life_table,
     click.option("--origin", help="The column of start dates, when times are dates."),
     click.option(
         "--unit", help="The unit of the times, or to count dates in: days, weeks, months or years."
@@ -100,6 +94,8 @@ _data = options.together(
         help="Words for a column, a term or COLUMN=LEVEL, in tables and plots. Repeatable.",
     ),
     options.named_values("--per", "Show a number's effect for this step, as in age=10."),
+    click.option("--prior", metavar="FILE", help="A table of priors: on, distribution, at, given."),
+    click.option("--unpenalised", multiple=True, help="A term that is not shrunk. Repeatable."),
     options.reading,
 )
 
@@ -117,6 +113,8 @@ def _tables(fit: Fit) -> dict[str, Any]:
         "anova": fit.anova().reset_index(names="term").to_dict("records"),
     }
     tables["joint_tests"] = fit.anova(joint=True).reset_index(names="term").to_dict("records")
+    if fit.has_prior:
+        tables["priors"] = [one._asdict() for one in priors_beside_data(fitted)]
     if not has_familiar_ratio(fitted):
         tables["cure_rates_by_group"] = cure_rates_by_group(fitted, LEVEL)
     return tables
@@ -129,6 +127,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "baseline": fit.baseline,
         "strata": fit.strata,
         "loglik": fit.loglik,
+        "log_prior": fit.log_prior,
         "converged": fit.converged,
         "n": fit.n,
         "n_events": fit.n_events,
@@ -152,14 +151,16 @@ def _knots(context: click.Context, option: click.Parameter, text: str | None) ->
 
 def _stated(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given. The others keep the defaults of the Python functions."""
+    table = options.read_life_table(flags)
     stated = {name: value for name, value in flags.items() if value not in (None, ())}
-    matching = {name: stated.pop(name) for name in ("age", "sex", "date", "smr") if name in stated}
-    if "life_table" in stated:
+    if "smr" in stated:
+        raise click.UsageError("--smr needs --life-table")
+    if table is not None:
         if "background" in stated:
             raise click.UsageError("give --life-table or --background, not both")
-        stated["background"] = LifeTable(list(stated.pop("life_table")), **matching)
-    elif matching:
-        raise click.UsageError(f"--{next(iter(matching))} needs --life-table")
+        stated["background"] = table
+    if "prior" in stated:
+        stated["prior"] = read_priors(stated["prior"])
     return stated
 
 
@@ -187,6 +188,15 @@ def _bootstrap(
     return record, f"{found!r}\n{limits.to_string(float_format='{:.5g}'.format)}"
 
 
+def _posterior_record(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "draws": len(posterior.params),
+        "priors": posterior.priors,
+        "params": posterior.table().reset_index().to_dict("records"),
+        "warnings": posterior.warnings,
+    }
+
+
 @click.command("fit")
 @_data
 @click.option("--model", type=_MODELS, default="bct", show_default=True)
@@ -207,23 +217,38 @@ def _bootstrap(
 @click.option(
     "--bootstrap", type=int, metavar="REPLICATES", help="Add bootstrap errors and limits."
 )
+@click.option(
+    "--posterior",
+    "count",
+    type=int,
+    metavar="DRAWS",
+    help="Add the posterior, which --save and --report then hold too.",
+)
 @options.seed
 @options.scheduler
 @options.as_json
 @click.option("--save", metavar="FILE", help="Save the fit, for predict and compare.")
 @click.option("--report", metavar="FILE", help="Write an HTML report.")
+@click.option("--by", help="For the report: the column of the arms.")
+@click.option("--horizon", type=float, help="For the report: count life-years up to this time.")
+@click.option("--discount", type=float, help="For the report's life-years.  [default: 0.035]")
+@options.waning
 def fit_command(
     file: str,
     as_json: bool,
     save: str | None,
     report: str | None,
     bootstrap: int | None,
+    count: int | None,
     seed: int,
     scheduler: str | None,
     **flags: Any,
 ) -> None:
     """Fit a cure model to FILE: CSV, xlsx, SAS, Stata, SPSS, or - for standard input."""
-    _check_outputs([file, *flags["life_table"]], save, report)
+    _check_outputs([file, *flags["life_table"], *filter(None, [flags["prior"]])], save, report)
+    shown = {name: value for name in _FOR_REPORT if (value := flags.pop(name)) is not None}
+    if shown and not report:
+        raise click.UsageError(f"--{next(iter(shown))} is for the report, so it needs --report")
     flags["baseline"] = Baseline(flags["baseline"], knots=flags.pop("knots"))
     flags["settings"] = sqhopt.Settings.published() if flags["settings"] == "published" else None
     table = options.read_table(file, flags, flags["time"])
@@ -239,10 +264,15 @@ def fit_command(
     if bootstrap is not None:
         record["bootstrap"], text = _bootstrap(fit, bootstrap, seed, scheduler)
         texts.append(text)
+    written: Fit | Posterior = fit
+    if count is not None:
+        written = fit.posterior(count, seed=seed, progress=sys.stderr.isatty())
+        record["posterior"] = _posterior_record(written)
+        texts.append(str(written.summary()))
     if save:
-        fit.save(save)
+        written.save(save)
     if report:
-        fit.report(report)
+        written.report(report, **shown)
     if as_json:
         options.print_json(record)
     else:
@@ -274,7 +304,8 @@ def _several(name: str, choice: click.Choice[str], default: tuple[str, ...], wha
 
 def _print_ranking(table: pd.DataFrame) -> None:
     refused, table = table[table["fit"].isna()], table.dropna(subset="fit")
-    table = table.astype({"parameters": int})
+    if not table["fit"][0].has_prior:  # with which they are effective ones
+        table = table.astype({"parameters": int})
     best, rates = table["fit"][0], table["cure_rate"]
     criterion = "QAIC" if "delta_qaic" in table else "AIC"
     supported = rates[table[f"delta_{criterion.lower()}"] <= SUPPORTED]

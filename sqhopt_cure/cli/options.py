@@ -8,6 +8,7 @@ from typing import Any
 import click
 import pandas as pd
 
+from ..data.life.table import LifeTable
 from ..io.reader import read
 from ..io.table import Table
 from ..io.writing import to_json
@@ -75,6 +76,24 @@ reading = together(
 formulas = together(
     *(click.option(f"--{role.name.replace('_', '-')}", help=role.help) for role in ROLES)
 )
+life_table = together(
+    click.option(
+        "--life-table",
+        multiple=True,
+        metavar="FILE",
+        help="A life table as the background. Repeat it for a file a sex.",
+    ),
+    click.option("--age", help="For the life table: the column of ages.  [default: age]"),
+    click.option("--sex", help="For the life table: the column of sexes."),
+    click.option("--date", help="For the life table: the column of dates or years at time 0."),
+    click.option("--smr", type=float, help="It multiplies the life table's hazards.  [default: 1]"),
+)
+waning = click.option(
+    "--waning",
+    metavar="FROM,TO",
+    callback=number_list,
+    help="Between these times, each arm's effect against the first fades to none.",
+)
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
@@ -88,6 +107,16 @@ def read_table(path: str, options: dict[str, Any], expect: str | None = None) ->
     """Read a file, taking the `reading` options out of the others."""
     chosen = {name: options.pop(name, None) for name in READING}
     return read(path, expect=expect, **chosen)
+
+
+def read_life_table(flags: dict[str, Any]) -> LifeTable | None:
+    """Take the `life_table` options out of the others. Without a table, an smr stays."""
+    files = flags.pop("life_table")
+    names = ("age", "sex", "date", "smr") if files else ("age", "sex", "date")
+    matching = {name: value for name in names if (value := flags.pop(name)) is not None}
+    if matching and not files:
+        raise click.UsageError(f"--{next(iter(matching))} needs --life-table")
+    return LifeTable(list(files), **matching) if files else None
 
 
 def print_json(record: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 import pandas as pd
 
+from ..fitting.fitted import Recorded
 from ..io.table import Table
 from ..io.writing import check_target, to_csv, write_text
 from ..results.fit import Fit, compare, fitted_model, load
@@ -46,11 +47,19 @@ def _by_level(
     levels: list[Any],
     asked: dict[str, Any],
 ) -> dict[str, pd.DataFrame]:
-    """Standardised over the rows: each level, and each later one less the first."""
-    tables = {str(level): source.average(quantity, {by: level}, rows, **asked) for level in levels}
-    for level in levels[1:]:
-        pair = {by: level}, {by: levels[0]}
-        tables[f"{level} minus {levels[0]}"] = source.contrast(quantity, *pair, rows, **asked)
+    """Standardised over the rows: each level, and each later one less the first.
+
+    Any waning is that of the later ones, towards the first.
+    """
+    first, *later = levels
+    unwaned = {name: value for name, value in asked.items() if name != "waning"}
+    tables = {str(first): source.average(quantity, {by: first}, rows, **unwaned)}
+    towards = None if asked["waning"] is None else {by: first}
+    for level in later:
+        tables[str(level)] = source.average(quantity, {by: level}, rows, towards=towards, **asked)
+    for level in later:
+        pair = {by: level}, {by: first}
+        tables[f"{level} minus {first}"] = source.contrast(quantity, *pair, rows, **asked)
     return tables
 
 
@@ -66,21 +75,30 @@ def _named_columns(table: pd.DataFrame, quantity: str, group: str = "") -> pd.Da
     return table.set_axis(names, axis=1)
 
 
+def _source(fit: Fit, draws: int | None, seed: int) -> tuple[Predicting, list[str]]:
+    """What predicts, and its warnings. A file that holds a posterior predicts by that."""
+    evidence = fitted_model(fit).evidence
+    if isinstance(evidence, Recorded) and evidence.posterior is not None:
+        click.echo("These come from the posterior that was saved with the fit.", err=True)
+        posterior = fit.posterior(draws)
+        return posterior if draws is None else posterior.draws, posterior.warnings
+    return fit if draws is None else fit.draws(draws, seed=seed), fit.warnings
+
+
 def _table(
-    fit: Fit, drawn: Draws | None, quantity: str, rows: Table, by: str | None, asked: dict[str, Any]
+    fit: Fit, source: Predicting, quantity: str, rows: Table, by: str | None, asked: dict[str, Any]
 ) -> pd.DataFrame:
-    source = drawn or fit
     if by is None:
         tables = {"": _for_rows(source, quantity, rows, asked)}
     else:
         levels = levels_of(fitted_model(fit), by, counted(fitted_model(fit), rows).table)
         tables = _by_level(source, quantity, rows, by, levels, asked)
-    if drawn is not None:
+    if isinstance(source, Draws):
         parts = [
             _named_columns(one, quantity, f"{by}={key}" if by else "")
             for key, one in tables.items()
         ]
-        return pd.concat([drawn.params, *parts], axis=1).reset_index()
+        return pd.concat([source.params, *parts], axis=1).reset_index()
     if by is None:
         return tables[""]
     table = pd.concat(tables, names=[by]).reset_index(level=0)
@@ -111,6 +129,8 @@ def _table(
 @click.option("--discount", type=float, default=0.0, help="Of life_years, a year, such as 0.035.")
 @click.option("--cause", type=click.Choice(list(CAUSES)), help="[default: disease]")
 @click.option("--by", help="A covariate: standardise over NEWDATA's rows for each of its levels.")
+@options.waning
+@options.life_table
 @click.option(
     "--draws", type=int, metavar="N", help="Give N draws of the parameters and predictions."
 )
@@ -132,30 +152,32 @@ def predict_command(
 ) -> None:
     """Predict from the fit in SAVED, for the rows of NEWDATA or for typical covariates."""
     if output:
-        check_target(output, saved, newdata)
+        check_target(output, saved, newdata, *flags["life_table"])
     if by is not None and newdata is None:
         raise click.UsageError(
             "--by needs NEWDATA, the rows to standardise over, such as the trial"
         )
-    fit = load(saved)
+    if flags["waning"] is not None and by is None:
+        raise click.UsageError("--waning needs --by, the covariate of the arms")
+    flags["background"], fit = options.read_life_table(flags), load(saved)
     fitted, quantity = fitted_model(fit), _chosen_quantity(quantity, flags["at"])
     rows = typical_table(fitted)
     if newdata:
         rows = options.read_table(newdata, flags, next(iter(fitted.model.variables), None))
     asked = {name: value for name, value in flags.items() if name not in options.READING}
-    drawn = None if draws is None else fit.draws(draws, seed=seed)
-    table = _table(fit, drawn, quantity, rows, by, asked)
-    for text in fit.warnings:
+    source, texts = _source(fit, draws, seed)
+    table = _table(fit, source, quantity, rows, by, asked)
+    for text in texts:
         click.echo(f"Warning, from the fit: {text}", err=True)
     about = {} if by is None else {"averaged": counted(fitted, rows).description}
     if output:
         write_text(output, to_csv(table))
     if as_json:
-        key = "predictions" if drawn is None else "draws"
+        key = "predictions" if draws is None else "draws"
         records = {key: table.to_dict("records")}
-        options.print_json({"quantity": quantity, **records, **about, "warnings": fit.warnings})
+        options.print_json({"quantity": quantity, **records, **about, "warnings": texts})
         return
-    is_text = not output and drawn is None
+    is_text = not output and draws is None
     if not output:
         click.echo(options.as_text(table, "{:.5g}") if is_text else to_csv(table).rstrip())
     if about:

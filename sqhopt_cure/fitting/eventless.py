@@ -79,7 +79,7 @@ class Eventless:
 
     @classmethod
     def of(cls, problem: Problem) -> Eventless:
-        if not problem.parameters.units.coded:
+        if not problem.parameters.units.coded or problem.priors:  # which may hold a level back
             return cls(problem, problem, [], [])
         sample, levels, directions = problem.sample, [], []
         dropped = np.zeros(len(sample), dtype=bool)

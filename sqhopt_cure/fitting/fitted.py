@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -22,6 +22,27 @@ from .likelihoods import likelihood_of
 from .likelihoods.interface import Likelihood
 from .spread import Spread
 from .variance import Variance
+
+
+class Beside(NamedTuple):
+    """A prior, beside the data alone. Each has a middle and two limits; NaN where there is none."""
+
+    label: str
+    distribution: str
+    prior: Sequence[float]
+    alone: Sequence[float]
+    together: float
+    p: float
+
+
+class Chains(NamedTuple):
+    """A posterior: its draws in the solver's parameters, by chain and draw, and its texts."""
+
+    x: np.ndarray
+    diverging: np.ndarray
+    kept: int
+    priors: list[str]
+    warnings: list[str]
 
 
 class Evidence(Protocol):
@@ -51,6 +72,10 @@ class Evidence(Protocol):
     def spread(self) -> Spread | None:
         """For draws. None if a file lacks it."""
 
+    @property
+    def taken_by_priors(self) -> float:
+        """How many parameters' worth of curvature comes from the priors, and not from the rows."""
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Recorded:
@@ -62,6 +87,9 @@ class Recorded:
     traces: Mapping[str, Trace]
     delta_holds: bool
     spread: Spread | None
+    taken_by_priors: float = 0.0
+    priors_beside_data: Sequence[Beside] = ()
+    posterior: Chains | None = None
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -83,6 +111,8 @@ class FittedModel:
     evidence : Evidence
     life_table : Background, optional
     labels : Labels
+    log_prior : float, optional
+        At the estimate, if there are priors. The peak's height includes it.
     """
 
     parameters: Parameters
@@ -96,6 +126,16 @@ class FittedModel:
     evidence: Evidence
     life_table: Background | None = None
     labels: Labels = NO_LABELS
+    log_prior: float | None = None
+
+    @property
+    def has_prior(self) -> bool:
+        return self.log_prior is not None
+
+    @property
+    def loglik(self) -> float:
+        """The data's alone."""
+        return self.peak.fun - (self.log_prior or 0.0)
 
     @property
     def life_table_columns(self) -> list[str]:
@@ -129,12 +169,17 @@ class FittedModel:
         return self.x.size - len(self.parameters.fixed)
 
     @property
+    def n_effective(self) -> float:
+        """tr(A⁻¹I), for the information I and the curvature A that includes the priors'."""
+        return self.n_free - self.evidence.taken_by_priors if self.has_prior else self.n_free
+
+    @property
     def aic(self) -> float:
         """NaN if the objective was weighted by sampling weights."""
         if not self.variance.weights_are_copies:
             return math.nan
-        return 2 * self.n_free - 2 * self.peak.fun
+        return 2 * self.n_effective - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return self.aic + (math.log(self.size) - 2) * self.n_free
+        return self.aic + (math.log(self.size) - 2) * self.n_effective

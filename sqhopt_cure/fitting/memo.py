@@ -29,6 +29,7 @@ def key_of(problem: Problem) -> Hashable:
     return (
         id(problem.sample.time),  # which its solution or the memo keeps alive
         None if weights is None else np.packbits(weights > 0).tobytes(),
+        problem.priors,
         model.family,
         model.distribution,
         model.slot_spans,

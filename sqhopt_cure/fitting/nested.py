@@ -15,8 +15,12 @@ from .search import maxima_from, search
 
 
 def has_ends(problem: Problem) -> bool:
-    """Whether an estimated parameter runs from one simpler family to another, as α does."""
-    return bool(problem.model.family.ends) and problem.parameters.family_is_free
+    """Whether an estimated parameter runs from one simpler family to another, as α does.
+
+    A prior on it has no density at those ends.
+    """
+    is_unaided = problem.model.family_index not in problem.priors.positions
+    return bool(problem.model.family.ends) and problem.parameters.family_is_free and is_unaided
 
 
 def fit_at_end(problem: Problem, value: float, memo: Memo | None = None) -> sqhopt.Estimate:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ import sqhopt
 
 from ..data.sample import Sample
 from ..model.design import Units
+from ..model.kernel.priors import with_priors
 from ..model.kernel.records import WEIGHT, Kernel
 from ..model.parameters import Parameters
 from ..model.parts import Distribution
@@ -19,6 +21,7 @@ from ..model.specification import Model
 from .likelihoods import likelihood_of
 from .likelihoods.interface import Likelihood
 from .packing import PackedRows, pack, repack
+from .priors import NO_PRIORS, Priors, PriorTerm
 from .variance import INFORMATION, Variance
 
 
@@ -30,6 +33,7 @@ class Problem:
     parameters: Parameters
     variance: Variance
     rows: PackedRows
+    priors: Priors = NO_PRIORS
 
     @classmethod
     def of(
@@ -40,12 +44,13 @@ class Problem:
         fixed: Mapping[int, float] | None = None,
         variance: Variance = INFORMATION,
         units: Units | None = None,
+        terms: Sequence[PriorTerm] = (),
     ) -> Problem:
         """`fixed` holds the user's values by position. By default the units suit the sample."""
-        rows, units = pack(
-            sample, model, fixed or {}, units, likelihood_of(model.distribution).rows
-        )
-        return cls(sample, Parameters.of(model, units, fixed), variance, rows)
+        unmoved = {*(fixed or {}), *(k for term in terms for k in term.positions)}
+        rows, units = pack(sample, model, unmoved, units, likelihood_of(model.distribution).rows)
+        parameters = Parameters.of(model, units, fixed)
+        return cls(sample, parameters, variance, rows, Priors.of(terms, parameters))
 
     @property
     def model(self) -> Model:
@@ -69,7 +74,11 @@ class Problem:
 
     def holding(self, values: Mapping[int, float]) -> Problem:
         """With more parameters held, at these values of the solver's."""
-        return Problem(self.sample, self.parameters.holding(values), self.variance, self.rows)
+        return attrs.evolve(self, parameters=self.parameters.holding(values))
+
+    def under(self, terms: Sequence[PriorTerm], to_sample: bool = False) -> Problem:
+        """With these priors in place of its own. Its units must not move their parameters."""
+        return attrs.evolve(self, priors=Priors.of(terms, self.parameters, to_sample))
 
     def within(self, box: np.ndarray) -> Problem:
         """With other bounds on the solver's parameters."""
@@ -83,17 +92,26 @@ class Problem:
         return attrs.evolve(self, sample=sample, rows=rows)
 
     def with_model(self, sample: Sample, model: Model) -> Problem:
-        """Another model, with nothing fixed, of a sample that differs only in its columns."""
+        """Another model, free and without priors, of a sample that differs only in its columns."""
         rows, units = repack(self.rows, self.parameters.units.time_unit, sample, model)
         return Problem(sample, Parameters.of(model, units), self.variance, rows)
 
     def in_units(self, units: Units | None) -> Problem:
         """The same problem in other units; for None, in those that suit the sample."""
-        fixed = self.parameters.fixed
-        return Problem.of(self.sample, self.model, fixed=fixed, variance=self.variance, units=units)
+        return Problem.of(
+            self.sample,
+            self.model,
+            fixed=self.parameters.fixed,
+            variance=self.variance,
+            units=units,
+            terms=self.priors.terms,
+        )
 
     def with_baseline(self, distribution: Distribution, keeps_strata: bool = True) -> Problem:
-        """The same rows and units under another baseline, which has no knots and is all free."""
+        """The same rows and units under another baseline, which has no knots and is all free.
+
+        Of the priors, only those on the slopes stay.
+        """
         model = attrs.evolve(self.model, distribution=distribution, knots=np.empty(0))
         if not keeps_strata:
             model = model.without_strata()
@@ -103,11 +121,12 @@ class Problem:
             parameters.box[model.shape.span] = 0.0
         if model.family_index is not None:
             parameters.box[model.family_index] = self.parameters.box[self.model.family_index]
-        return attrs.evolve(self, parameters=parameters)
+        priors = Priors.of([term for term in self.priors.terms if term.is_on_slopes], parameters)
+        return attrs.evolve(self, parameters=parameters, priors=priors)
 
     def reweighted(self, factors: np.ndarray) -> Problem:
         """With each of the sample's rows counted this many times as much in the objective."""
-        return Problem(self.sample, self.parameters, self.variance, self.rows.reweighted(factors))
+        return attrs.evolve(self, rows=self.rows.reweighted(factors))
 
     def by_unit(self, terms: np.ndarray) -> np.ndarray:
         """The kernel's rows' weighted terms, summed by cluster, or else by the sample's row."""
@@ -116,16 +135,29 @@ class Problem:
             units = self.sample.cluster[units]
         return np.bincount(units, terms * self.rows.columns[WEIGHT])
 
+    def _unit_terms(self, args: tuple[Any, ...], x: np.ndarray, *_: Any) -> np.ndarray:
+        return self.likelihood.unit_terms(self, x, *args)
+
     def objective(self, start: np.ndarray, with_rows: bool = False) -> sqhopt.Objective:
-        """The log-likelihood in the solver's parameters, from the allowed point nearest `start`."""
-        likelihood = self.likelihood
-        loglik, derivatives, args = likelihood.objective(self)
+        """The log-likelihood plus any log prior, from the allowed point nearest `start`."""
+        value, derivatives, args = self.likelihood.objective(self)
+        rows = functools.partial(self._unit_terms, args) if with_rows else None
+        if self.priors:
+            (value, derivatives), args = with_priors(value, derivatives), (args, self.priors.packed)
         return sqhopt.Objective(
-            loglik,
+            value,
             self.parameters.clip(start),
             self.parameters.box,
             args,
             names=self.model.names,
             derivatives=derivatives,
-            rows=functools.partial(likelihood.unit_terms, self) if with_rows else None,
+            rows=rows,
         )
+
+    def confirmed(self, peak: sqhopt.Result) -> sqhopt.Result:
+        """The point to report for the highest that the solver found."""
+        if not self.priors:
+            return self.likelihood.confirmed(self, peak)
+        log_prior = self.priors.log_density
+        peak = self.likelihood.confirmed(self, attrs.evolve(peak, fun=peak.fun - log_prior(peak.x)))
+        return attrs.evolve(peak, fun=peak.fun + log_prior(peak.x))

@@ -52,6 +52,8 @@ def climb(
     """A run from each start at which the likelihood is finite."""
     if not starts:
         return []
+    if problem.priors:
+        starts = [problem.priors.inside(start, problem.parameters.box) for start in starts]
     return multistart.runs(problem.objective(starts[0]), starts, settings, merge_within=MERGED)
 
 
@@ -234,6 +236,8 @@ class _Search:
         # A baseline with knots can bend its tail to trade an effect between the parts.
         flexible = bool(of_cure and of_others and problem.model.knots.size)
         enough = self.ample or (not of_others and self.events >= ENOUGH * len(problem.model.names))
+        # A prior that conflicts with the data can make a maximum of its own.
+        enough = enough and all(term.is_on_slopes for term in problem.priors.terms)
         if self.is_wide:
             peaks = [one for one in peaks if one.success or one.fun > peaks[0].fun - FAR_BEHIND]
         return enough and not flexible and len(peaks) == 1 and peaks[0].success

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -21,11 +21,14 @@ from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .memo import Memo
 from .nested import fit_without, has_ends
+from .priors import PriorTerm
 from .problem import Problem
 from .rivals import Rivals
+from .search import SETTINGS, search
 from .spec import Spec
 from .spread import Spread, spread_of
-from .starts import is_ample, restarts
+from .starts import EVENTS_PER_PARAMETER, is_ample, restarts
+from .unaided import without_covariates, without_priors
 
 RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
 ABUNDANT = 50  # events a parameter
@@ -219,6 +222,53 @@ class Solution:
             self._without[key] = fit_without(self.problem, sorted(key), starts, thorough, self.memo)
         return self._without[key]
 
+    @functools.cached_property
+    def taken_by_priors(self) -> float:
+        root = self.information.root
+        return float(np.sum(root @ self.problem.priors.curvature(self.peaks[0].x) * root))
+
+    def _searched(self, problem: Problem, memo: Memo) -> Solution:
+        best, *others = search(problem, memo=memo)
+        return Solution(
+            problem=problem,
+            peaks=[problem.confirmed(best), *others],
+            method="sqh",
+            settings=SETTINGS,
+            start=None,
+            spec=None,
+            memo=memo,
+        )
+
+    @functools.cached_property
+    def unaided(self) -> Solution | None:
+        """The same model without priors, if the rows identify it."""
+        if not self.problem.priors:
+            return self
+        problem = without_priors(self.problem)
+        return None if problem is None else self._searched(problem, self.memo)
+
+    @functools.cached_property
+    def for_follow_up(self) -> Solution:
+        """The fit by which cure is judged, which no prior may sway.
+
+        Where the slopes need shrinking to be estimated at all, it has no covariates.
+        """
+        is_shrunk = any(term.is_on_slopes for term in self.problem.priors.terms)
+        is_scarce = self.sample.n_events < EVENTS_PER_PARAMETER * self.problem.parameters.free.sum()
+        if (is_shrunk and is_scarce) or self.unaided is None:
+            return self._searched(without_covariates(self.problem), Memo())
+        return self.unaided
+
+    @functools.cached_property
+    def _heights(self) -> dict[tuple[PriorTerm, ...], float]:
+        return {self.problem.priors.terms: self.peaks[0].fun}
+
+    def height_under(self, terms: Sequence[PriorTerm]) -> float:
+        """The maximum with only some of the priors."""
+        if (key := tuple(terms)) not in self._heights:
+            self._heights[key] = search(self.problem.under(terms), memo=self.memo)[0].fun
+        return self._heights[key]
+
     def coordinates_for(self, k: int) -> Coordinates:
         """Coordinates in which the user's parameter k can be held by holding the solver's."""
         if self.problem.parameters.is_separate(k):
@@ -238,4 +288,5 @@ class Solution:
             info=_info_of(sample),
             evidence=self,
             life_table=sample.life_table,
+            log_prior=problem.priors.log_density(self.peaks[0].x) if problem.priors else None,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
@@ -9,7 +10,6 @@ import numpy as np
 
 import sqhopt
 
-from ..data.sample import Sample
 from .fitted import FittedModel
 from .memo import Memo
 from .problem import Problem
@@ -54,6 +54,7 @@ def solve(
         peaks = search(problem, solver.settings, memo)
     else:
         only_start = problem.parameters.clip(_read_start(problem, start))
+        only_start = problem.priors.inside(only_start, problem.parameters.box)
         peaks = solver.run(problem, only_start)
         if solver.may_search and peaks and not peaks[0].success:
             # A poor start can end on a low plateau.
@@ -64,7 +65,7 @@ def solve(
             "the log-likelihood is not finite at the start; check that the values in start and "
             "fixed suit the units of the times and the covariates"
         )
-    peaks[0] = problem.likelihood.confirmed(problem, peaks[0])
+    peaks[0] = problem.confirmed(peaks[0])
     check = problem.model.distribution.check
     if check is not None and peaks[0].success:  # a mistake may show only far from the start
         for span in problem.model.baseline_spans:
@@ -80,9 +81,28 @@ def solve(
     )
 
 
-def fit_sample(spec: Spec, sample: Sample, memo: Memo | None = None) -> FittedModel:
-    """Fit these rows, which need not be those that the spec was first used on."""
-    return solve(spec.problem(sample), spec.solver, spec.start, spec, memo).fitted()
+def unsolved(problem: Problem) -> FittedModel:
+    """The model at a plausible point, of which predictions can be posed before it is fitted."""
+    x, solver = plain_start(problem), Solver.of()
+    peak = sqhopt.Result(
+        x=x,
+        fun=math.nan,
+        status=sqhopt.Status.STOPPED,
+        at_bound=np.zeros(x.size, dtype=int),
+        nit=0,
+        nfev=0,
+        njev=0,
+        check_nfev=0,
+    )
+    return Solution(
+        problem=problem,
+        peaks=[peak],
+        method=solver.method,
+        settings=solver.settings,
+        start=x,
+        spec=None,
+        memo=Memo(),
+    ).fitted()
 
 
 def trace_of(solution: Solution) -> sqhopt.Trace:

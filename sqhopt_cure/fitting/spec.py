@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -22,6 +22,7 @@ from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
 from ..model.labels import Labels
 from ..model.parts import Distribution, Family
 from ..model.predictors import CURE, LATENCY, ROLES, requests
+from ..model.prior import SLOPES, Prior, read_priors
 from ..model.specification import specify
 from .likelihoods import likelihood_of
 from .problem import Problem
@@ -52,6 +53,8 @@ class Spec:
     start: Mapping[str, float] | str | None
     solver: Solver
     labels: Labels
+    priors: tuple[Prior, ...]
+    unpenalised: tuple[str, ...]
 
     @classmethod
     def of(
@@ -71,6 +74,8 @@ class Spec:
         settings: sqhopt.Settings | None,
         labels: Mapping[str, str] | None,
         per: Mapping[str, float] | None,
+        prior: Prior | Sequence[Prior] | None,
+        unpenalised: str | Sequence[str] | None,
         **others: Any,
     ) -> Spec:
         """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
@@ -85,6 +90,11 @@ class Spec:
             only_order=likelihood_of(distribution).reads_only_order,
             **others,
         )
+        priors = read_priors(prior)
+        if priors and method == "em":
+            raise ValueError("method='em' takes no prior; leave method out")
+        if unpenalised and not any(one.on == SLOPES for one in priors):
+            raise ValueError("unpenalised needs a prior on 'slopes' to exempt its terms from")
         return cls(
             roles=roles,
             formulas=requests(texts, family.has_cure),
@@ -97,6 +107,10 @@ class Spec:
             start=_copied(start),
             solver=Solver.of(method, settings),
             labels=Labels.of(labels, per),
+            priors=priors,
+            unpenalised=(unpenalised,)
+            if isinstance(unpenalised, str)
+            else tuple(unpenalised or ()),
         )
 
     @property
@@ -120,9 +134,10 @@ class Spec:
         return to_sample(table, self.roles, self.requests(table))
 
     def problem(self, sample: Sample) -> Problem:
-        """Knots that were not stated as times are placed among these rows."""
+        """It lacks the priors on predictions. Unstated knots are placed among these rows."""
         if self._strata_have_cure_rates:
             strata.require_cure_rates(sample.layouts[CURE.name], sample.layouts[STRATA])
         knots = knots_for(self.distribution, self.knots, sample)
         model = specify(self.family, self.distribution, knots, sample.layouts)
-        return pose(sample, model, self.solver, self.fixed, variance_for(sample, self.robust))
+        variance = variance_for(sample, self.robust)
+        return pose(sample, model, self.solver, self.fixed, variance, self.priors, self.unpenalised)

@@ -20,6 +20,7 @@ CURE_RANGE = (0.02, 0.98)  # a start further out would lie where the likelihood 
 NEXT_TO_NONE = 1e-3
 LEAST_SD = 0.05  # of log time, for a sample whose events all fall together
 SHARP_SDS = np.geomspace(1e-3, 2, 40)
+EVENTS_PER_PARAMETER = 5  # with fewer, estimates are unreliable
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 SCARCE = 30
 SCATTERED_PAIRS = 5

@@ -25,6 +25,7 @@ from .time_axis import TimeAxis
 
 _NODES_AT_ONCE = 170_000
 _SHARING_ROWS = 64  # with so many rows to a horizon, their integrals are interpolated
+_EXTREME = 1e-3
 _SURE = 1 - 1e-14  # the quantile of the uncured that stands for infinity
 _LATEST = 600.0  # and the logarithm of the time that does
 
@@ -64,6 +65,8 @@ class Curves:
     life table, and `memo` keeps what predictions have worked out for them.
     """
 
+    has_kernel = True  # so that compiled code can follow its terms
+
     def __init__(
         self, parameters: Parameters, design: np.ndarray, people: People | None = None
     ) -> None:
@@ -99,10 +102,27 @@ class Curves:
     def __len__(self) -> int:
         return self.design.shape[1]
 
+    def like(
+        self, design: np.ndarray, people: People | None = None, parameters: Parameters | None = None
+    ) -> Curves:
+        """Curves of this kind for other rows."""
+        return Curves(parameters or self.parameters, design, people)
+
+    @property
+    def kinks(self) -> np.ndarray:
+        """The times at which the hazard is not smooth."""
+        return self.parameters.model.knots
+
+    def predictors(self, x: np.ndarray) -> tuple[list[range], np.ndarray]:
+        """Of an uncoded design: each linear predictor's lines, and the lines' coefficients."""
+        return [
+            predictor.span for predictor in self.parameters.model.predictors if predictor.span
+        ], x
+
     def take(self, rows: ArrayLike) -> Curves:
         rows = np.asarray(rows)
         people = None if self.people is None else self.people[rows]
-        return Curves(self.parameters, self.design[:, rows], people)
+        return self.like(self.design[:, rows], people)
 
     @property
     def has_one_stratum(self) -> bool:
@@ -132,7 +152,7 @@ class Curves:
     def with_axis(self, axis: TimeAxis) -> Curves:
         if axis is self.parameters.axis:
             return self
-        return Curves(attrs.evolve(self.parameters, axis=axis), self.design, self.people)
+        return self.like(self.design, self.people, attrs.evolve(self.parameters, axis=axis))
 
     def columns(self, term: Term, x: np.ndarray | None = None) -> np.ndarray:
         """The kernel's columns for these rows, if this is what was observed of each.
@@ -169,21 +189,33 @@ class Curves:
         return np.minimum(self.log_of(x, event_after(time)) - self.log_of(x, UNCURED), 0.0)
 
     def _smoothly(self, x: np.ndarray, function: Callable[[Curves], np.ndarray]) -> np.ndarray:
-        spans = [predictor.span for predictor in self.parameters.model.predictors]
         rows = self.uncoded()
-        return interpolated(lambda d: function(Curves(rows.parameters, d)), rows.design, spans, x)
+        return interpolated(lambda d: function(rows.like(d)), rows.design, *rows.predictors(x))
+
+    def log_table(self, x: np.ndarray, term: Term) -> np.ndarray:
+        """`log_of` with a line for each row, at all of the term's times."""
+        times, size = np.atleast_1d(term.time), max(_NODES_AT_ONCE // np.size(term.time), 1)
+        table = np.empty((len(self), times.size))
+        for first in range(0, len(self), size):
+            design = self.design[:, first : first + size]
+            repeated = Curves(self.parameters, np.repeat(design, times.size, axis=1))
+            tiled = term._replace(time=np.tile(times, design.shape[1]))
+            table[first : first + size] = repeated.log_of(x, tiled).reshape(-1, times.size)
+        return table
 
     def survival_table(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """A line for each row, at all these times."""
-        repeated = Curves(self.parameters, np.repeat(self.design, times.size, axis=1))
-        logarithms = repeated.log_survival(x, np.tile(times, len(self)))
-        return np.exp(logarithms).reshape(len(self), times.size)
+        return np.exp(self.log_table(x, no_event_by(times)))
 
     def interpolated_survival(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The same to about 1e-10, and far quicker for many rows."""
         if not self.has_one_stratum:
             return self._stratum_by_stratum(lambda some, _: some.interpolated_survival(x, times))
         return np.clip(self._smoothly(x, lambda some: some.survival_table(x, times)), 0.0, 1.0)
+
+    def rough_survival(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """That, and a mask of the times when all are so near 0 or 1 that more digits are needed."""
+        table = self.interpolated_survival(x, times)
+        return table, ~((table.max(axis=0) > _EXTREME) & (table.min(axis=0) < 1 - _EXTREME))
 
     def quantile(self, x: np.ndarray, probability: ArrayLike, uncured: bool = False) -> np.ndarray:
         """The time by which this share has had the event; infinite if it never does."""

@@ -97,8 +97,8 @@ def rough_rule(horizon: float) -> Rule:
 USUAL_EDGES = np.concatenate(
     [2.0 ** np.arange(-12, -2), 1.25 ** np.arange(-6, 7), 2.0 ** np.arange(2.5, 60)]
 )
-# In years from the start: a life table's survival has a kink each half year.
-LIFE_TABLE_EDGES = np.append(2.0 ** np.arange(-2, 2), np.arange(3.0, 120.0, 3.0))
+# In years from the start: a life table's survival has a kink each half year. Few are left after 40.
+LIFE_TABLE_EDGES = np.r_[0.25, 0.5, 1:40, 40:120:3]
 _PANEL_TOLERANCE = 1e-5  # of the whole integral, on any one panel
 _MAX_HALVINGS = 30
 _MAX_PANELS = 600

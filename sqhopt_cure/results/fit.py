@@ -28,6 +28,7 @@ from .checks.proportionality import ph_test
 from .output import report
 from .output.display import Summary
 from .output.plots import checks, cure_rate, forest, hazard, proportionality, survival
+from .output.plots.hazard_ratio import PlottingContrasts
 from .output.plots.influence import plot_influence
 from .output.plots.term import plot_term
 from .output.summary import summarise
@@ -36,15 +37,16 @@ from .parameters.nesting import require_nested
 from .parameters.same_rows import changed_covariates
 from .parameters.words import labelled
 from .predict.answers import answer
-from .predict.predicting import Predicting, Whom
+from .predict.predicting import Whom
 from .predict.request import Request
 from .samples.bootstrap import Bootstrap, bootstrap
 from .samples.draws import Draws, draws
+from .samples.posterior import Posterior, posterior
 from .storage import saving
-from .training import has_rows, sample_of
+from .training import source_of
 
 
-class Fit(Predicting):
+class Fit(PlottingContrasts):
     """A fitted cure model, from `sqhopt_cure.fit` or `load`.
 
     Each prediction is a tidy table, in the order of `newdata`'s rows and with its index. `newdata`
@@ -60,6 +62,8 @@ class Fit(Predicting):
     stderr : Series
     cov : DataFrame
     loglik : float
+    log_prior : float
+    has_prior : bool
     aic : float
     bic : float
     converged : bool
@@ -148,11 +152,21 @@ class Fit(Predicting):
 
     @property
     def loglik(self) -> float:
-        return self._fitted.peak.fun
+        """The data's alone, whatever the priors."""
+        return self._fitted.loglik
+
+    @property
+    def has_prior(self) -> bool:
+        return self._fitted.has_prior
+
+    @property
+    def log_prior(self) -> float:
+        """At the estimate, without constants; 0 if there is no prior."""
+        return self._fitted.log_prior or 0.0
 
     @property
     def aic(self) -> float:
-        """NaN with sampling weights, whose likelihood is not a true one."""
+        """With priors, it counts effective parameters. NaN with sampling weights."""
         return self._fitted.aic
 
     @property
@@ -396,10 +410,40 @@ class Fit(Predicting):
         """
         return draws(self._fitted, count, seed)
 
+    def posterior(
+        self, count: int | None = None, *, seed: int | None = None, progress: bool = False
+    ) -> Posterior:
+        """Draw from the posterior by NUTS. It needs the extra ``bayes``.
+
+        Whatever the fit's priors leave open gets a weak one, which the result's summary prints. A
+        fit that was saved from a posterior gives those draws back.
+
+        Parameters
+        ----------
+        count : int
+            Of draws, from four chains together; by default 4,000.
+        seed : int, optional
+            The same seed gives the same numbers, on any number of threads.
+        progress : bool
+            Show a bar on standard error.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
+        >>> fit.posterior(seed=1).cure_rate({"x": 1}).round(1)
+           x  estimate  lower  upper
+        0  1       0.4    0.3    0.6
+        """
+        return posterior(self._fitted, self._notices, count, seed, progress)
+
     def _answer(
         self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
         return answer(self._fitted, request, whom, level, method, with_p=True)
+
+    def _example(self) -> FittedModel:
+        return self._fitted
 
     # Checks
 
@@ -774,10 +818,6 @@ class Fit(Predicting):
 
     # Files
 
-    def _check_target(self, path: str | os.PathLike[str]) -> None:
-        source = sample_of(self._fitted, "its file").path if has_rows(self._fitted) else None
-        check_target(path, source)
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that `load` reads: enough to predict with intervals, and none of the rows.
 
@@ -796,10 +836,18 @@ class Fit(Predicting):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/fit.json")
         """
-        self._check_target(path)
+        check_target(path, source_of(self._fitted))
         write_text(path, saving.to_text(self._fitted, self.warnings))
 
-    def report(self, path: str | os.PathLike[str], *, by: str | None = None) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        by: str | None = None,
+        horizon: float | None = None,
+        discount: float | None = None,
+        waning: tuple[float, float] | None = None,
+    ) -> None:
         """Write the summary, the checks and the plots as one self-contained HTML page.
 
         Parameters
@@ -809,6 +857,9 @@ class Fit(Predicting):
         by : str, optional
             The column of the arms, for the table of patients and the curves; as for
             `plot_survival`.
+        horizon, discount, waning : optional
+            For the section on extrapolation and life-years, which a life table or a horizon
+            brings. By default they run to the end of life, and are discounted by 0.035 a year.
 
         Examples
         --------
@@ -816,12 +867,15 @@ class Fit(Predicting):
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
         >>> fit.report("report.html")  # doctest: +SKIP
         """
-        self._check_target(path)
-        write_text(path, report.render(self._fitted, self.warnings, by))
+        check_target(path, source_of(self._fitted))
+        asked = report.Asked(by, horizon, discount, waning)
+        write_text(path, report.render(self._fitted, self.warnings, asked, self))
 
 
 def fitted_model(fit: Fit) -> FittedModel:
     """The record inside a fit, for the rest of this package."""
+    if not isinstance(fit, Fit):
+        raise TypeError(f"this takes what fit or load returns, not a {type(fit).__name__}")
     return fit._fitted
 
 

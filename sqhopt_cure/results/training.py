@@ -27,3 +27,13 @@ def solution_of(fitted: FittedModel, what: str) -> Solution:
 
 def sample_of(fitted: FittedModel, what: str) -> Sample:
     return solution_of(fitted, what).sample
+
+
+def require_no_prior(fitted: FittedModel, what: str, remedy: str = "fit without it") -> None:
+    if fitted.has_prior:
+        raise ValueError(f"{what} is about the data alone, and this fit has a prior; {remedy}")
+
+
+def source_of(fitted: FittedModel) -> str | None:
+    """The trial's file, which nothing may be written over."""
+    return sample_of(fitted, "its file").path if has_rows(fitted) else None

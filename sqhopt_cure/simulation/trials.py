@@ -113,7 +113,7 @@ class Plan:
             estimate=np.append(fitted.parameters.to_user(fitted.x), survival),
             lower=lower,
             upper=upper,
-            loglik=fitted.peak.fun,
+            loglik=fitted.loglik,
             status=fitted.peak.status.name,
             seconds=seconds,
         )

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from cure_helpers import reloaded, said
+from scipy import stats
 
 import sqhopt_cure as sc
 from sqhopt_cure.cli import main
@@ -70,8 +71,13 @@ OPTIONS = {
     "link": arguments_only(link="probit"),
     "labels": arguments_only(labels={"x=1": "treated"}, per={"z": 2}),
     "strata": strata,
+    "prior": arguments_only(prior=sc.Prior("survival", stats.beta(16, 4), {"x": 0}, 12, 4)),
+    "slopes": arguments_only(prior=sc.Prior("slopes", stats.norm(0, 0.5))),
+    "waning": arguments_only(),  # these two change what is asked of the fit
+    "posterior": arguments_only(),
 }
-EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}]
+EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}, {"prior", "slopes"}]
+WANING = (0.5, 1.5)
 REFUSED = {
     **{(model, "link"): "only the mixture model has a link" for model in EXCLUSIVE[1]},
     ("spline", "shape"): "no shape parameter",
@@ -79,6 +85,13 @@ REFUSED = {
     ("cox", "none"): "cannot be without cure",
     ("cox", "life table"): "background hazard cannot be added",
     ("cox", "intervals"): "needs exact event times",
+    ("cox", "prior"): "not on a prediction over time",
+    **dict.fromkeys(itertools.product(["cluster", "robust"], EXCLUSIVE[2]), "true likelihood"),
+}
+REFUSED_OF_FIT = {
+    ("cox", "waning"): "waning blends two hazards",
+    ("cox", "posterior"): "have no posterior",
+    **dict.fromkeys([("cluster", "posterior"), ("robust", "posterior")], "true likelihood"),
 }
 # Each with its points, and the options that it needs and cannot have.
 PREDICTIONS = {
@@ -143,10 +156,14 @@ def asked_for(chosen):
             yield name, at
 
 
+def scenario(chosen):
+    return {"waning": WANING, "towards": {"x": 0}} if "waning" in chosen else {}
+
+
 def numbers(source, chosen, newdata=None):
     """Each prediction for the treated, standardised, with the delta method's limits."""
     tables = [
-        source.average(name, {"x": 1}, newdata, at=at, method="delta")
+        source.average(name, {"x": 1}, newdata, at=at, method="delta", **scenario(chosen))
         for name, at in asked_for(chosen)
     ]
     return pd.concat(tables)[["estimate", "lower", "upper"]].to_numpy()
@@ -160,6 +177,11 @@ def flags(arguments, folder):
             yield from (f"--{role}={column}" for role, column in life.COLUMNS.items())
         elif name in ("where", "per"):
             yield from (f"--{name}={column}={given}" for column, given in value.items())
+        elif name == "prior":
+            text = f"{value.distribution.dist.name}{value.distribution.args}"
+            cells = {"on": value.on, "distribution": text, "at": value.at, "given": value.given}
+            pd.DataFrame([cells | dict(value.rows or {})]).to_csv(folder / "p.csv", index=False)
+            yield f"--prior={folder / 'p.csv'}"
         elif name == "labels":
             yield from (word for pair in value.items() for word in ("--label", *pair))
         else:
@@ -173,6 +195,7 @@ def from_the_command_line(rows, arguments, chosen, folder, status):
     assert fitted.exit_code == status, fitted.output
     for name, at in asked_for(chosen):
         points = [] if at is None else [f"--times={at}"]
+        points += ["--waning={},{}".format(*WANING)] if "waning" in chosen else []
         command = ["predict", saved, file, f"--quantity={name}", *points, "--by=x", "--json"]
         result = CliRunner().invoke(main, command)
         assert result.exit_code == 0, result.output
@@ -188,13 +211,20 @@ def with_copies(rows, arguments):
 
 
 @pytest.mark.parametrize("chosen", CASES)
-def test_options_that_meet_give_one_answer(chosen, tmp_path):
+def test_options_that_meet_give_one_answer(chosen, tmp_path, request):
     rows, arguments = case(chosen)
     if refusals := [words for pair, words in REFUSED.items() if set(pair) <= set(chosen)]:
         with pytest.raises(ValueError, match="|".join(refusals)):
             sc.fit(rows, **arguments)
         return
     fit = sc.fit(rows, **arguments)
+    if "posterior" in chosen:
+        request.getfixturevalue("sampler")
+    if refusals := [words for pair, words in REFUSED_OF_FIT.items() if set(pair) <= set(chosen)]:
+        with pytest.raises(ValueError, match="|".join(refusals)):
+            numbers(fit, chosen)
+            fit.posterior()
+        return
     expected = numbers(fit, chosen)
     assert np.isfinite(expected).all() or said(fit, "not converged")
     # Where the likelihood has no maximum, limits depend on where the search stops.
@@ -226,7 +256,12 @@ def test_options_that_meet_give_one_answer(chosen, tmp_path):
         return
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "the likelihood is far from normal")
-        draws = fit.draws(300, seed=1)
-    values = [draws.average(name, {"x": 1}, at=at).to_numpy() for name, at in asked_for(chosen)]
+        draws = (
+            fit.posterior(300, seed=1).draws if "posterior" in chosen else fit.draws(300, seed=1)
+        )
+    values = [
+        draws.average(name, {"x": 1}, at=at, **scenario(chosen)).to_numpy()
+        for name, at in asked_for(chosen)
+    ]
     quantiles = [np.quantile(one, [0.5, 0.025, 0.975]) for one in values]
     assert_same(quantiles, "draws agree with intervals", 0.2)

@@ -50,9 +50,8 @@ def _to_box(u: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, float, np.nd
 
 
 def _slope_of(objective: Objective) -> Slope | None:
-    derivatives, args = objective.derivatives, objective.args
-    if derivatives is not None:
-        return lambda x: np.ravel(derivatives(x, *args)[0])
+    if objective.derivatives is not None:
+        return objective.link.slope
     return None if objective.gradient is None else objective.slope
 
 

@@ -14,6 +14,7 @@ from ..output.records import Derived
 from . import extra
 
 MOST_R_HAT, FEWEST_EFFECTIVE = 1.01, 400  # as Vehtari and others (2021) advise
+MOST_DIVERGING = 1e-3  # of the draws: what fewer stand for could move no limit
 NAMED = 4  # parameters, in a note
 
 
@@ -21,7 +22,9 @@ def _by_parameter(measure: Callable[[np.ndarray], float], chains: np.ndarray) ->
     """NaN for one that never moves."""
     columns = np.moveaxis(chains, 2, 0)
     with np.errstate(all="ignore"):
-        return np.array([measure(one) if one.min() < one.max() else np.nan for one in columns], dtype=float)
+        return np.array(
+            [measure(one) if one.min() < one.max() else np.nan for one in columns], dtype=float
+        )
 
 
 def _effective_size(draws: np.ndarray) -> float:
@@ -106,7 +109,7 @@ class Posterior:
                 f"the draws of {self._listed(few)} are worth as few as {np.nanmin(self.ess):.0f} "
                 "independent ones, so the limits are rough; ask for more draws"
             )
-        if self.divergences:
+        if self.diverging.mean() > MOST_DIVERGING:
             notes.append(
                 f"the sampler diverged at {self.divergences} of {self.diverging.size} draws, even "
                 "with short steps, so it may have missed a part of the posterior; tighten the "
@@ -215,5 +218,6 @@ class Posterior:
 
     def __repr__(self) -> str:
         text = self.table().to_string(float_format="{:.4g}".format, index_names=False)
+        title = f"{len(self.params)} draws from the posterior, with {self.divergences} divergences"
         notes = [f"Note: {note}." for note in self.notes]
-        return "\n".join([f"{len(self.params)} draws from the posterior", text, *notes])
+        return "\n".join([title, text, *notes])

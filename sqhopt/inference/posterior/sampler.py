@@ -158,9 +158,7 @@ def _record(density: Density, found: list[_Chains], count: int) -> Posterior:
 
 def check_count(count: int) -> None:
     if not (isinstance(count, numbers.Integral) and 1 <= count <= MOST_DRAWS):
-        raise ValueError(
-            f"the number of draws must be from 1 to {MOST_DRAWS:,}, not {count!r}"
-        )
+        raise ValueError(f"the number of draws must be from 1 to {MOST_DRAWS:,}, not {count!r}")
 
 
 def draw(density: Density, modes: list[Mode], count: int, seed: Any, progress: bool) -> Posterior:

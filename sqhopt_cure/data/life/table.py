@@ -149,6 +149,11 @@ def _remarks(cells: pd.DataFrame, rates: Rates, sex: Any) -> tuple[list[str], li
     return notes, guesses
 
 
+def check_smr(smr: Any) -> None:
+    if not (isinstance(smr, numbers.Real) and 0 < float(smr) < math.inf):
+        raise ValueError(f"smr must be a positive number, not {smr!r}")
+
+
 class LifeTable:
     """The general population's mortality, as `fit`'s ``background``. It needs `fit`'s ``unit`` too.
 
@@ -179,8 +184,7 @@ class LifeTable:
         date: Hashable | None = None,
         smr: float = 1.0,
     ) -> None:
-        if not (isinstance(smr, numbers.Real) and 0 < smr < math.inf):
-            raise ValueError(f"smr must be a positive number, not {smr!r}")
+        check_smr(smr)
         parts = [_cells(part, own_sex) for part, own_sex in _parts(source)]
         if not parts:
             raise DataError("the life table is empty")

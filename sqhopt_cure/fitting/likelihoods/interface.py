@@ -34,6 +34,9 @@ class Task(enum.Enum):
     QUANTILE_SLOPE = "give a quantile's slope in the parameters"
     TIME_TO_CURE_LIMITS = "give an interval for the time to cure"
     PROFILE_OVER_TIME = "profile a prediction that reads a time"
+    PRIOR_OVER_TIME = "take a prior on such a prediction"
+    WANING = "blend two hazards, for an effect that wanes"
+    POSTERIOR = "be sampled, to give a posterior"
     BOOTSTRAP_OVER_TIME = "give such a prediction from a replicate's parameters alone"
 
 

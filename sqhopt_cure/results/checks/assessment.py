@@ -15,10 +15,11 @@ from ...fitting.solution import Solution
 from ...model.curves import Curves
 from ...notices import Code, Notice, coded
 from ..parameters import estimates
+from ..priors.conflict import conflicts
 from ..training import solution_of
 from .cure_evidence import beats_heavy_tails, is_reassuring, weigh
 from .data_checks import check_data, collapse
-from .waiting import PLAINLY_FEW, STILL_WAITING, judged_tail
+from .waiting import PLAINLY_FEW, STILL_WAITING, judged_tail, whose_verdict
 
 NONE_CURED = 1e-3
 RIVAL_HEIGHT, RIVAL_CURE = 1.92, 0.05  # within a 95% likelihood region, and visibly different
@@ -102,6 +103,13 @@ def _on_cure(solution: Solution, mean_cure: float, waiting: float) -> Iterator[N
         yield Notice(Code.NO_CURE, f"{_NO_CURE}: {evidence.lack_of_cure()}")
 
 
+def _on_follow_up(solution: Solution, some: Sample) -> Iterator[Notice]:
+    tail = judged_tail(solution, some)
+    yield from _on_cure(solution, tail.cured, tail.waiting)
+    if tail.waiting > STILL_WAITING:
+        yield Notice(Code.NO_PLATEAU, tail.told(solution.problem.likelihood.wording.no_plateau))
+
+
 def _rival(solution: Solution, some: Sample) -> Iterator[str]:
     """The first maximum that fits about as well, with other cure rates."""
     peaks = solution.peaks
@@ -150,6 +158,7 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     if not peak.status.at_supremum:
         yield Notice(Code.NOT_CONVERGED, f"not converged: {peak.message}")
         return
+    yield from coded(Code.CONFLICT, conflicts(solution))
     if fitted.info.lopsided_loss:  # the rest would blame the trial for the dropped rows
         return
     if not fitted.model.family.has_cure:
@@ -163,10 +172,12 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     if not peak.success:
         cure = np.exp(Curves.of_sample(fitted.parameters, some).log_cure(fitted.x))
         yield Notice(Code.NOT_CONVERGED, _divergence(fitted, some, cure))
-    tail = judged_tail(solution, some)
-    yield from _on_cure(solution, tail.cured, tail.waiting)
-    if tail.waiting > STILL_WAITING:
-        yield Notice(Code.NO_PLATEAU, tail.told(fitted.likelihood.wording.no_plateau))
+    if fitted.has_prior:
+        judged = solution.for_follow_up
+        for notice in _on_follow_up(judged, judged.sample.first_pieces().thinned(MANY_ROWS)):
+            yield notice._replace(text=f"{whose_verdict(solution)}, {notice.text}")
+    else:
+        yield from _on_follow_up(solution, some)
     yield from coded(Code.RIVAL_MAXIMUM, _rival(solution, some))
 
 

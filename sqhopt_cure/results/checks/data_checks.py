@@ -12,10 +12,10 @@ from ...data.kinds import EVENT
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
+from ...fitting.starts import EVENTS_PER_PARAMETER
 from ...model.curves import Curves, event_at
 from ...notices import Code, Notice, coded
 
-EVENTS_PER_PARAMETER = 5
 FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = 40, 5
 FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # Deaths that the background implies, over those seen. A rate in the wrong unit of time is 12 or
@@ -28,12 +28,13 @@ SPIKE = 1e6  # a density of log time this high is that of times which agree to s
 
 
 def few_events(fitted: FittedModel, sample: Sample) -> Iterator[str]:
-    events, free = fitted.n_events, fitted.n_free
+    events, free = fitted.n_events, fitted.n_effective
     if sample.weights is not None and fitted.variance.weights_are_copies:
         events = round(sample.weights @ sample.observed)
     if events < EVENTS_PER_PARAMETER * free:
+        count = f"{free:.1f} effective" if fitted.has_prior else free
         yield (
-            f"too few events: {events} for {free} parameters is {events / free:.1f} "
+            f"too few events: {events} for {count} parameters is {events / free:.1f} "
             "events per parameter, so estimates and intervals are unreliable; simplify the model"
         )
 

@@ -15,7 +15,7 @@ from ...fitting.fitted import FittedModel
 from ...fitting.likelihoods.interface import Task
 from ...fitting.no_cure import NullReplicates, cure_ratio
 from ...model.curves import Curves
-from ..training import sample_of
+from ..training import require_no_prior, sample_of
 from .residuals import ordered_residuals
 
 MAX_REPLICATES = 100_000
@@ -57,6 +57,7 @@ def cure_test(
         raise ValueError(
             "the test of a cured fraction needs a fit without robust=True, cluster or fixed values"
         )
+    require_no_prior(fitted, "the test of a cured fraction")
     if not model.family.has_cure:
         raise ValueError("the test of a cured fraction needs a cure model, such as model='mixture'")
     fitted.likelihood.require(Task.CURE_TEST)

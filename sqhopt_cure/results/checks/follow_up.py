@@ -18,7 +18,7 @@ from ..predict.quantities import ask
 from ..training import can_profile, has_rows, solution_of
 from .cure_evidence import ABOUT_AS_WELL, Evidence, weigh
 from .data_checks import collapse
-from .waiting import STILL_WAITING, briefly_followed, judged_tail
+from .waiting import STILL_WAITING, briefly_followed, judged_tail, whose_verdict
 
 WIDE = 0.4  # an interval of the cure rate this long says little
 NEAR_NONE = 0.1  # as does a lower limit below this share of the estimate
@@ -30,7 +30,7 @@ NO_CURE = "This model assumes that nobody is cured; fit a cure model to judge th
 
 @attrs.frozen
 class FollowUp:
-    """Whether follow-up was long enough to see the cure rate.
+    """Whether follow-up was long enough to see the cure rate. Priors have no say in it.
 
     Attributes
     ----------
@@ -110,7 +110,11 @@ def _on_rivals(evidence: Evidence | None, least: float, most: float) -> list[str
 def follow_up(fitted: FittedModel) -> FollowUp:
     if not fitted.model.family.has_cure:
         raise ValueError(NO_CURE)
-    solution, group = solution_of(fitted, "the verdict on follow-up"), fitted_group(fitted)
+    solution = solution_of(fitted, "the verdict on follow-up")
+    if fitted.has_prior:
+        alone = follow_up(solution.for_follow_up.fitted())
+        return attrs.evolve(alone, verdict=f"Judged {whose_verdict(solution)}. {alone.verdict}")
+    group = fitted_group(fitted)
     rate, lower, upper = _mean_cure_rate(fitted, Estimands.of(ask("cure_rate"), group))
     some = solution.sample.first_pieces().thinned(MANY_ROWS)
     tail = judged_tail(solution, some)

@@ -21,7 +21,8 @@ from ...fitting.fitted import FittedModel
 from ...model.curves import Curves
 from ...model.predictors import Predictor
 from ...model.ratios import proportional_predictor
-from ..parameters.terms import Term, terms_of
+from ...model.terms import Term
+from ..parameters.terms import terms_of
 from ..training import sample_of
 
 

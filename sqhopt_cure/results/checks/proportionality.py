@@ -22,7 +22,7 @@ from ...fitting.fitted import FittedModel
 from ...notices import warn
 from ..parameters import words
 from ..parameters.effects import chi_square_tail
-from ..training import solution_of
+from ..training import require_no_prior, solution_of
 from .hazard_part import HazardPart, State
 
 GLOBAL = "global"
@@ -148,6 +148,7 @@ def _test(score: Score, chosen: list[int]) -> tuple[int, float, float]:
 
 @sqhopt.progress.task("test of proportional hazards")
 def ph_test(fitted: FittedModel) -> pd.DataFrame:
+    require_no_prior(fitted, "a test of proportional hazards")
     part = HazardPart.of(fitted, "a test of proportional hazards")
     score, terms = _score(part), part.terms
     rows = [_test(score, list(map(part.positions.index, term.positions))) for term in terms]

@@ -143,3 +143,9 @@ def briefly_followed(solution: Solution, some: Sample) -> Tail | None:
     uppers = np.nan_to_num(np.exp(-np.exp(value - normal_quantile(0.95) * stderr)))
     k = int(uppers.argmax())
     return tails(own.x)[k]._replace(waiting=uppers[k]) if uppers[k] > MOST_IN_INTERVAL else None
+
+
+def whose_verdict(solution: Solution) -> str:
+    """For a fit with priors, the words that say what its follow-up was judged by."""
+    has_lost_covariates = solution.for_follow_up.problem.model is not solution.problem.model
+    return "by the data alone" + (", without covariates" if has_lost_covariates else "")

@@ -34,6 +34,7 @@ METHODS = ("auto", "delta", "profile")
 # A delta limit stands if it lies this many times as far from the estimate as the profile's does.
 # At the first, its deviance is about 2.6 where 3.84 is nominal.
 SHORTEST, LONGEST = 0.82, 1.5
+ROUNDING = 1e-10  # of a contrast, whose two groups are summed in different ways
 ALL_JUDGED = 12  # predictions: of more, those at the extremes are judged for the rest
 
 
@@ -68,13 +69,19 @@ class _Judge:
     def _open(self) -> np.ndarray:
         """All but the values that follow from the question alone, such as survival at time 0."""
         estimands, value = self.estimands, self.delta.value
+        is_nil = np.abs(value) < ROUNDING
+        if estimands.others is None:
+            is_nil[:] = False
+        elif is_nil.any():  # as after an effect has waned
+            is_nil &= np.abs(estimands.linked(self.solution.unequal_start)) < ROUNDING
+            value[is_nil] = self.ends[:, is_nil] = 0.0
         if np.isfinite(value).all():
-            return np.arange(value.size)
+            return np.flatnonzero(~is_nil)
         at_start = estimands.linked(self.solution.starts[0])
         known = ~np.isfinite(value) & (at_start == value)
         if is_population_quantile(estimands):
             known &= np.isin(estimands.question.points, (0, 1))
-        return np.flatnonzero(~(known | (np.isnan(value) & np.isnan(at_start))))
+        return np.flatnonzero(~(known | is_nil | (np.isnan(value) & np.isnan(at_start))))
 
     def distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the open predictions: one of each kind, and which of those each one equals."""

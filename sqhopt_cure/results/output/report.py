@@ -22,11 +22,13 @@ from ..parameters.terms import terms_of
 from ..predict.standardised import counts_by_group, grouping_covariates
 from ..training import sample_of
 from .display import Section, Table, to_html
+from .extrapolation import Extrapolation
 from .patients import patients_table
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
 from .plots.forest import plot_effects
 from .plots.hazard import plot_hazard
+from .plots.hazard_ratio import PlottingContrasts
 from .plots.influence import plot_influence
 from .plots.survival import plot_survival
 from .plots.term import plot_term
@@ -37,6 +39,22 @@ MOST_EFFECTS = 60  # in a forest plot
 SMALL, LARGE = (6.0, 4.4), (7.0, 5.0)  # inches
 SEED = 0  # the same fit gives the same page
 LEVEL = 0.95
+
+
+class Asked(NamedTuple):
+    """The arguments of `Fit.report`."""
+
+    by: str | None = None
+    horizon: Any = None
+    discount: float | None = None
+    waning: Any = None
+
+
+class OfPosterior(NamedTuple):
+    """Its tables, and for each prior a function that draws it on ``ax=``."""
+
+    sections: list[Section]
+    plots: Sequence[Callable[..., Any]]
 
 
 class Figure(NamedTuple):
@@ -169,13 +187,54 @@ def _checks(fitted: FittedModel) -> Iterator[str]:
             yield f"{title}: not run, as {refusal}."
 
 
+def _extrapolation(
+    fitted: FittedModel, asked: Asked, by: str | None, source: PlottingContrasts
+) -> dict[str, Any]:
+    sample = sample_of(fitted, "the report")
+    wanted = Extrapolation.of(fitted, sample, asked.horizon, asked.discount, asked.waning)
+    if wanted is None:
+        return {}
+    arms, until = wanted.arms(fitted, sample, by), wanted.until
+    table = to_html([wanted.life_years(source, fitted, arms)])
+    figures = [_draw("Survival, extrapolated", partial(plot_survival, fitted, by, until, None))]
+    if fitted.likelihood.can(Task.DENSITY):
+        figures.append(
+            _draw("The hazard, extrapolated", partial(plot_hazard, fitted, by, until, None))
+        )
+        for arm in arms[1:]:
+            options: dict[str, Any] = {"waning": wanted.waning, "level": None}
+            plot = partial(_on_axes, partial(source.plot_hazard_ratio, arm, arms[0], **options))
+            figures.append(_draw("The hazard ratio over time", plot))
+    return {"table": table, "figures": figures}
+
+
+def _on_axes(plot: Callable[..., Any], ax: Any) -> Any:
+    return plot(ax=ax)
+
+
+def _posterior(posterior: OfPosterior | None) -> dict[str, Any]:
+    if posterior is None:
+        return {}
+    plots = [partial(_on_axes, plot) for plot in posterior.plots[:MAX_PLOTS]]
+    figures = [_draw("Prior and posterior", plot) for plot in plots]
+    return {"tables": to_html(posterior.sections), "figures": figures}
+
+
 @sqhopt.progress.task("report")
-def render(fitted: FittedModel, fit_warnings: Sequence[str], by: str | None = None) -> str:
+def render(
+    fitted: FittedModel,
+    fit_warnings: Sequence[str],
+    asked: Asked,
+    source: PlottingContrasts,
+    posterior: OfPosterior | None = None,
+) -> str:
+    """`source` gives the life-years: the fit, or its posterior."""
     jinja2 = require("jinja2", "plot")
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
-    sample = sample_of(fitted, "the report")
+    sample, by = sample_of(fitted, "the report"), asked.by
     if by is None:
         by = next(iter(grouping_covariates(sample, list(sample.covariates))), None)
+    extrapolation = _extrapolation(fitted, asked, by, source)
     patients = patients_table(fitted, sample, by)
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)
     sections["counts"] = _counts(fitted)
@@ -189,6 +248,8 @@ def render(fitted: FittedModel, fit_warnings: Sequence[str], by: str | None = No
         survival=_draw(_titled(fitted, "survival"), survival, LARGE),
         forest=_forest(fitted),
         curves=list(_curve_figures(fitted)),
+        extrapolation=extrapolation,
+        posterior=_posterior(posterior),
         checks=list(_checks(fitted)),
         check_figures=list(_check_figures(fitted, by)),
         appendix=list(_appendix_figures(fitted)),

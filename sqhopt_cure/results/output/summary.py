@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Sequence
@@ -12,16 +13,19 @@ import numpy as np
 import sqhopt
 
 from ...fitting.fitted import FittedModel
+from ...fitting.nested import has_ends
 from ...model.ratios import family_in_effect
 from ..checks.follow_up import verdict
 from ..checks.influence import influence_lines
 from ..limits.rule import with_limits
 from ..parameters import effects, estimates, intervals, words
 from ..parameters.terms import terms_of
+from ..predict.estimands import ColumnsOf
 from ..predict.predictions import beside, curves_at, for_each_row, scale_label, typical_covariates
 from ..predict.quantities import ask
 from ..predict.standardised import cure_rates_by_group
-from ..training import has_rows
+from ..priors.conflict import priors_beside_data
+from ..training import has_rows, solution_of
 from .display import Section, Summary, Table, number
 
 _COLUMN_LABELS = {
@@ -49,8 +53,14 @@ def reading_lines(fitted: FittedModel) -> list[str]:
     return lines
 
 
-def _overview(fitted: FittedModel) -> list[str]:
-    info, model, peak, sources = fitted.info, fitted.model, fitted.peak, fitted.info.sources
+def model_title(fitted: FittedModel) -> str:
+    model = fitted.model
+    return f"Cure model: {model.family.title}, with a {model.distribution.name} baseline"
+
+
+def model_lines(fitted: FittedModel) -> list[str]:
+    """What was fitted to which rows."""
+    info, model, sources = fitted.info, fitted.model, fitted.info.sources
     lines = [data_line(fitted), *reading_lines(fitted)]
     lines += [
         f"{label}: {sources[role]}" for role, label in _COLUMN_LABELS.items() if role in sources
@@ -84,14 +94,40 @@ def _overview(fitted: FittedModel) -> list[str]:
         lines.append(f"strata: {name}, with a baseline for each of its {count} levels")
     if model.knots.size:
         lines.append(f"knots: {', '.join(map(number, model.knots))}")
-    lines += fitted.likelihood.overview(fitted.parameters)
+    return lines + fitted.likelihood.overview(fitted.parameters)
+
+
+def _overview(fitted: FittedModel) -> list[str]:
+    lines, peak = model_lines(fitted), fitted.peak
     criteria = "sampling weights: no AIC"
     if fitted.variance.weights_are_copies:
         criteria = f"AIC {fitted.aic:.2f}, BIC {fitted.bic:.2f}"
-        if "cluster" in sources:
+        if "cluster" in fitted.info.sources:
             criteria += " (as if the rows were independent)"
     state = "converged" if peak.success else f"NOT converged ({peak.status.name})"
-    return [*lines, f"log-likelihood {peak.fun:.5f}, {criteria}; {state}"]
+    lines.append(f"log-likelihood {fitted.loglik:.5f}, {criteria}; {state}")
+    if fitted.has_prior:
+        lines.append(
+            f"log prior {fitted.log_prior:.5f}, {fitted.n_effective:.2f} effective parameters; "
+            "estimates, intervals and tests include the priors"
+        )
+    return lines
+
+
+def _priors_table(fitted: FittedModel) -> Table:
+    """The data's line for the slopes has their median and their range."""
+    rows: list[tuple[Any, ...]] = []
+    for one in priors_beside_data(fitted):
+        rows.append((one.label, f"prior, {one.distribution}", *one.prior, math.nan))
+        if math.isnan(one.alone[0]):
+            rows.append(("", "data alone", "not identified", "", "", math.nan))
+        elif math.isnan(one.together):
+            rows.append(("", "data alone: median and range", *one.alone, one.p))
+        else:
+            rows.append(("", "data alone", *one.alone, one.p))
+        if not math.isnan(one.together):
+            rows.append(("", "together", one.together, "", "", math.nan))
+    return Table(("", " ", "estimate", "lower", "upper", "p"), rows)
 
 
 def _error_cell(stderr: float) -> Any:
@@ -148,12 +184,13 @@ def _alpha_lines(fitted: FittedModel, limits: intervals.Intervals, level: float)
     return lines
 
 
-def _typical_table(fitted: FittedModel, level: float) -> Table:
+def typical_table(fitted: FittedModel, columns_of: ColumnsOf) -> Table:
+    """Of cure rates."""
     covariates, question = typical_covariates(fitted), ask("cure_rate")
     curves = curves_at(fitted, covariates, len(fitted.evidence.typical))
     labels = scale_label(fitted, question)
     results: dict[str, Any] = {name: [text] * len(curves) for name, text in labels.items()}
-    results |= with_limits(fitted, for_each_row(question, curves), level)
+    results |= columns_of(for_each_row(question, curves))
     columns, names = beside(covariates, results), fitted.labels
     headings, cells = list(columns), [list(values) for values in columns.values()]
     for k, name in enumerate(covariates):
@@ -242,9 +279,11 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
         kind = "robust Wald"
     else:
         kind = "Wald"
-    title = f"Cure model: {model.family.title}, with a {model.distribution.name} baseline"
-    sections: dict[str, Section] = {
-        "overview": (title, _overview(fitted)),
+    sections: dict[str, Section] = {"overview": (model_title(fitted), _overview(fitted))}
+    if fitted.has_prior:
+        title = "Priors beside the data alone, with 95% intervals (a small p shows a conflict)"
+        sections["priors"] = (title, _priors_table(fitted))
+    sections |= {
         "parameters": (
             f"Parameters, with {percent} {kind} intervals",
             _parameter_table(fitted, limits),
@@ -254,16 +293,16 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
     if model.family.has_cure:
         sections["typical"] = (
             f"Cure rates, with {percent} intervals",
-            _typical_table(fitted, level),
+            typical_table(fitted, functools.partial(with_limits, fitted, level=level)),
         )
     if by_group and has_rows(fitted) and (rates := cure_rates_by_group(fitted, level)):
         title = (
             f"Standardised cure rates, and differences from the first group ({percent} intervals)"
         )
         sections["by_group"] = (title, _cure_rate_table(fitted, rates))
-    has_alpha = bool(model.family.ends) and fitted.parameters.family_is_free
+    has_alpha = profiled and has_ends(solution_of(fitted, "a test of alpha").problem)
     has_alpha = has_alpha and not fitted.likelihood.idle_parameter(fitted.parameters)
-    if profiled and has_alpha and fitted.peak.status.at_supremum:
+    if has_alpha and fitted.peak.status.at_supremum:
         sections["alpha"] = ("Tests of alpha", _alpha_lines(fitted, limits, level))
     sections["follow_up"] = ("Follow-up", [verdict(fitted)])
     if lines := influence_lines(fitted):

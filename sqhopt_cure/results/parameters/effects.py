@@ -14,10 +14,11 @@ import sqhopt
 from ...fitting.fitted import FittedModel
 from ...model.parts import Ratio
 from ...model.ratios import ratio_of
+from ...model.terms import Term
 from ...notices import warn
 from ..training import solution_of
 from . import intervals, words
-from .terms import Term, terms_of
+from .terms import terms_of
 
 NO_RATIO = "coefficient"
 HIGHER = 1e-4  # a smaller model that fits this much better shows that the fit is not the maximum

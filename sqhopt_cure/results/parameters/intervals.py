@@ -198,7 +198,7 @@ def tests_of_ends(fitted: FittedModel) -> dict[str, EndTest]:
     """Likelihood-ratio tests of the simpler families at the ends of α's range, by their names."""
     solution = solution_of(fitted, "a test of alpha")
     if not has_ends(solution.problem):
-        raise ValueError("these tests need model='bct' with alpha not fixed")
+        raise ValueError("these tests need model='bct' with alpha neither fixed nor under a prior")
     if idle := fitted.likelihood.idle_parameter(fitted.parameters):
         raise ValueError(idle)
     tests = {}

@@ -18,11 +18,12 @@ from ..training import has_rows, sample_of
 Named = Mapping[Hashable, FittedModel]
 
 
-def require_same_outcomes(named: Named) -> None:
-    """So that the likelihoods are on one scale."""
+def require_same_outcomes(named: Named, needs_one_scale: bool = True) -> None:
+    """And likelihoods that compare, if those are to be on one scale."""
     first, reference = next(iter(named.items()))
     for name, fitted in named.items():
-        require_comparable(fitted.model, reference.model)
+        if needs_one_scale:
+            require_comparable(fitted.model, reference.model)
         if fitted.evidence.fingerprint != reference.evidence.fingerprint:
             raise DataError(
                 f"fits {first!r} and {name!r} are of different rows ({reference.n} and "
@@ -41,9 +42,9 @@ def changed_covariates(named: Named) -> Iterator[str]:
             )
 
 
-def require_same_data(named: Named) -> None:
+def require_same_data(named: Named, needs_one_scale: bool = True) -> None:
     """So that a row and a time mean the same to each fit."""
-    require_same_outcomes(named)
+    require_same_outcomes(named, needs_one_scale)
     for fault in changed_covariates(named):
         raise DataError(
             f"{fault}; fit all to one table, and give a recoded covariate a name of its own"

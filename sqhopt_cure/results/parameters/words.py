@@ -20,8 +20,9 @@ from ...data.numbers import shown
 from ...fitting.fitted import FittedModel
 from ...model.labels import Labels, split_level
 from ...model.predictors import CURE, Predictor
+from ...model.terms import Term
 from ..training import has_rows, sample_of
-from .terms import Term, terms_of
+from .terms import terms_of
 
 TIMES = " × "
 

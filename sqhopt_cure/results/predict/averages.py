@@ -18,9 +18,9 @@ from ...fitting.fitted import FittedModel
 from ...io.table import Table
 from ...model.curves import Curves
 from ...notices import warn
-from ..limits.rule import with_limits
 from ..training import has_rows, sample_of
-from .estimands import Estimands
+from .background import matched_sample
+from .estimands import ColumnsOf, Estimands
 from .populations import Group
 from .predictions import curves_for, scale_label
 from .quantities import (
@@ -45,9 +45,13 @@ def _check_setting(fitted: FittedModel, setting: Mapping[str, Any]) -> None:
             raise ValueError(f"a setting takes one value for {name!r}; make one call for each")
 
 
+def _fitted_curves(fitted: FittedModel, people: bool) -> tuple[Curves, np.ndarray | None]:
+    sample = matched_sample(fitted, "an average without newdata", people).first_pieces()
+    return Curves.of_sample(fitted.parameters, sample, people), sample.weights
+
+
 def fitted_group(fitted: FittedModel, people: bool = False) -> Group:
-    sample = sample_of(fitted, "an average without newdata").first_pieces()
-    return Group.of(Curves.of_sample(fitted.parameters, sample, people), sample.weights)
+    return Group.of(*_fitted_curves(fitted, people))
 
 
 def counted(fitted: FittedModel, table: Table) -> Counted:
@@ -61,10 +65,10 @@ def fitted_rows(fitted: FittedModel) -> str:
     return describe(count, "of the fit", rules, fitted.info.columns.get("weights"))
 
 
-def group_for(
+def weighted_curves(
     fitted: FittedModel, setting: Mapping[str, Any], rows: Counted | None, people: bool = False
-) -> Group:
-    """These rows, or else the fitted ones, with `setting` imposed on each.
+) -> tuple[Curves, np.ndarray | None]:
+    """These rows, or else the fitted ones, with `setting` imposed on each; and their weights.
 
     With `people`, they are matched to the fit's life table.
     """
@@ -76,16 +80,16 @@ def group_for(
     elif needed <= set(setting):
         imposed = Table(pd.DataFrame(dict(setting), index=[0]))
     elif not setting:
-        return fitted_group(fitted, people)
+        return _fitted_curves(fitted, people)
     else:
-        sample = sample_of(fitted, "an average without newdata").first_pieces()
+        sample = matched_sample(fitted, "an average without newdata", people).first_pieces()
         own = life_table.as_columns(sample.people) if life_table and sample.people else {}
         imposed = Table(pd.DataFrame({**own, **sample.covariates, **setting}))
         weights = sample.weights
     # Leaving a row out would change the group.
     imposed = new_rows.as_when_fitted(imposed, fitted.info)
     read = new_rows.read(imposed, fitted.model.layouts, strict=True, life_table=life_table)
-    return Group.of(curves_for(fitted, read), weights)
+    return curves_for(fitted, read), weights
 
 
 def warn_of_impossible_rows(
@@ -127,12 +131,10 @@ def compared(question: Question, pair: tuple[Group, Group], kind: str) -> Estima
     return Estimands(question, pair[0], scales[kind], others=pair[1])
 
 
-def table_of(
-    fitted: FittedModel, estimands: Estimands, level: float | None, method: str, with_p: bool
-) -> pd.DataFrame:
+def table_of(fitted: FittedModel, estimands: Estimands, columns_of: ColumnsOf) -> pd.DataFrame:
     """For a group, or for two that are compared."""
     labels = {**estimands.question.labels(), **scale_label(fitted, estimands.question)}
-    table = pd.DataFrame(labels | with_limits(fitted, estimands, level, method, with_p))
+    table = pd.DataFrame(labels | columns_of(estimands))
     if estimands.others is not None and table["estimate"].isna().any():
         warn(
             "a contrast is NaN, because it compares two infinite values (or, as a ratio, two "

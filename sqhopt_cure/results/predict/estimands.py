@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -122,9 +123,12 @@ class Estimands:
             return attrs.evolve(self, subjects=self.subjects.group(0))
         return self
 
-    def target(self, k: int) -> prediction.Target | None:
+    def target(self, k: int, is_rough: bool = True) -> prediction.Target | None:
         """Prediction k for compiled code; None if it is no ratio of finite sums."""
-        question, time = self.rough().question, float(self.question.points[k])
+        question, time = (
+            (self.rough() if is_rough else self).question,
+            float(self.question.points[k]),
+        )
         sums, log_factors = [], []
         for subjects in filter(None, (self.subjects, self.others)):
             found = subjects.group(k).as_sums(question, time)
@@ -137,7 +141,12 @@ class Estimands:
     @property
     def is_ratio(self) -> bool:
         """Whether each is a ratio of finite sums, so that its `quantity` is exact."""
-        return self.question.quantity.form is Form.VALUE and self.question.quantity.measure is None
+        quantity = self.question.quantity
+        return (
+            quantity.form is Form.VALUE
+            and quantity.measure is None
+            and self.subjects.curves.has_kernel
+        )
 
     @functools.cached_property
     def quantity(self) -> sqhopt.Quantity:
@@ -147,3 +156,6 @@ class Estimands:
             return as_quantity(target, self.scale.limits)
         rough = self.rough()
         return sqhopt.Quantity(lambda x: rough.linked(x)[0], self.scale.limits)
+
+
+ColumnsOf: TypeAlias = Callable[[Estimands], dict[str, np.ndarray]]  # an estimate, and any limits

@@ -84,6 +84,10 @@ class Measure:
     followed_rows: int = FOLLOWED_ROWS
     edges: tuple[float, ...] = ()
 
+    @property
+    def is_integral(self) -> bool:
+        return self.weigh not in (survival, hazard)
+
     def last_time(self, curves: Curves) -> float:
         last = self.given + VANISHED / self.discount if self.discount else math.inf
         if curves.people is None:
@@ -106,8 +110,7 @@ def _usual_edges(curves: Curves, begin: float, end: float, more: tuple[float, ..
             "this has no end: the cured never die, unless there is a life table with a positive "
             "hazard at its last age; give a finite horizon, or a discount"
         )
-    knots = curves.parameters.model.knots
-    edges = [[begin, end, *more], curves.time_unit * USUAL_EDGES, knots, curves.axis.jumps]
+    edges = [[begin, end, *more], curves.time_unit * USUAL_EDGES, curves.kinks, curves.axis.jumps]
     if curves.people is not None:
         edges.append(begin + LIFE_TABLE_EDGES / curves.people.years_a_unit)
     return np.unique(np.clip(np.concatenate(edges), begin, end))
@@ -115,9 +118,9 @@ def _usual_edges(curves: Curves, begin: float, end: float, more: tuple[float, ..
 
 def _spanning_rows(curves: Curves, x: np.ndarray) -> Curves:
     """A few that span each linear predictor's range and the strata."""
-    spans = [predictor.span for predictor in curves.parameters.model.predictors]
-    design = curves.uncoded().design
-    predictors = [x[span] @ design[span] for span in spans if span]
+    uncoded = curves.uncoded()
+    spans, coefficients = uncoded.predictors(x)
+    predictors = [coefficients[span] @ uncoded.design[span] for span in spans]
     ranks = np.round(TRIED_QUANTILES * (len(curves) - 1)).astype(int)
     rows = [np.lexsort([*predictors, leading])[ranks] for leading in predictors]
     order = np.lexsort([*predictors, np.broadcast_to(curves.stratum, len(curves))])
@@ -196,7 +199,7 @@ def disease_deaths(measure: Measure, curves: Curves, time: float, last: float) -
 
 def _suited(measure: Measure, curves: Curves, time: float, last: float) -> Measure:
     """With the panels that these rows need, if it is an integral."""
-    if measure.weigh in (survival, hazard):
+    if not measure.is_integral:
         return measure
     end = last if measure.weigh is time_lost else min(time, last)
     begin, x = measure.given, measure.estimate
@@ -263,12 +266,19 @@ def _merge(
     return _Summed(curves.take(np.searchsorted(owner, np.arange(count))), total)
 
 
-def _sum_group(measure: Measure, curves: Curves, shares: np.ndarray, time: float) -> _Summed:
+def _in_order(curves: Curves, shares: np.ndarray) -> tuple[Curves, np.ndarray]:
+    """Sorted by their covariates, so that the rows' own order does not matter."""
     own = (
         [] if curves.people is None else [curves.people.year, curves.people.age, curves.people.sex]
     )
-    order = np.lexsort([shares, *own, *curves.design])  # so that the rows' order does not matter
-    curves, shares, last = curves.take(order), shares[order], measure.last_time(curves)
+    order = np.lexsort([shares, *own, *curves.design])
+    return curves.take(order), shares[order]
+
+
+def _sum_group(
+    measure: Measure, curves: Curves, shares: np.ndarray, time: float, last: float
+) -> _Summed:
+    """Of rows in that order."""
     measure = _suited(measure, curves, time, last)
     if _owners(curves)[-1] < measure.followed_rows:
         return _merge(measure, curves, shares, time, last)
@@ -284,20 +294,68 @@ def _sum_group(measure: Measure, curves: Curves, shares: np.ndarray, time: float
     return summed._replace(offset=float(np.nan_to_num(offset)))
 
 
+class _SummedCurve(NamedTuple):
+    """A group's survival or hazard at many times, with a column of weights for each."""
+
+    curves: Curves
+    times: np.ndarray
+    given: float | None  # the time at which `alive` holds; None if that is each time itself
+    of_survival: np.ndarray
+    of_density: np.ndarray | None
+    alive: np.ndarray
+    offsets: np.ndarray
+
+    @classmethod
+    def of(cls, measure: Measure, sums: list[_Summed]) -> _SummedCurve:
+        def stacked(column: Callable[[Weights], np.ndarray]) -> np.ndarray:
+            return np.column_stack([column(one.weights) for one in sums])
+
+        is_hazard = measure.weigh is hazard
+        return cls(
+            curves=sums[0].curves,
+            times=np.array([one.weights.times[1] for one in sums]),
+            given=None if is_hazard else measure.given,
+            of_survival=stacked(lambda weights: weights.of_survival[:, 1]),
+            of_density=stacked(lambda weights: weights.of_density) if is_hazard else None,
+            alive=stacked(lambda weights: weights.alive),
+            offsets=np.array([one.offset for one in sums]),
+        )
+
+    def logarithm(self, x: np.ndarray) -> np.ndarray:
+        curves, times = self.curves, self.times
+        table, is_rough = curves.rough_survival(x, times)
+        if is_rough.any():
+            table[:, is_rough] = curves.survival_table(x, times[is_rough])
+        above = np.einsum("ij,ij->j", self.of_survival, table)
+        if self.of_density is not None:
+            above += np.einsum(
+                "ij,ij->j", self.of_density, np.exp(curves.log_table(x, event_at(times)))
+            )
+        if self.given is None:
+            return np.log(above / np.einsum("ij,ij->j", self.alive, table)) + self.offsets
+        below = np.exp(curves.log_survival(x, self.given)) @ self.alive
+        return np.where(times == self.given, 0.0, np.log(above / below) + self.offsets)
+
+
 def of_group(
-    measure: Measure, curves: Curves, shares: np.ndarray, time: float, x: np.ndarray
-) -> float:
-    """The logarithm for the rows' averaged curve."""
-    if (measure, time) not in curves.memo:
-        curves.memo[measure, time] = _sum_group(measure, curves, shares, time)
-    return curves.memo[measure, time].logarithm(x)
+    measure: Measure, curves: Curves, shares: np.ndarray, times: np.ndarray, x: np.ndarray
+) -> np.ndarray:
+    """The logarithm for the rows' averaged curve, at each time."""
+    key = measure, times.tobytes()
+    if key not in curves.memo:
+        rows, last = _in_order(curves, shares), measure.last_time(curves)
+        sums = [_sum_group(measure, *rows, time, last) for time in times.tolist()]
+        is_curve = len(sums) > 1 and not measure.is_integral
+        curves.memo[key] = [_SummedCurve.of(measure, sums)] if is_curve else sums
+    return np.hstack([part.logarithm(x) for part in curves.memo[key]])
 
 
 def as_sums(
     measure: Measure, curves: Curves, shares: np.ndarray, time: float
 ) -> tuple[list[Sum | None], float] | None:
     """For compiled code: two means of the kernel's terms, and the log factor of their ratio."""
-    curves, weights, offset = _sum_group(measure, curves, shares, time)
+    rows_in_order, last = _in_order(curves, shares), measure.last_time(curves)
+    curves, weights, offset = _sum_group(measure, *rows_in_order, time, last)
     first, later = weights.times[0], weights.of_survival[:, 1:]
     rows, nodes = np.nonzero(later)
     if weights.of_density.any() or not rows.size:

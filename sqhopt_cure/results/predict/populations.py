@@ -10,14 +10,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...data.kinds import CENSORED
 from ...model.curves import Curves, Term
 from ...model.quadrature import rough_rule
 from ...model.targets import Sum
 from ...model.time_axis import TimeAxis
 from . import lifetimes
-from .quantities import Form, Question
+from .quantities import QUANTITIES, Form, Question
 from .roots import LOG_TIME_RANGE, TOLERANCE, first_reaching
 
+_MANY_ROWS = 64  # with fewer, interpolation saves nothing
+_CELLS_AT_ONCE = 2_000_000  # rows times times
 _GLANCE = 1000  # rows in which equal ones show themselves, without a sort of them all
 _REPEATED = 0.1  # of those: with more repeats, merging pays
 
@@ -70,16 +73,18 @@ class EachRow(NamedTuple):
         return curves.log_of(x, above) - curves.log_of(x, below)
 
 
-def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> float:
-    """Of numbers that are given as logarithms, keeping the digits of a probability near 1."""
-    top = logarithms.max()
-    if not math.isfinite(top):
-        return top
-    total = weights.sum()
-    shortfall = float(np.expm1(logarithms - top) @ weights / total)
-    if shortfall > -0.5:
-        return top + math.log1p(shortfall)
-    return top + np.log(np.exp(logarithms - top) @ weights / total)
+def _log_mean(logarithms: np.ndarray, weights: np.ndarray) -> Any:
+    """Along the first axis, of numbers given as logarithms. One near 1 keeps its digits."""
+    if len(logarithms) == 1:
+        return logarithms[0]
+    top = logarithms.max(axis=0)
+    with np.errstate(all="ignore"):
+        below, shares = logarithms - top, weights / weights.sum()
+        shortfall = shares @ np.expm1(below)
+        rest = np.log1p(shortfall)
+        if not np.all(shortfall > -0.5):
+            rest = np.where(shortfall > -0.5, rest, np.log(shares @ np.exp(below)))
+    return top + np.where(np.isfinite(top), rest, 0.0)
 
 
 class Group(NamedTuple):
@@ -130,12 +135,27 @@ class Group(NamedTuple):
     def with_axis(self, axis: TimeAxis) -> Group:
         return Group(self.curves.with_axis(axis), self.weights)
 
-    def log_mean(self, x: np.ndarray, term: Term | None) -> float:
+    def log_mean(self, x: np.ndarray, term: Term | None) -> Any:
+        """One for each of the term's times."""
         if term is None:
             return 0.0
-        return _log_mean(self.curves.log_of(x, term), self.weights)
+        if np.ndim(term.time) == 0:
+            return _log_mean(self.curves.log_of(x, term), self.weights)
+        times = np.asarray(term.time)
+        means, is_rough = np.empty(times.size), np.ones(times.size, dtype=bool)
+        for some in np.array_split(np.arange(times.size), self._count_parts(times.size)):
+            if term.kind == CENSORED and len(self.curves) >= _MANY_ROWS:
+                table, is_rough[some] = self.curves.rough_survival(x, times[some])
+                means[some] = np.log(self.weights @ table / self.weights.sum())
+            if (rough := some[is_rough[some]]).size:
+                logarithms = self.curves.log_table(x, term._replace(time=times[rough]))
+                means[rough] = _log_mean(logarithms, self.weights)
+        return means
 
-    def _log_ratio(self, question: Question, x: np.ndarray, time: float) -> float:
+    def _count_parts(self, times: int) -> int:
+        return min(1 + times * len(self.curves) // _CELLS_AT_ONCE, times)
+
+    def _log_ratio(self, question: Question, x: np.ndarray, time: Any) -> Any:
         above, below = question.quantity.ratio(time, question.uncured)
         return self.log_mean(x, above) - self.log_mean(x, below)
 
@@ -185,25 +205,28 @@ class Group(NamedTuple):
 
     def _has_no_cure(self, question: Question) -> bool:
         """So that the time to cure never comes."""
-        return not (question.quantity.reads_people or self.curves.parameters.model.may_level_off)
-
-    def _log_weighed(self, question: Question, x: np.ndarray, time: float) -> float:
-        assert question.quantity.measure is not None
-        return lifetimes.of_group(question.quantity.measure, self.curves, self.weights, time, x)
+        is_of_cure = question.quantity.ratio is QUANTITIES["time_to_cure"].ratio
+        return is_of_cure and not self.curves.parameters.model.may_level_off
 
     def logarithm(self, question: Question, x: np.ndarray) -> np.ndarray:
+        quantity, points, _ = question
+        if quantity.measure is not None:
+            return lifetimes.of_group(quantity.measure, self.curves, self.weights, points, x)
+        if quantity.form is Form.VALUE and points.size > 1:
+            return np.broadcast_to(self._log_ratio(question, x, points), points.shape).copy()
         at_point = {
             Form.CROSSING: self._log_crossing,
-            Form.WEIGHED: self._log_weighed,
             Form.VALUE: self._log_ratio,
             Form.INTEGRAL: self._log_integral,
             Form.INVERSE: self._log_inverse,
-        }[question.quantity.form]
-        return np.array([at_point(question, x, point) for point in question.points])
+        }[quantity.form]
+        return np.array([at_point(question, x, point) for point in points])
 
     def as_sums(self, question: Question, time: float) -> tuple[list[Sum | None], float] | None:
         """`sums` and the log factor of their ratio, if the prediction has that form."""
         form, measure = question.quantity.form, question.quantity.measure
+        if not self.curves.has_kernel:
+            return None
         if measure is not None:
             return lifetimes.as_sums(measure, self.curves, self.weights, time)
         if form is Form.VALUE:

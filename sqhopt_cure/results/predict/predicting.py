@@ -8,17 +8,22 @@ from typing import Any, NamedTuple
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...data.life.table import LifeTable
 from ...io.reader import as_rows
 from ...io.table import Table
 from .request import Request
 
 
 class Whom(NamedTuple):
-    """Whom a prediction is for: each row, a group under one setting, or two settings compared."""
+    """Whom a prediction is for: each row, a group under one setting, or two settings compared.
+
+    Under waning, the first setting's hazard becomes that of `towards`.
+    """
 
     table: Table | None
     settings: tuple[Mapping[str, Any], ...] = ()
     kind: str = "difference"
+    towards: Mapping[str, Any] | None = None
 
 
 def table_of(newdata: Any) -> Table | None:
@@ -66,6 +71,8 @@ class Predicting:
         uncured: bool = False,
         given: float = 0,
         scale: str | None = None,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -83,6 +90,8 @@ class Predicting:
             For those who have had no event by this time.
         scale : {"relative", "all-cause"}, optional
             With a life table; relative by default.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -97,7 +106,15 @@ class Predicting:
         0  1   1.0      1.00   0.99   1.00
         0  1   5.0      0.67   0.57   0.75
         """
-        request = Request(name="survival", at=times, uncured=uncured, given=given, scale=scale)
+        request = Request(
+            name="survival",
+            at=times,
+            uncured=uncured,
+            given=given,
+            scale=scale,
+            background=background,
+            smr=smr,
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def hazard(
@@ -107,6 +124,8 @@ class Predicting:
         *,
         uncured: bool = False,
         scale: str | None = None,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -122,6 +141,8 @@ class Predicting:
             Among the uncured, not the whole population.
         scale : {"relative", "all-cause"}, optional
             With a life table; relative by default.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -135,7 +156,9 @@ class Predicting:
            x  time  estimate  lower  upper
         0  1   5.0      0.19   0.13   0.29
         """
-        request = Request(name="hazard", at=times, uncured=uncured, scale=scale)
+        request = Request(
+            name="hazard", at=times, uncured=uncured, scale=scale, background=background, smr=smr
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def quantile(
@@ -145,6 +168,8 @@ class Predicting:
         *,
         uncured: bool = False,
         scale: str | None = None,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -160,6 +185,8 @@ class Predicting:
             Among the uncured, not the whole population.
         scale : {"relative", "all-cause"}, optional
             With a life table; relative by default.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -173,7 +200,14 @@ class Predicting:
            x  probability  estimate  lower  upper
         0  1          0.5       4.6    4.3    5.0
         """
-        request = Request(name="quantile", at=probabilities, uncured=uncured, scale=scale)
+        request = Request(
+            name="quantile",
+            at=probabilities,
+            uncured=uncured,
+            scale=scale,
+            background=background,
+            smr=smr,
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def restricted_mean(
@@ -183,6 +217,8 @@ class Predicting:
         *,
         uncured: bool = False,
         scale: str | None = None,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -198,6 +234,8 @@ class Predicting:
             Among the uncured, not the whole population.
         scale : {"relative", "all-cause"}, optional
             With a life table; relative by default.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -211,7 +249,14 @@ class Predicting:
            x  time  estimate  lower  upper
         0  1  10.0       7.0    6.3    7.8
         """
-        request = Request(name="restricted_mean", at=times, uncured=uncured, scale=scale)
+        request = Request(
+            name="restricted_mean",
+            at=times,
+            uncured=uncured,
+            scale=scale,
+            background=background,
+            smr=smr,
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def cured_given_survival(
@@ -285,6 +330,8 @@ class Predicting:
         discount: float = 0.0,
         *,
         given: float = 0,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -300,6 +347,8 @@ class Predicting:
             A year, such as 0.035.
         given : float
             Count, and discount, from this time on, for those who are alive then.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -315,7 +364,14 @@ class Predicting:
            age  time      scale  estimate  lower  upper
         0   60  40.0  all-cause       8.6    7.3   10.1
         """
-        request = Request(name="life_years", at=horizon, discount=discount, given=given)
+        request = Request(
+            name="life_years",
+            at=horizon,
+            discount=discount,
+            given=given,
+            background=background,
+            smr=smr,
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def life_years_lost(
@@ -323,6 +379,8 @@ class Predicting:
         newdata: Any = None,
         given: float = 0,
         *,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -334,6 +392,8 @@ class Predicting:
             The rows to predict for; by default the fitted ones.
         given : float
             For those who are alive at this time.
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -349,7 +409,7 @@ class Predicting:
            age      scale  estimate  lower  upper
         0   60  all-cause      29.0   24.2   34.7
         """
-        request = Request(name="life_years_lost", given=given)
+        request = Request(name="life_years_lost", given=given, background=background, smr=smr)
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def crude_probability(
@@ -358,6 +418,8 @@ class Predicting:
         newdata: Any = None,
         cause: str = "disease",
         *,
+        background: LifeTable | None = None,
+        smr: float | None = None,
         level: float | None = 0.95,
         method: str = "auto",
     ) -> pd.DataFrame:
@@ -370,6 +432,8 @@ class Predicting:
         newdata : table or dict, optional
             The rows to predict for; by default the fitted ones.
         cause : {"disease", "other"}
+        background, smr : optional
+            Another `LifeTable`, or another multiple of it, beside the fitted excess hazard.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
@@ -385,7 +449,9 @@ class Predicting:
            age  time      scale  estimate  lower  upper
         0   60  10.0  all-cause      0.58   0.47   0.68
         """
-        request = Request(name="crude_probability", at=times, cause=cause)
+        request = Request(
+            name="crude_probability", at=times, cause=cause, background=background, smr=smr
+        )
         return self._answer(request, Whom(table_of(newdata)), level, method)
 
     def average(
@@ -396,6 +462,8 @@ class Predicting:
         *,
         at: ArrayLike | None = None,
         uncured: bool = False,
+        waning: tuple[float, float] | None = None,
+        towards: Mapping[str, Any] | None = None,
         level: float | None = 0.95,
         method: str = "auto",
         **options: Any,
@@ -418,12 +486,15 @@ class Predicting:
             The times, the horizons or the probabilities.
         uncured : bool
             Among the uncured, not the whole population.
+        waning, towards : optional
+            As for `contrast`, with `towards` as the second setting, for the waned arm itself.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
             By default the delta method where the likelihood bears it out, and else the profile.
         **options
-            ``given``, ``scale``, ``discount`` or ``cause``, as for that prediction.
+            ``given``, ``scale``, ``discount``, ``cause``, ``background`` or ``smr``, as for that
+            prediction.
 
         Examples
         --------
@@ -433,8 +504,11 @@ class Predicting:
            time  estimate  lower  upper
         0   5.0       0.6   0.52   0.67
         """
-        request = Request(name=quantity, at=at, uncured=uncured, **options)
-        return self._answer(request, Whom(table_of(newdata), (setting or {},)), level, method)
+        if towards is not None and waning is None:
+            raise ValueError("towards needs waning, such as waning=(5, 10)")
+        request = Request(name=quantity, at=at, uncured=uncured, waning=waning, **options)
+        whom = Whom(table_of(newdata), (setting or {},), towards=towards)
+        return self._answer(request, whom, level, method)
 
     def contrast(
         self,
@@ -446,6 +520,7 @@ class Predicting:
         at: ArrayLike | None = None,
         kind: str = "difference",
         uncured: bool = False,
+        waning: tuple[float, float] | None = None,
         level: float | None = 0.95,
         method: str = "auto",
         **options: Any,
@@ -469,12 +544,16 @@ class Predicting:
         kind : {"difference", "ratio", "odds_ratio"}
         uncured : bool
             Among the uncured, not the whole population.
+        waning : (float, float), optional
+            Between these times, each row's log hazard ratio fades linearly to 0, so that the first
+            group ends with the second's hazard. With a background, these are excess hazards.
         level : float or None
             Of the intervals. None skips them.
         method : {"auto", "delta", "profile"}
             By default the delta method where the likelihood bears it out, and else the profile.
         **options
-            ``given``, ``scale``, ``discount`` or ``cause``, as for that prediction.
+            ``given``, ``scale``, ``discount``, ``cause``, ``background`` or ``smr``, as for that
+            prediction.
 
         Examples
         --------
@@ -484,8 +563,9 @@ class Predicting:
            estimate  lower  upper    p
         0       0.3   0.12   0.48  0.0
         """
-        request = Request(name=quantity, at=at, uncured=uncured, **options)
-        return self._answer(request, Whom(table_of(newdata), (first, second), kind), level, method)
+        request = Request(name=quantity, at=at, uncured=uncured, waning=waning, **options)
+        whom = Whom(table_of(newdata), (first, second), kind, towards=second)
+        return self._answer(request, whom, level, method)
 
 
 def answer_for_rows(

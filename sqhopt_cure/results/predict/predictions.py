@@ -17,9 +17,8 @@ from ...errors import DataError
 from ...fitting.fitted import FittedModel
 from ...io.table import Table
 from ...model.curves import Curves
-from ..limits.rule import with_limits
-from ..training import sample_of
-from .estimands import Estimands
+from .background import matched_sample
+from .estimands import ColumnsOf, Estimands
 from .populations import EachRow
 from .quantities import Question
 
@@ -31,7 +30,7 @@ def rows_for(fitted: FittedModel, table: Table | None, people: bool = False) -> 
     """
     life_table = fitted.life_table if people else None
     if table is None and (fitted.model.variables or life_table):
-        sample = sample_of(fitted, "a prediction without newdata")
+        sample = matched_sample(fitted, "a prediction without newdata", people)
         labels = pd.RangeIndex(len(sample)) if sample.index is None else sample.index
         rows = Rows(sample.covariates, sample.columns, labels, np.ones(len(sample), dtype=bool))
         if life_table is None or sample.people is None:
@@ -112,10 +111,10 @@ def beside(covariates: Mapping[str, Any], results: Mapping[str, Any]) -> dict[st
 
 @sqhopt.progress.task("predicting")
 def predict(
-    fitted: FittedModel, question: Question, rows: Rows, level: float | None, method: str = "auto"
+    fitted: FittedModel, question: Question, rows: Rows, columns_of: ColumnsOf
 ) -> pd.DataFrame:
     """One line for each row and point."""
-    found = with_limits(fitted, for_each_row(question, curves_for(fitted, rows)), level, method)
+    found = columns_of(for_each_row(question, curves_for(fitted, rows)))
     count, points = len(rows.labels), question.points
     row = np.repeat(np.arange(count), points.size)
     results: dict[str, Any] = question._replace(points=np.tile(points, count)).labels()

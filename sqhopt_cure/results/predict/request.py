@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data.times import DAYS, days_in, in_unit
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...notices import warn
 from . import lifetimes
 from .lifetimes import Measure
@@ -31,9 +32,12 @@ class Request:
     scale: str | None = None
     discount: float = 0.0
     cause: str | None = None
+    waning: Any = None
+    background: Any = None
+    smr: float | None = None
 
     def options(self) -> set[str]:
-        """The names of those that were stated."""
+        """The names of those that were stated, and that only some predictions take."""
         stated = {"scale": self.scale, "discount": self.discount, "cause": self.cause}
         return {name for name, value in (stated | {"given": self.given}).items() if value}
 
@@ -43,6 +47,22 @@ def _given(request: Request, fitted: FittedModel) -> float:
     if not (times.size == 1 and times.dtype.kind in "iuf" and 0 <= times[0] < math.inf):
         raise ValueError(f"given must be one finite time from 0 up, not {request.given!r}")
     return float(times[0])
+
+
+def period_of(request: Request, fitted: FittedModel) -> tuple[float, float] | None:
+    """That of the waning, if there is any."""
+    if request.waning is None:
+        return None
+    ends = np.ravel(in_unit(request.waning, fitted.info.unit))
+    if not (ends.size == 2 and ends.dtype.kind in "iuf" and 0 <= ends[0] <= ends[1] < math.inf):
+        raise ValueError(
+            "waning must be two finite times from 0 up, when the effect begins to fade and when it "
+            f"is gone, such as (5, 10); not {request.waning!r}"
+        )
+    fitted.likelihood.require(Task.WANING)
+    if request.uncured:
+        raise ValueError("waning acts on the whole population's hazard; leave uncured out")
+    return float(ends[0]), float(ends[1])
 
 
 def _years_a_unit(fitted: FittedModel) -> float:
@@ -95,8 +115,8 @@ def question_for(fitted: FittedModel, request: Request) -> Question:
         quantity = attrs.evolve(quantity, factor=_years_a_unit(fitted))
         discount = _discount(request, quantity.factor)
 
-    if all_cause and quantity.form is Form.INVERSE:
-        quantity = attrs.evolve(quantity, form=Form.CROSSING, reads_people=True)
+    if (all_cause or request.waning is not None) and quantity.form is Form.INVERSE:
+        quantity = attrs.evolve(quantity, form=Form.CROSSING, reads_people=all_cause)
     elif all_cause or discount or (given and quantity.form is Form.INTEGRAL):
         weigh = CAUSES[request.cause] if request.cause else quantity.weigh
         assert weigh is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,11 +14,12 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...fitting.resampling import refit_resamples
+from ..limits.rule import with_limits
 from ..predict.predicting import Predicting, Whom, table_of
 from ..predict.predictions import curves_for, predict, rows_for, spread
 from ..predict.quantities import ask
 from ..predict.request import Request
-from ..training import solution_of
+from ..training import require_no_prior, solution_of
 from .draws import Draws
 
 
@@ -86,7 +88,8 @@ class Bootstrap(sqhopt.Bootstrap, Predicting):
         curves = curves_for(self._fitted, rows)
         drawn = np.exp([curves.log_cure(x) for x in self._solver_params])
         rates = sqhopt.Bootstrap(drawn, self.status, self.seed)
-        table = predict(self._fitted, ask("cure_rate"), rows, level=None)
+        estimates = functools.partial(with_limits, self._fitted, level=None)
+        table = predict(self._fitted, ask("cure_rate"), rows, estimates)
         table["stderr"] = spread(rates.stderr, rows.complete)
         for name, limit in zip(("lower", "upper"), rates.conf_int(level).T, strict=True):
             table[name] = spread(limit, rows.complete)
@@ -103,6 +106,7 @@ def bootstrap(
     progress: bool,
 ) -> Bootstrap:
     solution = solution_of(fitted, "the bootstrap")
+    require_no_prior(fitted, "the bootstrap", "posterior() and draws() carry its uncertainty too")
     found, parameters = refit_resamples(solution, replicates, seed, executor, progress)
     x, user = found.params, parameters.to_user(found.params)
     if parameters is not fitted.parameters:

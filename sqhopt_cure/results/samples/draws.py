@@ -17,6 +17,7 @@ from ...fitting.spread import Spread
 from ...notices import warn
 from ..limits.rule import require_defined
 from ..predict.answers import pose
+from ..predict.estimands import Estimands
 from ..predict.predicting import Predicting, Whom
 from ..predict.request import Request
 
@@ -45,20 +46,29 @@ class Draws(Predicting):
     def __repr__(self) -> str:
         return f"{len(self.params)} draws\n{self.params.describe().to_string()}"
 
+    def values_of(self, estimands: Estimands) -> np.ndarray:
+        """With a row for each draw. It is for the rest of this package.
+
+        :meta private:
+        """
+        require_defined(self._fitted, estimands, None)
+        if estimands.reads_time and self._seed is None:
+            self._fitted.likelihood.require(Task.BOOTSTRAP_OVER_TIME)
+        linked = np.empty((len(self._points), len(estimands)))
+        for k in sqhopt.progress.steps(range(len(linked)), "draws"):
+            one = estimands
+            if estimands.reads_time and self._seed is not None:
+                one = estimands.with_axis(estimands.axis.drawn(self._points[k], [self._seed, k]))
+            linked[k] = one.linked(self._points[k])
+        return estimands.in_users_units(linked)
+
     @sqhopt.progress.task("predicting")
     def _answer(
         self, request: Request, whom: Whom, level: float | None, method: str
     ) -> pd.DataFrame:
         estimands, labels, complete = pose(self._fitted, request, whom)
-        require_defined(self._fitted, estimands, None)
-        if estimands.reads_time and self._seed is None:
-            self._fitted.likelihood.require(Task.BOOTSTRAP_OVER_TIME)
         values = np.full((len(self._points), complete.size), np.nan)
-        for k in sqhopt.progress.steps(range(len(values)), "draws"):
-            one = estimands
-            if estimands.reads_time and self._seed is not None:
-                one = estimands.with_axis(estimands.axis.drawn(self._points[k], [self._seed, k]))
-            values[k, complete] = one.in_users_units(one.linked(self._points[k]))
+        values[:, complete] = self.values_of(estimands)
         columns: pd.Index = pd.Index([request.name])
         if labels.shape[1] == 1:
             columns = pd.Index(labels.iloc[:, 0])
@@ -130,7 +140,8 @@ def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
     if not spread.holds:
         warn(
             "the likelihood is far from normal, or has a rival maximum, so the draws describe it "
-            "poorly; compare them with the fit's own intervals, or use fit.bootstrap()"
+            "poorly; compare them with the fit's own intervals, or use "
+            + ("fit.posterior()" if fitted.has_prior else "fit.bootstrap() or fit.posterior()")
         )
     points = spread.draw(count, fitted.parameters, rng)
     return Draws(fitted, points, pd.RangeIndex(count, name="draw"), int(rng.integers(2**63)))

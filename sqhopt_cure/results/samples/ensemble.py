@@ -1,4 +1,4 @@
-"""Average several fits of the same rows by their AIC weights."""
+"""Average several fits of the same rows by their AIC weights, or by stated ones."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ..fit import Fit, fitted_model
-from ..output.plots.candidates import plot_candidates
+from ..output.plots.candidates import plot_candidate_hazards, plot_candidates
+from ..output.plots.hazard_ratio import PlottingContrasts
 from ..parameters import comparison
 from ..parameters.intervals import normal_quantile
 from ..parameters.same_rows import in_same_order, require_same_data
 from ..predict.answers import answer, pose
-from ..predict.predicting import Predicting, Whom
+from ..predict.predicting import Whom
 from ..predict.predictions import spread
 from ..predict.quantities import PROBABILITY, QUANTITIES
 from ..predict.request import Request
@@ -60,7 +61,27 @@ def _quantile(linked: np.ndarray, weights: np.ndarray, z: float, share: float) -
     return np.where(np.abs(found) > ENDLESS - 1e-6, found * np.inf, found)
 
 
-class Ensemble(Predicting):
+def _aic_weights(named: Mapping[Hashable, FittedModel]) -> pd.Series:
+    ranking = comparison.rank(named)
+    return np.exp(-ranking.get("delta_qaic", ranking["delta_aic"])[list(named)] / 2)
+
+
+def _stated_weights(named: Mapping[Hashable, FittedModel], given: Any) -> pd.Series:
+    if hasattr(given, "items"):
+        if set(dict(given.items())) != set(named):
+            raise ValueError(f"weights must have the fits' own keys: {list(named)}")
+        given = [given[name] for name in named]
+    weights = np.asarray(given)
+    is_list = weights.shape == (len(named),) and weights.dtype.kind in "iuf"
+    if not (is_list and np.all((weights >= 0) & (weights < np.inf)) and weights.any()):
+        raise ValueError(
+            f"weights must be {len(named)} numbers from 0 up, one for each fit and not all 0; not "
+            f"{given!r}"
+        )
+    return pd.Series(weights, list(named), dtype=float)
+
+
+class Ensemble(PlottingContrasts):
     """What `ensemble` returns. It has a fit's predictions.
 
     An estimate is the weighted mean of the fits', and a quantile is that of their mean curve. Its
@@ -73,21 +94,31 @@ class Ensemble(Predicting):
         By the fits' keys or positions. They add up to 1.
     """
 
-    def __init__(self, named: Mapping[Hashable, FittedModel]) -> None:
-        ranking = comparison.rank(named)
-        require_same_data(named)
-        delta = ranking.get("delta_qaic", ranking["delta_aic"])[list(named)]
+    def __init__(self, named: Mapping[Hashable, FittedModel], weights: Any = None) -> None:
+        if not named:
+            raise ValueError("there are no fits to average")
+        found = _aic_weights(named) if weights is None else _stated_weights(named, weights)
+        require_same_data(named, needs_one_scale=weights is None)
         for name, fitted in named.items():
             if not fitted.peak.status.at_supremum:
                 raise ValueError(
-                    f"fit {name!r} has not converged, so its AIC is unknown; leave it out"
+                    f"fit {name!r} has not converged, so its AIC and its predictions are unknown; "
+                    "leave it out"
                 )
-        self._named = dict(named)
-        self.weights = (np.exp(-delta / 2) / np.exp(-delta / 2).sum()).rename("weight")
+        self._named, self._is_by_aic = dict(named), weights is None
+        self.weights = (found / found.sum()).rename("weight")
 
     def __repr__(self) -> str:
-        table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
+        if self._is_by_aic:
+            table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
+        else:
+            models = [fitted.model for fitted in self._named.values()]
+            names = [(model.family.name, model.distribution.name) for model in models]
+            table = pd.DataFrame(names, self.weights.index, ["model", "baseline"])
         return table.assign(weight=self.weights).to_string()
+
+    def _example(self) -> FittedModel:
+        return self._named[self.weights.idxmax()]
 
     @functools.cached_property
     def _mixes_rows(self) -> bool:
@@ -104,8 +135,12 @@ class Ensemble(Predicting):
             )
         variables = {name for one in self._named.values() for name in one.model.variables}
         unused = variables - set(fitted.model.variables) - set(fitted.life_table_columns)
-        settings = [{k: v for k, v in one.items() if k not in unused} for one in whom.settings]
-        return whom._replace(settings=tuple(settings))
+
+        def own(setting: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in setting.items() if name not in unused}
+
+        towards = None if whom.towards is None else own(whom.towards)
+        return whom._replace(settings=tuple(map(own, whom.settings)), towards=towards)
 
     @sqhopt.progress.task("predicting")
     def _answer(
@@ -182,6 +217,25 @@ class Ensemble(Predicting):
         """
         return plot_candidates(list(self._named.values()), self.weights.to_numpy(), by, until, ax)
 
+    def plot_hazard(
+        self, by: str | None = None, *, until: float | None = None, ax: Any = None
+    ) -> Any:
+        """Each fit's hazard and their weighted mean over a smoothed estimate, by group.
+
+        Parameters
+        ----------
+        by, until, ax
+            As for `plot_survival`.
+
+        Examples
+        --------
+        >>> from sqhopt_cure import BinaryDesign, select, simulate
+        >>> ranking = select(simulate(BinaryDesign(), 1), models="mixture", baselines="weibull")
+        >>> ax = ensemble(ranking).plot_hazard(until=30)
+        """
+        fits = list(self._named.values())
+        return plot_candidate_hazards(fits, self.weights.to_numpy(), by, until, ax)
+
 
 def _crossings(
     members: list[tuple[FittedModel, Whom]], weights: np.ndarray, request: Request
@@ -211,10 +265,8 @@ def _times_of_mean_curve(
     if len(whom.settings) < 2:
         return _crossings(members, weights, request)
     first, second = (
-        _crossings(
-            [(f, w._replace(settings=(w.settings[k],))) for f, w in members], weights, request
-        )
-        for k in range(2)
+        _crossings([(f, w._replace(settings=(w.settings[k],))) for f, w in members], weights, own)
+        for k, own in enumerate([request, attrs.evolve(request, waning=None)])
     )
     with np.errstate(all="ignore"):
         return first - second if whom.kind == "difference" else first / second
@@ -240,13 +292,17 @@ def _with_limits(
     return table
 
 
-def ensemble(fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame) -> Ensemble:
-    """Average fits of the same rows by their AIC weights.
+def ensemble(
+    fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame, weights: Any = None
+) -> Ensemble:
+    """Average fits of the same rows by their AIC weights, or by your own.
 
     Parameters
     ----------
     fits : a list or a dict of fits, or the table that `select` returns
         They must be of one table, in one unit. Clustered fits are weighted by the QAIC.
+    weights : a list or a dict of numbers, optional
+        One for each fit, such as experts' views of their tails. They are scaled to add up to 1.
 
     Examples
     --------
@@ -257,4 +313,4 @@ def ensemble(fits: Iterable[Fit] | Mapping[Hashable, Fit] | pd.DataFrame) -> Ens
     """
     chosen: Any = fits["fit"].dropna() if isinstance(fits, pd.DataFrame) else fits
     named = chosen.items() if hasattr(chosen, "items") else enumerate(chosen)
-    return Ensemble({name: fitted_model(fit) for name, fit in named})
+    return Ensemble({name: fitted_model(fit) for name, fit in named}, weights)

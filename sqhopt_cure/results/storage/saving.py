@@ -19,7 +19,7 @@ from ...data.layout import Layout
 from ...data.strata import STRATA
 from ...data.traces import Trace
 from ...errors import DataError
-from ...fitting.fitted import FittedModel, Recorded
+from ...fitting.fitted import Chains, FittedModel, Recorded
 from ...fitting.likelihoods.interface import Task
 from ...fitting.variance import INFORMATION, Variance, sandwich
 from ...io.writing import plain, to_json
@@ -37,11 +37,11 @@ from ..parameters import estimates
 from ..predict.predictions import curves_for, for_each_row, typical_rows
 from ..predict.quantities import ask
 from ..training import can_profile, has_rows, sample_of
-from . import integrity, saved_parts
+from . import integrity, saved_parts, saved_priors
 from .saved_parts import numbers
 
-# A fit gets the earliest format that can hold it. A defective baseline, a link, labels or strata
-# need the third.
+# A fit gets the earliest format that can hold it. A defective baseline, a link, labels, strata,
+# priors or a posterior need the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -92,15 +92,17 @@ def _baseline_check(fitted: FittedModel) -> dict[str, Any] | None:
     return {"times": times, "survival": _trial_survival(fitted, times)}
 
 
-def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, Any]:
+def _to_record(
+    fitted: FittedModel, fit_warnings: Sequence[str], chains: Chains | None
+) -> dict[str, Any]:
     model, peak = fitted.model, fitted.peak
     predictors = model.predictors
-    later = saved_parts.records(fitted)
+    later = saved_parts.records(fitted) | saved_priors.records(fitted, chains)
     is_first = not later and not any(one.span for one in predictors[FIRST_ROLES:])
     is_third = (
         model.defective
         or model.family.other_link is not None
-        or bool(fitted.labels or model.strata)
+        or bool(fitted.labels or model.strata or later.keys() & {"priors", "posterior"})
     )
     is_first = is_first and model.family.has_cure and not is_third
     if is_first:
@@ -121,7 +123,7 @@ def _to_record(fitted: FittedModel, fit_warnings: Sequence[str]) -> dict[str, An
         "design_effect": fitted.variance.design_effect,
         "n": fitted.n,
         "n_events": fitted.n_events,
-        "loglik": peak.fun,
+        "loglik": fitted.loglik,
         "warnings": fit_warnings,
         "fingerprint": fitted.evidence.fingerprint,
         "covariates": {name: one._asdict() for name, one in fitted.evidence.traces.items()},
@@ -202,7 +204,7 @@ def _read_peak(record: dict[str, Any], names: list[str]) -> sqhopt.Result:
     counts: dict[str, Any] = {key: _count(solver[key]) for key in _COUNTS}
     return sqhopt.Result(
         x=numbers(solver["x"], len(names)),
-        fun=float(record["loglik"]),
+        fun=float(record["loglik"]) + (saved_priors.read_log_prior(record) or 0.0),
         status=sqhopt.Status[solver["status"]],
         at_bound=numbers(solver["at_bound"], len(names)).astype(int),
         names=tuple(names),
@@ -266,7 +268,9 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
             traces={name: Trace(**one) for name, one in record.get("covariates", {}).items()},
             delta_holds=bool(holds),
             spread=saved_parts.read_spread(record.get("draws"), uncertainty, bool(holds)),
+            **saved_priors.read_evidence(record, peak.x.size),
         ),
+        log_prior=saved_priors.read_log_prior(record),
         life_table=saved_parts.read_life_table(record.get("life_table")),
         labels=Labels.of(record.get("labels"), record.get("per")),
     )
@@ -333,9 +337,9 @@ def _require_same(fitted: FittedModel, loaded: FittedModel) -> None:
 
 
 @sqhopt.progress.task("saving")
-def to_text(fitted: FittedModel, fit_warnings: Sequence[str]) -> str:
+def to_text(fitted: FittedModel, fit_warnings: Sequence[str], chains: Chains | None = None) -> str:
     """The JSON of a fit, once it has been shown to load as the same fit."""
-    model, record = fitted.model, plain(_to_record(fitted, fit_warnings))
+    model, record = fitted.model, plain(_to_record(fitted, fit_warnings, chains))
     try:
         text = to_json(record | {"checksum": integrity.checksum(record)}, indent=1)
     except TypeError as error:

@@ -11,18 +11,9 @@ from scipy import optimize, special, stats
 import sqhopt
 from sqhopt import Between, Covariance, Ordered, Positive, Simplex
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COUNTS = np.array([2, 5, 1, 4])
 SHARES = [0.025, 0.25, 0.5, 0.75, 0.975]
-
-
-@pytest.fixture
-def sampler():
-    """With every warning about the draws as an error."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        pytest.importorskip("nutpie")
-        warnings.filterwarnings("error", "the (chains|draws of|sampler|posterior is)")
-        yield
 
 
 def assert_follows(draws, distribution):

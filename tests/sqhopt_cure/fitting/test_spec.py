@@ -5,9 +5,9 @@ import pytest
 
 import sqhopt_cure as sc
 from sqhopt_cure.fitting import spec as specs
-from sqhopt_cure.fitting.solve import fit_sample
 from sqhopt_cure.io.reader import as_table
 from sqhopt_cure.results.fit import fitted_model
+from sqhopt_cure.results.refitting import fit_sample
 from sqhopt_cure.results.training import solution_of
 
 FIRST, SECOND = (sc.simulate(sc.BinaryDesign(), seed=seed) for seed in (1, 2))

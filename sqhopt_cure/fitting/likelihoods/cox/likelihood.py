@@ -60,6 +60,18 @@ _REFUSALS = {
         "under a Cox baseline only parameters and cure rates are profiled; leave method out, and "
         "predictions over time get the delta method's intervals"
     ),
+    Task.PRIOR_OVER_TIME: (
+        "under a Cox baseline a prior can be on parameters and cure rates, but not on a prediction "
+        "over time; use baseline='spline', which assumes little shape too"
+    ),
+    Task.WANING: (
+        "waning blends two hazards, and a Cox baseline has none, nor any tail; use "
+        "baseline='spline', which assumes little shape too"
+    ),
+    Task.POSTERIOR: (
+        "a Cox baseline's steps are maximised out and have no posterior; use baseline='spline', "
+        "which assumes little shape too"
+    ),
     Task.BOOTSTRAP_OVER_TIME: (
         "the bootstrap keeps no steps of a Cox baseline, so it gives only cure rates; fit.draws "
         "has the other predictions"

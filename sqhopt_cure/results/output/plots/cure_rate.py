@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from ....data.groups import groups_of
 from ....fitting.fitted import FittedModel
 from ....io.table import Table
+from ...limits.rule import with_limits
 from ...predict.predictions import predict, rows_for
 from ...predict.quantities import ask
 from ...training import sample_of
@@ -28,7 +30,9 @@ def plot_cure_rate(fitted: FittedModel, covariate: str | None, level: float, ax:
     typical = fitted.evidence.typical
     middle = typical[len(typical) // 2]
     rows = rows_for(fitted, Table(pd.DataFrame([middle | {covariate: value} for value in grid])))
-    rates = predict(fitted, ask("cure_rate"), rows, level)
+    rates = predict(
+        fitted, ask("cure_rate"), rows, functools.partial(with_limits, fitted, level=level)
+    )
     estimate, lower, upper = (rates[name].to_numpy() for name in ("estimate", "lower", "upper"))
     if groups is None:
         ax.plot(grid, estimate)

@@ -87,15 +87,17 @@ def survival_label(fitted: FittedModel, first: float) -> str:
     return f"{label} from {first:g}" if first > 0 else label
 
 
+def last_time_of(fitted: FittedModel, until: Any, first: float, name: str = "until") -> float:
+    given = np.ravel(in_unit(until, fitted.info.unit))
+    if not (given.size == 1 and given.dtype.kind in "iuf" and first < given[0] < math.inf):
+        raise ValueError(f"{name} must be a finite time after {first:g}, not {until!r}")
+    return float(given[0])
+
+
 def set_time_axis(ax: Any, fitted: FittedModel, sample: Sample, until: Any) -> tuple[float, float]:
     """And return its ends. If all enter late, the data only show what follows the first."""
     first = 0.0 if sample.entry is None else float(sample.entry.min())
-    last = sample.last_time
-    if until is not None:
-        given = np.ravel(in_unit(until, fitted.info.unit))
-        if not (given.size == 1 and given.dtype.kind in "iuf" and first < given[0] < math.inf):
-            raise ValueError(f"until must be a finite time after {first:g}, not {until!r}")
-        last = float(given[0])
+    last = sample.last_time if until is None else last_time_of(fitted, until, first)
     ax.set(xlim=(first, last + 0.02 * (last - first)), xlabel=time_label(fitted))
     if last > sample.last_time:
         ax.axvspan(sample.last_time, ax.get_xlim()[1], color="0.95", zorder=0)

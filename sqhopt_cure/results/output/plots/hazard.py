@@ -26,7 +26,7 @@ FIRST_SHARE = 0.25  # of the spacing of the times: at 0 itself the hazard may be
 HEADROOM = 1.35  # over the curves, for the legend
 
 
-def _question(fitted: FittedModel, times: Any) -> Question:
+def hazard_question(fitted: FittedModel, times: Any) -> Question:
     return question_for(fitted, Request(name="hazard", at=times, scale=scale_of(fitted)))
 
 
@@ -41,6 +41,32 @@ def _bandwidth(group: Sample, span: float) -> float:
     return max(rule, 2 * np.median(gaps) if gaps.size else span / 4, span / 50)
 
 
+def hazard_times(first: float, last: float) -> np.ndarray:
+    times = np.linspace(first, last, CURVE_POINTS)
+    times[0] += FIRST_SHARE * (times[1] - times[0])
+    return times
+
+
+def draw_smoothed(ax: Any, group: Sample, span: float, times: np.ndarray, colour: str) -> float:
+    """The data's own hazard, over a follow-up of this length. Returns its greatest."""
+    smoothed = smoothed_hazard(group.thinned(MANY_ROWS), times, _bandwidth(group, span))
+    smoothed[times > group.last_time] = np.nan
+    ax.plot(times, smoothed, color=colour, **SMOOTHED)
+    return float(np.nanmax(smoothed, initial=0.0))
+
+
+def highest_of(hazards: np.ndarray) -> float:
+    """But for the first, which may be near infinite."""
+    return float(np.max(hazards[1:], initial=0.0, where=np.isfinite(hazards[1:])))
+
+
+def set_hazard_axis(ax: Any, fitted: FittedModel, highest: float) -> None:
+    label = "hazard" if shows_data(fitted) else "excess hazard"
+    if fitted.life_table is not None:
+        label = "all-cause hazard"
+    ax.set(ylim=(0, HEADROOM * highest or 1.0), ylabel=label)
+
+
 @sqhopt.progress.task("plotting")
 def plot_hazard(
     fitted: FittedModel, by: str | None, until: Any, level: float | None, ax: Any
@@ -49,33 +75,27 @@ def plot_hazard(
     groups = groups_by(by, sample, fitted.labels)
     people = [people_of(fitted, group) for group in groups.values()]
     with_limits(
-        fitted, Estimands.of(_question(fitted, 1.0), people[0]), None
+        fitted, Estimands.of(hazard_question(fitted, 1.0), people[0]), None
     )  # refused before drawing
     ax = axes_or_new(ax)
     first, last = set_time_axis(ax, fitted, sample, until)
-    times = np.linspace(first, last, CURVE_POINTS)
-    times[0] += FIRST_SHARE * (times[1] - times[0])
+    times = hazard_times(first, last)
 
     highest = 0.0
     for count, (name, group) in enumerate(groups.items()):
-        colour, curve = f"C{count}", Estimands.of(_question(fitted, times), people[count])
+        colour, curve = f"C{count}", Estimands.of(hazard_question(fitted, times), people[count])
         if shows_data(fitted):
-            bandwidth = _bandwidth(group, sample.last_time - first)
-            smoothed = smoothed_hazard(group.thinned(MANY_ROWS), times, bandwidth)
-            smoothed[times > group.last_time] = np.nan
-            ax.plot(times, smoothed, color=colour, **SMOOTHED)
-            highest = np.nanmax(smoothed, initial=highest)
+            highest = max(
+                highest, draw_smoothed(ax, group, sample.last_time - first, times, colour)
+            )
         hazards = with_limits(fitted, curve, None)["estimate"]
         ax.plot(times, hazards, color=colour, label=as_text(name), **FIT)
-        highest = np.max(hazards[1:], initial=highest, where=np.isfinite(hazards[1:]))
+        highest = max(highest, highest_of(hazards))
         if level is not None:
             band = with_limits(fitted, curve.take(BAND_POINTS), level)
             lower, upper = band["lower"], band["upper"]
             ax.fill_between(times[BAND_POINTS], lower, upper, color=colour, alpha=0.13, lw=0)
-    label = "hazard" if shows_data(fitted) else "excess hazard"
-    if fitted.life_table is not None:
-        label = "all-cause hazard"
-    ax.set(ylim=(0, HEADROOM * highest or 1.0), ylabel=label)
+    set_hazard_axis(ax, fitted, highest)
 
     styles: dict[str, Any] = {"fit" if level is None else f"fit, {100 * level:g}% band": FIT}
     if shows_data(fitted):
