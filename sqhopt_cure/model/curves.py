@@ -188,7 +188,10 @@ class Curves:
             return self.log_of(x, no_event_by(time))
         return np.minimum(self.log_of(x, event_after(time)) - self.log_of(x, UNCURED), 0.0)
 
-    def _smoothly(self, x: np.ndarray, function: Callable[[Curves], np.ndarray]) -> np.ndarray:
+    def smoothly(self, x: np.ndarray, function: Callable[[Curves], np.ndarray]) -> np.ndarray:
+        """A function of rows, interpolated between their linear predictors if that is quicker."""
+        if not self.has_one_stratum:
+            return self._stratum_by_stratum(lambda some, _: some.smoothly(x, function))
         rows = self.uncoded()
         return interpolated(lambda d: function(rows.like(d)), rows.design, *rows.predictors(x))
 
@@ -208,9 +211,7 @@ class Curves:
 
     def interpolated_survival(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The same to about 1e-10, and far quicker for many rows."""
-        if not self.has_one_stratum:
-            return self._stratum_by_stratum(lambda some, _: some.interpolated_survival(x, times))
-        return np.clip(self._smoothly(x, lambda some: some.survival_table(x, times)), 0.0, 1.0)
+        return np.clip(self.smoothly(x, lambda some: some.survival_table(x, times)), 0.0, 1.0)
 
     def rough_survival(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """That, and a mask of the times when all are so near 0 or 1 that more digits are needed."""
@@ -283,7 +284,7 @@ class Curves:
         else:
             mean = functools.partial(Curves._restricted_mean, x=x, time=horizon, uncured=uncured)
         with np.errstate(divide="ignore"):
-            return np.exp(self._smoothly(x, lambda some: np.log(mean(some))))
+            return np.exp(self.smoothly(x, lambda some: np.log(mean(some))))
 
     def _integral_in_parts(self, x: np.ndarray, rule: Rule, uncured: bool) -> np.ndarray:
         parts = self._parts(rule[0].size)

@@ -7,6 +7,7 @@ without the treatment, and w falls linearly from 1 at a to 0 at b.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,6 +105,14 @@ class WanedCurves(Curves):
         mixed = by_rule(_between(own[0], own[1], self._effect_left(nodes)))
         return np.asarray(mixed * np.exp(_between(corrections[0], corrections[1], middles)))
 
+    def _quickly_by_panel(self, x: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """The same, interpolated between the rows if they are many."""
+
+        def by_panel(some: Any) -> np.ndarray:
+            return np.asarray(some._hazard_by_panel(x, edges))
+
+        return self.smoothly(x, by_panel)
+
     def _log_survivals(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         begin, end = self.period
         early, place = np.unique(np.minimum(times, begin), return_inverse=True)
@@ -113,7 +122,7 @@ class WanedCurves(Curves):
             usual = [np.linspace(begin, end, EVEN_PANELS + 1), self.time_unit * USUAL_EDGES]
             edges = np.concatenate([*usual, self.kinks, within])
             edges = np.unique(np.clip(edges, begin, within.max()))
-            cumulative = np.pad(self._hazard_by_panel(x, edges).cumsum(axis=1), [(0, 0), (1, 0)])
+            cumulative = np.pad(self._quickly_by_panel(x, edges).cumsum(axis=1), [(0, 0), (1, 0)])
             logarithms -= cumulative[:, np.searchsorted(edges, within)]
         if (is_late := times > end).any():
             late = self.control.log_table(x, no_event_by(np.append(end, times[is_late])))

@@ -93,15 +93,16 @@ REFUSED_OF_FIT = {
     ("cox", "posterior"): "have no posterior",
     **dict.fromkeys([("cluster", "posterior"), ("robust", "posterior")], "true likelihood"),
 }
-# Each with its points, and the options that it needs and cannot have.
+# Each with its points, and the options that it needs and cannot have. Under waning, 300 draws of a
+# time would take seconds in each case, so test_waning has those.
 PREDICTIONS = {
     "cure_rate": (None, set(), {"none"}),
     "survival": (2.0, set(), set()),
     "hazard": (1.0, set(), {"cox"}),
-    "quantile": (0.2, set(), {"cox"}),
+    "quantile": (0.2, set(), {"cox", "waning"}),
     "restricted_mean": (5.0, set(), set()),
     "cured_given_survival": (2.0, set(), {"none"}),
-    "time_to_cure": (0.8, set(), {"none", "cox"}),
+    "time_to_cure": (0.8, set(), {"none", "cox", "waning"}),
     "life_years": (20.0, set(), set()),
     "life_years_lost": (None, {"life table"}, set()),
     "crude_probability": (3.0, {"life table"}, set()),

@@ -87,9 +87,9 @@ def test_waning_matches_a_separate_integration(period, gamma1):
     ]
     assert found("hazard", 2.5, kind="ratio") == pytest.approx([hazards[0] / hazards[1]], rel=1e-6)
     first, second = (
-        optimize.brentq(lambda t, s=s: s(t) - 0.7, 1e-3, 99) for s in (treated, control)
+        optimize.brentq(lambda t, s=s: s(t) - 0.85, 1e-3, 99) for s in (treated, control)
     )
-    assert found("quantile", 0.3) == pytest.approx([first - second], abs=1e-5)
+    assert found("quantile", 0.15) == pytest.approx([first - second], abs=1e-5)
     first, second = (
         optimize.brentq(lambda t, s=s: s(1e5) / s(t) - 0.9, 1e-3, 999) for s in (treated, control)
     )
