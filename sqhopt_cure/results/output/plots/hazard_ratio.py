@@ -14,6 +14,7 @@ from ...predict.predicting import Predicting
 from ...predict.request import Request, period_of
 from ...training import has_rows, sample_of
 from .canvas import BAND_POINTS, CURVE_POINTS, as_text, axes_or_new, time_label
+from .forest import set_ratio_ticks
 from .grouping import last_time_of
 
 AFTER_WANING = 1.25  # times its end, where the plot ends by default
@@ -88,8 +89,7 @@ class PlottingContrasts(Predicting):
             ax.fill_between(band["time"], *limits, alpha=0.13, lw=0, label=f"{level:.0%} band")
         if seen is not None and last > seen:
             ax.axvspan(seen, last, color="0.95", zorder=0, label="after follow-up")
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "235" else "")
+        set_ratio_ticks(ax.yaxis, *ax.get_ylim())
         name = "excess hazard ratio" if fitted.info.has_background else "hazard ratio"
         groups = f"{_in_words(fitted, first)} against {_in_words(fitted, second)}"
         ax.set(xlim=(0, last), xlabel=time_label(fitted), ylabel=name, title=as_text(groups))
