@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from .data.digitised import from_kaplan_meier
     from .data.life.table import LifeTable
     from .errors import CureWarning, DataError
+    from .imputing import impute
     from .io.reader import read
     from .model.baseline import Baseline
     from .model.prior import Prior
     from .results.fit import Fit, compare, load
+    from .results.pooling.pool import pool
     from .results.samples.ensemble import ensemble
     from .simulation.censoring import Censoring
     from .simulation.designs import Design, simulate
@@ -40,7 +42,9 @@ __all__ = [
     "ensemble",
     "fit",
     "from_kaplan_meier",
+    "impute",
     "load",
+    "pool",
     "read",
     "select",
     "simulate",
@@ -55,10 +59,12 @@ _HOMES = {
     ".data.digitised": ["from_kaplan_meier"],
     ".data.life.table": ["LifeTable"],
     ".errors": ["CureWarning", "DataError"],
+    ".imputing": ["impute"],
     ".io.reader": ["read"],
     ".model.baseline": ["Baseline"],
     ".model.prior": ["Prior"],
     ".results.fit": ["Fit", "compare", "load"],
+    ".results.pooling.pool": ["pool"],
     ".results.samples.ensemble": ["ensemble"],
     ".simulation.censoring": ["Censoring"],
     ".simulation.designs": ["Design", "simulate"],
@@ -74,6 +80,8 @@ def __getattr__(name: str) -> Any:
             with collector.paused():
                 globals()[name] = getattr(importlib.import_module(home, __name__), name)
             return globals()[name]
+    if name == "sklearn":
+        return importlib.import_module(".sklearn", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -34,6 +34,7 @@ from .wording import counted
 
 SELECTED_MODELS = ("mixture", "promotion", "bct")
 SELECTED_BASELINES = ("weibull", "lognormal", "loglogistic", "gamma", "gengamma", "spline")
+_TOO_USUAL = (Code.ON_BOUND, Code.NO_ERRORS)  # to interrupt for
 _DOUBTED = "a limit of the mean cure rate could not be verified"
 
 
@@ -73,6 +74,10 @@ def fit(
     labels: Mapping[str, str] | None = None,
     per: Mapping[str, float] | None = None,
     prior: Prior | Sequence[Prior] | None = None,
+    penalty: str | None = None,
+    strength: float | None = None,
+    folds: int | None = None,
+    seed: int | None = None,
     unpenalised: str | Sequence[str] | None = None,
 ) -> Fit:
     """Fit a cure model by maximum likelihood.
@@ -137,8 +142,14 @@ def fit(
         The step that a number's effect is shown for, such as ``{"age": 10}``.
     prior : Prior or a list of them, optional
         Outside evidence. The estimate is then the posterior's mode, and intervals include it.
+    penalty : {"ridge", "lasso"}, optional
+        Shrink the standardised slopes s, by subtracting strength·Σs²/2 or strength·Σ|s|.
+    strength : float, optional
+        By default cross-validation chooses it.
+    folds, seed : int, optional
+        Of that, and of `Fit.path`; by default 5 and 0.
     unpenalised : list of str, optional
-        Terms that a prior on "slopes" leaves alone, such as ``["arm", "latency:arm"]``.
+        Terms that a penalty or a prior on "slopes" spares, such as ``["arm", "latency:arm"]``.
 
     Returns
     -------
@@ -162,7 +173,7 @@ def fit(
     spec = Spec.of(**arguments)
     found = _fit(spec, spec.sample(as_table(data, time)))
     for notice in notices_of(found):
-        if notice.code is not Code.ON_BOUND:  # which is too usual to interrupt for
+        if notice.code not in _TOO_USUAL:
             warn(notice.text)
     return found
 

@@ -14,12 +14,12 @@ class CureWarning(UserWarning):
     """Something that a reader of the fit must know. ``fit.warnings`` holds the same texts."""
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str, package: str | None = None) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = package or module.partition(".")[0]
         raise ImportError(
             f'this needs {package}: pip install {package} (it is in the extra "sqhopt[{extra}]")'
         ) from error

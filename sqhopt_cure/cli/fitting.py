@@ -15,11 +15,14 @@ import sqhopt
 from .. import api
 from ..errors import CureWarning, require
 from ..fitting.solver import METHODS
+from ..imputing import pooled_fit
 from ..io.writing import check_target
 from ..model import parts
 from ..model.baseline import Baseline
+from ..model.penalty import PENALTIES
 from ..results.fit import Fit, fitted_model
 from ..results.output.summary import data_line, has_familiar_ratio, reading_lines
+from ..results.pooling.pool import Pooled
 from ..results.predict.standardised import cure_rates_by_group
 from ..results.priors.conflict import priors_beside_data
 from ..results.samples.posterior import Posterior
@@ -95,6 +98,9 @@ _data = options.together(
     ),
     options.named_values("--per", "Show a number's effect for this step, as in age=10."),
     click.option("--prior", metavar="FILE", help="A table of priors: on, distribution, at, given."),
+    click.option("--penalty", type=click.Choice(PENALTIES), help="Shrink the slopes."),
+    click.option("--strength", type=float, help="Of the penalty.  [default: by cross-validation]"),
+    click.option("--folds", type=int, help="Of that cross-validation.  [default: 5]"),
     click.option("--unpenalised", multiple=True, help="A term that is not shrunk. Repeatable."),
     options.reading,
 )
@@ -108,16 +114,36 @@ def _reading(fit: Fit) -> dict[str, Any]:
 def _tables(fit: Fit) -> dict[str, Any]:
     """Those of the summary that the estimates alone do not give."""
     fitted = fitted_model(fit)
-    tables = {
-        "effects": fit.effects().reset_index(names="name").to_dict("records"),
-        "anova": fit.anova().reset_index(names="term").to_dict("records"),
-    }
-    tables["joint_tests"] = fit.anova(joint=True).reset_index(names="term").to_dict("records")
-    if fit.has_prior:
-        tables["priors"] = [one._asdict() for one in priors_beside_data(fitted)]
+    tables = {"effects": fit.effects().reset_index(names="name").to_dict("records")}
+    if priors := priors_beside_data(fitted):
+        tables["priors"] = [one._asdict() for one in priors]
+    if not fitted.has_errors:
+        return tables
     if not has_familiar_ratio(fitted):
         tables["cure_rates_by_group"] = cure_rates_by_group(fitted, LEVEL)
-    return tables
+    return tables | _tests(fit)
+
+
+def _tests(fit: Fit | Pooled) -> dict[str, Any]:
+    return {
+        "anova": fit.anova().reset_index(names="term").to_dict("records"),
+        "joint_tests": fit.anova(joint=True).reset_index(names="term").to_dict("records"),
+    }
+
+
+def _print_pooled(pooled: Pooled, as_json: bool) -> None:
+    if not as_json:
+        click.echo(str(pooled.summary()))
+        return
+    record = {
+        "imputations": pooled.count,
+        "params": pooled.params,
+        "stderr": pooled.stderr,
+        "fmi": pooled.fmi,
+        "warnings": pooled.warnings,
+        "effects": pooled.effects().reset_index(names="name").to_dict("records"),
+    }
+    options.print_json(record | _tests(pooled))
 
 
 def _record(fit: Fit) -> dict[str, Any]:
@@ -128,6 +154,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         "strata": fit.strata,
         "loglik": fit.loglik,
         "log_prior": fit.log_prior,
+        "penalty": fit.penalty,
+        "strength": fit.strength,
         "converged": fit.converged,
         "n": fit.n,
         "n_events": fit.n_events,
@@ -224,6 +252,15 @@ def _posterior_record(posterior: Posterior) -> dict[str, Any]:
     metavar="DRAWS",
     help="Add the posterior, which --save and --report then hold too.",
 )
+@click.option(
+    "--impute", type=int, metavar="COUNT", help="Impute missing covariates, and pool the fits."
+)
+@click.option(
+    "--validate",
+    metavar="TIMES",
+    callback=options.number_list,
+    help="Add scores at these times, corrected for optimism by 200 refits.",
+)
 @options.seed
 @options.scheduler
 @options.as_json
@@ -240,6 +277,8 @@ def fit_command(
     report: str | None,
     bootstrap: int | None,
     count: int | None,
+    impute: int | None,
+    validate: list[float] | None,
     seed: int,
     scheduler: str | None,
     **flags: Any,
@@ -252,6 +291,15 @@ def fit_command(
     flags["baseline"] = Baseline(flags["baseline"], knots=flags.pop("knots"))
     flags["settings"] = sqhopt.Settings.published() if flags["settings"] == "published" else None
     table = options.read_table(file, flags, flags["time"])
+    if flags["penalty"] is not None:
+        flags["seed"] = seed
+    if impute is not None:
+        of_one_fit = {"save": save, "report": report, "bootstrap": bootstrap, "posterior": count}
+        for name, value in (of_one_fit | {"validate": validate}).items():
+            if value is not None:
+                raise click.UsageError(f"--{name} is of one fit, and --impute makes several")
+        _print_pooled(pooled_fit(table, impute, seed, **_stated(flags)), as_json)
+        return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CureWarning)  # they are printed with the fit
         fit = api.fit(table, **_stated(flags))
@@ -264,6 +312,13 @@ def fit_command(
     if bootstrap is not None:
         record["bootstrap"], text = _bootstrap(fit, bootstrap, seed, scheduler)
         texts.append(text)
+    if validate is not None:
+        with executor_at(scheduler) as executor:
+            scores = fit.validate(
+                validate, seed=seed, executor=executor, progress=sys.stderr.isatty()
+            )
+        record["validation"] = scores.to_dict("records")
+        texts.append(f"Scores, and their optimism\n{options.as_text(scores)}")
     written: Fit | Posterior = fit
     if count is not None:
         written = fit.posterior(count, seed=seed, progress=sys.stderr.isatty())

@@ -92,7 +92,7 @@ waning = click.option(
     "--waning",
     metavar="FROM,TO",
     callback=number_list,
-    help="Between these times, each arm's effect against the first fades to none.",
+    help="Between these times, each effect against the reference level fades to none.",
 )
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."

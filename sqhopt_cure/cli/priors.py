@@ -34,6 +34,8 @@ def _distribution(text: Any) -> Any:
             f"write the distribution as in beta(30, 70), with one of {', '.join(DISTRIBUTIONS)}, "
             f"not {text!r}"
         )
+    if re.search(r"\d,\d", call[2]) and ", " in call[2]:
+        raise ValueError(f"{text!r} seems to have a decimal comma; write a point")
     pairs = [part.rpartition("=") for part in call[2].split(",")]
     plain = [_number(value.strip()) for key, _, value in pairs if not key]
     named = {key.strip(): _number(value.strip()) for key, _, value in pairs if key}

@@ -11,6 +11,7 @@ from ..fitting.fitted import Recorded
 from ..io.table import Table
 from ..io.writing import check_target, to_csv, write_text
 from ..results.fit import Fit, compare, fitted_model, load
+from ..results.parameters.words import reference_first
 from ..results.predict.averages import counted
 from ..results.predict.predicting import Predicting, answer_for_rows
 from ..results.predict.predictions import typical_table
@@ -92,6 +93,9 @@ def _table(
         tables = {"": _for_rows(source, quantity, rows, asked)}
     else:
         levels = levels_of(fitted_model(fit), by, counted(fitted_model(fit), rows).table)
+        if asked["waning"] is not None:
+            levels = reference_first(fitted_model(fit), by, levels)
+            click.echo(f"Effects wane towards the reference level, {by} = {levels[0]}.", err=True)
         tables = _by_level(source, quantity, rows, by, levels, asked)
     if isinstance(source, Draws):
         parts = [

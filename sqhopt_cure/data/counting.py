@@ -45,7 +45,7 @@ def _has(table: Table, names: Iterable[str]) -> bool:
     return all(table.lookup(name) is not None for name in names)
 
 
-def _chosen(table: Table, info: DataInfo, left_out: list[str]) -> Table:
+def chosen_rows(table: Table, info: DataInfo, left_out: list[str]) -> Table:
     """Those of the fit's `where`. A table without any is another population, and stays whole."""
     where = {name: values for name, values in info.where.items() if _has(table, [name])}
     keep = np.ones(len(table.frame), dtype=bool)
@@ -122,7 +122,7 @@ def count_rows(
     left_out: list[str] = []
     merged: list[str] = []
     read = [*info.columns.values(), *variables]
-    table = _chosen(as_when_fitted(table, info), info, left_out)
+    table = chosen_rows(as_when_fitted(table, info), info, left_out)
     present = [table.find(name) for name in read if _has(table, [name])]
     table = cells.clean(table, present, markers=[])
     if info.subject is not None and _has(table, [info.subject]):

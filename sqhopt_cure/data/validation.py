@@ -172,7 +172,7 @@ def _learn_formulas(
     return layouts, columns
 
 
-def _rows_to_read(
+def rows_to_read(
     table: Table, roles: Roles, names: list[Hashable], guesses: list[str], markers: list[str]
 ) -> Table:
     """The chosen rows, one a subject if that was asked for, with these columns cleaned."""
@@ -244,7 +244,7 @@ def to_sample(
     uses = [use for parsed in formulas.values() for use in parsed.uses]
     true_names = {use.column: table.find(use.column) for use in uses}
     names = [*outcome_names.values(), *true_names.values()]
-    table = _rows_to_read(table, roles, names, guesses, markers)
+    table = rows_to_read(table, roles, names, guesses, markers)
     outcome = read_outcome(table, roles, notes, guesses)
     covariates = _read_covariates(table, formulas.values(), notes)
 
@@ -260,6 +260,8 @@ def to_sample(
     cells.tell_markers(markers, guesses)
     guesses += _spellings(table, used)[:SHOWN_SPELLINGS]
     keep = _complete_rows(table, missing, notes, guesses)
+    if missing.keys() & set(true_names.values()):
+        notes[-1] += "; that can bias the fit, and impute (--impute) keeps them"
     kind, complete = classify(table, outcome, keep, notes), keep
     empty_strata: dict[str, list[str]] = {}
     if STRATA in formulas:

@@ -17,6 +17,7 @@ from ..data.life.matching import Background
 from ..data.traces import Trace
 from ..model.labels import NO_LABELS, Labels
 from ..model.parameters import Parameters
+from ..model.penalty import Penalty
 from ..model.specification import Model
 from .likelihoods import likelihood_of
 from .likelihoods.interface import Likelihood
@@ -76,6 +77,10 @@ class Evidence(Protocol):
     def taken_by_priors(self) -> float:
         """How many parameters' worth of curvature comes from the priors, and not from the rows."""
 
+    @property
+    def outside_aics(self) -> Mapping[str, float]:
+        """By its text, what each prior on a prediction adds to the AIC, as outside patients."""
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Recorded:
@@ -88,6 +93,7 @@ class Recorded:
     delta_holds: bool
     spread: Spread | None
     taken_by_priors: float = 0.0
+    outside_aics: Mapping[str, float] = attrs.field(factory=dict)
     priors_beside_data: Sequence[Beside] = ()
     posterior: Chains | None = None
 
@@ -112,7 +118,8 @@ class FittedModel:
     life_table : Background, optional
     labels : Labels
     log_prior : float, optional
-        At the estimate, if there are priors. The peak's height includes it.
+        At the estimate, if there are priors or a penalty. The peak's height includes it.
+    penalty : Penalty, optional
     """
 
     parameters: Parameters
@@ -127,6 +134,11 @@ class FittedModel:
     life_table: Background | None = None
     labels: Labels = NO_LABELS
     log_prior: float | None = None
+    penalty: Penalty | None = None
+
+    @property
+    def has_errors(self) -> bool:
+        return self.penalty is None or not self.penalty.is_lasso
 
     @property
     def has_prior(self) -> bool:
@@ -162,6 +174,8 @@ class FittedModel:
     @functools.cached_property
     def linked_covariance(self) -> np.ndarray:
         """Of the user's parameters, with the positive ones as logarithms."""
+        if not self.has_errors:
+            return np.full((self.x.size, self.x.size), math.nan)
         return self.uncertainty.covariance(self.parameters.one_to_linked)
 
     @property

@@ -185,7 +185,7 @@ def _check_events(sample: Sample, free: int) -> None:
             cause = f" (column {name!r} has {most} levels)"
     raise DataError(
         f"the model has more parameters ({free}) than there are events ({events:g}){cause}; "
-        "use fewer covariates or a simpler model"
+        "use fewer covariates or a simpler model, or shrink the slopes with penalty or prior"
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..model.kernel import priors as kernel
 from ..model.kernel.prediction import OTHER_DENOMINATOR, Target
 from ..model.parameters import Parameters
+from ..model.penalty import Penalty
 from ..model.prior import Density, Prior
 
 UNLIMITED = (-math.inf, math.inf)
@@ -40,6 +41,8 @@ class PriorTerm:
         Whether the density is of the solver's coordinate itself.
     stated : Prior, optional
         The user's.
+    penalty : Penalty, optional
+        If it is that, and no evidence.
     """
 
     label: str
@@ -51,6 +54,7 @@ class PriorTerm:
     pivot: int | None = None
     is_solvers: bool = False
     stated: Prior | None = None
+    penalty: Penalty | None = None
 
     @property
     def is_on_slopes(self) -> bool:
@@ -132,9 +136,12 @@ def _joined(table: np.ndarray, targets: list[Target], parameters: Parameters) ->
     )
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Priors:
-    """Some terms, in one set of units. It is false if there are none. Make one with `of`."""
+    """Some terms, in one set of units. It is false if there are none. Make one with `of`.
+
+    A penalty comes first.
+    """
 
     terms: tuple[PriorTerm, ...] = ()
     packed: kernel.Priors | None = None
@@ -159,6 +166,38 @@ class Priors:
         return bool(self.terms)
 
     @property
+    def penalty(self) -> Penalty | None:
+        return self.terms[0].penalty if self.terms else None
+
+    @property
+    def evidence(self) -> tuple[PriorTerm, ...]:
+        """All but a penalty."""
+        return tuple(term for term in self.terms if term.penalty is None)
+
+    @property
+    def penalised(self) -> tuple[np.ndarray, np.ndarray]:
+        """The penalty's parameters, and the factors that standardise the solver's."""
+        assert self.packed is not None
+        lines = self.packed.table[: len(self.terms[0].positions)]
+        return lines[:, kernel.POSITION].astype(int), lines[:, kernel.FACTOR]
+
+    def _with_penalty(self, term: PriorTerm, column: int, values: np.ndarray | float) -> Priors:
+        assert self.packed is not None
+        table = self.packed.table.copy()
+        table[: len(term.positions), column] = values
+        return Priors((term, *self.terms[1:]), self.packed._replace(table=table))
+
+    def at_strength(self, strength: float) -> Priors:
+        assert self.penalty is not None
+        penalty = attrs.evolve(self.penalty, strength=float(strength))
+        term = attrs.evolve(self.terms[0], penalty=penalty, density=penalty.density)
+        return self._with_penalty(term, kernel.SCALE, term.density.scale)
+
+    def on_sides(self, sides: np.ndarray | float) -> Priors:
+        """With the lasso's derivative at each 0 taken from this side."""
+        return self._with_penalty(self.terms[0], kernel.FIRST_SHAPE, sides)
+
+    @functools.cached_property
     def positions(self) -> set[int]:
         """The parameters that have a prior of their own."""
         return {k for term in self.terms for k in term.positions}

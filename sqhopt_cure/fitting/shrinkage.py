@@ -1,19 +1,45 @@
-"""The user's priors on parameters and on standardised slopes, as terms of one model."""
+"""The user's penalty, and priors on parameters and on standardised slopes, as a model's terms."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
+import attrs
 import numpy as np
 
 from ..data.sample import Sample
 from ..errors import DataError
-from ..model.prior import SLOPES, Density, Prior, label_of
+from ..io.table import as_values
+from ..model.penalty import Penalty
+from ..model.prior import SLOPES, Density, Prior, label_of, read_priors
 from ..model.specification import Model
 from ..model.terms import find_terms
 from .identification import LEVEL
 from .priors import PriorTerm
+
+
+@attrs.frozen(eq=False)
+class Aids:
+    """What `fit` was told to add to the likelihood. Make one with `of`."""
+
+    priors: tuple[Prior, ...] = ()
+    penalty: Penalty | None = None
+    unpenalised: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, prior: Any, penalty: Penalty | None, unpenalised: Any) -> Aids:
+        priors = read_priors(prior)
+        has_slopes = any(one.on == SLOPES for one in priors)
+        if penalty is not None and has_slopes:
+            raise ValueError("a penalty is a prior on the slopes; leave one of the two out")
+        if as_values(unpenalised) and penalty is None and not has_slopes:
+            raise ValueError("unpenalised needs a penalty, or a prior on 'slopes', to exempt from")
+        return cls(priors, penalty, as_values(unpenalised))
+
+
+NO_AIDS = Aids()
 
 
 def deviations(sample: Sample, model: Model, positions: Sequence[int]) -> np.ndarray:
@@ -79,14 +105,10 @@ def is_on_parameters(prior: Prior, model: Model) -> bool:
 
 
 def parameter_terms(
-    priors: Sequence[Prior],
-    unpenalised: Sequence[str],
-    sample: Sample,
-    model: Model,
-    fixed: Collection[int],
+    aids: Aids, sample: Sample, model: Model, fixed: Collection[int]
 ) -> list[PriorTerm]:
     """Of the priors that are on no prediction. A slope's own replaces that on all the slopes."""
-    priors = [prior for prior in priors if is_on_parameters(prior, model)]
+    priors = [prior for prior in aids.priors if is_on_parameters(prior, model)]
     for prior in priors:
         if label_of(prior) != prior.on:
             raise ValueError(
@@ -95,8 +117,8 @@ def parameter_terms(
             )
     terms = [_on_parameter(prior, model, fixed) for prior in priors if prior.on != SLOPES]
     left_out = {*fixed, *(k for term in terms for k in term.positions)}
-    if unpenalised:
-        left_out |= _named(sample, model, unpenalised)
+    if aids.unpenalised:
+        left_out |= _named(sample, model, aids.unpenalised)
     for prior in priors:
         if prior.on == SLOPES:
             term = on_slopes(sample, model, Density.of(prior.distribution), left_out)
@@ -105,4 +127,9 @@ def parameter_terms(
             terms.append(term)
     for term in terms:
         term.require_suited()
-    return terms
+    if aids.penalty is None:
+        return terms
+    shrinking = on_slopes(sample, model, aids.penalty.density, left_out)
+    if shrinking is None:
+        raise ValueError("no slope is left for the penalty; add covariates, or leave it out")
+    return [attrs.evolve(shrinking, penalty=aids.penalty), *terms]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ from ..model.parameters import Parameters
 from .fitted import FittedModel
 from .memo import Memo
 from .nested import fit_without, has_ends
-from .priors import PriorTerm
+from .path import Path, cross_validated
+from .priors import Priors, PriorTerm
 from .problem import Problem
 from .rivals import Rivals
 from .search import SETTINGS, search
@@ -92,6 +94,8 @@ class Solution:
     spec : Spec or None
         The arguments of `fit`, to repeat it on other rows. A study's fits have none.
     memo : Memo
+    chosen_on : Path, optional
+        That on which a penalty's strength was chosen.
     """
 
     problem: Problem
@@ -101,6 +105,16 @@ class Solution:
     start: np.ndarray | None
     spec: Spec | None
     memo: Memo
+    chosen_on: Path | None = None
+
+    @property
+    def is_lasso(self) -> bool:
+        penalty = self.problem.priors.penalty
+        return penalty is not None and penalty.is_lasso
+
+    @functools.cached_property
+    def path(self) -> Path:
+        return self.chosen_on or cross_validated(self.problem, self.memo)
 
     @property
     def sample(self) -> Sample:
@@ -134,6 +148,8 @@ class Solution:
     @property
     def delta_holds(self) -> bool:
         """Whether there is one finite maximum that matters, with a curvature in all directions."""
+        if self.is_lasso:
+            return False
         best, *others = self.peaks
         depth = RIVAL_DEPTH * self.problem.variance.design_effect
         has_rival = any(best.fun - other.fun < depth for other in others)
@@ -154,17 +170,22 @@ class Solution:
 
     @property
     def uncertainty(self) -> sqhopt.Uncertainty:
+        if self.is_lasso:
+            x = self.peaks[0].x
+            return sqhopt.Uncertainty(x, self.problem.parameters.box, *np.empty((2, 0, x.size)))
         return self.estimate.uncertainty
 
     @functools.cached_property
     def information(self) -> sqhopt.Uncertainty:
         """The uncertainty by the observed information, even where the fit's own is the sandwich."""
-        if not self.problem.variance.sandwich:
+        if self.is_lasso or not self.problem.variance.sandwich:
             return self.uncertainty
         return sqhopt.Estimate(self.problem.objective(self.peaks[0].x), self.peaks[0]).uncertainty
 
     @functools.cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> Spread | None:
+        if self.is_lasso:
+            return None
         spread = spread_of(self.problem, self.estimate)
         return attrs.evolve(spread, holds=spread.holds and self.delta_holds)
 
@@ -224,8 +245,23 @@ class Solution:
 
     @functools.cached_property
     def taken_by_priors(self) -> float:
+        if self.is_lasso:  # which takes each slope that it sets to 0, and no more
+            return float(np.sum(self.peaks[0].x[self.problem.priors.penalised[0]] == 0))
+        return self._taken_by(self.problem.priors)
+
+    def _taken_by(self, priors: Priors) -> float:
         root = self.information.root
-        return float(np.sum(root @ self.problem.priors.curvature(self.peaks[0].x) * root))
+        return float(np.sum(root @ priors.curvature(self.peaks[0].x) * root))
+
+    @functools.cached_property
+    def outside_aics(self) -> dict[str, float]:
+        found: dict[str, float] = collections.defaultdict(float)
+        for term in self.problem.priors.terms:
+            if term.prediction is not None:
+                own = Priors.of([term], self.problem.parameters)
+                cost = self._taken_by(own) - own.log_density(self.peaks[0].x)
+                found[f"{term.label} ~ {term.density}"] += 2 * cost
+        return dict(found)
 
     def _searched(self, problem: Problem, memo: Memo) -> Solution:
         best, *others = search(problem, memo=memo)
@@ -288,5 +324,6 @@ class Solution:
             info=_info_of(sample),
             evidence=self,
             life_table=sample.life_table,
+            penalty=problem.priors.penalty,
             log_prior=problem.priors.log_density(self.peaks[0].x) if problem.priors else None,
         )

@@ -12,6 +12,7 @@ import sqhopt
 
 from .fitted import FittedModel
 from .memo import Memo
+from .path import at_strength, cross_validated, penalised_maxima
 from .problem import Problem
 from .published_start import published_start
 from .search import search
@@ -49,8 +50,15 @@ def solve(
     memo: Memo | None = None,
 ) -> Solution:
     """Search from several starts; or make one run, if there is a `start` or the solver says so."""
-    only_start, memo = None, memo or Memo()
-    if solver.may_search and start is None:
+    only_start, path, memo = None, None, memo or Memo()
+    if (penalty := problem.priors.penalty) is not None:
+        starts = [] if start is None else [problem.parameters.clip(_read_start(problem, start))]
+        if penalty.strength is None:
+            path = cross_validated(problem, memo)
+            problem = at_strength(problem, path.strengths[path.best])
+            starts += [x for x in path.points[[path.best]] if np.isfinite(x).all()]
+        peaks = penalised_maxima(problem, solver.settings, memo, starts)
+    elif solver.may_search and start is None:
         peaks = search(problem, solver.settings, memo)
     else:
         only_start = problem.parameters.clip(_read_start(problem, start))
@@ -78,6 +86,7 @@ def solve(
         start=only_start,
         spec=spec,
         memo=memo,
+        chosen_on=path,
     )
 
 
@@ -109,6 +118,8 @@ def trace_of(solution: Solution) -> sqhopt.Trace:
     """The run's own trace; or, if none was kept, that of one run made again with it."""
     if solution.method != "sqh":
         raise ValueError(f"method={solution.method!r} keeps no trace; fit with method='sqh'")
+    if solution.is_lasso:
+        raise ValueError("a lasso is found by several runs, and keeps no trace")
     trace = solution.peaks[0].trace
     if trace is None:
         problem = solution.problem

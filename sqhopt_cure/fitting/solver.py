@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -12,7 +12,6 @@ import sqhopt
 
 from ..data.sample import Sample
 from ..model.design import Units
-from ..model.prior import Prior
 from ..model.specification import Model
 from . import identification
 from .em import em
@@ -20,7 +19,7 @@ from .likelihoods import likelihood_of
 from .likelihoods.interface import Task
 from .problem import Problem
 from .search import ITERATIONS, SETTINGS
-from .shrinkage import parameter_terms
+from .shrinkage import NO_AIDS, Aids, parameter_terms
 from .variance import INFORMATION, Variance
 
 _DEFAULTS = {
@@ -81,8 +80,7 @@ def pose(
     solver: Solver,
     fixed: Mapping[str, float] | None = None,
     variance: Variance = INFORMATION,
-    priors: Sequence[Prior] = (),
-    unpenalised: Sequence[str] = (),
+    aids: Aids = NO_AIDS,
 ) -> Problem:
     """The problem, in units that suit the solver, once it is known to be identified."""
     likelihood = likelihood_of(model.distribution)
@@ -92,12 +90,19 @@ def pose(
     if solver.method == "em":
         likelihood.require(Task.EM)
     likelihood.check(sample)
-    if priors and variance.sandwich:
+    if aids.priors and solver.method == "em":
+        raise ValueError("method='em' takes no prior; leave method out")
+    if aids.penalty is not None and not solver.may_search:
+        raise ValueError(
+            "a penalty needs the default method, with settings that allow several checked runs; "
+            "leave method and settings out"
+        )
+    if aids.priors and variance.sandwich:
         raise ValueError(
             "a prior needs a true likelihood to be weighed against, which robust=True and cluster "
             "deny; leave one of the two out"
         )
-    terms = parameter_terms(priors, unpenalised, sample, model, held)
+    terms = parameter_terms(aids, sample, model, held)
     identification.check(sample, model, {*held, *(k for term in terms for k in term.positions)})
     units = Units.users(model.n_coefficients) if solver.needs_users_units else None
     return Problem.of(sample, model, fixed=held, variance=variance, units=units, terms=terms)

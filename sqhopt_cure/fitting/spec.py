@@ -21,11 +21,13 @@ from ..model import parts
 from ..model.baseline import Baseline, as_baseline, distribution_of, knots_for
 from ..model.labels import Labels
 from ..model.parts import Distribution, Family
+from ..model.penalty import Penalty
 from ..model.predictors import CURE, LATENCY, ROLES, requests
-from ..model.prior import SLOPES, Prior, read_priors
+from ..model.prior import Prior
 from ..model.specification import specify
 from .likelihoods import likelihood_of
 from .problem import Problem
+from .shrinkage import Aids
 from .solver import Solver, pose
 from .variance import variance_for
 
@@ -53,8 +55,7 @@ class Spec:
     start: Mapping[str, float] | str | None
     solver: Solver
     labels: Labels
-    priors: tuple[Prior, ...]
-    unpenalised: tuple[str, ...]
+    aids: Aids
 
     @classmethod
     def of(
@@ -75,6 +76,10 @@ class Spec:
         labels: Mapping[str, str] | None,
         per: Mapping[str, float] | None,
         prior: Prior | Sequence[Prior] | None,
+        penalty: str | None,
+        strength: float | None,
+        folds: int | None,
+        seed: int | None,
         unpenalised: str | Sequence[str] | None,
         **others: Any,
     ) -> Spec:
@@ -90,11 +95,6 @@ class Spec:
             only_order=likelihood_of(distribution).reads_only_order,
             **others,
         )
-        priors = read_priors(prior)
-        if priors and method == "em":
-            raise ValueError("method='em' takes no prior; leave method out")
-        if unpenalised and not any(one.on == SLOPES for one in priors):
-            raise ValueError("unpenalised needs a prior on 'slopes' to exempt its terms from")
         return cls(
             roles=roles,
             formulas=requests(texts, family.has_cure),
@@ -107,10 +107,7 @@ class Spec:
             start=_copied(start),
             solver=Solver.of(method, settings),
             labels=Labels.of(labels, per),
-            priors=priors,
-            unpenalised=(unpenalised,)
-            if isinstance(unpenalised, str)
-            else tuple(unpenalised or ()),
+            aids=Aids.of(prior, Penalty.of(penalty, strength, folds, seed), unpenalised),
         )
 
     @property
@@ -140,4 +137,4 @@ class Spec:
         knots = knots_for(self.distribution, self.knots, sample)
         model = specify(self.family, self.distribution, knots, sample.layouts)
         variance = variance_for(sample, self.robust)
-        return pose(sample, model, self.solver, self.fixed, variance, self.priors, self.unpenalised)
+        return pose(sample, model, self.solver, self.fixed, variance, self.aids)

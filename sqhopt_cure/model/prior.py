@@ -12,7 +12,7 @@ import numpy as np
 from ..data.numbers import shown
 from .kernel import priors as kernel
 
-SLOPES = "slopes"
+SLOPES, LAPLACE = "slopes", "laplace"
 # By scipy's name: the kernel's kind, and the names of the shapes.
 DISTRIBUTIONS: dict[str, tuple[int, tuple[str, ...]]] = {
     "norm": (kernel.NORMAL, ()),
@@ -25,7 +25,7 @@ DISTRIBUTIONS: dict[str, tuple[int, tuple[str, ...]]] = {
 
 
 class Density(NamedTuple):
-    """One of `DISTRIBUTIONS`, as plain numbers."""
+    """One of `DISTRIBUTIONS`, or the lasso's, as plain numbers."""
 
     name: str
     shapes: tuple[float, ...] = ()
@@ -68,7 +68,8 @@ class Density(NamedTuple):
     def for_kernel(self) -> tuple[float, ...]:
         """The columns from KIND on. A Cauchy density is Student's with a shape of 1."""
         first, second, *_ = (*self.shapes, 1.0, 1.0)
-        return DISTRIBUTIONS[self.name][0], self.loc, self.scale, first, second
+        kind = kernel.LAPLACE if self.name == LAPLACE else DISTRIBUTIONS[self.name][0]
+        return kind, self.loc, self.scale, first, second
 
     def __str__(self) -> str:
         """As it is written for scipy."""

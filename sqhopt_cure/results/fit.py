@@ -28,7 +28,6 @@ from .checks.proportionality import ph_test
 from .output import report
 from .output.display import Summary
 from .output.plots import checks, cure_rate, forest, hazard, proportionality, survival
-from .output.plots.hazard_ratio import PlottingContrasts
 from .output.plots.influence import plot_influence
 from .output.plots.term import plot_term
 from .output.summary import summarise
@@ -39,6 +38,7 @@ from .parameters.words import labelled
 from .predict.answers import answer
 from .predict.predicting import Whom
 from .predict.request import Request
+from .prognosis.methods import Prognostic
 from .samples.bootstrap import Bootstrap, bootstrap
 from .samples.draws import Draws, draws
 from .samples.posterior import Posterior, posterior
@@ -46,7 +46,7 @@ from .storage import saving
 from .training import source_of
 
 
-class Fit(PlottingContrasts):
+class Fit(Prognostic):
     """A fitted cure model, from `sqhopt_cure.fit` or `load`.
 
     Each prediction is a tidy table, in the order of `newdata`'s rows and with its index. `newdata`
@@ -64,6 +64,10 @@ class Fit(PlottingContrasts):
     loglik : float
     log_prior : float
     has_prior : bool
+        A penalty counts as one.
+    penalty : str or None
+    strength : float or None
+        The penalty's, as it was stated or chosen.
     aic : float
     bic : float
     converged : bool
@@ -160,8 +164,16 @@ class Fit(PlottingContrasts):
         return self._fitted.has_prior
 
     @property
+    def penalty(self) -> str | None:
+        return None if self._fitted.penalty is None else self._fitted.penalty.name
+
+    @property
+    def strength(self) -> float | None:
+        return None if self._fitted.penalty is None else self._fitted.penalty.strength
+
+    @property
     def log_prior(self) -> float:
-        """At the estimate, without constants; 0 if there is no prior."""
+        """At the estimate, without constants, and less any penalty; 0 if there is neither."""
         return self._fitted.log_prior or 0.0
 
     @property

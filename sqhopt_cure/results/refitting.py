@@ -12,5 +12,5 @@ from .priors.predictions import with_predictions
 
 def fit_sample(spec: Spec, sample: Sample, memo: Memo | None = None) -> FittedModel:
     """Fit these rows, which need not be those that the spec was first used on."""
-    problem = with_predictions(spec.problem(sample), spec.priors)
+    problem = with_predictions(spec.problem(sample), spec.aids.priors)
     return solve(problem, spec.solver, spec.start, spec, memo).fitted()

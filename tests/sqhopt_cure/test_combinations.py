@@ -52,6 +52,10 @@ def strata(rows, rng):
     return rows.assign(centre=np.where(rows["family"] % 2, "north", "south")), {"strata": "centre"}
 
 
+def with_gaps(rows, rng):
+    return rows.assign(z=rows["z"].mask(rng.random(len(rows)) < 0.1)), {}
+
+
 # In the order in which they are applied.
 OPTIONS = {
     "lognormal": arguments_only(baseline="lognormal"),
@@ -73,10 +77,15 @@ OPTIONS = {
     "strata": strata,
     "prior": arguments_only(prior=sc.Prior("survival", stats.beta(16, 4), {"x": 0}, 12, 4)),
     "slopes": arguments_only(prior=sc.Prior("slopes", stats.norm(0, 0.5))),
-    "waning": arguments_only(),  # these two change what is asked of the fit
+    "ridge": arguments_only(penalty="ridge", strength=5.0),
+    "lasso": arguments_only(penalty="lasso", unpenalised="x"),
+    "impute": with_gaps,
+    "score": arguments_only(),
+    "waning": arguments_only(),  # these change what is asked of the fit
     "posterior": arguments_only(),
 }
 EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}, {"prior", "slopes"}]
+EXCLUSIVE += [{"slopes", "ridge", "lasso"}, {"impute", "score", "posterior"}]
 WANING = (0.5, 1.5)
 REFUSED = {
     **{(model, "link"): "only the mixture model has a link" for model in EXCLUSIVE[1]},
@@ -89,9 +98,17 @@ REFUSED = {
     **dict.fromkeys(itertools.product(["cluster", "robust"], EXCLUSIVE[2]), "true likelihood"),
 }
 REFUSED_OF_FIT = {
+    ("lasso", "posterior"): "no honest errors",
+    ("entry", "score"): "followed from time 0",
+    ("intervals", "score"): "need exact times",
     ("cox", "waning"): "waning blends two hazards",
     ("cox", "posterior"): "have no posterior",
     **dict.fromkeys([("cluster", "posterior"), ("robust", "posterior")], "true likelihood"),
+}
+REFUSED_TO_POOL = {
+    ("lasso", "impute"): "no honest errors",
+    ("cox", "impute", "waning"): "waning blends two hazards",
+    **{(name, "impute"): "cannot go with" for name in ("weights", "cluster", "intervals")},
 }
 # Each with its points, and the options that it needs and cannot have. Under waning, 300 draws of a
 # time would take seconds in each case, so test_waning has those.
@@ -211,6 +228,37 @@ def with_copies(rows, arguments):
     return copies, ({"cluster": "row"} | kept if arguments.get("robust") else kept)
 
 
+def assert_scores_agree(fit, rows, folder):
+    own = fit.score(times=[1, 3])
+    pd.testing.assert_frame_equal(reloaded(fit, folder).score(rows[::-1], [1, 3]), own, rtol=1e-6)
+    validated = fit.validate([1, 3], replicates=4)
+    assert validated["apparent"].tolist() == own["estimate"].tolist()
+    assert (validated["optimism"].abs() < own["upper"] - own["lower"]).all()
+
+
+def assert_pooled_is_near_the_complete_rows(fit, rows, arguments, chosen, folder):
+    """A tenth is missing, completely at random."""
+    names = ("where", "entry", "weights", "cluster", "time2")
+    reading = {name: arguments[name] for name in names if name in arguments}
+    tables = sc.impute(rows, "time", "event", ["x", "z"], 3, **reading)
+    pooled = sc.pool(sc.fit(one, **arguments) for one in tables)
+    found, expected = numbers(pooled, chosen), numbers(fit, chosen)
+    assert np.abs((found - expected) / np.diff(expected[:, 1:])).max() < 0.35
+    rows.to_csv(folder / "trial.csv", index=False)
+    command = ["fit", str(folder / "trial.csv"), *flags(arguments, folder), "--impute=3"]
+    result = CliRunner().invoke(main, command)
+    assert "pooled over 3 imputations" in result.output
+
+
+def assert_lasso_agrees(fit, rows, arguments, chosen, folder):
+    expected = numbers(fit, chosen)
+    assert np.isfinite(expected[:, 0]).all() and np.isnan(expected[:, 1:]).all()
+    np.testing.assert_allclose(numbers(reloaded(fit, folder), chosen, rows), expected, 1e-6)
+    printed = list(from_the_command_line(rows, arguments, chosen, folder, 1 - fit.converged))
+    np.testing.assert_allclose(np.array(printed, dtype=float), expected, 1e-3)
+    assert sc.fit(rows[::-1], **arguments).strength == pytest.approx(fit.strength, rel=1e-4)
+
+
 @pytest.mark.parametrize("chosen", CASES)
 def test_options_that_meet_give_one_answer(chosen, tmp_path, request):
     rows, arguments = case(chosen)
@@ -221,10 +269,23 @@ def test_options_that_meet_give_one_answer(chosen, tmp_path, request):
     fit = sc.fit(rows, **arguments)
     if "posterior" in chosen:
         request.getfixturevalue("sampler")
+    if refusals := [words for pair, words in REFUSED_TO_POOL.items() if set(pair) <= set(chosen)]:
+        with pytest.raises(ValueError, match="|".join(refusals)):
+            assert_pooled_is_near_the_complete_rows(fit, rows, arguments, chosen, tmp_path)
+        return
     if refusals := [words for pair, words in REFUSED_OF_FIT.items() if set(pair) <= set(chosen)]:
         with pytest.raises(ValueError, match="|".join(refusals)):
             numbers(fit, chosen)
-            fit.posterior()
+            fit.score(times=1) if "score" in chosen else fit.posterior()
+        return
+    if "impute" in chosen:
+        assert_pooled_is_near_the_complete_rows(fit, rows, arguments, chosen, tmp_path)
+        return
+    if "score" in chosen:
+        assert_scores_agree(fit, rows, tmp_path)
+        return
+    if "lasso" in chosen:
+        assert_lasso_agrees(fit, rows, arguments, chosen, tmp_path)
         return
     expected = numbers(fit, chosen)
     assert np.isfinite(expected).all() or said(fit, "not converged")

@@ -24,7 +24,7 @@ SHORTEST_CHAIN = 500  # whatever the count: on shorter ones, R-hat raises false 
 SCATTER = 1.5  # of the chains' starts, in standard deviations
 STARTS_TRIED = 20  # each half as far from the mode as the last
 WORTH = 0.3  # of the draws: with fewer effective, the chains are run again and thinned
-MOST_THINNING = 6
+LEAST_THINNING, MOST_THINNING = 4, 6
 REPORTED_DRAWS = 50  # between two updates of the progress
 
 
@@ -172,7 +172,8 @@ def draw(density: Density, modes: list[Mode], count: int, seed: Any, progress: b
     worth = np.nanmin(first.ess, initial=CHAINS * length) / (CHAINS * length)
     if worth >= WORTH and not first.notes:
         return first
-    effort = CAREFUL._replace(thinning=min(math.ceil(1 / worth), MOST_THINNING))
+    thinning = min(max(math.ceil(1 / worth), LEAST_THINNING), MOST_THINNING)
+    effort = CAREFUL._replace(thinning=thinning)
     frames = list(map(_rewhitened, frames, found))
     return _record(density, _run_all(density, frames, length, effort, rng, progress), count)
 

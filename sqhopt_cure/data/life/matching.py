@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import attrs
@@ -20,6 +20,8 @@ from .table import OLD_ENOUGH, LifeTable
 OLDEST_PERSON = 125.0
 YEARS = (1500.0, 3000.0)  # a number outside these is no calendar year
 YEAR_DAYS = DAYS["years"]
+# A table's last row may stand for all who are older: that of 85+ has a hazard of about 0.15.
+CLOSING_AGE, CLOSING_HAZARD = 100, 0.12
 
 
 def _as_years(days: np.ndarray) -> np.ndarray:
@@ -137,6 +139,16 @@ class Background:
             age=values["age"],
             year=values.get("date", zeros + (self.rates.first_year or 0)),
         )
+
+    def notes_on_end(self) -> Iterator[str]:
+        age = self.rates.first_age + self.rates.hazards.shape[1] - 1
+        hazard = self.rates.hazards[:, -1].mean() / self.smr
+        if age < CLOSING_AGE and hazard < CLOSING_HAZARD:
+            yield (
+                f"the life table ends at age {age}, and its hazard of {hazard:.2g} a year then "
+                "goes on for ever, so the old live too long and life-years are too many; add the "
+                "older ages"
+            )
 
     def describe(self, people: People, weights: np.ndarray) -> str:
         """What was read, with a figure in which a misreading would show."""

@@ -193,7 +193,9 @@ class LifeTable:
         _check_unit(self.rates)
         sexes, _, years = self.rates.hazards.shape
         if sexes > 1 and sex is None:
-            raise DataError("the life table goes by sex; name the trial's column for it with sex")
+            raise DataError(
+                "the life table goes by sex; name the trial's column for it with sex (--sex)"
+            )
         if years > 1 and date is None:
             raise DataError(
                 "the life table goes by year; name the trial's column of dates or years at time 0 "

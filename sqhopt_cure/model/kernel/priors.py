@@ -24,7 +24,8 @@ from .compiling import entry, internal
 from .prediction import Target
 from .records import Kernel
 
-NORMAL, STUDENT, BETA, GAMMA, LOGNORMAL = range(5)
+# The first shape of LAPLACE is the side, −1, 0 or 1, from which its slope at 0 is taken.
+NORMAL, STUDENT, BETA, GAMMA, LOGNORMAL, LAPLACE = range(6)
 
 # The columns of `Priors.table`. The term reads v = FACTOR·source + OFFSET, which is q, or if
 # IS_LOG its logarithm. Its source is x[POSITION], or the logarithm of the prediction −1 − POSITION.
@@ -62,6 +63,8 @@ def _smooth_part(term: np.ndarray, q: float, rate: float) -> tuple[float, float,
         weight = (shape + 1) / (shape + z * z)
         bend = -weight * (shape - z * z) / (shape + z * z) * pace * pace
         return -(shape + 1) / 2 * np.log1p(z * z / shape), -weight * z * pace, bend
+    if kind == LAPLACE:
+        return -abs(z), -(shape if z == 0 else np.sign(z)) * pace, 0.0
     if kind == GAMMA:
         return -z, -pace, 0.0
     if kind == LOGNORMAL:

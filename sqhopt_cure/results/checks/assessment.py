@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.groups import FEW_LEVELS, Groups, groups_of
+from ...data.layout import INTERCEPT
 from ...data.sample import Sample
 from ...data.subsample import MANY_ROWS, SUBSAMPLE, WORTH_A_SUBSAMPLE
 from ...fitting.fitted import FittedModel
@@ -16,7 +17,7 @@ from ...model.curves import Curves
 from ...notices import Code, Notice, coded
 from ..parameters import estimates
 from ..priors.conflict import conflicts
-from ..training import solution_of
+from ..training import NO_ERRORS, solution_of
 from .cure_evidence import beats_heavy_tails, is_reassuring, weigh
 from .data_checks import check_data, collapse
 from .waiting import PLAINLY_FEW, STILL_WAITING, judged_tail, whose_verdict
@@ -77,6 +78,11 @@ def _divergence(fitted: FittedModel, sample: Sample, cure: np.ndarray) -> str:
             "the cure rate is a step in a covariate, so predictions are implausible and their "
             "intervals may be too short; simplify the model"
         )
+    slopes = [
+        name for name in fitted.model.names[: fitted.model.n_coefficients] if name != INTERCEPT
+    ]
+    if set(slopes) & set(estimates.diverging(fitted)) and not fitted.has_prior:
+        trust += "; penalty='ridge' or a prior on the slopes keeps them finite"
     return (
         f"not converged: the likelihood has no finite maximum, and {names} diverge{cause}; the "
         f"log-likelihood is at or near its supremum, and {trust}"
@@ -181,7 +187,21 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     yield from coded(Code.RIVAL_MAXIMUM, _rival(solution, some))
 
 
+def _on_penalty(fitted: FittedModel) -> Iterator[Notice]:
+    path = solution_of(fitted, "an assessment").chosen_on
+    if path is not None and path.best == path.strengths.size - 1:
+        yield Notice(
+            Code.STRENGTH,
+            f"cross-validation chose the weakest strength that it tried, {path.strengths[-1]:.3g}; "
+            "the rows may need no penalty, or one that is weaker still",
+        )
+    if not fitted.has_errors:
+        yield Notice(Code.NO_ERRORS, NO_ERRORS)
+
+
 def _on_bounds(fitted: FittedModel) -> Iterator[str]:
+    if not fitted.has_errors:
+        return
     remedy = "profile intervals allow for it"
     if fitted.variance.sandwich:
         remedy = "the bootstrap allows for it"
@@ -196,4 +216,4 @@ def _on_bounds(fitted: FittedModel) -> Iterator[str]:
 
 def assess(fitted: FittedModel) -> list[Notice]:
     """All that must be said of a new fit."""
-    return [*_faults(fitted), *coded(Code.ON_BOUND, _on_bounds(fitted))]
+    return [*_faults(fitted), *_on_penalty(fitted), *coded(Code.ON_BOUND, _on_bounds(fitted))]

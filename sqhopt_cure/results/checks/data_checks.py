@@ -22,8 +22,6 @@ FEW_EVENTS = 80  # the sweep of awkward samples has missed suprema with up to 60
 # 365 times too large, and a trial's patients are seldom so much healthier than the population.
 TOO_MANY_EXPECTED = 1.5
 SHORTEST_STUDY = 0.5  # years: a shorter one with a life table is probably in another unit
-# A table's last row may stand for all who are older: that of 85+ has a hazard of about 0.15.
-CLOSING_AGE, CLOSING_HAZARD = 100, 0.12
 SPIKE = 1e6  # a density of log time this high is that of times which agree to six digits
 
 
@@ -114,19 +112,6 @@ def excessive_background(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         )
 
 
-def short_life_table(sample: Sample) -> Iterator[str]:
-    if sample.life_table is None:
-        return
-    rates = sample.life_table.rates
-    age = rates.first_age + rates.hazards.shape[1] - 1
-    hazard = rates.hazards[:, -1].mean() / sample.life_table.smr
-    if age < CLOSING_AGE and hazard < CLOSING_HAZARD:
-        yield (
-            f"the life table ends at age {age}, and its hazard of {hazard:.2g} a year then goes on "
-            "for ever, so the old live too long and life-years are too many; add the older ages"
-        )
-
-
 def late_entry(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     """Events before the first entry are never seen, and the cure rate counts them all the same."""
     if sample.entry is None:
@@ -200,7 +185,8 @@ def check_data(fitted: FittedModel, sample: Sample) -> Iterator[Notice]:
     yield from coded(Code.CLUSTERS, groups_in_few_clusters(fitted, sample))
     yield from coded(Code.CLUSTERS, pieces_of_unknown_subjects(fitted, sample))
     yield from coded(Code.BACKGROUND, excessive_background(fitted, sample))
-    yield from coded(Code.BACKGROUND, short_life_table(sample))
+    if sample.life_table is not None:
+        yield from coded(Code.BACKGROUND, sample.life_table.notes_on_end())
     yield from coded(Code.LATE_ENTRY, late_entry(fitted, sample))
     yield from coded(Code.LIKELIHOOD, fitted.likelihood.notices(sample, fitted.parameters))
     yield from coded(Code.FEW_EVENTS, few_events(fitted, sample))

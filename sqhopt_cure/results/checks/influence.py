@@ -21,7 +21,7 @@ from ..parameters import words
 from ..parameters.intervals import is_quick
 from ..parameters.terms import terms_of
 from ..predict.predictions import beside, curves_at, typical_covariates
-from ..training import has_rows, solution_of
+from ..training import has_rows, require_errors, solution_of
 
 CURE_RATE = "cure_rate"
 EXACT = 8  # the largest changes of each column come from refits
@@ -35,7 +35,8 @@ SCARCE_REFITS = 40
 
 
 def _has_influence(fitted: FittedModel) -> bool:
-    return fitted.peak.success and fitted.n_free > 0 and not len(fitted.uncertainty.flat)
+    is_smooth_maximum = fitted.peak.success and fitted.has_errors
+    return is_smooth_maximum and fitted.n_free > 0 and not len(fitted.uncertainty.flat)
 
 
 class Influence:
@@ -47,6 +48,7 @@ class Influence:
 
     def __init__(self, fitted: FittedModel) -> None:
         solution = solution_of(fitted, "influence")
+        require_errors(fitted, "influence")
         if not _has_influence(fitted):
             raise ValueError(
                 "influence needs a converged fit with free parameters that are all identified; see "

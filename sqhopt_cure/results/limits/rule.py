@@ -17,7 +17,7 @@ from ..checks.data_checks import collapse
 from ..parameters.intervals import normal_quantile
 from ..predict.estimands import Estimands
 from ..predict.quantities import Form
-from ..training import can_profile, has_rows, solution_of
+from ..training import NO_ERRORS, can_profile, has_rows, solution_of
 from .delta import (
     Delta,
     Limits,
@@ -200,6 +200,8 @@ def _unchecked(fitted: FittedModel, estimands: Estimands, level: float) -> Limit
             remedy = "compare it with a parametric baseline's, which can be profiled"
         elif can_profile(fitted):
             remedy = "leave method out, to get profiles"
+        elif has_rows(fitted) and fitted.penalty is not None:
+            remedy = "compare it with the posterior's"
         elif has_rows(fitted):
             remedy = "compare it with the bootstrap's"
         else:
@@ -221,6 +223,23 @@ def require_defined(fitted: FittedModel, estimands: Estimands, level: float | No
         fitted.likelihood.require(Task.DENSITY)
 
 
+def _checked_method(fitted: FittedModel, estimands: Estimands, method: str) -> str:
+    if method not in METHODS:
+        raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
+    if _has_profile(fitted, estimands):
+        return method
+    if method == "profile":
+        fitted.likelihood.require(Task.PROFILE_OVER_TIME)
+    return "delta"
+
+
+def limits_of(fitted: FittedModel, estimands: Estimands, level: float, method: str) -> Limits:
+    method = _checked_method(fitted, estimands, method)
+    if method == "profile" or (method == "auto" and can_profile(fitted)):
+        return _by_likelihood(fitted, estimands, level, method)
+    return _unchecked(fitted, estimands, level)
+
+
 def with_limits(
     fitted: FittedModel,
     estimands: Estimands,
@@ -232,19 +251,16 @@ def with_limits(
 
     `with_p` adds ``p`` to contrasts that have intervals.
     """
-    if method not in METHODS:
-        raise ValueError(f"method must be 'auto', 'delta' or 'profile', not {method!r}")
     require_defined(fitted, estimands, level)
-    if not _has_profile(fitted, estimands):
-        if method == "profile":
-            fitted.likelihood.require(Task.PROFILE_OVER_TIME)
-        method = "delta"
+    method = _checked_method(fitted, estimands, method)
     if level is None:
         return {"estimate": estimands.in_users_units(estimands.linked(fitted.x))}
-    if method == "profile" or (method == "auto" and can_profile(fitted)):
-        limits = _by_likelihood(fitted, estimands, level, method)
-    else:
-        limits = _unchecked(fitted, estimands, level)
+    if not fitted.has_errors:
+        normal_quantile(level)  # which refuses a bad one
+        warn(f"{NO_ERRORS}; level=None leaves the empty limits out")
+        empty = np.full(len(estimands), math.nan)
+        return with_limits(fitted, estimands, None) | {"lower": empty, "upper": empty}
+    limits = limits_of(fitted, estimands, level, method)
     estimate, first, second = estimands.in_users_units(np.array([limits.delta.value, *limits.ends]))
     lower, upper = np.fmin(first, second), np.maximum(first, second)
     columns = {"estimate": estimate, "lower": lower, "upper": np.minimum(upper, estimands.ceiling)}

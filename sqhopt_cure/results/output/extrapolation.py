@@ -12,6 +12,7 @@ import numpy as np
 from ...data.groups import FEW_LEVELS, quantiles
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
+from ..parameters.words import reference_first
 from ..predict.predicting import Predicting
 from ..predict.request import Request, period_of
 from .display import Section, Table
@@ -56,10 +57,13 @@ class Extrapolation:
         )
 
     def arms(self, fitted: FittedModel, sample: Sample, by: str | None) -> list[dict[str, Any]]:
-        """A setting for each level of `by`, if that is a covariate of few levels."""
+        """A setting for each level of `by`, if that is a covariate of few levels.
+
+        The first is the reference level, which the others are compared with.
+        """
         groups = sample.groups.get(by) if by in fitted.model.variables else None
         if by is not None and groups is not None and len(groups.levels) <= FEW_LEVELS:
-            return [{by: level} for level in groups.levels]
+            return [{by: level} for level in reference_first(fitted, by, groups.levels)]
         if self.waning is not None:
             raise ValueError("waning needs arms to compare; name a covariate of the fit as by")
         return []
@@ -75,7 +79,8 @@ class Extrapolation:
             yield f"gain of {name}", source.contrast("life_years", arm, arms[0], **asked)
             if self.waning is not None:
                 gain = source.contrast("life_years", arm, arms[0], waning=self.waning, **asked)
-                yield "the same, waning from {:g} to {:g}".format(*self.waning), gain
+                period = "from {:g} to {:g}".format(*self.waning)
+                yield f"the same, waning {period} towards {names[0]}", gain
 
     def life_years(
         self, source: Predicting, fitted: FittedModel, arms: list[dict[str, Any]]

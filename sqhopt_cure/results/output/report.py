@@ -30,6 +30,7 @@ from .plots.forest import plot_effects
 from .plots.hazard import plot_hazard
 from .plots.hazard_ratio import PlottingContrasts
 from .plots.influence import plot_influence
+from .plots.prognosis import plot_path
 from .plots.survival import plot_survival
 from .plots.term import plot_term
 from .summary import data_line, sections_of
@@ -130,7 +131,9 @@ def _each(
 def _appendix_figures(fitted: FittedModel) -> Iterator[Figure]:
     covariates = {name: fitted.labels.column(name) for name in fitted.model.cure.layout.variables}
     yield from _each("Cure rate by", partial(plot_cure_rate, fitted), covariates, "plot_cure_rate")
-    if fitted.variance.is_likelihood:
+    if fitted.penalty is not None:
+        yield _draw("The penalty's path", partial(plot_path, fitted), LARGE)
+    elif fitted.variance.is_likelihood:
         names = zip(fitted.model.names, words.shown_names(fitted), strict=True)
         limits = estimates.limits(fitted)
         free = {name: shown for name, shown in names if limits[name][0] < limits[name][1]}
@@ -233,7 +236,12 @@ def render(
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
     sample, by = sample_of(fitted, "the report"), asked.by
     if by is None:
-        by = next(iter(grouping_covariates(sample, list(sample.covariates))), None)
+        candidates = list(grouping_covariates(sample, list(sample.covariates)))
+        if asked.waning is not None and len(candidates) > 1:
+            raise ValueError(
+                f"say with by (--by) whose effect wanes: that of {' or '.join(candidates)}"
+            )
+        by = next(iter(candidates), None)
     extrapolation = _extrapolation(fitted, asked, by, source)
     patients = patients_table(fitted, sample, by)
     sections = sections_of(fitted, fit_warnings, LEVEL, None, by_group=True)

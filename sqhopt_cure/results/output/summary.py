@@ -14,6 +14,7 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...fitting.nested import has_ends
+from ...model.penalty import Penalty
 from ...model.ratios import family_in_effect
 from ..checks.follow_up import verdict
 from ..checks.influence import influence_lines
@@ -97,6 +98,14 @@ def model_lines(fitted: FittedModel) -> list[str]:
     return lines + fitted.likelihood.overview(fitted.parameters)
 
 
+def _penalty_line(fitted: FittedModel, penalty: Penalty) -> str:
+    how = f"chosen by {penalty.folds}-fold cross-validation" if penalty.is_chosen else "as stated"
+    text = f"{penalty.name} penalty of strength {penalty.strength:.5g}, {how}"
+    if not penalty.is_lasso:
+        text += "; intervals and tests take it for a normal prior that is known"
+    return f"{text}; {fitted.n_effective:.4g} effective parameters"
+
+
 def _overview(fitted: FittedModel) -> list[str]:
     lines, peak = model_lines(fitted), fitted.peak
     criteria = "sampling weights: no AIC"
@@ -106,7 +115,9 @@ def _overview(fitted: FittedModel) -> list[str]:
             criteria += " (as if the rows were independent)"
     state = "converged" if peak.success else f"NOT converged ({peak.status.name})"
     lines.append(f"log-likelihood {fitted.loglik:.5f}, {criteria}; {state}")
-    if fitted.has_prior:
+    if fitted.penalty is not None:
+        lines.append(_penalty_line(fitted, fitted.penalty))
+    if priors_beside_data(fitted):
         lines.append(
             f"log prior {fitted.log_prior:.5f}, {fitted.n_effective:.2f} effective parameters; "
             "estimates, intervals and tests include the priors"
@@ -245,19 +256,10 @@ def _effect_sections(
     if not found:
         return {}
     test = "likelihood-ratio" if method == "profile" else "Wald"
-    meanings = {ratio.name: ratio.above_one for _, ratio in effects.ratios(fitted) if ratio}
-    lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
-    if any(effect.measure.startswith(effects.NO_RATIO) for effect in found.values()):
-        lines.append(f"{effects.NO_RATIO} above 0: fewer cured; it is no familiar ratio")
-    if any(len(term.factors) > 1 for term in terms_of(fitted)):
-        lines.append(
-            "an interaction (×) is a ratio of ratios, and the rows of its terms alone hold where "
-            "the others are 0 or at their reference level"
-        )
     table = _effects_table(fitted, found)
     sections: dict[str, Section] = {
         "effects": (f"Effects, with {intervals_title} and {test} tests", table),
-        "directions": ("How to read the effects", lines),
+        "directions": ("How to read the effects", effects.directions(fitted)),
     }
     if terms := _terms_table(fitted, found, method):
         sections["terms"] = (f"Whole terms, by {test} tests", terms)
@@ -267,6 +269,28 @@ def _effect_sections(
 def has_familiar_ratio(fitted: FittedModel) -> bool:
     family = family_in_effect(fitted.model, fitted.parameters.fixed)
     return family.ratio is not None or not family.has_cure
+
+
+def _lasso_sections(fitted: FittedModel, limits: intervals.Intervals) -> dict[str, Section]:
+    """Estimates alone, without the slopes that are 0."""
+    params = fitted.parameters.to_user(fitted.x)
+    is_kept = (params != 0) | (np.arange(params.size) >= fitted.model.n_coefficients)
+    names = words.shown_names(fitted)
+    kept = [(names[k], params[k]) for k in np.flatnonzero(is_kept)]
+    title = f"Parameters, without the {np.sum(~is_kept)} slopes that are 0"
+    sections: dict[str, Section] = {"parameters": (title, Table(("", "estimate"), kept))}
+    found = effects.effects_within(fitted, limits, 0.95, intervals.NO_LIMITS)
+    rows = [
+        (words.with_part(text, term), effect.measure, effect.estimate)
+        for name, text, term, effect in effects.lines_of(fitted, found)
+        if name is not None and is_kept[term.positions].any()
+    ]
+    if rows:
+        sections["effects"] = ("Effects", Table(("", " ", "estimate"), rows))
+    if fitted.model.family.has_cure:
+        rates = typical_table(fitted, functools.partial(with_limits, fitted, level=None))
+        sections["typical"] = ("Cure rates", rates)
+    return sections | {"follow_up": ("Follow-up", [verdict(fitted)])}
 
 
 def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) -> dict[str, Section]:
@@ -280,9 +304,11 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
     else:
         kind = "Wald"
     sections: dict[str, Section] = {"overview": (model_title(fitted), _overview(fitted))}
-    if fitted.has_prior:
+    if priors_beside_data(fitted):
         title = "Priors beside the data alone, with 95% intervals (a small p shows a conflict)"
         sections["priors"] = (title, _priors_table(fitted))
+    if not fitted.has_errors:
+        return sections | _lasso_sections(fitted, limits)
     sections |= {
         "parameters": (
             f"Parameters, with {percent} {kind} intervals",
@@ -336,7 +362,7 @@ def sections_of(
         notes.append(
             f"the information matrix is singular: the data do not identify {', '.join(unknown)}"
         )
-    if method != "profile" and fitted.variance.is_likelihood:
+    if method != "profile" and fitted.variance.is_likelihood and fitted.penalty is None:
         notes.append(
             "Wald intervals of the coefficients can be too short; profile intervals need the "
             "rows and a converged fit"

@@ -16,7 +16,7 @@ from ...model.parts import Ratio
 from ...model.ratios import ratio_of
 from ...model.terms import Term
 from ...notices import warn
-from ..training import solution_of
+from ..training import require_errors, solution_of
 from . import intervals, words
 from .terms import terms_of
 
@@ -57,9 +57,9 @@ def _statistic(fitted: FittedModel, positions: Collection[int], method: str) -> 
     """For the hypothesis that these coefficients are all 0."""
     if not positions:
         return 0.0
-    if method == "wald":
-        return _wald(fitted, positions)
-    return _likelihood_ratio(fitted, positions)
+    if method == "profile":
+        return _likelihood_ratio(fitted, positions)
+    return _wald(fitted, positions)
 
 
 def chi_square_tail(statistic: float, df: int) -> float:
@@ -149,18 +149,24 @@ def effects_within(
     return found
 
 
+def tested(
+    fitted: FittedModel, terms: Sequence[Term], every: Sequence[Term]
+) -> tuple[set[int], set[int]]:
+    """The free coefficients of these terms, and those of the interactions that contain them."""
+    above = [
+        other
+        for other in every
+        if any(other.predictor is one.predictor and other.factors > one.factors for one in terms)
+    ]
+    own = _free(fitted, [k for one in terms for k in one.positions])
+    return own, _free(fitted, [k for one in above for k in one.positions])
+
+
 def _test_of(
     fitted: FittedModel, terms: Sequence[Term], method: str, every: Sequence[Term] | None = None
 ) -> TermTest:
     """Of one term in one part or several; without the interactions that contain it there."""
-    others = terms_of(fitted) if every is None else every
-    above = [
-        other
-        for other in others
-        if any(other.predictor is one.predictor and other.factors > one.factors for one in terms)
-    ]
-    containing = _free(fitted, [k for one in above for k in one.positions])
-    own = _free(fitted, [k for one in terms for k in one.positions])
+    own, containing = tested(fitted, terms, terms_of(fitted) if every is None else every)
     statistic = _statistic(fitted, own | containing, method)
     statistic = max(statistic - _statistic(fitted, containing, method), 0.0)
     part = terms[0].predictor.role.part if len(terms) == 1 else ALL_PARTS
@@ -208,6 +214,24 @@ def lines_of(fitted: FittedModel, found: Mapping[str, Effect]) -> Iterator[Line]
             yield Line(name, text, term, found[name])
 
 
+def directions(fitted: FittedModel) -> list[str]:
+    """How to read the effects."""
+    every = list(ratios(fitted))
+    meanings = {ratio.name: ratio.above_one for _, ratio in every if ratio}
+    lines = [f"{name} above 1: {meaning}" for name, meaning in meanings.items()]
+    if any(
+        ratio is None or (term.bases and not _compared_values(fitted, term))
+        for term, ratio in every
+    ):
+        lines.append(f"{NO_RATIO} above 0: fewer cured; it is no familiar ratio")
+    if any(len(term.factors) > 1 for term, _ in every):
+        lines.append(
+            "an interaction (×) is a ratio of ratios, and the rows of its terms alone hold where "
+            "the others are 0 or at their reference level"
+        )
+    return lines
+
+
 def _as_table(rows: Mapping[str, Any], columns: Sequence[str], method: str) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
     table.attrs["method"] = method
@@ -232,6 +256,7 @@ def effects(fitted: FittedModel, level: float, method: str | None) -> pd.DataFra
 
 @sqhopt.progress.task("tests of terms")
 def anova(fitted: FittedModel, method: str | None, joint: bool) -> pd.DataFrame:
+    require_errors(fitted, "a test")
     method, every = intervals.chosen_method(fitted, method), terms_of(fitted)
     groups = across_parts(every) if joint else [[term] for term in every]
     names = [first.bare_name if joint else first.name for first, *_ in groups]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
@@ -17,10 +18,11 @@ from ...fitting.fitted import FittedModel
 from ...fitting.nested import fit_at_end, has_ends
 from ...model.parameters import Parameters
 from ..checks.data_checks import collapse
-from ..training import can_profile, solution_of
+from ..training import can_profile, require_errors, solution_of
 from .estimates import linked_stderr
 
 SIDES = ("lower", "upper")
+NO_LIMITS = "none"  # the method of a fit that has no errors
 QUICK_CELLS = 3_000_000  # rows times parameters: beyond, profiles would take minutes
 
 
@@ -52,6 +54,7 @@ class _Axis:
 
 
 def _require_likelihood(fitted: FittedModel) -> None:
+    require_errors(fitted, "a profile")
     if not fitted.variance.is_likelihood:
         raise ValueError("a profile is not valid with robust=True or cluster; use method='wald'")
 
@@ -103,6 +106,8 @@ def of_contrast(
     estimate = float(weights[used] @ fitted.parameters.to_linked(fitted.x)[used])
     if set(used) <= fitted.parameters.fixed.keys():
         return estimate, estimate, estimate
+    if method == NO_LIMITS:
+        return estimate, math.nan, math.nan
     if method == "wald":
         variance = weights[used] @ fitted.linked_covariance[np.ix_(used, used)] @ weights[used]
         half = normal_quantile(level) * np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
@@ -121,6 +126,10 @@ def is_quick(fitted: FittedModel) -> bool:
 
 def chosen_method(fitted: FittedModel, method: str | None) -> str:
     """By default, profile intervals wherever they are within reach."""
+    if method:
+        require_errors(fitted, "an interval or a test")
+    elif not fitted.has_errors:
+        return NO_LIMITS
     if method == "profile":
         _require_likelihood(fitted)
     elif not method:
@@ -148,6 +157,8 @@ def intervals_of(
     for k in sqhopt.progress.steps(positions, "parameters"):
         if k in fixed:
             ends = np.full(2, fixed[k])
+        elif method == NO_LIMITS:
+            ends = np.full(2, math.nan)
         elif wald is not None:
             ends = wald[k]
         else:
@@ -163,9 +174,8 @@ def intervals_of(
 def conf_int(
     fitted: FittedModel, level: float, method: str | None, names: list[str] | None = None
 ) -> pd.DataFrame:
-    method = chosen_method(
-        fitted, method or ("profile" if fitted.variance.is_likelihood else "wald")
-    )
+    usual = "profile" if fitted.variance.is_likelihood and fitted.penalty is None else "wald"
+    method = chosen_method(fitted, method or usual)
     names = fitted.model.names if names is None else names
     found = intervals_of(fitted, level, method, [fitted.model.names.index(name) for name in names])
     table = pd.DataFrame(np.reshape(list(found.ends.values()), (-1, 2)), names, SIDES)
@@ -197,6 +207,7 @@ class EndTest(NamedTuple):
 def tests_of_ends(fitted: FittedModel) -> dict[str, EndTest]:
     """Likelihood-ratio tests of the simpler families at the ends of α's range, by their names."""
     solution = solution_of(fitted, "a test of alpha")
+    require_errors(fitted, "a test of alpha")
     if not has_ends(solution.problem):
         raise ValueError("these tests need model='bct' with alpha neither fixed nor under a prior")
     if idle := fitted.likelihood.idle_parameter(fitted.parameters):

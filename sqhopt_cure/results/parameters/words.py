@@ -94,6 +94,15 @@ def of_reference(fitted: FittedModel, term: Term) -> str | None:
     return f"{_factor(fitted.labels, factor)}: {fitted.labels.level(factor.name, left[0])}"
 
 
+def reference_first(fitted: FittedModel, name: str, levels: list[Any]) -> list[Any]:
+    """A covariate's levels, led by the one that its effects are against."""
+    for term in terms_of(fitted):
+        (factor, _), *others = term.widths
+        if not others and factor.expression.get("column") == name and _indicated(factor):
+            return sorted(levels, key=lambda level: level in (_indicated(factor) or ()))
+    return levels
+
+
 def step_of(fitted: FittedModel, term: Term) -> float:
     """What its coefficients are multiplied by, as effects."""
     numbers = (factor.name for factor, _ in term.widths if factor.levels is None)

@@ -23,9 +23,10 @@ def _other_table(fitted: FittedModel, table: LifeTable) -> Background:
             "this fit has no background, so its survival includes deaths of other causes already, "
             "and a life table would count them twice; fit with background=LifeTable(...)"
         )
-    for note in table.notes:
+    background = Background.of(table, fitted.info.unit, fitted.info.dayfirst)
+    for note in (*table.notes, *background.notes_on_end()):
         warn(note)
-    return Background.of(table, fitted.info.unit, fitted.info.dayfirst)
+    return background
 
 
 def under_background(fitted: FittedModel, request: Request) -> FittedModel:

@@ -35,7 +35,7 @@ def _p_value(solution: Solution, terms: Sequence[PriorTerm]) -> float:
 
 
 def conflicts(solution: Solution) -> Iterator[str]:
-    terms = solution.problem.priors.terms
+    terms = solution.problem.priors.evidence
     found = [(f"the prior on {term.label} conflicts", _p_value(solution, [term])) for term in terms]
     if len(terms) > 1 and not any(p < CONFLICT for _, p in found):
         found = [("the priors conflict with each other, or together", _p_value(solution, terms))]
@@ -86,5 +86,7 @@ def priors_beside_data(fitted: FittedModel) -> Sequence[Beside]:
     if isinstance(fitted.evidence, Recorded):
         return fitted.evidence.priors_beside_data
     solution = solution_of(fitted, "a prior's check")
+    if not (terms := solution.problem.priors.evidence):
+        return []
     alone = None if solution.unaided is None else solution.unaided.fitted()
-    return [_beside(fitted, alone, term) for term in solution.problem.priors.terms]
+    return [_beside(fitted, alone, term) for term in terms]

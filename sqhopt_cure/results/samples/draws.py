@@ -20,6 +20,7 @@ from ..predict.answers import pose
 from ..predict.estimands import Estimands
 from ..predict.predicting import Predicting, Whom
 from ..predict.request import Request
+from ..training import require_errors
 
 MAX_DRAWS = 1_000_000
 
@@ -136,6 +137,7 @@ def spread_for(fitted: FittedModel) -> Spread:
 @sqhopt.progress.task("drawing")
 def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
     check_count(count)
+    require_errors(fitted, "a sample of draws")
     spread, rng = spread_for(fitted), np.random.default_rng(seed)
     if not spread.holds:
         warn(

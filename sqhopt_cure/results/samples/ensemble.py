@@ -61,9 +61,18 @@ def _quantile(linked: np.ndarray, weights: np.ndarray, z: float, share: float) -
     return np.where(np.abs(found) > ENDLESS - 1e-6, found * np.inf, found)
 
 
-def _aic_weights(named: Mapping[Hashable, FittedModel]) -> pd.Series:
+def _criteria(named: Mapping[Hashable, FittedModel]) -> pd.Series:
+    """Each fit's AIC less the best. Priors on predictions count, as outside patients."""
     ranking = comparison.rank(named)
-    return np.exp(-ranking.get("delta_qaic", ranking["delta_aic"])[list(named)] / 2)
+    outside = [fitted.evidence.outside_aics for fitted in named.values()]
+    if any(one.keys() != outside[0].keys() for one in outside):
+        raise ValueError(
+            "the fits have different priors on predictions, so their AICs are of different "
+            "evidence; give them all the same, or state the weights"
+        )
+    criteria = ranking.get("delta_qaic", ranking["delta_aic"])[list(named)]
+    criteria += [sum(one.values()) for one in outside]
+    return criteria - criteria.min()
 
 
 def _stated_weights(named: Mapping[Hashable, FittedModel], given: Any) -> pd.Series:
@@ -97,7 +106,9 @@ class Ensemble(PlottingContrasts):
     def __init__(self, named: Mapping[Hashable, FittedModel], weights: Any = None) -> None:
         if not named:
             raise ValueError("there are no fits to average")
-        found = _aic_weights(named) if weights is None else _stated_weights(named, weights)
+        found = (
+            np.exp(-_criteria(named) / 2) if weights is None else _stated_weights(named, weights)
+        )
         require_same_data(named, needs_one_scale=weights is None)
         for name, fitted in named.items():
             if not fitted.peak.status.at_supremum:
@@ -111,6 +122,8 @@ class Ensemble(PlottingContrasts):
     def __repr__(self) -> str:
         if self._is_by_aic:
             table = comparison.rank(self._named)[["model", "baseline", "delta_aic"]]
+            if self._example().evidence.outside_aics:
+                table["with_priors"] = _criteria(self._named)
         else:
             models = [fitted.model for fitted in self._named.values()]
             names = [(model.family.name, model.distribution.name) for model in models]

@@ -32,7 +32,7 @@ from ..predict.predicting import Whom
 from ..predict.request import Request
 from ..priors.defaults import completed, in_users_terms
 from ..storage import saving
-from ..training import solution_of, source_of
+from ..training import require_errors, solution_of, source_of
 from .draws import Draws
 
 DRAWS = 4000
@@ -276,6 +276,7 @@ def posterior(
     seed: int | None,
     progress: bool,
 ) -> Posterior:
+    require_errors(fitted, "a posterior")
     texts = [notice.text for notice in notices]
     if isinstance(fitted.evidence, Recorded) and (saved := fitted.evidence.posterior) is not None:
         if seed is not None or not 1 <= (count or 1) <= saved.kept:

@@ -1,11 +1,14 @@
-"""The parts of a saved fit that hold its priors and its posterior."""
+"""The parts of a saved fit that hold its priors, its penalty and its posterior."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
+import attrs
+
 from ...fitting.fitted import Beside, Chains, FittedModel, Recorded
+from ...model.penalty import Penalty
 from ..priors.conflict import priors_beside_data
 from .saved_parts import numbers
 
@@ -26,8 +29,11 @@ def records(fitted: FittedModel, chains: Chains | None) -> dict[str, Any]:
         found["priors"] = {
             "log_prior": fitted.log_prior,
             "parameters_taken": fitted.evidence.taken_by_priors,
+            "outside_aics": fitted.evidence.outside_aics,
             "beside_data": list(map(_as_texts, priors_beside_data(fitted))),
         }
+    if fitted.penalty is not None:
+        found["penalty"] = attrs.asdict(fitted.penalty)
     if chains is None and isinstance(fitted.evidence, Recorded):
         chains = fitted.evidence.posterior
     if chains is not None:
@@ -37,6 +43,14 @@ def records(fitted: FittedModel, chains: Chains | None) -> dict[str, Any]:
 
 def read_log_prior(record: dict[str, Any]) -> float | None:
     return float(numbers(record["priors"]["log_prior"])) if "priors" in record else None
+
+
+def read_penalty(record: dict[str, Any]) -> Penalty | None:
+    if (saved := record.get("penalty")) is None:
+        return None
+    penalty = Penalty.of(saved["name"], float(saved["strength"]), saved["folds"], saved["seed"])
+    assert penalty is not None
+    return attrs.evolve(penalty, is_chosen=bool(saved["is_chosen"]))
 
 
 def _read_beside(saved: dict[str, Any]) -> Beside:
@@ -58,6 +72,8 @@ def read_evidence(record: dict[str, Any], size: int) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if "priors" in record:
         fields["taken_by_priors"] = float(numbers(record["priors"]["parameters_taken"]))
+        outside = record["priors"]["outside_aics"].items()
+        fields["outside_aics"] = {text: float(numbers(value)) for text, value in outside}
         fields["priors_beside_data"] = list(map(_read_beside, record["priors"]["beside_data"]))
     if "posterior" in record:
         fields["posterior"] = _read_chains(record["posterior"], size)

@@ -41,7 +41,7 @@ from . import integrity, saved_parts, saved_priors
 from .saved_parts import numbers
 
 # A fit gets the earliest format that can hold it. A defective baseline, a link, labels, strata,
-# priors or a posterior need the third.
+# priors, a penalty or a posterior need the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -271,6 +271,7 @@ def _rebuild(record: dict[str, Any], distribution: Distribution, knots: np.ndarr
             **saved_priors.read_evidence(record, peak.x.size),
         ),
         log_prior=saved_priors.read_log_prior(record),
+        penalty=saved_priors.read_penalty(record),
         life_table=saved_parts.read_life_table(record.get("life_table")),
         labels=Labels.of(record.get("labels"), record.get("per")),
     )

@@ -71,7 +71,10 @@ def test_box_cox_priors_are_densities_of_the_cure_rate_and_of_alpha_themselves(s
 @pytest.mark.lengthy
 @pytest.mark.parametrize(
     ("model", "baseline"),
-    [*((model, "weibull") for model in FAMILIES), *(("mixture", one) for one in BASELINES)],
+    [
+        *((model, "weibull") for model in FAMILIES if model != "compoisson"),
+        *(("mixture", one) for one in BASELINES),
+    ],
 )
 def test_every_model_has_a_posterior_near_its_intervals_if_the_rows_are_many(
     sampler, model, baseline

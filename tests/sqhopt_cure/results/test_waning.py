@@ -1,14 +1,20 @@
 """An effect that wanes, other life tables, and whole curves, against scipy's integrals."""
 
+import json
+import warnings
+from pathlib import Path
+
 import life_helpers as life
 import numpy as np
 import pandas as pd
 import pytest
-from cure_helpers import estimates, model_at, reloaded, trial
+from click.testing import CliRunner
+from cure_helpers import design, estimates, model_at, reloaded, trial
 from matplotlib.figure import Figure
-from scipy import integrate, optimize, special
+from scipy import integrate, optimize, special, stats
 
 import sqhopt_cure as sc
+from sqhopt_cure.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
 ARMS = {"x": 1}, {"x": 0}
@@ -258,3 +264,50 @@ def test_the_report_of_a_fit_with_a_life_table_has_its_life_years(tmp_path):
     assert "Not drawn" not in page
     with pytest.raises(ValueError, match="need a finite horizon"):
         life.fit(background=None).report(tmp_path / "other.html", discount=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+def test_the_command_and_the_report_wane_towards_the_reference_level(tmp_path):
+    rows = trial().assign(arm=lambda d: np.where(d["x"] == 1, "drug", "placebo"))
+    fit = sc.fit(rows, formula="relevel(arm, ref='placebo')", model="mixture")
+    saved, file, page = (str(tmp_path / name) for name in ("fit.json", "t.csv", "r.html"))
+    fit.save(saved)
+    rows.to_csv(file, index=False)
+    flags = ["--by=arm", "--times=6", "--waning=1,3", "--json"]
+    result = CliRunner().invoke(main, ["predict", saved, file, *flags])
+    gain = fit.contrast("survival", {"arm": "drug"}, {"arm": "placebo"}, at=6, waning=(1, 3))
+    last = json.loads(result.stdout)["predictions"][-1]
+    assert last["arm"] == "drug minus placebo"
+    assert last["estimate"] == pytest.approx(gain["estimate"].item())
+    fit.report(page, horizon=10, waning=(1, 3))
+    assert "to 3 towards arm: placebo" in Path(page).read_text("utf-8").replace(" = ", ": ")
+    two = sc.fit(rows.assign(sex=rows["z"] > 0), formula="sex + arm", model="mixture")
+    with pytest.raises(ValueError, match="whose effect wanes: that of sex or arm"):
+        two.report(page, horizon=10, waning=(1, 3))
+
+
+def test_a_life_table_that_ends_early_is_warned_of_in_a_prediction_too():
+    rows = life.patients(400)
+    rows = rows.assign(**sc.simulate(design("mixture", n=400), seed=1)[["time", "event"]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = sc.fit(rows, model="mixture", background=life.life_table(), unit="years")
+    short = sc.LifeTable(life.table_rows().query("age <= 70"), **life.COLUMNS)
+    with pytest.warns(sc.CureWarning, match="ends at age 70"):
+        fit.average("life_years", at=50, background=short, level=None)
+
+
+@pytest.mark.filterwarnings("ignore::sqhopt_cure.CureWarning")
+def test_an_ensemble_weighs_its_fits_by_the_outside_patients_too(tmp_path):
+    rows = trial().assign(
+        event=lambda d: d["event"] * (d["time"] < 1), time=lambda d: d["time"].clip(upper=1)
+    )
+    prior = sc.Prior("survival", stats.beta(14, 26), at=30)
+    fits = [sc.fit(rows, model=model, prior=prior) for model in ("mixture", "none")]
+    survivals = np.array([one.survival(30, level=None)["estimate"].item() for one in fits])
+    outside = 14 * np.log(survivals) + 26 * np.log1p(-survivals)
+    weights = np.exp([one.loglik - one.n_free for one in fits] + outside)
+    for each in fits, [reloaded(one, tmp_path) for one in fits]:
+        assert sc.ensemble(each).weights.tolist() == pytest.approx(weights / weights.sum(), 1e-4)
+    with pytest.raises(ValueError, match="different priors"):
+        sc.ensemble([fits[0], sc.fit(rows)])

@@ -14,6 +14,7 @@ from ...parameters.effects import NO_RATIO
 from ...parameters.intervals import normal_quantile
 from ...parameters.terms import terms_of
 from ...predict.predictions import typical_covariates
+from ...training import require_errors
 from .canvas import CURVE_POINTS, as_text, axes_or_new
 from .forest import FURTHEST, set_ratio_ticks
 
@@ -51,6 +52,7 @@ def _contrasts(
 
 
 def plot_term(fitted: FittedModel, covariate: str, part: str | None, level: float, ax: Any) -> Any:
+    require_errors(fitted, "the plot of a term with its band")
     predictor = _predictor(fitted, covariate, part)
     grid, reference, contrasts = _contrasts(fitted, predictor, covariate)
     moving = np.flatnonzero(contrasts.any(axis=0))

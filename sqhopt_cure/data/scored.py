@@ -1,0 +1,82 @@
+"""New rows with their outcomes, read as the fit read its own, to score its predictions on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from ..errors import DataError
+from ..io.table import Table
+from ..notices import warn
+from ..wording import counted
+from . import cells, new_rows
+from .counting import chosen_rows
+from .info import DataInfo
+from .layout import Layout
+from .life.matching import Background
+from .outcomes import COLUMN_ROLES, Roles, classify, read_outcome
+from .sample import Sample
+from .selection import one_row_each
+
+# New rows may lack these. Then each is one independent patient, followed from time 0.
+_OPTIONAL = ("weights", "cluster", "entry", "last_contact")
+
+
+def _roles(table: Table, info: DataInfo) -> Roles:
+    names = {role: name for role, name in info.columns.items() if role in COLUMN_ROLES}
+    for role in _OPTIONAL:
+        if role in names and table.lookup(names[role]) is None:
+            del names[role]
+    return Roles(
+        **names,  # type: ignore[arg-type]
+        event_value=list(info.stated_events) or None,
+        unit=info.unit,
+        dayfirst=info.dayfirst,
+        only_order=True,  # so that an event at time 0 is the first
+    )
+
+
+def scored_rows(
+    table: Table, info: DataInfo, layouts: Mapping[str, Layout], life_table: Background | None
+) -> Sample:
+    """The complete ones. A warning counts the others."""
+    notes: list[str] = []
+    table = chosen_rows(new_rows.as_when_fitted(table, info), info, notes)
+    roles = _roles(table, info)
+    names = [getattr(roles, role) for role in COLUMN_ROLES if getattr(roles, role) is not None]
+    names += [name for layout in layouts.values() for name in layout.variables]
+    table = cells.clean(table, map(table.find, names), markers=[])
+    if info.subject is not None and table.lookup(info.subject) is not None:
+        table = one_row_each(table, info.subject, list(map(table.find, names)), [])
+    for note in notes:
+        warn(f"as in the fit, the score is of {note}")
+    outcome = read_outcome(table, roles, notes=[], guesses=[])
+    rows = new_rows.read(table, layouts, life_table=life_table)
+    is_known = ~np.any([np.isnan(values) for values in outcome.values.values()], axis=0)
+    if not is_known.all():
+        lost = counted(int(np.sum(~is_known)), "row")
+        warn(f"the score leaves out {lost} with a missing outcome ({table.where(~is_known)})")
+    if not (is_known & rows.complete).any():
+        raise DataError("no row is left to score, as each has a missing value")
+    kind = classify(table, outcome, is_known & rows.complete, notes=[])
+    values = {role: column[rows.complete] for role, column in outcome.values.items()}
+    sample = Sample(
+        time=values["time"],
+        kind=kind[rows.complete],
+        columns=rows.columns,
+        layouts=layouts,
+        covariates={},
+        upper=values.get("time2"),
+        entry=values.get("entry"),
+        weights=values.get("weights"),
+        people=rows.people,
+        cluster=values.get("cluster"),
+        info=info,
+    )
+    if not is_known.all():
+        sample = sample.take(is_known[rows.complete])
+    if sample.cluster is None:
+        return sample
+    return attrs.evolve(sample, cluster=sample.cluster.astype(np.int64))
