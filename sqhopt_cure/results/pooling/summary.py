@@ -13,6 +13,7 @@ from ..parameters import effects, words
 from ..parameters.terms import terms_of
 from ..predict.estimands import Estimands
 from ..predict.predictions import curves_at, for_each_row, typical_covariates
+from ..predict.quantities import ask
 from . import tables
 from .tables import Fits
 
@@ -35,7 +36,7 @@ def _cure_rates(fits: Fits, level: float) -> Table:
 
     def columns_of(first: Estimands) -> dict[str, np.ndarray]:
         each = [
-            for_each_row(first.question, curves_at(one, covariates, len(first))) for one in fits
+            for_each_row(ask("cure_rate"), curves_at(one, covariates, len(first))) for one in fits
         ]
         return tables.prediction_columns(fits, each, level, "auto")
 
