@@ -17,11 +17,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import StandardScaler
 
-ROUNDS, DONORS = 10, 5
-DIGITS = 8  # of a standardised mean, so that rounding does not part equal rows
+ROUNDS = 10
 RIDGE = 0.1  # on standardised predictors: it only matters where they are separated or dependent
 
 
@@ -39,21 +37,12 @@ def _firsts(variables: Sequence[Coded]) -> np.ndarray:
     return np.cumsum([0, *(len(one.features) for one in variables[:-1])])
 
 
-def _matched(known: np.ndarray, wanted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each wanted mean, a row among those with the nearest known ones. Ties share equally."""
-    order = np.argsort(known, kind="stable")
-    ordered = known[order]
-    search = NearestNeighbors(n_neighbors=min(DONORS, known.size)).fit(ordered[:, None])
-    near = np.sort(ordered[search.kneighbors(wanted[:, None], return_distance=False)], axis=1)
-    chosen = near[np.arange(wanted.size), rng.integers(near.shape[1], size=wanted.size)]
-    first, end = (ordered.searchsorted(chosen, side) for side in ("left", "right"))  # type: ignore[call-overload]
-    return np.asarray(order[first + (rng.random(wanted.size) * (end - first)).astype(int)])
-
-
 class _Conditional(BaseEstimator):  # type: ignore[misc]
     """Draws one variable given the others. Its parameters come from a Bayesian bootstrap.
 
-    Categories are drawn by logistic regression, and numbers by predictive mean matching.
+    Categories are drawn by logistic regression. A number's normal score is its regression's mean
+    plus one of the residuals. Matching on the means would not do: the rows on a plateau share one,
+    and would all get the same few donors.
     """
 
     def __init__(self, variables: Sequence[Coded], rng: np.random.Generator) -> None:
@@ -73,29 +62,31 @@ class _Conditional(BaseEstimator):  # type: ignore[misc]
         return np.hstack([self._decoded(column)[1] for column in others.T])
 
     def fit(self, others: np.ndarray, serials: np.ndarray) -> _Conditional:
-        variable, values = self._decoded(serials)
-        self.scaler_, self.serials_ = StandardScaler(), serials
+        variable, features = self._decoded(serials)
+        self.scaler_ = StandardScaler()
         design = self.scaler_.fit_transform(self._design(others))
         weights = self.rng.exponential(size=serials.size)
-        self.means_: Any = None
-        if variable.is_category and np.ptp(serials):
+        if variable.is_category:
             self.model_ = LogisticRegression(C=1 / RIDGE, solver="newton-cg", tol=1e-8)
             self.model_.fit(design, serials.astype(int), sample_weight=weights)
-        else:
-            target = StandardScaler().fit_transform(values[:, :1])[:, 0]
-            self.model_ = Ridge(RIDGE).fit(design, target, sample_weight=weights)
-            self.means_ = Ridge(RIDGE).fit(design, target).predict(design).round(DIGITS)
+            return self
+        self.model_ = Ridge(RIDGE).fit(design, features[:, 0], sample_weight=weights)
+        self.residuals_ = features[:, 0] - self.model_.predict(design)
+        self.shares_ = weights / weights.sum()
+        self.serials_, examples = np.unique(serials, return_index=True)
+        scores = features[examples, 0]
+        self.borders_ = (scores[1:] + scores[:-1]) / 2
         return self
 
     def predict(self, others: np.ndarray) -> np.ndarray:
         design = self.scaler_.transform(self._design(others))
-        if self.means_ is not None:
-            wanted = self.model_.predict(design)
-            return np.asarray(self.serials_[_matched(self.means_, wanted, self.rng)])
+        if isinstance(self.model_, Ridge):
+            residuals = self.rng.choice(self.residuals_, len(design), p=self.shares_)
+            scores = self.model_.predict(design) + residuals
+            return np.asarray(self.serials_[self.borders_.searchsorted(scores)])
         below = self.model_.predict_proba(design).cumsum(axis=1)[:, :-1]
-        return np.asarray(
-            self.model_.classes_[(below < self.rng.random((len(design), 1))).sum(axis=1)]
-        )
+        drawn = (below < self.rng.random((len(design), 1))).sum(axis=1)
+        return np.asarray(self.model_.classes_[drawn])
 
 
 def draw(variables: Sequence[Coded], rng: np.random.Generator) -> np.ndarray:

@@ -48,7 +48,7 @@ class Variable:
     codes : ndarray
         For each row; −1 where it is missing.
     features : ndarray
-        For each code, what it contributes as a predictor.
+        For each code, what it contributes as a predictor. A number's first is its normal score.
     is_category : bool
         A number with only two values is one too.
     """
@@ -56,6 +56,14 @@ class Variable:
     codes: np.ndarray
     features: np.ndarray
     is_category: bool = False
+
+
+def _normal_scores(codes: np.ndarray) -> np.ndarray:
+    """For each code, the normal quantile of its middle rank."""
+    from scipy.special import ndtri
+
+    counts = np.bincount(codes)
+    return np.asarray(ndtri((np.cumsum(counts) - counts / 2) / codes.size))
 
 
 def _variable(table: Table, name: Hashable, is_factor: bool, rows: np.ndarray) -> Variable:
@@ -68,13 +76,14 @@ def _variable(table: Table, name: Hashable, is_factor: bool, rows: np.ndarray) -
             f"column {name!r} has fewer than {LEAST_KNOWN} values to impute from; leave it out"
         )
     if not isinstance(values, pd.Categorical):
-        return Variable(codes, np.reshape(distinct, (-1, 1)), len(distinct) <= 2)
+        features = np.column_stack([_normal_scores(codes[codes >= 0]), distinct])
+        return Variable(codes, features, is_category=len(distinct) == 2)
     if len(distinct) > MOST_LEVELS:
         raise DataError(
             f"column {name!r} has {len(distinct)} levels, and impute takes {MOST_LEVELS}; merge "
             "some, or leave it out"
         )
-    return Variable(codes, np.eye(len(distinct)), is_category=True)
+    return Variable(codes, np.eye(len(distinct)), is_category=len(distinct) > 1)
 
 
 def _filled(

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -87,6 +88,19 @@ def test_imputations_follow_the_other_covariates_and_the_outcome():
     filled = sc.impute(holed, "time", "event", ["age", "twin", "sign"], 2)[0]
     assert filled["twin"].corr(rows["twin"]) > 0.98
     assert (filled["sign"] == rows["sign"]).mean() > 0.98
+
+
+def test_rows_on_a_plateau_do_not_share_a_few_donors():
+    """With 30% missing completely at random, the complete rows hold nearly all that is known."""
+    rows = pd.read_csv(Path(__file__).parents[3] / "examples" / "simulated_trial.csv")
+    rows = rows.rename(columns={"years": "time", "relapsed": "event"})
+    rows["age"] = rows["age"].mask(np.random.default_rng(1).random(400) < 0.3)
+    pooled = sc.pool(
+        fits(sc.impute(rows, "time", "event", ["arm", "age"], 40), formula="arm + age")
+    )
+    (complete,) = fits([rows], formula="arm + age")
+    assert abs(pooled.params["age"] - complete.params["age"]) < complete.stderr["age"] / 3
+    assert pooled.stderr["age"] == pytest.approx(complete.stderr["age"], rel=0.15)
 
 
 def test_rubins_rules_by_hand(tables):

@@ -100,7 +100,7 @@ def plot_path(fitted: FittedModel, ax: Any) -> Any:
     ax.set(
         xscale="log", xlabel=f"strength of the {fitted.penalty.name}", ylabel="standardised slope"
     )
-    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1.16, 1))
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1.3, 1))
     right = ax.twinx()
     right.plot(strengths, table["held_out"], color="black", ls="--")
     right.set_ylabel("held-out log-likelihood")
