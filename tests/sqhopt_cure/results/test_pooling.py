@@ -91,7 +91,7 @@ def test_imputations_follow_the_other_covariates_and_the_outcome():
 
 
 def test_rows_on_a_plateau_do_not_share_a_few_donors():
-    """With 30% missing completely at random, the complete rows hold nearly all that is known."""
+    """The seed is that of the trial, so that nearly all the gaps are in one kind of outcome."""
     rows = pd.read_csv(Path(__file__).parents[3] / "examples" / "simulated_trial.csv")
     rows = rows.rename(columns={"years": "time", "relapsed": "event"})
     rows["age"] = rows["age"].mask(np.random.default_rng(1).random(400) < 0.3)
