@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .io.reader import read
     from .model.baseline import Baseline
     from .model.prior import Prior
+    from .results.competing.risks import competing_risks
     from .results.fit import Fit, compare, load
     from .results.pooling.pool import pool
     from .results.samples.ensemble import ensemble
@@ -39,6 +40,7 @@ __all__ = [
     "Prior",
     "__version__",
     "compare",
+    "competing_risks",
     "ensemble",
     "fit",
     "from_kaplan_meier",
@@ -63,6 +65,7 @@ _HOMES = {
     ".io.reader": ["read"],
     ".model.baseline": ["Baseline"],
     ".model.prior": ["Prior"],
+    ".results.competing.risks": ["competing_risks"],
     ".results.fit": ["Fit", "compare", "load"],
     ".results.pooling.pool": ["pool"],
     ".results.samples.ensemble": ["ensemble"],

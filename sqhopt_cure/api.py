@@ -66,6 +66,7 @@ def fit(
     where: Mapping[Any, Any] | None = None,
     subject: Hashable | None = None,
     cluster: Hashable | None = None,
+    frailty: Hashable | None = None,
     robust: bool = False,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | str | None = None,
@@ -127,6 +128,10 @@ def fit(
     cluster : str, optional
         Rows that share this column's value may be alike, or pieces of one subject's follow-up.
         Errors are then the sandwich's over clusters, and the bootstrap draws whole clusters.
+    frailty : str, optional
+        Each level of this column, such as a centre, has a normal random intercept in the cure
+        rate's predictor, of standard deviation ``frailty_sd``. ``(1 | centre)`` in `formula` says
+        the same. Predictions are for a new level.
     robust : bool
         Treat `weights` as sampling weights: sandwich Wald intervals, and no AIC or tests.
     fixed, start : dict, optional

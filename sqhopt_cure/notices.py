@@ -30,7 +30,7 @@ class Code(enum.Enum):
     LEVELS_OFF = "a model without cure in which some never have the event"
     RIVAL_MAXIMUM = "another maximum is about as high"
     CONFLICT = "a prior that the data speak against"
-    STRENGTH = "cross-validation has ended on the weakest penalty"
+    STRENGTH = "cross-validation has chosen a very weak or a very strong penalty"
     NO_ERRORS = "a lasso has no honest errors"
     ON_BOUND = "a parameter is on its bound"
     SAVED = "any of those, from a file, which holds only the texts"

@@ -36,7 +36,7 @@ _ARGUMENTS = {
     for name, one in inspect.signature(api.fit).parameters.items()
     if name not in _NOT_TAKEN
 }
-_COLUMN_ARGUMENTS = ("strata", "entry", "background", "cluster")
+_COLUMN_ARGUMENTS = ("strata", "entry", "background", "cluster", "frailty")
 
 
 def _outcome(y: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import sqhopt
 import sqhopt.testing
 import sqhopt_cure
 from sqhopt_cure.model import parts
+from sqhopt_cure.results.competing.risks import CompetingRisks
 from sqhopt_cure.results.pooling.pool import Pooled
 from sqhopt_cure.results.samples.bootstrap import Bootstrap
 from sqhopt_cure.results.samples.ensemble import Ensemble
@@ -182,7 +183,7 @@ def public_functions():
         sqhopt.registry,
     ]
     public = [getattr(module, name) for module in modules for name in module.__all__]
-    for one in [*public, Ensemble, Bootstrap, Pooled]:
+    for one in [*public, Ensemble, Bootstrap, Pooled, CompetingRisks]:
         if inspect.isclass(one):
             members = [m for name, m in inspect.getmembers(one) if not name.startswith("_")]
             yield from (m for m in members if inspect.isroutine(m) and is_ours(m))

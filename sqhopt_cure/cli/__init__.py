@@ -13,6 +13,7 @@ import click
 
 from sqhopt import __version__
 
+from .competing import competing_command
 from .fitting import fit_command, select_command
 from .rebuilding import rebuild_command
 from .saved import compare_command, predict_command
@@ -93,6 +94,7 @@ for _command in (
     predict_command,
     compare_command,
     select_command,
+    competing_command,
     rebuild_command,
     simulate_command,
     study_command,

@@ -17,93 +17,23 @@ from ..errors import CureWarning, require
 from ..fitting.solver import METHODS
 from ..imputing import pooled_fit
 from ..io.writing import check_target
-from ..model import parts
 from ..model.baseline import Baseline
-from ..model.penalty import PENALTIES
 from ..results.fit import Fit, fitted_model
 from ..results.output.summary import data_line, has_familiar_ratio, reading_lines
 from ..results.pooling.pool import Pooled
 from ..results.predict.standardised import cure_rates_by_group
 from ..results.priors.conflict import priors_beside_data
 from ..results.samples.posterior import Posterior
-from . import options
-from .priors import read_priors
+from . import fit_options, options
 from .workers import executor_at
 
 NOT_CONVERGED = 1
 LEVEL = 0.95
 SUPPORTED = 4.0  # a model within this much AIC of the best still has support
 
-_MODELS = click.Choice(parts.family_names(), case_sensitive=False)
-_BASELINES = click.Choice(parts.distribution_names(), case_sensitive=False)
 _FOR_REPORT = ("by", "horizon", "discount", "waning")
 _RANKING_COLUMNS = ["model", "baseline", "parameters", "loglik", "aic", "delta_aic"]
 _RANKING_COLUMNS += ["cure_rate", "lower", "upper", "converged"]
-
-
-def _conditions(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
-    """The values that are allowed in each column."""
-    allowed: dict[str, list[str]] = {}
-    for text in texts:
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise click.BadParameter(f"write COLUMN=VALUE, such as PARAMCD=OS, not {text}")
-        allowed.setdefault(name.strip(), []).append(value)
-    return allowed or None
-
-
-_data = options.together(
-    click.argument("file"),
-    click.option("--time", default="time", show_default=True, help="The column of times."),
-    click.option("--event", help="The column that marks events.  [default: event]"),
-    click.option("--event-value", multiple=True, help="A value that means an event. Repeatable."),
-    options.formulas,
-    click.option(
-        "--link",
-        type=click.Choice(parts.LINKS, case_sensitive=False),
-        help="For the mixture model: that of the chance of being uncured.  [default: logit]",
-    ),
-    click.option("--strata", help="The column whose levels each have a baseline of their own."),
-    click.option("--time2", help="The column of intervals' upper ends, in place of --event."),
-    click.option("--entry", help="The column of delayed entry times."),
-    click.option("--weights", help="The column of case weights."),
-    click.option("--background", help="The column of background hazards."),
-    options.life_table,
-    click.option("--origin", help="The column of start dates, when times are dates."),
-    click.option(
-        "--unit", help="The unit of the times, or to count dates in: days, weeks, months or years."
-    ),
-    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
-    click.option(
-        "--last-contact", help="The column of the censored rows' times, if it is another."
-    ),
-    click.option("--zero-time", type=float, help="An event at time 0 happened by this time."),
-    click.option(
-        "--where",
-        multiple=True,
-        metavar="COLUMN=VALUE",
-        callback=_conditions,
-        help="Keep the rows that have this value. Repeatable.",
-    ),
-    click.option("--subject", help="Merge the rows that share this column's value."),
-    click.option("--cluster", help="The column of clusters, for errors that allow for them."),
-    click.option(
-        "--label",
-        "labels",
-        nargs=2,
-        multiple=True,
-        metavar="NAME TEXT",
-        callback=lambda context, option, pairs: dict(pairs) or None,
-        help="Words for a column, a term or COLUMN=LEVEL, in tables and plots. Repeatable.",
-    ),
-    options.named_values("--per", "Show a number's effect for this step, as in age=10."),
-    click.option("--prior", metavar="FILE", help="A table of priors: on, distribution, at, given."),
-    click.option("--penalty", type=click.Choice(PENALTIES), help="Shrink the slopes."),
-    click.option("--strength", type=float, help="Of the penalty.  [default: by cross-validation]"),
-    click.option("--folds", type=int, help="Of that cross-validation.  [default: 5]"),
-    click.option("--unpenalised", multiple=True, help="A term that is not shrunk. Repeatable."),
-    options.reading,
-)
 
 
 def _reading(fit: Fit) -> dict[str, Any]:
@@ -117,6 +47,8 @@ def _tables(fit: Fit) -> dict[str, Any]:
     tables = {"effects": fit.effects().reset_index(names="name").to_dict("records")}
     if priors := priors_beside_data(fitted):
         tables["priors"] = [one._asdict() for one in priors]
+    if fit.frailty is not None:
+        tables["frailties"] = fit.frailties().reset_index(names="level").to_dict("records")
     if not fitted.has_errors:
         return tables
     if not has_familiar_ratio(fitted):
@@ -146,12 +78,13 @@ def _print_pooled(pooled: Pooled, as_json: bool) -> None:
     options.print_json(record | _tests(pooled))
 
 
-def _record(fit: Fit) -> dict[str, Any]:
+def record_of(fit: Fit) -> dict[str, Any]:
     return {
         "model": fit.model,
         "link": fit.link,
         "baseline": fit.baseline,
         "strata": fit.strata,
+        "frailty": fit.frailty,
         "loglik": fit.loglik,
         "log_prior": fit.log_prior,
         "penalty": fit.penalty,
@@ -175,21 +108,6 @@ def _knots(context: click.Context, option: click.Parameter, text: str | None) ->
     if text and text.isdigit():
         return int(text)
     return options.number_list(context, option, text)
-
-
-def _stated(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags that were given. The others keep the defaults of the Python functions."""
-    table = options.read_life_table(flags)
-    stated = {name: value for name, value in flags.items() if value not in (None, ())}
-    if "smr" in stated:
-        raise click.UsageError("--smr needs --life-table")
-    if table is not None:
-        if "background" in stated:
-            raise click.UsageError("give --life-table or --background, not both")
-        stated["background"] = table
-    if "prior" in stated:
-        stated["prior"] = read_priors(stated["prior"])
-    return stated
 
 
 def _check_outputs(inputs: list[str], save: str | None, report: str | None) -> None:
@@ -226,9 +144,9 @@ def _posterior_record(posterior: Posterior) -> dict[str, Any]:
 
 
 @click.command("fit")
-@_data
-@click.option("--model", type=_MODELS, default="bct", show_default=True)
-@click.option("--baseline", type=_BASELINES, default="weibull", show_default=True)
+@fit_options.data
+@click.option("--model", type=fit_options.MODELS, default="bct", show_default=True)
+@click.option("--baseline", type=fit_options.BASELINES, default="weibull", show_default=True)
 @click.option(
     "--knots", callback=_knots, help="For piecewise and spline: a count (4) or times (0.5,1,2)."
 )
@@ -298,15 +216,15 @@ def fit_command(
         for name, value in (of_one_fit | {"validate": validate}).items():
             if value is not None:
                 raise click.UsageError(f"--{name} is of one fit, and --impute makes several")
-        _print_pooled(pooled_fit(table, impute, seed, **_stated(flags)), as_json)
+        _print_pooled(pooled_fit(table, impute, seed, **fit_options.stated(flags)), as_json)
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CureWarning)  # they are printed with the fit
-        fit = api.fit(table, **_stated(flags))
+        fit = api.fit(table, **fit_options.stated(flags))
 
     record, texts = {}, []
     if as_json:
-        record = _record(fit)
+        record = record_of(fit)
     else:
         texts.append(str(fit.summary()))
     if bootstrap is not None:
@@ -383,9 +301,9 @@ def _print_ranking(table: pd.DataFrame) -> None:
 
 
 @click.command("select")
-@_data
-@_several("model", _MODELS, api.SELECTED_MODELS, "Families")
-@_several("baseline", _BASELINES, api.SELECTED_BASELINES, "Baselines")
+@fit_options.data
+@_several("model", fit_options.MODELS, api.SELECTED_MODELS, "Families")
+@_several("baseline", fit_options.BASELINES, api.SELECTED_BASELINES, "Baselines")
 @click.option(
     "--by", help="A covariate: show the cure rate and the survival of each of its levels."
 )
@@ -396,7 +314,7 @@ def _print_ranking(table: pd.DataFrame) -> None:
 def select_command(file: str, as_json: bool, **flags: Any) -> None:
     """Rank a grid of families and baselines by AIC, and show how far the cure rate moves."""
     data = options.read_table(file, flags, flags["time"])
-    table = api.select(data, **_stated(flags))
+    table = api.select(data, **fit_options.stated(flags))
     if as_json:
         best = table["fit"][0]
         facts = {"n": best.n, "n_events": best.n_events, **_reading(best)}

@@ -35,6 +35,7 @@ class Events(NamedTuple):
     indicator: np.ndarray  # 1 for an event, 0 for none, and NaN where missing
     taken: str  # the values that meant an event
     censored: str | None  # and the others, unless they were a plain 0
+    may_compete: bool = False  # whether those are several, so that one may be another cause
 
 
 @attrs.define
@@ -151,7 +152,8 @@ def _plain_events(
     rarest = min(values, key=lambda value: value.count)
     raise DataError(
         f"column {name!r} has values {_listed(values)}{fault}; say which mean an event with "
-        "event_value (--event-value), and any that mean missing with missing (--missing). The "
+        "event_value (--event-value), and any that mean missing with missing (--missing); for "
+        "causes that compete, see competing_risks. The "
         f"rarest is in {table.where(np.isin(codes, rarest.spellings))}"
     )
 
@@ -198,4 +200,4 @@ def read_events(table: Table, name: Hashable, event_value: Any, notes: list[str]
         indicator[value.spellings] = 1
     others = first_few([value.shown for value in censored], SHOWN_VALUES)
     is_plain = not censored or (taken, others) == ("1", "0")
-    return Events(indicator[codes], taken, censored=None if is_plain else others)
+    return Events(indicator[codes], taken, None if is_plain else others, len(censored) > 1)

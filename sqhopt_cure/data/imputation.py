@@ -25,6 +25,7 @@ MOST_IMPUTATIONS, MOST_LEVELS, LEAST_KNOWN = 1000, 50, 10
 _REFUSED = {
     "weights": "a weight's copies would all get one value, and sampling weights would be ignored",
     "cluster": "the rows of a cluster would be filled in as if they were independent",
+    "frailty": "the rows of a centre would be filled in as if they were independent",
     "time2": "the hazard up to each event is unknown",
 }
 

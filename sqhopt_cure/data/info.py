@@ -11,6 +11,7 @@ _LIFE_TABLE = "a life table"
 _READING = (
     "event_value",
     "censored_value",
+    "may_compete",
     "unit",
     "reading",
     "missing",
@@ -36,6 +37,8 @@ class DataInfo:
         The name of the column of each role that has one, such as "time" or "cluster".
     event_value, censored_value : str, optional
         What meant an event; and what meant censoring, if that was not plain.
+    may_compete : bool
+        Whether several values were censored, so that one may be another cause.
     unit : str, optional
         Of the times, if it is known.
     reading : sequence of str
@@ -65,6 +68,7 @@ class DataInfo:
     columns: Mapping[str, str] = attrs.field(factory=dict)
     event_value: str | None = None
     censored_value: str | None = None
+    may_compete: bool = False
     unit: str | None = None
     reading: Sequence[str] = ()
     missing: Sequence[str] = ()

@@ -7,9 +7,11 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from ..errors import DataError
 from ..io.table import Table
+from .centres import read_centres
 from .events import Events, read_events
 from .kinds import CENSORED, EVENT, INTERVAL
 from .life.matching import Background
@@ -20,7 +22,7 @@ from .times import days_in, holds_durations, in_unit, read_dates, read_durations
 
 AT_ONCE = 1e-9  # of the first time after 0
 _TIMES = ("time", "time2", "entry", "last_contact")
-COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster")
+COLUMN_ROLES = (*_TIMES, "event", "weights", "background", "origin", "cluster", "frailty")
 
 
 @attrs.frozen(kw_only=True)
@@ -46,6 +48,7 @@ class Roles:
     where: Mapping[Any, Any] | None = None
     subject: Hashable | None = None
     cluster: Hashable | None = None
+    frailty: Hashable | None = None
     life_table: LifeTable | None = None
     only_order: bool = False
 
@@ -60,6 +63,7 @@ class Outcome:
     unit: str | None  # of the times, if it was stated or they were durations
     life_table: Background | None
     time_zero: float | None
+    centres: pd.Categorical | None  # whose codes are the values of "frailty"
 
 
 def outcome_columns(table: Table, roles: Roles) -> dict[str, Hashable]:
@@ -161,7 +165,10 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
             values[role] = read_numbers(table, names[role], notes)
     if "cluster" in names:
         values["cluster"] = identifiers(table.frame[names["cluster"]])
-    events = None
+    events = centres = None
+    if "frailty" in names:
+        centres = read_centres(table, names["frailty"], notes)
+        values["frailty"] = np.where(centres.codes < 0, np.nan, centres.codes)
     if "event" in names:
         events = read_events(table, names["event"], roles.event_value, notes)
         values["event"] = events.indicator
@@ -185,7 +192,7 @@ def read_outcome(table: Table, roles: Roles, notes: list[str], guesses: list[str
     time_zero = _put_zero_times_first(values, guesses) if roles.only_order else None
     if by is not None:
         _widen_zero_times(values, by, guesses)
-    return Outcome(names, values, events, unit, life_table, time_zero)
+    return Outcome(names, values, events, unit, life_table, time_zero, centres)
 
 
 def _kinds(outcome: Outcome) -> np.ndarray:

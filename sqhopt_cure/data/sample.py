@@ -35,6 +35,7 @@ _BY_ROW = (
     "weights",
     "background",
     "cluster",
+    "centre",
     "places",
     "people",
 )
@@ -70,6 +71,8 @@ class Sample:
         Where that comes from a life table.
     cluster : ndarray, optional
         A number from 0 up for each row's.
+    centre : Categorical, optional
+        Each row's level of the column that has a frailty.
     time_zero : float, optional
         The tiny time that stands for 0, if there are events then and only their order counts.
     places : ndarray, optional
@@ -89,6 +92,7 @@ class Sample:
     life_table: Background | None = None
     people: People | None = None
     cluster: np.ndarray | None = None
+    centre: pd.Categorical | None = None
     time_zero: float | None = None
     places: np.ndarray | None = None
     origin: Origin = attrs.field(factory=Origin)
@@ -220,6 +224,17 @@ class Sample:
         if self.cluster is None:
             return 0
         return int(np.count_nonzero(np.bincount(self.cluster, self.row_weights)))
+
+    @property
+    def n_centres(self) -> int:
+        if self.centre is None:
+            return 0
+        return int(np.count_nonzero(np.bincount(self.centre.codes, self.row_weights)))
+
+    @property
+    def dependent(self) -> np.ndarray | None:
+        """A number that rows share if they are not independent: their cluster's or centre's."""
+        return self.cluster if self.centre is None else self.centre.codes
 
     def take(self, rows: Any) -> Sample:
         """The sample of some rows, chosen as numpy would."""

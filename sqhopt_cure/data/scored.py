@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
 from ..errors import DataError
-from ..io.table import Table
+from ..io.table import Table, fold
 from ..notices import warn
 from ..wording import counted
 from . import cells, new_rows
@@ -16,12 +16,12 @@ from .counting import chosen_rows
 from .info import DataInfo
 from .layout import Layout
 from .life.matching import Background
-from .outcomes import COLUMN_ROLES, Roles, classify, read_outcome
+from .outcomes import COLUMN_ROLES, Outcome, Roles, classify, read_outcome
 from .sample import Sample
-from .selection import one_row_each
+from .selection import chosen_by, condition_text, one_row_each
 
 # New rows may lack these. Then each is one independent patient, followed from time 0.
-_OPTIONAL = ("weights", "cluster", "entry", "last_contact")
+_OPTIONAL = ("weights", "cluster", "frailty", "entry", "last_contact")
 
 
 def _roles(table: Table, info: DataInfo) -> Roles:
@@ -36,6 +36,23 @@ def _roles(table: Table, info: DataInfo) -> Roles:
         dayfirst=info.dayfirst,
         only_order=True,  # so that an event at time 0 is the first
     )
+
+
+def _doubts(table: Table, info: DataInfo, outcome: Outcome) -> Iterator[str]:
+    for name, values in info.where.items():
+        if table.lookup(name) is not None and not chosen_by(table, table.find(name), values).any():
+            yield f"no row has {condition_text({name: values})}, as the fit's had; all are scored"
+    events = outcome.events
+    if events is not None and info.stated_events:
+        ours, theirs = (
+            (events.taken, events.censored or "0"),
+            (info.event_value, info.censored_value or "0"),
+        )
+        if fold(ours) != fold(theirs):
+            yield (
+                "the score takes {} for the event and {} for censored, where the fit took {} and "
+                "{}; check that they mean the same".format(*ours, *theirs)
+            )
 
 
 def scored_rows(
@@ -53,6 +70,8 @@ def scored_rows(
     for note in notes:
         warn(f"as in the fit, the score is of {note}")
     outcome = read_outcome(table, roles, notes=[], guesses=[])
+    for doubt in _doubts(table, info, outcome):
+        warn(doubt)
     rows = new_rows.read(table, layouts, life_table=life_table)
     is_known = ~np.any([np.isnan(values) for values in outcome.values.values()], axis=0)
     if not is_known.all():
@@ -72,7 +91,7 @@ def scored_rows(
         entry=values.get("entry"),
         weights=values.get("weights"),
         people=rows.people,
-        cluster=values.get("cluster"),
+        cluster=values.get("cluster", values.get("frailty")),
         info=info,
     )
     if not is_known.all():

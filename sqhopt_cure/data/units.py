@@ -28,9 +28,12 @@ def _content(sample: Sample) -> list[np.ndarray]:
 def units_of(sample: Sample) -> np.ndarray:
     """Each row's, numbered from 0 by their content, those with an event first.
 
-    A unit is a cluster, or else a row with any repeats of it that a resample has made.
+    A unit is a cluster, a centre or else a row, with any repeats of it that a resample has made.
     """
     given = sample.cluster if sample.cluster is not None else sample.places
+    if sample.centre is not None:  # whose repeats have other names, and the same places
+        places = np.arange(len(sample)) if given is None else given
+        given = pd.Series(places).groupby(sample.centre.codes).transform("min").to_numpy()
     owner = np.arange(len(sample)) if given is None else np.unique(given, return_inverse=True)[1]
     ranks = ranks_of(_content(sample)).astype(float)
     firsts = np.full(owner.max() + 1, np.inf)
@@ -40,7 +43,7 @@ def units_of(sample: Sample) -> np.ndarray:
 
 
 def _has_copies(sample: Sample, weights_are_copies: bool) -> bool:
-    if sample.weights is None or sample.cluster is not None or not weights_are_copies:
+    if sample.weights is None or sample.dependent is not None or not weights_are_copies:
         return False
     return not np.any(sample.weights % 1)
 
@@ -70,4 +73,10 @@ def resampled(
         return attrs.evolve(sample, weights=drawn.astype(float)).take(drawn > 0)
     counted = np.flatnonzero(weights > 0)
     counts = np.bincount(rng.choice(counted, counted.size), minlength=weights.size)
-    return sample.take(np.repeat(np.arange(len(sample)), counts[units]))
+    rows = np.repeat(np.arange(len(sample)), counts[units])
+    if sample.centre is None:
+        return sample.take(rows)
+    repeat = np.arange(rows.size) - rows.searchsorted(rows)  # each has a frailty of its own
+    return attrs.evolve(
+        sample.take(rows), centre=pd.Categorical(repeat * weights.size + units[rows])
+    )

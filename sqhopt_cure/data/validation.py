@@ -208,6 +208,7 @@ def _info(
         columns={role: str(name) for role, name in outcome.names.items()},
         event_value=None if events is None else events.taken,
         censored_value=None if events is None else events.censored,
+        may_compete=events is not None and events.may_compete,
         unit=outcome.unit,
         reading=guesses,
         missing=[shown(value) for value in table.missing],
@@ -276,7 +277,9 @@ def to_sample(
         notes.append(loss)
     if needs_events:
         _require_events(outcome, kind, values.get("weights"), notes)
-    notes += pooling_notes(table, keep, values.get("entry"), "cluster" in values)
+    notes += pooling_notes(
+        table, keep, values.get("entry"), bool(values.keys() & {"cluster", "frailty"})
+    )
 
     for name, column in covariates.items():
         covariates[name] = whole_numbers(table, true_names[name], column[rows])
@@ -306,6 +309,9 @@ def to_sample(
         life_table=outcome.life_table,
         people=people,
         cluster=values["cluster"].astype(np.int64) if "cluster" in values else None,
+        centre=None
+        if outcome.centres is None
+        else outcome.centres[rows].remove_unused_categories(),
         time_zero=outcome.time_zero,
         places=np.flatnonzero(keep),
         origin=Origin(table),

@@ -19,7 +19,7 @@ from ..model.labels import NO_LABELS, Labels
 from ..model.parameters import Parameters
 from ..model.penalty import Penalty
 from ..model.specification import Model
-from .likelihoods import likelihood_of
+from .likelihoods import likelihood_for
 from .likelihoods.interface import Likelihood
 from .spread import Spread
 from .variance import Variance
@@ -160,7 +160,7 @@ class FittedModel:
 
     @property
     def likelihood(self) -> Likelihood:
-        return likelihood_of(self.model.distribution)
+        return likelihood_for(self.model)
 
     @property
     def x(self) -> np.ndarray:

@@ -18,7 +18,7 @@ from ..model.kernel.records import WEIGHT, Kernel
 from ..model.parameters import Parameters
 from ..model.parts import Distribution
 from ..model.specification import Model
-from .likelihoods import likelihood_of
+from .likelihoods import likelihood_for
 from .likelihoods.interface import Likelihood
 from .packing import PackedRows, pack, repack
 from .priors import NO_PRIORS, Priors, PriorTerm
@@ -48,7 +48,7 @@ class Problem:
     ) -> Problem:
         """`fixed` holds the user's values by position. By default the units suit the sample."""
         unmoved = {*(fixed or {}), *(k for term in terms for k in term.positions)}
-        rows, units = pack(sample, model, unmoved, units, likelihood_of(model.distribution).rows)
+        rows, units = pack(sample, model, unmoved, units, likelihood_for(model).rows)
         parameters = Parameters.of(model, units, fixed)
         return cls(sample, parameters, variance, rows, Priors.of(terms, parameters))
 
@@ -58,7 +58,7 @@ class Problem:
 
     @property
     def likelihood(self) -> Likelihood:
-        return likelihood_of(self.parameters.model.distribution)
+        return likelihood_for(self.parameters.model)
 
     @functools.cached_property
     def kernel(self) -> Kernel:

@@ -9,6 +9,7 @@ import numpy as np
 
 import sqhopt
 
+from ..data.units import resampled, units_of
 from ..model.parameters import Parameters
 from .memo import Memo
 from .nested import fit_at_end, has_ends
@@ -41,7 +42,11 @@ class _Resampler:
         return copies / np.where(weights > 0, weights, 1.0)
 
     def __call__(self, rng: np.random.Generator) -> sqhopt.Objective:
-        problem = self.problem.reweighted(self._factors(rng))
+        sample = self.problem.sample
+        if sample.centre is None:
+            problem = self.problem.reweighted(self._factors(rng))
+        else:  # a centre that is drawn twice is two centres, and not one of twice the size
+            problem = self.problem.on(resampled(sample, units_of(sample), rng, False))
         if len(self.starts) == 1:
             return problem.objective(self.starts[0])
         peaks = sqhopt.multistart.ranked(climb(problem, self.starts, WARM))
@@ -62,7 +67,9 @@ def refit_starts(
             end = fit_at_end(problem, value, memo)
             if end.loglik > lowest:
                 starts.append(end.params)
-    if not peaks[0].success:  # from a plateau, a replicate could not find its way back
+    k = problem.model.frailty_index
+    is_level = k is not None and peaks[0].x[k] == 0  # and so is the likelihood there
+    if is_level or not peaks[0].success:  # from a plateau, a replicate could not find its way back
         starts.append(plain_start(problem))
     return starts
 

@@ -24,7 +24,7 @@ from .eventless import Eventless
 from .memo import Memo, key_of
 from .problem import Problem
 from .separation import steps
-from .starts import FEW_SCATTERED, is_ample, scarce_strata, spliced
+from .starts import FEW_SCATTERED, USUAL_FRAILTY, is_ample, scarce_strata, spliced
 
 ITERATIONS = 250
 # Starts are near enough, and a rejection cheap enough, for bolder first steps than the default.
@@ -212,12 +212,20 @@ class _Search:
         """The maximum with some parameters held, or nothing if none is found."""
         return [peak.x for peak in self.peaks(problem.holding(held))[:1]]
 
+    def _without_frailty(self, problem: Problem, index: int) -> list[np.ndarray]:
+        """The maxima at σ = 0, which are quick to find, and the same with some σ."""
+        plain = [peak.x for peak in self.peaks(problem.holding({index: 0.0}))[:SPLICED_PEAKS]]
+        moved = [x + USUAL_FRAILTY * (np.arange(x.size) == index) for x in plain]
+        return [*moved, *plain[:1]] or [self.starts.plain(problem)]
+
     def _first_starts(self, problem: Problem) -> list[np.ndarray]:
         model, (of_cure, of_others) = problem.model, _free_slopes(problem)
         starts: list[np.ndarray] = []
         if model.family_index is not None and problem.parameters.family_is_free:
             for value in model.family.special:
                 starts += self._best_holding(problem, {model.family_index: value})
+        if model.frailty_index is not None and problem.parameters.free[model.frailty_index]:
+            return starts or self._without_frailty(problem, model.frailty_index)
         if of_others or not starts:
             starts += [self.starts.plain(problem), self.starts.late(problem)]
         if self.ample and not problem.likelihood.trades_effects:

@@ -39,11 +39,16 @@ class Aids:
         return cls(priors, penalty, as_values(unpenalised))
 
 
-NO_AIDS = Aids()
+NO_AIDS, PENALTY = Aids(), "penalty"
 
 
-def deviations(sample: Sample, model: Model, positions: Sequence[int]) -> np.ndarray:
-    """The standard deviations of these coefficients' columns, by the rows' weights."""
+def deviations(
+    sample: Sample, model: Model, positions: Sequence[int], may_be_constant: bool
+) -> np.ndarray:
+    """The standard deviations of these coefficients' columns, by the rows' weights.
+
+    A constant one, such as a level that a resample has lost, gets 1, and so a slope of 0.
+    """
     columns, shares = model.in_order(sample.columns), sample.row_weights / sample.total_weight
     found = np.empty(len(positions))
     for place, k in enumerate(positions):
@@ -51,10 +56,12 @@ def deviations(sample: Sample, model: Model, positions: Sequence[int]) -> np.nda
         mean = column @ shares
         found[place] = math.sqrt((column - mean) ** 2 @ shares)
         if found[place] <= LEVEL * abs(mean):
-            raise DataError(
-                f"the term {model.names[k]!r} is constant in the rows used; take it out of the "
-                "formula"
-            )
+            if not may_be_constant:
+                raise DataError(
+                    f"the term {model.names[k]!r} is constant in the rows used; take it out of "
+                    "the formula"
+                )
+            found[place] = 1.0
     return found
 
 
@@ -85,7 +92,7 @@ def on_slopes(
     ]
     if not positions:
         return None
-    sizes = deviations(sample, model, positions)
+    sizes = deviations(sample, model, positions, may_be_constant=label == PENALTY)
     return PriorTerm(label=label, density=density, positions=tuple(positions), deviations=sizes)
 
 
@@ -129,7 +136,7 @@ def parameter_terms(
         term.require_suited()
     if aids.penalty is None:
         return terms
-    shrinking = on_slopes(sample, model, aids.penalty.density, left_out)
+    shrinking = on_slopes(sample, model, aids.penalty.density, left_out, PENALTY)
     if shrinking is None:
         raise ValueError("no slope is left for the penalty; add covariates, or leave it out")
     return [attrs.evolve(shrinking, penalty=aids.penalty), *terms]

@@ -30,7 +30,7 @@ from .search import SETTINGS, search
 from .spec import Spec
 from .spread import Spread, spread_of
 from .starts import EVENTS_PER_PARAMETER, is_ample, restarts
-from .unaided import without_covariates, without_priors
+from .unaided import without_covariates, without_frailty, without_priors
 
 RIVAL_DEPTH = 3.0  # another maximum within this of the highest may hold a part of an interval
 ABUNDANT = 50  # events a parameter
@@ -64,6 +64,8 @@ def _estimate(
 
 
 def _info_of(sample: Sample) -> DataInfo:
+    if sample.centre is not None:
+        return attrs.evolve(sample.info, n_clusters=sample.n_centres)
     if sample.cluster is None:
         return sample.info
     return attrs.evolve(
@@ -283,14 +285,23 @@ class Solution:
         problem = without_priors(self.problem)
         return None if problem is None else self._searched(problem, self.memo)
 
+    @property
+    def is_judged_by_another(self) -> bool:
+        return bool(self.problem.priors) or self.problem.model.frailty is not None
+
     @functools.cached_property
     def for_follow_up(self) -> Solution:
-        """The fit by which cure is judged, which no prior may sway.
+        """The fit by which cure is judged, which no prior may sway. It has no frailty.
 
         Where the slopes need shrinking to be estimated at all, it has no covariates.
         """
         is_shrunk = any(term.is_on_slopes for term in self.problem.priors.terms)
         is_scarce = self.sample.n_events < EVENTS_PER_PARAMETER * self.problem.parameters.free.sum()
+        if self.problem.model.frailty is not None:
+            plain = without_frailty(self.problem)
+            if (is_shrunk and is_scarce) or (self.problem.priors and without_priors(plain) is None):
+                plain = without_covariates(plain)
+            return self._searched(plain, Memo())
         if (is_shrunk and is_scarce) or self.unaided is None:
             return self._searched(without_covariates(self.problem), Memo())
         return self.unaided

@@ -15,7 +15,7 @@ from ..model.design import Units
 from ..model.specification import Model
 from . import identification
 from .em import em
-from .likelihoods import likelihood_of
+from .likelihoods import likelihood_for, likelihood_of
 from .likelihoods.interface import Task
 from .problem import Problem
 from .search import ITERATIONS, SETTINGS
@@ -83,7 +83,14 @@ def pose(
     aids: Aids = NO_AIDS,
 ) -> Problem:
     """The problem, in units that suit the solver, once it is known to be identified."""
-    likelihood = likelihood_of(model.distribution)
+    likelihood = likelihood_for(model)
+    if model.frailty is not None:
+        likelihood_of(model.distribution).require(Task.FRAILTY)
+        if variance.sandwich:
+            raise ValueError(
+                "a frailty puts the rows' dependence into the likelihood, which robust=True and "
+                "cluster deny; leave one of the two out"
+            )
     if not model.family.has_cure:
         likelihood.require(Task.NO_CURE)
     held = {} if fixed is None else model.read_values(fixed, "fixed")

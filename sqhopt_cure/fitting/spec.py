@@ -10,6 +10,7 @@ import attrs
 import sqhopt
 
 from ..data import strata
+from ..data.centres import split_formula
 from ..data.formulas.parsing import Request
 from ..data.life.table import LifeTable
 from ..data.outcomes import Roles
@@ -85,6 +86,10 @@ class Spec:
     ) -> Spec:
         """From every argument of `fit` but the data. The `others` are formulas and `Roles`."""
         texts = {role.name: others.pop(role.name) for role in ROLES}
+        texts[CURE.name], others["frailty"] = split_formula(texts[CURE.name], others["frailty"])
+        for role in ROLES[1:]:
+            if split_formula(texts[role.name], None)[1] is not None:
+                raise ValueError(f"a random intercept goes in formula, and not in {role.name}")
         baseline = as_baseline(baseline)
         distribution, family = distribution_of(baseline), parts.family(model, link)
         roles = Roles(
@@ -135,6 +140,7 @@ class Spec:
         if self._strata_have_cure_rates:
             strata.require_cure_rates(sample.layouts[CURE.name], sample.layouts[STRATA])
         knots = knots_for(self.distribution, self.knots, sample)
-        model = specify(self.family, self.distribution, knots, sample.layouts)
+        frailty = sample.info.columns.get("frailty")
+        model = specify(self.family, self.distribution, knots, sample.layouts, frailty)
         variance = variance_for(sample, self.robust)
         return pose(sample, model, self.solver, self.fixed, variance, self.aids)

@@ -23,6 +23,7 @@ SHARP_SDS = np.geomspace(1e-3, 2, 40)
 EVENTS_PER_PARAMETER = 5  # with fewer, estimates are unreliable
 AMPLE = 15  # events a parameter: with this many, starts that agree are believed
 SCARCE = 30
+USUAL_FRAILTY, LARGE_FRAILTY = 0.7, 3.0
 SCATTERED_PAIRS = 5
 FEW_SCATTERED = 4  # where no effect can be traded between two parts
 # Standard deviations of the scattered starts, in the solver's units.
@@ -140,6 +141,8 @@ class Starts:
             values = model.distribution.start(start.mean, start.sd, parameters.knots)
             x[span.start : span.stop] = values
         extra = model.family.constant
+        if model.frailty_index is not None:
+            x[model.frailty_index] = USUAL_FRAILTY
         if model.family_index is not None:
             x[model.family_index] = extra
         x = parameters.clip(np.log(x, out=x, where=parameters.logged))
@@ -208,6 +211,9 @@ class Starts:
         if model.family_index is not None:  # each of its simpler families may hold a maximum
             for k, start in enumerate(starts):
                 start[model.family_index] = model.family.special[k // 2 % 2]
+        if model.frailty_index is not None:
+            for start in starts[1::4]:
+                start[model.frailty_index] = LARGE_FRAILTY
         return starts
 
 

@@ -1,4 +1,4 @@
-"""The problems that show what the rows say without any prior."""
+"""The problems that show what the rows say without any prior, or without a frailty."""
 
 from __future__ import annotations
 
@@ -19,6 +19,14 @@ def without_priors(problem: Problem) -> Problem | None:
     except DataError:
         return None
     return problem.under(()).in_units(None)
+
+
+def without_frailty(problem: Problem) -> Problem:
+    """And without priors."""
+    model, names = attrs.evolve(problem.model, frailty=None), problem.model.names
+    held = {names[k]: value for k, value in problem.parameters.fixed.items()}
+    fixed = {k: held[name] for k, name in enumerate(model.names) if name in held}
+    return Problem.of(problem.sample, model, fixed=fixed, variance=problem.variance)
 
 
 def without_covariates(problem: Problem) -> Problem:

@@ -149,6 +149,14 @@ class Curves:
         parameters = attrs.evolve(self.parameters, units=attrs.evolve(units, coded=()))
         return Curves(parameters, expanded(self.design, units), self.people)
 
+    def in_centres(self, x: np.ndarray, frailties: np.ndarray) -> tuple[Curves, np.ndarray]:
+        """For rows whose frailties are known: curves, and the parameters that go with them."""
+        rows, span, x = self.uncoded(), self.parameters.model.cure.span, x.copy()
+        design = rows.design.copy()
+        design[span.start] = x[span] @ design[span] + frailties
+        x[span], x[self.parameters.model.frailty_index] = np.eye(len(span))[0], 0.0
+        return rows.like(design, self.people), x
+
     def with_axis(self, axis: TimeAxis) -> Curves:
         if axis is self.parameters.axis:
             return self

@@ -14,7 +14,7 @@ from ..data.kinds import CENSORED, INTERVAL
 from .design import Units, groups_of
 from .kernel.loops import Want
 from .kernel.records import COVARIATES, ROW_FIELDS, Kernel, Loops
-from .kernel.stages import CURE, DESTRUCTIVE, FAMILY
+from .kernel.stages import CURE, DESTRUCTIVE, FAMILY, FRAILTY
 from .specification import Model
 from .time_axis import LOG_TIME_AXIS, TimeAxis
 
@@ -226,17 +226,17 @@ class Parameters:
         rows = columns, 0, ends, has_background, constant
         return Kernel._make(rows + self._without_rows[ROW_FIELDS:])
 
-    def loops_for_derivatives(self, kernel: Kernel) -> Loops:
+    def loops_for_derivatives(self, kernel: Kernel, given_centre: bool = False) -> Loops:
         """Those that one of its kernels needs. They are exact where the rows are plain."""
         has_intervals = kernel.ends[CENSORED] < kernel.ends[INTERVAL]
         if has_intervals or kernel.has_background or self.model.slot_spans[DESTRUCTIVE]:
-            return self.model.loops(Want.DIFFERENCES)
-        return self.model.loops(Want.EXACT_DERIVATIVES)
+            return self.model.loops(Want.DIFFERENCES, given_centre)
+        return self.model.loops(Want.EXACT_DERIVATIVES, given_centre)
 
     @functools.cached_property
     def box_of_cure_rates(self) -> np.ndarray:
         """With the parameters fixed that no cure rate depends on, so that they cost nothing."""
         box, spans = np.zeros_like(self.box), self.model.slot_spans
-        moving = [*spans[FAMILY], *spans[CURE], *spans[DESTRUCTIVE]]
+        moving = [*spans[FAMILY], *spans[CURE], *spans[DESTRUCTIVE], *spans[FRAILTY]]
         box[moving] = self.box[moving]
         return box

@@ -30,6 +30,11 @@ class Parameter:
     time_power: float = 0.0
     hazard_power: float = 0.0
     logarithmic: bool = False
+    is_capped: bool = False  # its upper bound only stands for infinity
+
+
+# At its bound, nine centres in ten have a cure rate within 0.1 of 0 or of 1.
+FRAILTY_SD = Parameter("frailty_sd", (0.0, 20.0), positive=False, is_capped=True)
 
 
 def real(name: str, **scaling: Any) -> Parameter:

@@ -36,7 +36,8 @@ def _parameters_of(distribution: Distribution, n_knots: int) -> tuple[Parameter,
 class Model:
     """What is fitted. Its spans say which parameters belong to what.
 
-    The predictors' coefficients come first, then the baseline's parameters, then the family's.
+    The predictors' coefficients come first, then the baseline's parameters, then the standard
+    deviation of any random intercept for the column `frailty`, and last the family's.
     With strata, the baseline's are those of each stratum in turn.
     `layouts` are by the name of their role, and a role that has none has no coefficients. With
     `defective`, a baseline that can level off above 0 may do so.
@@ -47,6 +48,7 @@ class Model:
     knots: np.ndarray
     layouts: Mapping[str, Layout]
     defective: bool = False
+    frailty: str | None = None
 
     @functools.cached_property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -137,6 +139,8 @@ class Model:
                 for stratum in self.stratum_names
                 for parameter in described
             ]
+        if self.frailty is not None:
+            described.append(parts.FRAILTY_SD)
         if self.family.parameter is not None:
             described.append(self.family.parameter)
         return dict(enumerate(described, self.n_coefficients))
@@ -147,6 +151,10 @@ class Model:
         if self.family.parameter is None:
             return None
         return max(self.shared)
+
+    @property
+    def frailty_index(self) -> int | None:
+        return None if self.frailty is None else self.baseline_span.stop
 
     @functools.cached_property
     def baseline_spans(self) -> list[range]:
@@ -195,6 +203,8 @@ class Model:
                 spans[predictor.target] = predictor.span
         if self.family_index is not None:
             spans[stages.FAMILY] = range(self.family_index, self.family_index + 1)
+        if self.frailty_index is not None:
+            spans[stages.FRAILTY] = range(self.frailty_index, self.frailty_index + 1)
         return tuple(spans)
 
     @functools.cached_property
@@ -202,8 +212,10 @@ class Model:
         """Where each of those begins and ends."""
         return np.array([(span.start, span.stop) for span in self.slot_spans], dtype=np.int64)
 
-    def loops(self, want: Want) -> Loops:
-        return find_loops(self.distribution, self.family, bool(self.shape.span), want)
+    def loops(self, want: Want, given_centre: bool = False) -> Loops:
+        """Under a frailty they average over it, unless they are for a `given_centre`."""
+        marginal = self.frailty is not None and not given_centre
+        return find_loops(self.distribution, self.family, bool(self.shape.span), want, marginal)
 
     def in_order(self, columns: Mapping[str, Columns]) -> Columns:
         """The predictors' columns, one for each coefficient."""
@@ -245,11 +257,17 @@ class Model:
 
 
 def specify(
-    family: Family, distribution: Distribution, knots: np.ndarray, layouts: Mapping[str, Layout]
+    family: Family,
+    distribution: Distribution,
+    knots: np.ndarray,
+    layouts: Mapping[str, Layout],
+    frailty: str | None = None,
 ) -> Model:
     """The model, checked for a clash among its parameters' names."""
     defective = not family.has_cure and bool(distribution.defective_below_zero)
-    model = Model(family, distribution, knots, layouts, defective)
+    model = Model(family, distribution, knots, layouts, defective, frailty)
+    if frailty is not None and family.has_cure and not model.cure.span:
+        raise ValueError("a frailty needs an intercept or a covariate in the cure rate's formula")
     if len(set(model.names)) < len(model.names):
         twice = next(name for name in model.names if model.names.count(name) > 1)
         raise ValueError(

@@ -25,9 +25,11 @@ from .checks.diagnostics import Test
 from .checks.follow_up import FollowUp, follow_up
 from .checks.influence import influence
 from .checks.proportionality import ph_test
+from .frailties import frailties, frailty_test
 from .output import report
 from .output.display import Summary
 from .output.plots import checks, cure_rate, forest, hazard, proportionality, survival
+from .output.plots.frailties import plot_frailties
 from .output.plots.influence import plot_influence
 from .output.plots.term import plot_term
 from .output.summary import summarise
@@ -81,6 +83,7 @@ class Fit(Prognostic):
         The mixture model's.
     baseline : str
     strata : str or None
+    frailty : str or None
     method : str
     robust : bool
     fingerprint : str
@@ -121,6 +124,10 @@ class Fit(Prognostic):
     def strata(self) -> str | None:
         strata = self._fitted.model.strata
         return None if strata is None else strata.name
+
+    @property
+    def frailty(self) -> str | None:
+        return self._fitted.model.frailty
 
     @property
     def knots(self) -> np.ndarray:
@@ -370,7 +377,7 @@ class Fit(Prognostic):
         """Refit resampled rows, each to convergence, whatever the fit's own method and settings.
 
         Case weights are resampled as copies; with ``robust=True``, rows are resampled whole, and
-        with ``cluster``, clusters.
+        with ``cluster`` or ``frailty``, their levels.
 
         Parameters
         ----------
@@ -456,6 +463,58 @@ class Fit(Prognostic):
 
     def _example(self) -> FittedModel:
         return self._fitted
+
+    # Centres
+
+    def frailties(self, level: float = 0.95) -> pd.DataFrame:
+        """Each level's most probable random intercept, with limits. Above 0, fewer are cured.
+
+        The limits take the parameters as known. Each level's ``patients`` and ``events`` follow.
+
+        Parameters
+        ----------
+        level : float
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> trial = sc.simulate(sc.BinaryDesign(), seed=1).assign(centre=lambda t: t.index % 10)
+        >>> fit = sc.fit(trial, formula="x", model="mixture", frailty="centre")
+        >>> fit.frailties().shape
+        (10, 5)
+        """
+        return frailties(self._fitted, level)
+
+    def frailty_test(self) -> Test:
+        """The likelihood-ratio test of ``frailty_sd`` = 0, which allows for that bound.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> trial = sc.simulate(sc.BinaryDesign(), seed=1).assign(centre=lambda t: t.index % 10)
+        >>> fit = sc.fit(trial, formula="x", model="mixture", frailty="centre")
+        >>> fit.frailty_test().pvalue > 0.05
+        True
+        """
+        return frailty_test(self._fitted)
+
+    def plot_frailties(self, *, level: float = 0.95, ax: Any = None) -> Any:
+        """The `frailties` in their order: a caterpillar plot.
+
+        Parameters
+        ----------
+        level : float
+        ax : matplotlib axes, optional
+            To draw on. They are returned.
+
+        Examples
+        --------
+        >>> import sqhopt_cure as sc
+        >>> trial = sc.simulate(sc.BinaryDesign(), seed=1).assign(centre=lambda t: t.index % 10)
+        >>> fit = sc.fit(trial, formula="x", model="mixture", frailty="centre")
+        >>> ax = fit.plot_frailties()
+        """
+        return plot_frailties(self._fitted, level, ax)
 
     # Checks
 

@@ -10,10 +10,11 @@ import pandas as pd
 
 import sqhopt
 
+from ..data.centres import split_formula
 from ..data.life.matching import Background
 from ..data.life.table import LifeTable
 from ..data.validation import to_layouts
-from ..fitting.likelihoods import likelihood_of
+from ..fitting.likelihoods import likelihood_for, likelihood_of
 from ..fitting.likelihoods.interface import Task
 from ..model import parts
 from ..model.baseline import Baseline, resolve
@@ -22,6 +23,7 @@ from ..model.predictors import requests
 from ..model.specification import specify
 from ..results.fit import Fit, fitted_model
 from ..results.predict.predictions import rows_for
+from ..results.training import sample_of
 from .censoring import Censoring
 from .mechanism import Mechanism, covariate_table
 
@@ -37,7 +39,7 @@ class Design:
     params : mapping
         A value for every name of ``fit.params``.
     censoring : Censoring
-    formula, latency, destructive, model, link, baseline, unit, **formulas
+    formula, latency, destructive, model, link, baseline, unit, frailty, **formulas
         As for `fit`, whose further formula is ``shape``.
     targets : mapping, optional
         Covariate values by label, at which a study follows the cure rate.
@@ -68,13 +70,19 @@ class Design:
         targets: Mapping[str, Mapping[str, Any]] | None = None,
         background: LifeTable | None = None,
         unit: str | None = None,
+        frailty: str | None = None,
         **formulas: str | None,
     ) -> None:
         example = covariates(np.random.default_rng(0)) if callable(covariates) else covariates
         formulas |= {"formula": formula, "latency": latency, "destructive": destructive}
+        formulas["formula"], column = split_formula(formula, frailty)
         family = parts.family(model, link)
         layouts = to_layouts(covariate_table(example), requests(formulas, family.has_cure))
-        specified = specify(family, *resolve(baseline), layouts)
+        specified = specify(
+            family, *resolve(baseline), layouts, None if column is None else str(column)
+        )
+        if not family.has_cure:
+            likelihood_for(specified).require(Task.NO_CURE)
         likelihood_of(specified.distribution).require(Task.SIMULATION)
         given = specified.read_values(params, "params")
         missing = [name for k, name in enumerate(specified.names) if k not in given]
@@ -111,7 +119,11 @@ class Design:
         (20, 3)
         """
         fitted = fitted_model(fit)
-        if covariates is None and (fitted.model.variables or fitted.life_table):
+        if covariates is None and fitted.model.frailty is not None:
+            covariates = {fitted.model.frailty: sample_of(fitted, "a design").centre}
+            if fitted.model.variables or fitted.life_table:
+                covariates |= rows_for(fitted, None, people=True).covariates
+        elif covariates is None and (fitted.model.variables or fitted.life_table):
             covariates = dict(rows_for(fitted, None, people=True).covariates)
         elif covariates is None:
             covariates = fitted.n
@@ -154,4 +166,6 @@ def simulate(design: Design, seed: int | np.random.Generator | None = None) -> p
     """
     sample = mechanism_of(design).draw(np.random.default_rng(seed))
     outcome = {"time": sample.time, "event": sample.observed.astype(int)}
-    return pd.DataFrame(outcome | dict(sample.covariates))
+    frailty = mechanism_of(design).parameters.model.frailty
+    centres = {} if frailty is None else {frailty: np.asarray(sample.centre)}
+    return pd.DataFrame(outcome | dict(sample.covariates) | centres)

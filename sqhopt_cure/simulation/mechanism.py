@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..data import new_rows
+from ..data.centres import read_centres
 from ..data.info import DataInfo
 from ..data.kinds import CENSORED, EVENT
 from ..data.life.matching import Background
 from ..data.new_rows import Rows
 from ..data.sample import Sample
+from ..errors import DataError
 from ..io.reader import as_rows
 from ..io.table import Table
 from ..model.curves import Curves
@@ -66,16 +68,34 @@ class Mechanism:
         )
         return rows, Curves.of(self.parameters, rows.columns, len(rows.labels))
 
+    def _centres(self, covariates: Any) -> pd.Categorical | None:
+        if (name := self.parameters.model.frailty) is None:
+            return None
+        table = covariate_table(covariates)
+        centres = read_centres(table, table.find(name), notes=[])
+        if centres.isna().any():
+            raise DataError(f"column {name!r} is missing in {table.where(centres.isna())}")
+        return centres
+
+    def _patients(self, covariates: Any) -> tuple[Rows, Curves, pd.Categorical | None]:
+        return *self.read(covariates, people=True), self._centres(covariates)
+
     @functools.cached_property
-    def _fixed_rows(self) -> tuple[Rows, Curves]:
-        return self.read(self.covariates, people=True)
+    def _fixed_patients(self) -> tuple[Rows, Curves, pd.Categorical | None]:
+        return self._patients(self.covariates)
 
     def draw(self, rng: np.random.Generator) -> Sample:
         if callable(self.covariates):
-            rows, curves = self.read(self.covariates(rng), people=True)
+            rows, curves, centre = self._patients(self.covariates(rng))
         else:
-            rows, curves = self._fixed_rows
-        time = curves.quantile(self.x, 1 - rng.random(len(curves)))
+            rows, curves, centre = self._fixed_patients
+        x = self.x
+        if centre is not None:
+            frailties = rng.normal(
+                0, x[self.parameters.model.frailty_index], len(centre.categories)
+            )
+            curves, x = curves.in_centres(x, frailties[centre.codes])
+        time = curves.quantile(x, 1 - rng.random(len(curves)))
         limit = censoring_times(self.censoring, rng, len(curves))
         people, info = rows.people, _INFO
         if people is not None:
@@ -90,5 +110,6 @@ class Mechanism:
             background=None if people is None else people.hazard(np.minimum(time, limit)),
             life_table=self.life_table,
             people=people,
+            centre=centre,
             info=info,
         )

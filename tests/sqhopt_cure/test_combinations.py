@@ -52,6 +52,13 @@ def strata(rows, rng):
     return rows.assign(centre=np.where(rows["family"] % 2, "north", "south")), {"strata": "centre"}
 
 
+def centres(rows, rng):
+    """Those who have the event tend to be in the first six."""
+    has_event = rows["event"] == 1 if "event" in rows else np.isfinite(rows["upper"])
+    is_first = rng.random(len(rows)) < 0.35 + 0.3 * has_event
+    return rows.assign(hospital=rows["family"] % 6 + 6 * is_first), {"frailty": "hospital"}
+
+
 def with_gaps(rows, rng):
     return rows.assign(z=rows["z"].mask(rng.random(len(rows)) < 0.1)), {}
 
@@ -77,15 +84,18 @@ OPTIONS = {
     "strata": strata,
     "prior": arguments_only(prior=sc.Prior("survival", stats.beta(16, 4), {"x": 0}, 12, 4)),
     "slopes": arguments_only(prior=sc.Prior("slopes", stats.norm(0, 0.5))),
+    "frailty": centres,
     "ridge": arguments_only(penalty="ridge", strength=5.0),
     "lasso": arguments_only(penalty="lasso", unpenalised="x"),
     "impute": with_gaps,
     "score": arguments_only(),
+    "competing": arguments_only(),
     "waning": arguments_only(),  # these change what is asked of the fit
     "posterior": arguments_only(),
 }
 EXCLUSIVE = [{"lognormal", "spline", "cox"}, {"bct", "promotion", "none"}, {"prior", "slopes"}]
-EXCLUSIVE += [{"slopes", "ridge", "lasso"}, {"impute", "score", "posterior"}]
+EXCLUSIVE += [{"slopes", "ridge", "lasso"}, {"impute", "score", "posterior", "competing"}]
+EXCLUSIVE += [{"waning", "competing"}]
 WANING = (0.5, 1.5)
 REFUSED = {
     **{(model, "link"): "only the mixture model has a link" for model in EXCLUSIVE[1]},
@@ -94,6 +104,10 @@ REFUSED = {
     ("cox", "none"): "cannot be without cure",
     ("cox", "life table"): "background hazard cannot be added",
     ("cox", "intervals"): "needs exact event times",
+    ("cox", "frailty"): "takes no frailty",
+    ("none", "frailty"): "acts on the cure rate",
+    ("entry", "frailty"): "delayed entry",
+    **dict.fromkeys([("cluster", "frailty"), ("robust", "frailty")], "leave one of the two out"),
     ("cox", "prior"): "not on a prediction over time",
     **dict.fromkeys(itertools.product(["cluster", "robust"], EXCLUSIVE[2]), "true likelihood"),
 }
@@ -108,7 +122,15 @@ REFUSED_OF_FIT = {
 REFUSED_TO_POOL = {
     ("lasso", "impute"): "no honest errors",
     ("cox", "impute", "waning"): "waning blends two hazards",
-    **{(name, "impute"): "cannot go with" for name in ("weights", "cluster", "intervals")},
+    **{
+        (name, "impute"): "cannot go with"
+        for name in ("weights", "cluster", "intervals", "frailty")
+    },
+}
+REFUSED_TO_JOIN = {
+    "life table": "has a background",
+    "intervals": "has intervals",
+    **dict.fromkeys(["cluster", "robust"], "not independent"),
 }
 # Each with its points, and the options that it needs and cannot have. Under waning, 300 draws of a
 # time would take seconds in each case, so test_waning has those.
@@ -238,7 +260,7 @@ def assert_scores_agree(fit, rows, folder):
 
 def assert_pooled_is_near_the_complete_rows(fit, rows, arguments, chosen, folder):
     """A tenth is missing, completely at random."""
-    names = ("where", "entry", "weights", "cluster", "time2")
+    names = ("where", "entry", "weights", "cluster", "time2", "frailty")
     reading = {name: arguments[name] for name in names if name in arguments}
     tables = sc.impute(rows, "time", "event", ["x", "z"], 3, **reading)
     pooled = sc.pool(sc.fit(one, **arguments) for one in tables)
@@ -248,6 +270,26 @@ def assert_pooled_is_near_the_complete_rows(fit, rows, arguments, chosen, folder
     command = ["fit", str(folder / "trial.csv"), *flags(arguments, folder), "--impute=3"]
     result = CliRunner().invoke(main, command)
     assert "pooled over 3 imputations" in result.output
+
+
+def assert_twin_causes_share_the_events(rows, arguments, chosen):
+    """The second cause has every third event."""
+    if "intervals" in chosen:
+        fits = dict.fromkeys((1, 2), sc.fit(rows, **arguments))
+    else:
+        rows = rows.assign(event=rows["event"] * (1 + (rows.index % 3 == 0)))
+        fits = {cause: sc.fit(rows, event_value=cause, **arguments) for cause in (1, 2)}
+    if refusals := [words for name, words in REFUSED_TO_JOIN.items() if name in chosen]:
+        with pytest.raises(ValueError, match="|".join(refusals)):
+            sc.competing_risks(fits)
+        return
+    both = sc.competing_risks(fits)
+    found = both.average("cumulative_incidence", at=3, level=None)["estimate"]
+    assert found.sum() + both.average("survival", at=3, level=None)[
+        "estimate"
+    ].item() == pytest.approx(1)
+    observed = both.aalen_johansen(3)
+    assert ((found - observed["estimate"]).abs() < 1.5 * observed["stderr"]).all()
 
 
 def assert_lasso_agrees(fit, rows, arguments, chosen, folder):
@@ -265,6 +307,9 @@ def test_options_that_meet_give_one_answer(chosen, tmp_path, request):
     if refusals := [words for pair, words in REFUSED.items() if set(pair) <= set(chosen)]:
         with pytest.raises(ValueError, match="|".join(refusals)):
             sc.fit(rows, **arguments)
+        return
+    if "competing" in chosen:
+        assert_twin_causes_share_the_events(rows, arguments, chosen)
         return
     fit = sc.fit(rows, **arguments)
     if "posterior" in chosen:

@@ -5,14 +5,20 @@ from __future__ import annotations
 from ...model.parts import Distribution
 from ...model.specification import Model
 from .cox.likelihood import Cox
+from .frailty import Frailty
 from .interface import Likelihood
 from .parametric import Parametric
 
 _BY_NAME: dict[str, Likelihood] = {"parametric": Parametric(), "cox": Cox()}
+_FRAILTY = Frailty()
 
 
 def likelihood_of(baseline: Distribution) -> Likelihood:
     return _BY_NAME[baseline.likelihood]
+
+
+def likelihood_for(model: Model) -> Likelihood:
+    return likelihood_of(model.distribution) if model.frailty is None else _FRAILTY
 
 
 def require_comparable(model: Model, other: Model) -> None:

@@ -37,6 +37,8 @@ class Task(enum.Enum):
     PRIOR_OVER_TIME = "take a prior on such a prediction"
     WANING = "blend two hazards, for an effect that wanes"
     POSTERIOR = "be sampled, to give a posterior"
+    FRAILTY = "take a random intercept"
+    ROW_CHECKS = "be checked in ways that take its rows as independent"
     BOOTSTRAP_OVER_TIME = "give such a prediction from a replicate's parameters alone"
 
 

@@ -43,7 +43,7 @@ def probe_steps(kernel: Kernel, x: Row, slot: int, offset: int) -> tuple[float, 
 
 
 @merged
-def _fill_steps(kernel: Kernel, x: Row, work: Row, steps: Row, offset: int) -> None:
+def fill_steps(kernel: Kernel, x: Row, work: Row, steps: Row, offset: int) -> None:
     for slot in range(len(kernel.spans)):
         own, (a, b) = pointer(steps, PER_SLOT * slot), probe_steps(kernel, x, slot, offset)
         own[STEP_A], own[STEP_B] = a, b
@@ -55,7 +55,7 @@ def _fill_steps(kernel: Kernel, x: Row, work: Row, steps: Row, offset: int) -> N
 
 
 @merged
-def _finish(kernel: Kernel, x: Row, slope: Row, hessian: Row, size: int) -> None:
+def finish(kernel: Kernel, x: Row, slope: Row, hessian: Row, size: int) -> None:
     """Mirror the lower triangle, and go from logarithms to the parameters that x holds plain."""
     for j in range(size):
         for k in range(j):
@@ -100,12 +100,12 @@ def sum_rows(
             block = load_block(kernel, point, pointer(scratch, 0), kind, first, end)
             if block.offset != offset:
                 offset = block.offset
-                _fill_steps(kernel, point, pointer(scratch, 0), steps, block.offset)
+                fill_steps(kernel, point, pointer(scratch, 0), steps, block.offset)
             call(kernel.loops.differentiate, block, extra, steps, slots, lines)
             own = pointer(weights, first)
             project(block, kernel.groups, steps, lines, own, of_probabilities, slope, hessian, size)
             first += block.rows
-    _finish(kernel, pointer(x, 0), slope, hessian, x.size)
+    finish(kernel, pointer(x, 0), slope, hessian, x.size)
     return scratch[ONES]  # a use, which keeps the scratch alive until here
 
 

@@ -21,6 +21,7 @@ from ..parts import Distribution, Family, LocationScale
 from . import differences, exact, location_scale
 from .compiling import ROW, Row, internal
 from .derivatives import sum_rows
+from .marginal import marginal_loop
 from .maths import exp
 from .records import BLOCK_TYPE, FAR, KERNEL_TYPE, POINT, UNDERFLOWED, WITH_FAR, WITH_RATE, Loops
 from .scratch import (
@@ -164,6 +165,14 @@ def _block_loop(block_formula: Any) -> tuple[int, Any]:
 
 
 @functools.cache
+def _marginal_loop(given: Any) -> tuple[int, Any]:
+    """The same, averaged over a random intercept."""
+    loop = marginal_loop(given)
+    native.cached(loop, marginal_loop.__module__)
+    return native.address(loop, _FAMILY_ARGUMENTS), loop
+
+
+@functools.cache
 def _family_derivatives_loop(formula: Any) -> tuple[int, Any]:
     """The address of a loop that writes the derivatives of the family's part of a term."""
 
@@ -208,7 +217,7 @@ def _slopes_loop(slopes: Any) -> tuple[int, Any]:
     return native.address(loop, (ROW, ROW, ROW, _INT)), loop
 
 
-def _for_values(distribution: Distribution, family: Family, shaped: bool) -> Loops:
+def _for_values(distribution: Distribution, family: Family, shaped: bool, marginal: bool) -> Loops:
     formula, shape = distribution.formula, distribution.shape
     if shaped and shape is not None:
         baseline, _ = _shaped_loop(formula, shape.position, shape.power)
@@ -217,9 +226,11 @@ def _for_values(distribution: Distribution, family: Family, shaped: bool) -> Loo
     else:
         baseline, _ = _baseline_loop(formula, distribution.indexed, distribution.built_in)
     if family.block_formula is not None:
-        population, _ = _block_loop(family.block_formula)
+        population, loop = _block_loop(family.block_formula)
     else:
-        population, _ = _family_loop(family.formula, family.far_formula)
+        population, loop = _family_loop(family.formula, family.far_formula)
+    if marginal:
+        population, _ = _marginal_loop(loop)
     return Loops(baseline, population, native.address(loglik, (POINT, KERNEL_TYPE)))
 
 
@@ -255,16 +266,18 @@ _loops: dict[tuple[Any, ...], Loops] = {}
 _parts_at: dict[Loops, tuple[Any, ...]] = {}
 
 
-def find_loops(distribution: Distribution, family: Family, shaped: bool, want: Want) -> Loops:
-    """`shaped` says that covariates act on the baseline's shape."""
-    key = distribution, family, shaped, want
+def find_loops(
+    distribution: Distribution, family: Family, shaped: bool, want: Want, marginal: bool = False
+) -> Loops:
+    """`shaped` says that covariates act on the baseline's shape. `marginal` averages a frailty."""
+    key = distribution, family, shaped, want, marginal
     if key in _loops:
         return _loops[key]
-    loops = _for_values(distribution, family, shaped)
+    loops = _for_values(distribution, family, shaped, marginal)
     if want is not Want.VALUES:
         loops = loops._replace(sum_rows=native.address(sum_rows, _SUM_ARGUMENTS))
         has_exact = distribution.derivatives is not None and family.derivatives is not None
-        if want is Want.EXACT_DERIVATIVES and has_exact and not shaped:
+        if want is Want.EXACT_DERIVATIVES and has_exact and not (shaped or marginal):
             loops = _with_exact_derivatives(loops, distribution, family)
         else:
             by_differences = native.address(differences.differentiate, _DIFFERENTIATE_ARGUMENTS)

@@ -46,6 +46,7 @@ LOWER, UPPER, MIDDLE = _area(4), _area(4), _area(4)  # states: at the time, and 
 AT_LOWER, AT_UPPER, AT_MIDDLE = _area(2), _area(2), _area(2)  # its outputs over an interval
 TERMS = _area(2)  # the rows' terms; the second line is spoilt on the way
 BLOCK_WORK = _area(40)  # for a family or a baseline that works on whole blocks, during its call
+NODE_ETA, AT_NODE, NODE_SUMS = _area(2), _area(2), _area(3)  # for the mean over a frailty
 
 # Derivatives.
 UNMOVED = _area(1)  # the terms before any probe

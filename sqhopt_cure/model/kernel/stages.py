@@ -62,9 +62,10 @@ from .scratch import (
     UPPER_TIME,
 )
 
-# The slots. Those from CURE to just before BASELINE are the targets of linear predictors, and those
+# The slots. Those from CURE to just before FRAILTY are the targets of linear predictors, and those
 # after CURE act in the baseline's stage. The baseline's parameters have one each, from BASELINE on.
-FAMILY, CURE, TIME_SCALE, HAZARD, DESTRUCTIVE, SHAPE, BASELINE = range(7)
+# FRAILTY is the standard deviation of a random intercept, which only `marginal` and `frailty` read.
+FAMILY, CURE, TIME_SCALE, HAZARD, DESTRUCTIVE, SHAPE, FRAILTY, BASELINE = range(8)
 assert BASELINE - CURE <= MOST_TARGETS
 
 LARGEST_NU = 1e4  # beyond, a latency predictor would round log t away, and the density with it
@@ -143,8 +144,10 @@ def load_block(kernel: Kernel, x: Row, work: Row, kind: int, first: int, end: in
     for i in range(rows, padded):
         work[TIME + i] = work[UPPER_TIME + i] = 0.0
 
+    if kernel.spans[FRAILTY, 0] < kernel.spans[FRAILTY, 1]:
+        work[LINEAR + FRAILTY * PAIR] = x[kernel.spans[FRAILTY, 0]]
     acting = 0
-    for slot in range(CURE, BASELINE):
+    for slot in range(CURE, FRAILTY):
         begin, end = kernel.spans[slot, 0], kernel.spans[slot, 1]
         if begin == end and slot != CURE:
             continue

@@ -154,6 +154,16 @@ def _levelling_off(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     )
 
 
+def _capped(fitted: FittedModel) -> Iterator[str]:
+    for k, parameter in fitted.model.shared.items():
+        if parameter.is_capped and fitted.peak.at_bound[k] > 0 and k not in fitted.parameters.fixed:
+            yield (
+                f"{parameter.name} has run to its cap of {fitted.x[k]:g}, as if the level alone "
+                "decided who is cured, and the coefficients grow with it; predictions hold, but "
+                "for effects use cluster in place of frailty"
+            )
+
+
 def _faults(fitted: FittedModel) -> Iterator[Notice]:
     solution = solution_of(fitted, "an assessment")
     sample, peak = solution.sample, fitted.peak
@@ -164,6 +174,7 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     if not peak.status.at_supremum:
         yield Notice(Code.NOT_CONVERGED, f"not converged: {peak.message}")
         return
+    yield from coded(Code.NOT_CONVERGED, _capped(fitted))
     yield from coded(Code.CONFLICT, conflicts(solution))
     if fitted.info.lopsided_loss:  # the rest would blame the trial for the dropped rows
         return
@@ -178,7 +189,7 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
     if not peak.success:
         cure = np.exp(Curves.of_sample(fitted.parameters, some).log_cure(fitted.x))
         yield Notice(Code.NOT_CONVERGED, _divergence(fitted, some, cure))
-    if fitted.has_prior:
+    if solution.is_judged_by_another:
         judged = solution.for_follow_up
         for notice in _on_follow_up(judged, judged.sample.first_pieces().thinned(MANY_ROWS)):
             yield notice._replace(text=f"{whose_verdict(solution)}, {notice.text}")
@@ -188,7 +199,8 @@ def _faults(fitted: FittedModel) -> Iterator[Notice]:
 
 
 def _on_penalty(fitted: FittedModel) -> Iterator[Notice]:
-    path = solution_of(fitted, "an assessment").chosen_on
+    solution = solution_of(fitted, "an assessment")
+    path = solution.chosen_on
     if path is not None and path.best == path.strengths.size - 1:
         yield Notice(
             Code.STRENGTH,
@@ -197,6 +209,15 @@ def _on_penalty(fitted: FittedModel) -> Iterator[Notice]:
         )
     if not fitted.has_errors:
         yield Notice(Code.NO_ERRORS, NO_ERRORS)
+    elif path is not None:
+        taken, count = solution.taken_by_priors, solution.problem.priors.penalised[0].size
+        if taken > count / 2:
+            yield Notice(
+                Code.STRENGTH,
+                f"the ridge has taken {taken / count:.0%} of the slopes' freedom, so their "
+                "intervals are narrow about 0 by its force, and show no absence of an effect; name "
+                "a term whose effect you report in unpenalised",
+            )
 
 
 def _on_bounds(fitted: FittedModel) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.groups import groups_of
+from ...data.groups import FEW_LEVELS, groups_of
 from ...data.kinds import EVENT
 from ...data.sample import Sample
 from ...fitting.fitted import FittedModel
@@ -52,8 +52,8 @@ def few_clusters(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     if sample.cluster is not None and sample.n_clusters < FEW_CLUSTERS:
         yield (
             f"{fitted.info.columns['cluster']!r} has only {sample.n_clusters} clusters, and with "
-            f"under {FEW_CLUSTERS} the errors tend to be too small; consider it as a covariate "
-            "instead"
+            f"under {FEW_CLUSTERS} the errors tend to be too small; use frailty for it, or if "
+            "they are very few, a covariate"
         )
 
 
@@ -131,6 +131,8 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     """Groups without events, or with nothing else, and the coefficients that they unsettle."""
     layout, counted = fitted.model.cure.layout, sample.row_weights > 0
     remedy = "" if fitted.variance.sandwich else "use profile intervals, or "
+    if fitted.penalty is not None:  # which bounds them on the other side
+        return
     for column in layout.variables:
         terms = layout.names_reading(column)
         groups = groups_of(sample.covariates[column], len(terms) + 1)
@@ -149,6 +151,7 @@ def one_sided_groups(fitted: FittedModel, sample: Sample) -> Iterator[str]:
                 f"the group {column} = {level} has {amount} events ({size:.0f} rows), so its "
                 f"cure rate may be {rate}, and the data bound {', '.join(own or terms)} on one "
                 f"side only; {remedy}merge the group with another"
+                + (", or for centres use frailty" if len(groups.levels) > FEW_LEVELS else "")
             )
 
 

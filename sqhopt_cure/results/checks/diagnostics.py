@@ -33,6 +33,7 @@ class Test:
 def residual_test(fitted: FittedModel, seed: int | None) -> Test:
     from scipy.stats import kstest
 
+    fitted.likelihood.require(Task.ROW_CHECKS)
     test = kstest(ordered_residuals(fitted, seed), "norm")
     note = "conservative, since the parameters were estimated: a large p-value is weak comfort"
     if fitted.life_table is not None:
@@ -42,7 +43,8 @@ def residual_test(fitted: FittedModel, seed: int | None) -> Test:
 
 def has_plain_cure_test(fitted: FittedModel) -> bool:
     """Whether the null distribution of the test of a cured fraction is known."""
-    return fitted.model.family.is_mixture and not fitted.model.variables
+    model = fitted.model
+    return model.family.is_mixture and not model.variables and model.frailty is None
 
 
 @sqhopt.progress.task("test of a cured fraction")
@@ -88,6 +90,7 @@ def cure_test(
 
 def maller_zhou_test(fitted: FittedModel) -> Test:
     sample = sample_of(fitted, "the Maller-Zhou test")
+    fitted.likelihood.require(Task.ROW_CHECKS)
     plain_rows = sample.right_censored and sample.entry is None
     if not plain_rows or fitted.variance.sandwich:
         raise ValueError(

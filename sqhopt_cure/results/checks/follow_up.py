@@ -111,7 +111,7 @@ def follow_up(fitted: FittedModel) -> FollowUp:
     if not fitted.model.family.has_cure:
         raise ValueError(NO_CURE)
     solution = solution_of(fitted, "the verdict on follow-up")
-    if fitted.has_prior:
+    if solution.is_judged_by_another:
         alone = follow_up(solution.for_follow_up.fitted())
         return attrs.evolve(alone, verdict=f"Judged {whose_verdict(solution)}. {alone.verdict}")
     group = fitted_group(fitted)

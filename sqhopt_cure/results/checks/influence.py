@@ -13,6 +13,7 @@ import sqhopt
 
 from ...fitting.fitted import FittedModel
 from ...fitting.leaving_out import Patients
+from ...fitting.likelihoods.interface import Task
 from ...fitting.starts import AMPLE
 from ...model.curves import Curves
 from ...notices import warn
@@ -49,6 +50,7 @@ class Influence:
     def __init__(self, fitted: FittedModel) -> None:
         solution = solution_of(fitted, "influence")
         require_errors(fitted, "influence")
+        fitted.likelihood.require(Task.ROW_CHECKS)
         if not _has_influence(fitted):
             raise ValueError(
                 "influence needs a converged fit with free parameters that are all identified; see "
@@ -204,7 +206,7 @@ def _in_words(fitted: FittedModel, place: int) -> str:
 
 def influence_lines(fitted: FittedModel) -> list[str]:
     """For the summary: the patient who moves an effect or a cure rate most, if that is notable."""
-    can_refit = has_rows(fitted) and is_quick(fitted)
+    can_refit = has_rows(fitted) and is_quick(fitted) and fitted.likelihood.can(Task.ROW_CHECKS)
     if not (can_refit and _has_influence(fitted) and (columns := _reported(fitted))):
         return []
     found = Influence(fitted)

@@ -19,6 +19,7 @@ import pandas as pd
 import sqhopt
 
 from ...fitting.fitted import FittedModel
+from ...fitting.likelihoods.interface import Task
 from ...notices import warn
 from ..parameters import words
 from ..parameters.effects import chi_square_tail
@@ -149,6 +150,7 @@ def _test(score: Score, chosen: list[int]) -> tuple[int, float, float]:
 @sqhopt.progress.task("test of proportional hazards")
 def ph_test(fitted: FittedModel) -> pd.DataFrame:
     require_no_prior(fitted, "a test of proportional hazards")
+    fitted.likelihood.require(Task.ROW_CHECKS)
     part = HazardPart.of(fitted, "a test of proportional hazards")
     score, terms = _score(part), part.terms
     rows = [_test(score, list(map(part.positions.index, term.positions))) for term in terms]

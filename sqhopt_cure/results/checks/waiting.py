@@ -146,6 +146,11 @@ def briefly_followed(solution: Solution, some: Sample) -> Tail | None:
 
 
 def whose_verdict(solution: Solution) -> str:
-    """For a fit with priors, the words that say what its follow-up was judged by."""
-    has_lost_covariates = solution.for_follow_up.problem.model is not solution.problem.model
-    return "by the data alone" + (", without covariates" if has_lost_covariates else "")
+    """For a fit with priors or a frailty, the words that say what its follow-up was judged by."""
+    own, judged = solution.problem, solution.for_follow_up.problem
+    facts = {
+        "by the data alone": bool(own.priors),
+        "without covariates": judged.model.layouts is not own.model.layouts,
+        "without the frailty": own.model.frailty is not None,
+    }
+    return ", ".join(words for words, holds in facts.items() if holds)

@@ -27,6 +27,7 @@ from .patients import patients_table
 from .plots.checks import plot_profile, plot_qq, plot_trace
 from .plots.cure_rate import plot_cure_rate
 from .plots.forest import plot_effects
+from .plots.frailties import plot_frailties
 from .plots.hazard import plot_hazard
 from .plots.hazard_ratio import PlottingContrasts
 from .plots.influence import plot_influence
@@ -113,7 +114,9 @@ def _check_figures(fitted: FittedModel, by: str | None) -> Iterator[Figure]:
         yield _draw(_titled(fitted, "hazard"), partial(plot_hazard, fitted, by, None, None))
     scale = "" if fitted.life_table is None else " of all-cause survival"
     yield _draw(f"Quantile residuals{scale}", partial(plot_qq, fitted, SEED))
-    if is_quick(fitted):
+    if fitted.model.frailty is not None:
+        yield _draw("Each level's frailty", partial(plot_frailties, fitted, LEVEL), LARGE)
+    elif is_quick(fitted):
         yield _draw("Each patient's influence", partial(plot_influence, fitted, None))
 
 

@@ -18,6 +18,7 @@ from ...model.penalty import Penalty
 from ...model.ratios import family_in_effect
 from ..checks.follow_up import verdict
 from ..checks.influence import influence_lines
+from ..frailties import frailty_test
 from ..limits.rule import with_limits
 from ..parameters import effects, estimates, intervals, words
 from ..parameters.terms import terms_of
@@ -63,6 +64,11 @@ def model_lines(fitted: FittedModel) -> list[str]:
     """What was fitted to which rows."""
     info, model, sources = fitted.info, fitted.model, fitted.info.sources
     lines = [data_line(fitted), *reading_lines(fitted)]
+    if info.may_compete:
+        lines.append(
+            "if one of those is another cause, cure rates and risks are net of it: as if it never "
+            "happened. For the risks that patients face, join each cause's fit by competing_risks"
+        )
     lines += [
         f"{label}: {sources[role]}" for role, label in _COLUMN_LABELS.items() if role in sources
     ]
@@ -195,6 +201,17 @@ def _alpha_lines(fitted: FittedModel, limits: intervals.Intervals, level: float)
     return lines
 
 
+def _frailty_lines(fitted: FittedModel) -> list[str]:
+    k = fitted.model.frailty_index
+    if k is None or k in fitted.parameters.fixed or fitted.has_prior or not has_rows(fitted):
+        return []
+    test = frailty_test(fitted)
+    return [
+        f"frailty_sd = 0 (the {fitted.info.n_clusters} levels are alike): likelihood ratio "
+        f"{test.statistic:.3f}, p = {test.pvalue:.3g}, which allows for the bound"
+    ]
+
+
 def typical_table(fitted: FittedModel, columns_of: ColumnsOf) -> Table:
     """Of cure rates."""
     covariates, question = typical_covariates(fitted), ask("cure_rate")
@@ -277,7 +294,7 @@ def _lasso_sections(fitted: FittedModel, limits: intervals.Intervals) -> dict[st
     is_kept = (params != 0) | (np.arange(params.size) >= fitted.model.n_coefficients)
     names = words.shown_names(fitted)
     kept = [(names[k], params[k]) for k in np.flatnonzero(is_kept)]
-    title = f"Parameters, without the {np.sum(~is_kept)} slopes that are 0"
+    title = f"Parameters, without the slopes that are 0 (there are {np.sum(~is_kept)})"
     sections: dict[str, Section] = {"parameters": (title, Table(("", "estimate"), kept))}
     found = effects.effects_within(fitted, limits, 0.95, intervals.NO_LIMITS)
     rows = [
@@ -330,6 +347,8 @@ def _sections(fitted: FittedModel, level: float, method: str, by_group: bool) ->
     has_alpha = has_alpha and not fitted.likelihood.idle_parameter(fitted.parameters)
     if has_alpha and fitted.peak.status.at_supremum:
         sections["alpha"] = ("Tests of alpha", _alpha_lines(fitted, limits, level))
+    if lines := _frailty_lines(fitted):
+        sections["frailty"] = ("The frailty", lines)
     sections["follow_up"] = ("Follow-up", [verdict(fitted)])
     if lines := influence_lines(fitted):
         sections["influence"] = ("Influence", lines)

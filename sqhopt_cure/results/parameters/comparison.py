@@ -30,6 +30,8 @@ def _line(fitted: FittedModel) -> dict[str, Any]:
         "link": model.family.link_name,
         "baseline": model.distribution.name,
         "strata": model.strata and model.strata.name,
+        "frailty": model.frailty,
+        "penalty": fitted.penalty and fitted.penalty.name,
         **{predictor.name: predictor.layout.text for predictor in model.predictors},
         "parameters": fitted.n_effective,
         "loglik": fitted.loglik,
@@ -52,6 +54,5 @@ def rank(named: Named) -> pd.DataFrame:
     unused = [role.name for role in ROLES if role is not CURE and (table[role.name] == "1").all()]
     if not any(fitted.model.family.other_link for fitted in named.values()):
         unused.append("link")
-    if table["strata"].isna().all():
-        unused.append("strata")
+    unused += [name for name in ("strata", "frailty", "penalty") if table[name].isna().all()]
     return table.drop(columns=unused)

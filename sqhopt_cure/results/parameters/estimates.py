@@ -11,6 +11,7 @@ import pandas as pd
 import sqhopt
 
 from ...fitting.fitted import FittedModel
+from ...model.parts import FRAILTY_SD
 
 
 def params(fitted: FittedModel) -> pd.Series:
@@ -37,6 +38,8 @@ def limits(fitted: FittedModel) -> dict[str, tuple[float, float]]:
         bounds[model.names[k]] = (value, value)
     for name, value in model.family.within.items():
         bounds[name] = (value, value)
+    if model.frailty is None:
+        bounds[FRAILTY_SD.name] = (0.0, 0.0)
     return bounds
 
 

@@ -70,6 +70,18 @@ def _coordinate(fitted: FittedModel, name: str) -> tuple[sqhopt.Estimate, _Axis]
     return estimate, _Axis(parameters, k)
 
 
+def _uncapped(
+    fitted: FittedModel, k: int, estimate: sqhopt.Estimate, ends: np.ndarray, level: float
+) -> np.ndarray:
+    """A coefficient of the cure rate grows with a frailty. At the cap of that, it has no limit."""
+    sd = fitted.model.frailty_index
+    if sd is None or sd in fitted.parameters.fixed or k not in fitted.model.cure.span:
+        return ends
+    points = [estimate.profile_limit(fitted.model.names[k], side, level).params for side in SIDES]
+    is_capped = np.array(points)[:, sd] >= fitted.model.bounds[sd, 1]
+    return np.where(is_capped & (ends * [-1, 1] > 0), [-math.inf, math.inf], ends)
+
+
 def _profile_interval(fitted: FittedModel, k: int, level: float) -> tuple[np.ndarray, list[bool]]:
     """Parameter k's limits, and whether each is verified."""
     solution, parameters = solution_of(fitted, "a profile"), fitted.parameters
@@ -80,7 +92,9 @@ def _profile_interval(fitted: FittedModel, k: int, level: float) -> tuple[np.nda
     ):
         estimate, axis = _coordinate(fitted, fitted.model.names[k])
         found = estimate.conf_int(level, "profile", names=[k])
-        return axis.to_user(found[0]), found.verified[0].tolist()
+        return axis.to_user(_uncapped(fitted, k, estimate, found[0], level)), found.verified[
+            0
+        ].tolist()
     # Centring has made it a sum of coordinates, which Newton's method needs no other units for.
     matrix, offsets = parameters.affine_form
     quantity = sqhopt.Quantity.linear(matrix[k])
@@ -167,6 +181,8 @@ def intervals_of(
             found.unverified.extend((model.names[k], side) for side in sides)
         low, high = model.bounds[k].tolist()
         lower, upper = (min(max(end, low), high) for end in ends.tolist())
+        if k in model.shared and model.shared[k].is_capped and upper == high and k not in fixed:
+            upper = math.inf
         found.ends[k] = lower, upper
     return found
 

@@ -148,6 +148,8 @@ def require_nested(small: FittedModel, large: FittedModel) -> None:
         *_baseline_faults(small, large),
         *_fixed_faults(small, large),
     ]
+    if small.model.frailty not in (None, large.model.frailty):
+        faults.append(f"the larger fit lacks the frailty of {small.model.frailty}")
     for predictor in small.model.predictors:
         faults += _term_faults(small, large, predictor)
     if faults:

@@ -22,6 +22,8 @@ from .estimands import ColumnsOf, Estimands
 from .populations import EachRow
 from .quantities import Question
 
+NEW_CENTRE = "new"
+
 
 def rows_for(fitted: FittedModel, table: Table | None, people: bool = False) -> Rows:
     """A table's rows. Without one, the fitted rows; or one row, if nothing tells rows apart.
@@ -88,10 +90,11 @@ def for_each_row(question: Question, curves: Curves) -> Estimands:
 
 
 def scale_label(fitted: FittedModel, question: Question) -> dict[str, str]:
-    """The column that tells relative survival from the usual kind."""
-    if not fitted.info.has_background:
-        return {}
-    return {"scale": "all-cause" if question.quantity.reads_people else "relative"}
+    """The columns that tell relative survival from the usual kind, and say whose centre it is."""
+    labels = {} if fitted.model.frailty is None else {fitted.model.frailty: NEW_CENTRE}
+    if fitted.info.has_background:
+        labels["scale"] = "all-cause" if question.quantity.reads_people else "relative"
+    return labels
 
 
 def spread(values: np.ndarray, complete: np.ndarray) -> np.ndarray:

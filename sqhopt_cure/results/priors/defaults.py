@@ -69,7 +69,7 @@ def _on_shared(problem: Problem, known: set[int]) -> Iterator[PriorTerm]:
         if k in known:
             continue
         low, high = parameter.bounds
-        if math.isfinite(high - low):
+        if math.isfinite(high - low) and not parameter.is_capped:
             density = Density("beta", (1.0, 1.0), low, high - low)
         elif parameters.logged[k] or parameter.logarithmic:
             density = Density("norm", (), start[k], WIDE_LOG)

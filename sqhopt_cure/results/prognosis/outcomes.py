@@ -56,12 +56,14 @@ class Outcomes:
             raise DataError("the weights are all 0, so there is nothing to score")
         order = order[np.argsort(sample.time[order], kind="stable")]
         units = None if weights_are_copies else np.arange(order.size)
+        if sample.dependent is not None and np.ptp(sample.dependent[order]):
+            units = sample.dependent[order]  # with only one, the score is that centre's own
         return cls(
             order=order,
             time=sample.time[order],
             event=sample.observed[order],
             weights=sample.row_weights[order],
-            units=units if sample.cluster is None else sample.cluster[order],
+            units=units,
         )
 
     def take(self, chosen: np.ndarray) -> Outcomes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import numbers
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -32,6 +31,9 @@ from .pairs import ranks_of
 
 SLOPE = "calibration_slope"
 ROWS_AT_ONCE = 50_000  # so that the kernel's columns stay in the cache
+LARGEST_ERROR = 0.25  # of a mean optimism
+GROSS_OPTIMISM = 0.1  # of the concordance: beyond, the bootstrap is known to find too little
+FEW_CLUSTERS = 20
 MOST_TIMES, MOST_REPLICATES = 100, 100_000
 
 
@@ -104,14 +106,16 @@ def score(fitted: FittedModel, table: Table | None, times: Any, level: float) ->
         rows_to_score(fitted, table),
     )
     outcomes, rows = outcomes_for(fitted, sample, times), []
+    if outcomes.units is not None and (count := np.unique(outcomes.units).size) < FEW_CLUSTERS:
+        warn(f"the rows are of only {count} clusters, so the scores' intervals may be too short")
     for name, time, measured in _measures(fitted, sample, outcomes, times):
         limits = measured.estimate + np.array([-z, z]) * outcomes.stderr(measured)
         rows.append(
             (name, time, measured.estimate, *(limits if name == SLOPE else limits.clip(0, 1)))
         )
-    return _by_measure(
-        pd.DataFrame(rows, columns=["measure", "time", "estimate", "lower", "upper"])
-    )
+    scores = pd.DataFrame(rows, columns=["measure", "time", "estimate", "lower", "upper"])
+    scores.attrs.update(rows=outcomes.time.size, events=int(outcomes.event.sum()))
+    return _by_measure(scores)
 
 
 def _estimates(fitted: FittedModel, sample: Sample, times: np.ndarray) -> np.ndarray:
@@ -154,8 +158,13 @@ def _mean_optimism(found: list[np.ndarray | str]) -> tuple[np.ndarray, np.ndarra
             f"{len(values) - counts.min()} replicates have no finite calibration slope, as their "
             "predictions are all equal or part the rows perfectly; its optimism is of the others"
         )
-    totals = np.sum(values, axis=0, where=np.isfinite(values))
-    return np.where(counts > 0, totals / np.maximum(counts, 1), math.nan), counts
+    finite = pd.DataFrame(values).where(np.isfinite(values))
+    if (is_wild := finite.sem() > LARGEST_ERROR).any():
+        warn(
+            "the optimism of a calibration slope is not given, since it varies too much between "
+            "the replicates, as when some of them predict nearly the same for all"
+        )
+    return finite.mean().mask(is_wild).to_numpy(), counts
 
 
 @sqhopt.progress.task("validating")
@@ -181,5 +190,11 @@ def validate(
     found = sqhopt.parallel_map(task, seeds, executor=executor, progress=progress)
     table["optimism"], counts = _mean_optimism(found)
     table = _by_measure(table.assign(corrected=table["apparent"] - table["optimism"]))
+    if table["optimism"][0] > GROSS_OPTIMISM:
+        warn(
+            f"the fit is grossly overfitted (the concordance has an optimism of "
+            f"{table['optimism'][0]:.2f}), and then the corrected scores are still too good; score "
+            "it on rows that it has not seen, or cross-validate a CureRegressor"
+        )
     table.attrs["replicates"] = int(counts.max())
     return table

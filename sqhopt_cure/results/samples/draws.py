@@ -135,15 +135,20 @@ def spread_for(fitted: FittedModel) -> Spread:
 
 
 @sqhopt.progress.task("drawing")
-def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
+def drawn_points(fitted: FittedModel, count: int, rng: np.random.Generator) -> np.ndarray:
     check_count(count)
     require_errors(fitted, "a sample of draws")
-    spread, rng = spread_for(fitted), np.random.default_rng(seed)
+    spread = spread_for(fitted)
     if not spread.holds:
         warn(
             "the likelihood is far from normal, or has a rival maximum, so the draws describe it "
             "poorly; compare them with the fit's own intervals, or use "
             + ("fit.posterior()" if fitted.has_prior else "fit.bootstrap() or fit.posterior()")
         )
-    points = spread.draw(count, fitted.parameters, rng)
+    return spread.draw(count, fitted.parameters, rng)
+
+
+def draws(fitted: FittedModel, count: int, seed: int | None) -> Draws:
+    rng = np.random.default_rng(seed)
+    points = drawn_points(fitted, count, rng)
     return Draws(fitted, points, pd.RangeIndex(count, name="draw"), int(rng.integers(2**63)))

@@ -289,6 +289,8 @@ def _with_limits(
     table: pd.DataFrame, tables: list[pd.DataFrame], weights: np.ndarray, scale: Any, level: float
 ) -> pd.DataFrame:
     link, inverse = scale
+    if any(one["lower"].isna().all() for one in tables):  # as a lasso's are
+        return table.assign(lower=np.nan, upper=np.nan)
     values = np.array([[one[name] for one in tables] for name in ("estimate", "lower", "upper")])
     with np.errstate(all="ignore"):
         linked = np.clip(link(values), -ENDLESS, ENDLESS)

@@ -41,7 +41,7 @@ from . import integrity, saved_parts, saved_priors
 from .saved_parts import numbers
 
 # A fit gets the earliest format that can hold it. A defective baseline, a link, labels, strata,
-# priors, a penalty or a posterior need the third.
+# a frailty, priors, a penalty or a posterior need the third.
 FIRST_FORMAT, SECOND_FORMAT, FORMAT = 1, 2, 3
 FIRST_ROLES = 3
 _KIND = "sqhopt-cure fit"
@@ -102,6 +102,7 @@ def _to_record(
     is_third = (
         model.defective
         or model.family.other_link is not None
+        or model.frailty is not None
         or bool(fitted.labels or model.strata or later.keys() & {"priors", "posterior"})
     )
     is_first = is_first and model.family.has_cure and not is_third
@@ -114,6 +115,7 @@ def _to_record(
         "model": model.family.name,
         **({"link": model.family.other_link} if model.family.other_link else {}),
         **({"labels": fitted.labels.words, "per": fitted.labels.per} if fitted.labels else {}),
+        **({} if model.frailty is None else {"frailty": model.frailty}),
         "baseline": model.distribution.name,
         "baseline_check": _baseline_check(fitted),
         "knots": model.knots,
@@ -179,7 +181,8 @@ def _read_model(record: dict[str, Any], distribution: Distribution, knots: np.nd
     }
     if STRATA in record:
         layouts[STRATA] = _read_layout(record[STRATA])
-    model = specify(parts.family(record["model"], record.get("link")), distribution, knots, layouts)
+    family = parts.family(record["model"], record.get("link"))
+    model = specify(family, distribution, knots, layouts, record.get("frailty"))
     if record["format"] <= SECOND_FORMAT:
         model = attrs.evolve(model, defective=False)
     if model.names != list(record["params"]):

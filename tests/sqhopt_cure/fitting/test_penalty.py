@@ -209,3 +209,26 @@ def test_a_separated_fit_names_the_remedies_and_they_work():
 def test_a_penalty_that_has_no_meaning_is_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         fit(**arguments)
+
+
+def test_a_ridge_that_takes_most_of_the_slopes_says_that_its_intervals_show_nothing():
+    noise = fit(formula="v3 + v4 + v5", penalty="ridge")
+    assert said(noise, "show no absence of an effect")
+    assert not said(fit(formula="v0 + v1", penalty="ridge"), "absence")
+    with pytest.warns(sc.CureWarning, match="varies too much"):
+        assert np.isnan(noise.validate(2, 20)["corrected"].iloc[-1])
+
+
+def test_a_ridge_is_validated_with_rare_levels_and_warns_of_gross_overfitting():
+    rows = ROWS.assign(site=[f"s{k % 70}" for k in range(len(ROWS))])
+    with pytest.warns(sc.CureWarning, match="grossly overfitted"):
+        table = fit(rows[:140], formula="site", penalty="ridge", strength=0.5).validate(2, 8)
+    assert table.attrs["replicates"] == 8
+    assert fit(ROWS.assign(v5=3.0), penalty="ridge", strength=1).params["v5"] == pytest.approx(
+        0, abs=1e-6
+    )
+
+
+def test_an_ensemble_with_a_lasso_has_no_limits():
+    table = sc.ensemble([fit(), fit(penalty=None)]).cure_rate(ROWS[:2])
+    assert table["estimate"].notna().all() and table[["lower", "upper"]].isna().all(axis=None)

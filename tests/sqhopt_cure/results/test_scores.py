@@ -155,3 +155,19 @@ def test_a_score_that_has_no_meaning_is_refused(arguments, times, words):
     for ask in found.score, found.validate:
         with pytest.raises(ValueError, match=words):
             ask(times=times)
+
+
+def test_one_new_centre_is_scored_by_its_own_patients():
+    found = fit(ROWS.assign(centre=ROWS.index // 2), cluster="centre")
+    pd.testing.assert_frame_equal(found.score(ROWS.assign(centre=1), 3), fit().score(times=3))
+    with pytest.warns(sc.CureWarning, match="only 2 clusters"):
+        found.score(ROWS.assign(centre=ROWS.index % 2), 3)
+
+
+def test_new_rows_in_another_coding_are_warned_of():
+    rows = ROWS.assign(event=ROWS["event"].map({1: "relapse", 0: "well"}), part="os")
+    found = fit(rows, event_value="relapse", where={"part": "os"})
+    with pytest.warns(sc.CureWarning, match="no row has part"):
+        found.score(rows.assign(part="ovs"), 3)
+    with pytest.warns(sc.CureWarning, match="relapsed, well for censored"):
+        found.score(rows.assign(event=rows["event"].mask(rows.index < 9, "relapsed")), 3)

@@ -27,6 +27,10 @@ from .steps import DIFFERENCE_STEP, Ladder, RankedRows
 GROUP_ROWS = 100  # enough to show what the steps' errors do to a group's integral
 
 _REFUSALS = {
+    Task.FRAILTY: (
+        "the Cox baseline takes no frailty; use baseline='spline', or give each centre a baseline "
+        "with strata"
+    ),
     Task.EM: "method='em' has no cox baseline; leave method out",
     Task.NO_CURE: (
         "a cox baseline has no tail, and so cannot be without cure; model='promotion' with it is "

@@ -1,0 +1,1 @@
+"""Cause-specific fits, joined into cumulative incidences."""
