@@ -59,9 +59,7 @@ def scale():
         with_frailty()
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        print(
-            f"{centres} centres, {len(rows)} rows, beside the plain fit: {as_long(times)}; {peak:.1f} MB"
-        )
+        print(f"{centres} centres, beside a plain fit: {as_long(times)}; {peak:.1f} MB")
 
 
 if __name__ == "__main__":
