@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .simulation.designs import Design, simulate
     from .simulation.methods import Method
     from .simulation.published_designs import BinaryDesign, ContinuousDesign
+    from .simulation.sizing.trial import Trial
     from .simulation.study import study
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "LifeTable",
     "Method",
     "Prior",
+    "Trial",
     "__version__",
     "compare",
     "competing_risks",
@@ -73,6 +75,7 @@ _HOMES = {
     ".simulation.designs": ["Design", "simulate"],
     ".simulation.methods": ["Method"],
     ".simulation.published_designs": ["BinaryDesign", "ContinuousDesign"],
+    ".simulation.sizing.trial": ["Trial"],
     ".simulation.study": ["study"],
 }
 

@@ -18,6 +18,7 @@ from .fitting import fit_command, select_command
 from .rebuilding import rebuild_command
 from .saved import compare_command, predict_command
 from .simulating import simulate_command, study_command
+from .sizing import size_command
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -95,6 +96,7 @@ for _command in (
     compare_command,
     select_command,
     competing_command,
+    size_command,
     rebuild_command,
     simulate_command,
     study_command,

@@ -20,6 +20,7 @@ from ..results.predict.standardised import levels_of
 from ..results.training import sample_of
 from . import fit_options, options
 from .fitting import NOT_CONVERGED, record_of
+from .sections import Sectioned
 
 
 def _for_each(causes: tuple[str, ...], values: tuple[str, ...], flag: str) -> tuple[str, ...]:
@@ -57,7 +58,7 @@ def _write_plot(joined: CompetingRisks, by: str | None, path: str) -> None:
     write_text(path, text.getvalue())
 
 
-@click.command("competing-risks")
+@click.command("competing-risks", cls=Sectioned)
 @fit_options.data
 @click.option(
     "--cause",

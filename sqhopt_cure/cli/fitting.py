@@ -25,6 +25,7 @@ from ..results.predict.standardised import cure_rates_by_group
 from ..results.priors.conflict import priors_beside_data
 from ..results.samples.posterior import Posterior
 from . import fit_options, options
+from .sections import Sectioned
 from .workers import executor_at
 
 NOT_CONVERGED = 1
@@ -143,7 +144,7 @@ def _posterior_record(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-@click.command("fit")
+@click.command("fit", cls=Sectioned)
 @fit_options.data
 @click.option("--model", type=fit_options.MODELS, default="bct", show_default=True)
 @click.option("--baseline", type=fit_options.BASELINES, default="weibull", show_default=True)
@@ -300,7 +301,7 @@ def _print_ranking(table: pd.DataFrame) -> None:
         click.echo(f"{model}, {baseline}: {reason}")
 
 
-@click.command("select")
+@click.command("select", cls=Sectioned)
 @fit_options.data
 @_several("model", fit_options.MODELS, api.SELECTED_MODELS, "Families")
 @_several("baseline", fit_options.BASELINES, api.SELECTED_BASELINES, "Baselines")

@@ -1,0 +1,1 @@
+"""The power and the size of a planned trial."""

@@ -1,0 +1,112 @@
+"""What is said of a trial's power or size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from ...results.checks.waiting import STILL_WAITING
+from .runs import Tally
+from .scenario import Scenario, midpoints
+
+FEW_FOLLOWED = 0.1  # a plateau must begin while this share of the patients are still followed
+NOTABLE_SHARE = 0.01  # of the simulated trials
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Power:
+    """What `Trial.power` returns.
+
+    Attributes
+    ----------
+    n : int
+        Patients in both arms together.
+    power : float
+        The chance of a two-sided p under `level`.
+    lower, upper : float or None
+        The simulation's 95% limits of that. None if it comes from the formula.
+    events : float
+        Expected.
+    waiting : float
+        The share of the uncured who are still event-free at the trial's longest follow-up, in the
+        arm where that is larger.
+    test : str
+    level : float
+    replicates : int
+        Simulated trials.
+    failed, diverged : int
+        Those of them that had no test, and count as not significant; and those whose fit has no
+        finite maximum, which count by their test.
+    warnings : list of str
+    """
+
+    n: int
+    power: float
+    lower: float | None = None
+    upper: float | None = None
+    events: float
+    waiting: float
+    test: str
+    level: float
+    replicates: int = 0
+    failed: int = 0
+    diverged: int = 0
+    warnings: list[str]
+
+    def _lines(self) -> list[str]:
+        source = "by the formula, which is approximate"
+        if self.replicates:
+            source = (
+                f"{self.lower:.1%} to {self.upper:.1%}, in {self.replicates:,} simulated trials"
+            )
+        return [
+            f"{self.n} patients, with {self.events:.0f} events expected",
+            f"power of the {self.test} test at level {self.level:g}: {self.power:.1%} ({source})",
+            f"{self.waiting:.1%} of the uncured are still event-free at the end",
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(), *(f"Warning: {text}" for text in self.warnings)])
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class SampleSize(Power):
+    """What `Trial.sample_size` returns: the `Power` of a new run at the size that was found.
+
+    Attributes
+    ----------
+    formula_n : int or None
+        The size by Wang, Zhang and Lu's formula, which is for the log-rank test.
+    """
+
+    formula_n: int | None
+
+    def _lines(self) -> list[str]:
+        beside = [] if self.formula_n is None else [f"the formula gives {self.formula_n} patients"]
+        return [*Power._lines(self), *beside]
+
+
+def on_plateau(scenario: Scenario) -> Iterator[str]:
+    times = scenario.duration * midpoints()
+    end = float(times[np.count_nonzero(scenario.followed(times[1:]) >= FEW_FOLLOWED)])
+    if any(arm.cure for arm in scenario.arms) and scenario.waiting(end) > STILL_WAITING:
+        yield (
+            f"the follow-up cannot show a plateau: at {end:.3g}, after which few are followed, "
+            f"{scenario.waiting(end):.0%} of an arm's uncured are still event-free, so cure rates "
+            "will be extrapolations; follow the patients for longer"
+        )
+
+
+def on_failures(tally: Tally) -> Iterator[str]:
+    if tally.failed > NOTABLE_SHARE * tally.replicates:
+        yield (
+            f"{tally.failed} of {tally.replicates} simulated trials had no test, for lack of "
+            "events, of follow-up to the horizon or of convergence; they count as not significant"
+        )
+    if tally.diverged > NOTABLE_SHARE * tally.replicates:
+        yield (
+            f"in {tally.diverged} of {tally.replicates} simulated trials the fit diverged, as when "
+            "a cure rate runs to 0; they count by their test, whose level may then be off"
+        )
