@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 
-import numpy as np
 import pandas as pd
 
 from ..io.table import Table
-from .covariates import read_covariate
+from .covariates import as_categories, read_covariate
+from .numbers import shown
 
 # As in lme4: (1 | centre), with the plus sign that joins it to the other terms.
 _RANDOM_TERM = re.compile(r"\+?\s*\(\s*1\s*\|\s*(`[^`]+`|[\w.]+)\s*\)")
-_OTHER_BAR = re.compile(r"\(\s*[01]\s*(\+[^()|]*)?\|")
+_OTHER_BAR = re.compile(r"(?:^|[+~])\s*\([\w\s.+]*\|+\s*[\w.:/]+\s*\)\s*(?:$|\+)")
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}")
 
 
 def split_formula(text: str | None, frailty: Hashable | None) -> tuple[str | None, Hashable | None]:
@@ -31,10 +32,15 @@ def split_formula(text: str | None, frailty: Hashable | None) -> tuple[str | Non
 
 
 def read_centres(table: Table, name: Hashable, notes: list[str]) -> pd.Categorical:
-    if table.frame[name].dtype.kind in "iu" and not table.labels_of(name):
-        return pd.Categorical(table.frame[name])
-    centres = pd.Categorical(read_covariate(table, name, factor=True, notes=notes))
-    levels = centres.categories
-    if levels.dtype.kind == "f" and np.all(np.isfinite(levels) & (levels == np.round(levels))):
-        return centres.rename_categories(levels.astype(np.int64))
-    return centres
+    """Text stays text, so that 01 is not 1, nor 1.10 1.1. Plain whole numbers become such."""
+    if table.labels_of(name):
+        centres = pd.Categorical(read_covariate(table, name, factor=True, notes=notes))
+    else:
+        centres = as_categories(name, table.frame[name], notes)
+    names = [
+        shown(level) if isinstance(level, float) else str(level) for level in centres.categories
+    ]
+    if not all(_WHOLE_NUMBER.fullmatch(one) for one in names) or len(set(names)) < len(names):
+        return centres
+    numbers = list(map(int, names))
+    return centres.rename_categories(numbers).reorder_categories(sorted(numbers))

@@ -31,7 +31,7 @@ FEW_NUMBERS = 10  # with more distinct numbers than this, a column is not a list
 _GLANCE = 1000  # rows
 
 
-def _categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categorical:
+def as_categories(name: Hashable, series: pd.Series, notes: list[str]) -> pd.Categorical:
     """Levels in their stated order, or sorted. Spellings of one level are merged, and reported."""
     codes, cells = distinct(series)
     counts = np.bincount(codes, minlength=len(cells))
@@ -104,7 +104,7 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
     """`factor` says that the formula asks for categories, so that text may stand among numbers."""
     series = table.frame[name]
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _categories(name, series, notes)
+        return as_categories(name, series, notes)
     if series.dtype.kind in "mMc":
         raise DataError(
             f"column {name!r} has type {series.dtype}; turn it into numbers, such as years"
@@ -132,7 +132,7 @@ def read_covariate(table: Table, name: Hashable, factor: bool, notes: list[str])
     )
     if numeric and not factor:
         refuse_stray(table, name, stray, f"; if it holds categories, write C({name})")
-    return _categories(name, series, notes)
+    return as_categories(name, series, notes)
 
 
 def read_quantity(table: Table, name: Hashable) -> np.ndarray:

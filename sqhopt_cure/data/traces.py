@@ -72,8 +72,19 @@ def _trace(sample: Sample, name: str) -> Trace:
     return Trace(checksum, ends if groups is None else groups.levels, groups is None, quartiles)
 
 
+def _of_centres(sample: Sample, centre: pd.Categorical) -> Trace:
+    """Of how they group the outcomes, whatever their names."""
+    totals = np.zeros(len(centre.categories), dtype=np.uint64)
+    np.add.at(totals, centre.codes, row_hashes(sample, []))
+    checksum = f"{int(_mixed(totals, np.zeros(totals.size)).sum()):016x}"
+    return Trace(checksum, [], is_range=False, quartiles=[])
+
+
 def traces_of(sample: Sample) -> dict[str, Trace]:
-    return {name: _trace(sample, name) for name in sample.covariates}
+    traces = {name: _trace(sample, name) for name in sample.covariates}
+    if sample.centre is not None:
+        traces[f"(1 | {sample.info.columns.get('frailty')})"] = _of_centres(sample, sample.centre)
+    return traces
 
 
 def differing(ours: Mapping[str, Trace], theirs: Mapping[str, Trace]) -> list[str]:

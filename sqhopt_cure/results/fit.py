@@ -469,7 +469,7 @@ class Fit(Prognostic):
     def frailties(self, level: float = 0.95) -> pd.DataFrame:
         """Each level's most probable random intercept, with limits. Above 0, fewer are cured.
 
-        The limits take the parameters as known. Each level's ``patients`` and ``events`` follow.
+        The limits include the parameters' errors. Each level's ``patients`` and ``events`` follow.
 
         Parameters
         ----------

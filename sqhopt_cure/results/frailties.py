@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,21 +44,32 @@ def _mode_and_quantiles(logarithms: np.ndarray, shares: list[float]) -> np.ndarr
     return np.column_stack([modes, quantiles])
 
 
+def _means(x: np.ndarray, index: int, arguments: tuple[Any, ...]) -> np.ndarray:
+    from scipy.special import softmax
+
+    nodes, logarithms, _ = integrands(np.array(x), *arguments)
+    return np.asarray(x[index] * np.sum(nodes * softmax(np.fmax(logarithms, -math.inf), 0), axis=0))
+
+
 def frailties(fitted: FittedModel, level: float) -> pd.DataFrame:
-    sd, solution = fitted.x[_index(fitted)], solution_of(fitted, "each centre's frailty")
-    normal_quantile(level)  # which refuses a bad one
+    k, solution = _index(fitted), solution_of(fitted, "each centre's frailty")
+    sd, z, arguments = fitted.x[k], normal_quantile(level), arguments_of(solution.problem)
     sample, shares = solution.sample, [(1 - level) / 2, (1 + level) / 2]
     assert sample.centre is not None
-    nodes, logarithms, _ = integrands(fitted.x, *arguments_of(solution.problem))
+    nodes, logarithms, _ = integrands(fitted.x, *arguments)
     parts = np.array_split(logarithms, math.ceil(nodes.shape[1] / CENTRES_AT_ONCE), axis=1)
     places = np.concatenate([_mode_and_quantiles(part, shares) for part in parts])
     effects = sd * (nodes[0] + (nodes[1] - nodes[0]) * places.T) + 0.0
+    if fitted.has_errors:  # the parameters' own errors, as in Booth and Hobert (1998)
+        *_, stderr = fitted.uncertainty.propagate(lambda x: _means(x, k, arguments))
+        sides = np.hypot(effects[1:] - effects[0], z * np.nan_to_num(stderr, nan=math.inf))
+        effects[1:] = effects[0] + sides * [[-1], [1]]
     index = sample.centre.categories.rename(fitted.model.frailty)
     table = pd.DataFrame(effects.T, index, ["estimate", "lower", "upper"])
     for name, counted in ("patients", 1), ("events", sample.observed):
         totals = np.bincount(sample.centre.codes, sample.row_weights * counted, len(index))
         table[name] = totals if np.any(totals % 1) else totals.astype(int)
-    return table
+    return table[table["patients"] > 0]
 
 
 def frailty_test(fitted: FittedModel) -> Test:

@@ -5,8 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
+from ...data.kinds import CENSORED, EVENT
+from ...data.nonparametric import at_risk, kaplan_meier, nelson_aalen
 from ...data.numbers import cell_key, distinct, shown
 from ...data.sample import Sample
 from ...data.times import days_in
@@ -16,6 +19,7 @@ from ..parameters.same_rows import Named
 from ..training import has_rows, sample_of
 
 _ONE_TABLE = "fit every cause to one table, and drop its incomplete rows first"
+FEW_AT_RISK, NOTABLE_EXCESS = 20, 0.015
 _SAME_TIME = 1e-7  # of the last time
 
 
@@ -24,6 +28,8 @@ def _refusal(fitted: FittedModel) -> str | None:
         return "has a background, which stands for the other causes; see crude_probability"
     if "time2" in fitted.info.columns:
         return "has intervals, under which the causes cannot be fitted one by one"
+    if fitted.info.empty_strata:
+        return "has left out a stratum without its event; merge that stratum, or use no strata"
     if fitted.variance.sandwich:
         return "has robust=True or cluster, under which the causes' estimates are not independent"
     if not fitted.peak.status.at_supremum:
@@ -86,11 +92,29 @@ def events_of(named: Named, what: str) -> tuple[Sample, np.ndarray]:
     return samples[0], np.column_stack([one.observed for one in samples])
 
 
+def _on_ties(sample: Sample) -> Iterator[str]:
+    """Of the events of all causes together."""
+    (times, survival), hazard = kaplan_meier(sample), nelson_aalen(sample)[1]
+    excess = np.max(
+        np.exp(-hazard) - survival, where=at_risk(sample, times) >= FEW_AT_RISK, initial=0
+    )
+    if excess > NOTABLE_EXCESS:
+        yield (
+            f"the times are so heavily tied that Cox baselines put the event-free survival up to "
+            f"{excess:.2f} too high, and the incidences too low; use finer times, or see "
+            "aalen_johansen"
+        )
+
+
 def doubts(named: Named) -> Iterator[str]:
     if not all(map(has_rows, named.values())):
         yield "a saved fit holds no rows, so it was not checked that the fits are of the same ones"
         return
     sample, events = events_of(named, "a check")
+    if any(one.parameters.axis.jumps.size for one in named.values()):
+        yield from _on_ties(
+            attrs.evolve(sample, kind=np.where(events.any(axis=1), EVENT, CENSORED))
+        )
     table, columns = sample.origin.table, {one.info.columns["event"] for one in named.values()}
     if table is None or sample.places is None or len(columns) > 1:
         return

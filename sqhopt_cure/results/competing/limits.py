@@ -15,6 +15,7 @@ from ..parameters.intervals import normal_quantile
 from ..training import NO_ERRORS
 from .estimands import Fits, Incidences, State, estimates_of
 
+FEW_EVENTS = 10
 WIDE = 2.0  # a limit further from its estimate, on its own scale, rests on too few events
 
 
@@ -98,7 +99,9 @@ def with_limits(fits: Fits, incidences: Incidences, level: float | None) -> dict
             ends, reach = _of_probability(value, z * stderr, incidences.outcomes == [len(fits)])
             reach, p = np.where(is_later & np.isin(value, (0, 1)), math.inf, reach), {}
     columns |= {"lower": ends[0], "upper": ends[1], "stderr": stderr, **p}
-    doubtful = is_later & ((reach > WIDE) | (not all(one.evidence.delta_holds for one in fits)))
+    is_rare = np.array([*(one.n_events < FEW_EVENTS for one in fits), False])[incidences.outcomes]
+    doubtful = (reach > WIDE) | np.broadcast_to(is_rare, values.shape).ravel()
+    doubtful = is_later & (doubtful | (not all(one.evidence.delta_holds for one in fits)))
     if doubtful.any():
         warn(
             f"the interval of {counted(int(doubtful.sum()), 'prediction')} is doubtful, and the "

@@ -87,9 +87,8 @@ def _profile_interval(fitted: FittedModel, k: int, level: float) -> tuple[np.nda
     solution, parameters = solution_of(fitted, "a profile"), fitted.parameters
     if collapse(fitted, solution.sample):  # the likelihood has no top to measure from
         return fitted.model.bounds[k], [False, False]
-    if parameters.is_separate(k) or not (
-        parameters.is_affine(k) and solution.estimate.is_quadratic
-    ):
+    may_be_quantity = parameters.is_affine(k) and fitted.model.frailty is None
+    if parameters.is_separate(k) or not (may_be_quantity and solution.estimate.is_quadratic):
         estimate, axis = _coordinate(fitted, fitted.model.names[k])
         found = estimate.conf_int(level, "profile", names=[k])
         return axis.to_user(_uncapped(fitted, k, estimate, found[0], level)), found.verified[

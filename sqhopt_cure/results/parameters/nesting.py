@@ -150,6 +150,8 @@ def require_nested(small: FittedModel, large: FittedModel) -> None:
     ]
     if small.model.frailty not in (None, large.model.frailty):
         faults.append(f"the larger fit lacks the frailty of {small.model.frailty}")
+    elif small.model.frailty is not None:
+        require_same_data({"restricted": small, "full": large})
     for predictor in small.model.predictors:
         faults += _term_faults(small, large, predictor)
     if faults:

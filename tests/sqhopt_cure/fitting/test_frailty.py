@@ -145,7 +145,7 @@ def test_the_derivatives_are_those_of_the_value(arguments):
 
 
 def test_each_centres_effect_and_limits_are_those_of_its_own_distribution():
-    found = fit()
+    found = fit(fixed=fit().params.to_dict())
     logs, sd = log_integrands(ROWS, *found.params), found.params["frailty_sd"]
     below = np.exp(logs - logsumexp(logs, axis=1, keepdims=True)).cumsum(axis=1)
     expected = (
@@ -208,6 +208,7 @@ def test_a_simulated_trial_has_the_designs_frailty_and_a_fit_is_a_design():
         ({"frailty": "start"}, "each level of 'start' has one patient"),
         ({"frailty": "one"}, "needs 2 to"),
         ({"formula": "x + (1 + x | centre)"}, "one random term"),
+        ({"formula": "x + (x|centre)"}, "one random term"),
         ({"formula": "x + (1 | one)"}, "one random term"),
         ({"latency": "(1 | centre)"}, "goes in formula"),
     ],
@@ -215,3 +216,36 @@ def test_a_simulated_trial_has_the_designs_frailty_and_a_fit_is_a_design():
 def test_a_frailty_that_has_no_meaning_is_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         fit(ROWS.assign(start=ROWS["time"] * (ROWS.index + 1) / 1e3, one=1), **arguments)
+
+
+def test_a_large_centres_limits_are_those_of_the_mean_that_it_is_measured_from():
+    found = fit(sc.simulate(design([3000] * 6, 1.0), seed=1))
+    table = found.frailties()
+    expected = 2 * 1.96 * found.params["frailty_sd"] / 6**0.5
+    np.testing.assert_allclose(table["upper"] - table["lower"], expected, rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [lambda k: f"1.{k + 1}", lambda k: "0" * (k // 10) + str(k % 10), lambda k: str(10**17 + k)],
+)
+def test_centres_whose_names_are_equal_as_numbers_stay_apart(spelling, tmp_path):
+    names = list(map(spelling, range(20)))
+    ROWS.assign(centre=np.take(names, ROWS["centre"])).to_csv(tmp_path / "t.csv", index=False)
+    assert fit(tmp_path / "t.csv").loglik == pytest.approx(fit().loglik)
+
+
+@pytest.mark.lengthy
+def test_no_coefficient_has_a_limit_that_the_cap_has_made():
+    limits = fit(sc.simulate(design([2] * 60, 20.0), seed=1), formula="x").conf_int()
+    for name, side in limits[:2].stack().loc[np.isfinite].index:
+        held = fit(
+            sc.simulate(design([2] * 60, 20.0), seed=1), fixed={name: limits.loc[name, side]}
+        )
+        assert held.params["frailty_sd"] < 20 or (limits.loc[name, side] > 0) == (side == "lower")
+    assert np.isinf(limits.loc["Intercept"]).any()
+
+
+def test_fits_with_other_centres_of_one_name_are_not_nested():
+    with pytest.raises(ValueError, match="other values"):
+        sqhopt.lr_test(fit(ROWS.assign(centre=ROWS.index % 9), formula="1"), fit())

@@ -205,3 +205,12 @@ def test_the_command_joins_what_python_does(tmp_path):
     )
     assert "aalen_johansen" in CliRunner().invoke(main, command).output
     assert "two or more causes" in CliRunner().invoke(main, command[:3]).output
+
+
+def test_heavy_ties_on_cox_baselines_and_a_rare_cause_are_warned_of():
+    tied = ROWS.assign(time=np.ceil(ROWS["time"]))
+    assert said(sc.competing_risks(fits(tied, COX, COX)), "heavily tied")
+    assert not said(sc.competing_risks(fits(ROWS, COX, COX)), "heavily tied")
+    rare = ROWS.assign(event=ROWS["event"].mask((ROWS["event"] == 2) & (ROWS.index > 20), 0))
+    both = sc.competing_risks(fits(rare, death={"formula": "1", "baseline": "exponential"}))
+    assert both.cumulative_incidence(5, {"x": 1})["verified"].tolist() == [True, False]
