@@ -56,7 +56,7 @@ def _trial(saved: str | None, flags: dict[str, Any]) -> Trial:
 @click.option("--treated-share", type=float, help="[default: 0.5]")
 @click.option("--dropout", type=float, help="The hazard of being lost.  [default: 0]")
 @click.option("--power", type=float, help="To reach.  [default: 0.9]")
-@click.option("--n", type=int, help="Give the power of so many patients instead.")
+@click.option("--n", type=int, help="Simulate the power of so many patients instead.")
 @click.option("--level", type=float, default=0.05, show_default=True, help="Two-sided.")
 @click.option("--test", type=click.Choice(TESTS), default=TESTS[0], show_default=True)
 @click.option("--horizon", type=float, help="Of the restricted means.  [default: --follow-up]")

@@ -74,7 +74,7 @@ class Prognostic(PlottingContrasts):
         --------
         >>> import sqhopt_cure as sc
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
-        >>> list(fit.validate([2], replicates=20))
+        >>> list(fit.validate([4], replicates=20))
         ['measure', 'time', 'apparent', 'optimism', 'corrected']
         """
         return scores.validate(self._fitted, times, replicates, seed, executor, progress)

@@ -12,6 +12,7 @@ from .runs import Tally
 from .scenario import Scenario, midpoints
 
 FEW_FOLLOWED = 0.1  # a plateau must begin while this share of the patients are still followed
+FORMULA_OFF = 0.03
 NOTABLE_SHARE = 0.01  # of the simulated trials
 
 
@@ -23,6 +24,8 @@ class Power:
     ----------
     n : int
         Patients in both arms together.
+    arms : (control, treated)
+        Those in each.
     power : float
         The chance of a two-sided p under `level`.
     lower, upper : float or None
@@ -30,12 +33,13 @@ class Power:
     events : float
         Expected.
     waiting : float
-        The share of the uncured who are still event-free at the trial's longest follow-up, in the
-        arm where that is larger.
+        The share of the uncured patients who have had no event when the trial ends.
     test : str
     level : float
     replicates : int
         Simulated trials.
+    for_control : int
+        Those of them that were significant in favour of the control arm.
     failed, diverged : int
         Those of them that had no test, and count as not significant; and those whose fit has no
         finite maximum, which count by their test.
@@ -43,6 +47,7 @@ class Power:
     """
 
     n: int
+    arms: tuple[int, int]
     power: float
     lower: float | None = None
     upper: float | None = None
@@ -51,6 +56,7 @@ class Power:
     test: str
     level: float
     replicates: int = 0
+    for_control: int = 0
     failed: int = 0
     diverged: int = 0
     warnings: list[str]
@@ -62,9 +68,10 @@ class Power:
                 f"{self.lower:.1%} to {self.upper:.1%}, in {self.replicates:,} simulated trials"
             )
         return [
-            f"{self.n} patients, with {self.events:.0f} events expected",
+            f"{self.n} patients ({self.arms[0]} control, {self.arms[1]} treated), with "
+            f"{self.events:.0f} events expected",
             f"power of the {self.test} test at level {self.level:g}: {self.power:.1%} ({source})",
-            f"{self.waiting:.1%} of the uncured are still event-free at the end",
+            f"{self.waiting:.1%} of the uncured have had no event when the trial ends",
         ]
 
     def __repr__(self) -> str:
@@ -84,7 +91,11 @@ class SampleSize(Power):
     formula_n: int | None
 
     def _lines(self) -> list[str]:
-        beside = [] if self.formula_n is None else [f"the formula gives {self.formula_n} patients"]
+        beside = (
+            []
+            if self.formula_n is None
+            else [f"the log-rank formula for cure gives {self.formula_n}"]
+        )
         return [*Power._lines(self), *beside]
 
 
@@ -99,6 +110,25 @@ def on_plateau(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def on_formula(power: float, tally: Tally) -> Iterator[str]:
+    lower, upper = tally.limits
+    if not lower - FORMULA_OFF < power < upper + FORMULA_OFF:
+        yield (
+            f"the formula is far off for this trial: {tally.replicates} simulated ones have a "
+            f"power of {tally.share:.0%}; pass replicates=4000 for the simulated power"
+        )
+
+
+def on_direction(scenario: Scenario, tally: Tally, level: float) -> Iterator[str]:
+    control, treated = scenario.arms
+    if treated.cure > control.cure and tally.for_control > max(level * tally.replicates, 5):
+        yield (
+            f"{tally.for_control / tally.significant:.0%} of the significant trials favour the "
+            "control arm, although the treatment cures more; they count as power, since the test "
+            "is two-sided. Follow patients for longer, or test the cure rate"
+        )
+
+
 def on_failures(tally: Tally) -> Iterator[str]:
     if tally.failed > NOTABLE_SHARE * tally.replicates:
         yield (
@@ -108,5 +138,5 @@ def on_failures(tally: Tally) -> Iterator[str]:
     if tally.diverged > NOTABLE_SHARE * tally.replicates:
         yield (
             f"in {tally.diverged} of {tally.replicates} simulated trials the fit diverged, as when "
-            "a cure rate runs to 0; they count by their test, whose level may then be off"
+            "a cure rate runs to 0; their p-values are used, and may be off"
         )

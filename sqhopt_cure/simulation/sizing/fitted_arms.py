@@ -3,15 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...results.fit import Fit, fitted_model
+from ...notices import Code
+from ...results.fit import Fit, fitted_model, notices_of
+from ...results.training import has_rows, sample_of
 from .scenario import TabulatedArm
 
+FAR_BEYOND = 1.5
 SPAN, POINTS = 1e4, 3000  # of the table, either side of the uncured's median
+
+
+def notes_on(fit: Fit, duration: float) -> Iterator[str]:
+    """Why its curves may not hold for a trial that lasts so long."""
+    fitted = fitted_model(fit)
+    if has_rows(fitted) and duration > FAR_BEYOND * (
+        last := sample_of(fitted, "a trial").last_time
+    ):
+        yield (
+            f"the trial lasts {duration:g} and the fit's follow-up only {last:.3g}, so the curves "
+            "are mostly extrapolated; give accrual and follow_up in the fit's unit of time"
+        )
+    for notice in notices_of(fit):
+        if notice.code is not Code.ON_BOUND:
+            yield f"from the fit: {notice.text}"
 
 
 def arms_of(
@@ -26,6 +44,13 @@ def arms_of(
         )
     if not fitted.peak.status.at_supremum:
         raise ValueError("this fit has not converged, so it is no basis for a trial")
+
+    if newdata is None and not has_rows(fitted):
+        for name in set(fitted.model.variables) - (settings[0].keys() & settings[1].keys()):
+            raise ValueError(
+                f"a saved fit holds no patients to average over {name!r}; give them as newdata "
+                "(--covariates), or set it in both arms"
+            )
 
     def average(quantity: str, setting: Mapping[str, Any], **options: Any) -> np.ndarray:
         return fit.average(quantity, setting, newdata, level=None, **options)["estimate"].to_numpy()

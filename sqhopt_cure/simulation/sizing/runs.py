@@ -18,6 +18,7 @@ from . import statistics
 from .scenario import Scenario
 
 FEWEST_PATIENTS, MOST_PATIENTS = 4, 100_000
+CHEAP_SIZE = 1000  # below, more trials cost a second or two
 PATIENTS_AT_ONCE = 25_000
 ROUGH_REPLICATES, ROUGH_STEPS = 300, 12
 LONGEST_STEP, SETTLED_STEP = 4.0, 1.3  # factors on the size
@@ -28,6 +29,7 @@ class Tally(NamedTuple):
 
     replicates: int
     significant: int
+    for_control: int  # of those
     failed: int
     diverged: int
 
@@ -76,7 +78,9 @@ class Simulator:
         else:
             found = sqhopt.parallel_map(task, batches, executor=executor)
         z, diverged = np.concatenate([one.z for one in found]), sum(one.diverged for one in found)
-        return Tally(replicates, int(np.sum(z > self.critical)), int(np.isnan(z).sum()), diverged)
+        masks = np.abs(z) > self.critical, z < -self.critical, np.isnan(z)
+        significant, for_control, failed = (int(mask.sum()) for mask in masks)
+        return Tally(replicates, significant, for_control, failed, diverged)
 
     def _drift(self, power: float) -> float:
         """The statistic's mean at this power. It grows as the root of the size."""
@@ -118,6 +122,9 @@ class Simulator:
             size = max(size * step, FEWEST_PATIENTS)
             if 1 / SETTLED_STEP < step < SETTLED_STEP:
                 break
-        for later, count in enumerate((replicates // 2, 2 * replicates), run + 1):
+        is_cheap = self.test != statistics.CURE_RATE and size < CHEAP_SIZE
+        for later, count in enumerate(
+            (replicates // 2, (8 if is_cheap else 2) * replicates), run + 1
+        ):
             size *= self._step(size, power, max(count, ROUGH_REPLICATES), executor, later)
         return min(max(math.ceil(size), FEWEST_PATIENTS), MOST_PATIENTS)

@@ -73,6 +73,7 @@ class Scenario:
     treated_share: float
     dropout: float
     baseline: Distribution
+    notes: tuple[str, ...] = ()  # on the fit that the arms come from
 
     @property
     def duration(self) -> float:
@@ -105,6 +106,11 @@ class Scenario:
     def expected_events(self, n: int) -> float:
         shares = [self.followed(arm.quantile(midpoints())).mean() for arm in self.arms]
         return float(np.dot(self.arm_sizes(n), shares))
+
+    def still_waiting(self, n: int) -> float:
+        """The share of the uncured patients who have had no event when the trial ends."""
+        uncured = np.dot(self.arm_sizes(n), [1 - arm.cure for arm in self.arms])
+        return max(1 - attrs.evolve(self, dropout=0.0).expected_events(n) / float(uncured), 0.0)
 
     def waiting(self, time: float) -> float:
         """The share of the uncured who are still event-free then, in the arm where it is larger."""

@@ -1,4 +1,4 @@
-"""Each test's statistic in many trials at once. Under no effect it is a standard normal's size."""
+"""Each test's z in many trials at once. Above 0 it favours the treated arm."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def logrank(trials: Trials) -> Statistics:
         np.sum(one, axis=1, where=event) for one in (treated - share, share * (1 - share))
     )
     with np.errstate(invalid="ignore"):
-        return Statistics(np.abs(excess) / np.sqrt(variance))
+        return Statistics(-excess / np.sqrt(variance))
 
 
 def _restricted_mean(time: np.ndarray, event: np.ndarray, horizon: float) -> np.ndarray:
@@ -69,7 +69,7 @@ def restricted_mean(trials: Trials, horizon: float) -> Statistics:
         for arm in (~trials.treated, trials.treated)
     )
     with np.errstate(invalid="ignore", divide="ignore"):
-        z = np.abs(treated[0] - control[0]) / np.sqrt(treated[1] + control[1])
+        z = (treated[0] - control[0]) / np.sqrt(treated[1] + control[1])
     return Statistics(np.where(np.isinf(z), math.nan, z))
 
 
@@ -90,6 +90,7 @@ def cure_rate(trials: Trials, baseline: Distribution) -> Statistics:
         sample = Sample(time=time, kind=kind, columns=columns, layouts=_LAYOUTS, covariates={})
         peaks = maxima_with_and_without(Problem.of(sample, model), model.cure.span[-1])
         if peaks and all(peak.status.at_supremum for peak in peaks):
-            z[k] = math.sqrt(2 * max(peaks[0].fun - peaks[1].fun, 0.0))
+            size = math.sqrt(2 * max(peaks[0].fun - peaks[1].fun, 0.0))
+            z[k] = math.copysign(size, -peaks[0].x[model.cure.span[-1]])
             diverged += not peaks[0].success
     return Statistics(z, diverged)

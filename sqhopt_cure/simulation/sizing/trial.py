@@ -20,8 +20,8 @@ from ...model import parts
 from ...notices import warn
 from ...results.fit import Fit, fitted_model
 from ..mechanism import MAX_ROWS
-from .answers import Power, SampleSize, on_failures, on_plateau
-from .fitted_arms import arms_of
+from .answers import Power, SampleSize, on_direction, on_failures, on_formula, on_plateau
+from .fitted_arms import arms_of, notes_on
 from .formula import formula_power, noncentrality
 from .plot import plot_power
 from .runs import FEWEST_PATIENTS, MOST_PATIENTS, Simulator
@@ -29,6 +29,8 @@ from .scenario import ACCRUAL_SHAPES, Scenario, WeibullArm
 from .statistics import CURE_RATE, LOGRANK, RESTRICTED_MEAN, TESTS
 
 REPLICATES, MOST_REPLICATES = 4000, 1_000_000
+HIGHEST_POWER = 0.995  # beyond, too few simulated trials fail to show where it lies
+CHECKING_TRIALS, CHECKING_PATIENTS = 1000, 2_000_000  # at most, to check the formula
 PLOTTED_POINTS = 8
 _RANGES = {
     "above 0": lambda value: 0 < value < math.inf,
@@ -140,12 +142,15 @@ class Trial:
         --------
         >>> import sqhopt_cure as sc
         >>> fit = sc.fit(sc.simulate(sc.BinaryDesign(), seed=1), formula="x", model="mixture")
-        >>> round(Trial.from_fit(fit, {"x": 1}, {"x": 0}, accrual=3, follow_up=9).hazard_ratio, 3)
+        >>> round(Trial.from_fit(fit, {"x": 1}, {"x": 0}, accrual=3, follow_up=4).hazard_ratio, 3)
         1.0
         """
         arms, summary = arms_of(fit, (control, treated), newdata)
+        for name in summary.keys() & plan.keys():
+            raise ValueError(f"the fit decides {name}; to state it yourself, make a Trial")
         trial, fitted = cls(**summary, **plan), fitted_model(fit)
-        trial._scenario = attrs.evolve(trial._scenario, arms=arms)
+        notes = tuple(notes_on(fit, trial._scenario.duration))
+        trial._scenario = attrs.evolve(trial._scenario, arms=arms, notes=notes)
         if fitted.likelihood.can(Task.DENSITY) and not fitted.model.knots.size:
             trial._scenario = attrs.evolve(trial._scenario, baseline=fitted.model.distribution)
         return trial
@@ -167,9 +172,12 @@ class Trial:
         return self._stated[1].hazard_ratio
 
     def __repr__(self) -> str:
-        plan = attrs.asdict(self._scenario, filter=attrs.filters.exclude("arms", "baseline"))
+        plan = attrs.asdict(
+            self._scenario, filter=attrs.filters.exclude("arms", "baseline", "notes")
+        )
+        origin = "" if self._scenario.arms is self._stated else "A fit's curves, roughly "
         return (
-            f"Trial(cure=({self.cure[0]:.4g}, {self.cure[1]:.4g}), median={self.median:.4g}, "
+            f"{origin}Trial(cure=({self.cure[0]:.4g}, {self.cure[1]:.4g}), median={self.median:.4g}, "
             f"shape={self.shape:.4g}, hazard_ratio={self.hazard_ratio:.4g}, "
             f"{', '.join(f'{name}={value!r}' for name, value in plan.items())})"
         )
@@ -207,7 +215,7 @@ class Trial:
 
         Examples
         --------
-        >>> round(Trial((0.3, 0.45), 1, accrual=3, follow_up=4).power(400).events)
+        >>> round(Trial((0.3, 0.45), 1, accrual=3, follow_up=4).power(400, replicates=500).events)
         243
         """
         simulator = _simulator(self._scenario, test, level, horizon, seed)
@@ -215,7 +223,10 @@ class Trial:
         if replicates is not None or formula is None:
             count = REPLICATES if replicates is None else replicates
             return Power(**_simulated(simulator, n, count, executor))
-        return Power(**_facts(simulator, n), power=formula_power(n * formula, simulator.critical))
+        power = formula_power(n * formula, simulator.critical)
+        check = simulator.tally(n, min(CHECKING_TRIALS, CHECKING_PATIENTS // n), executor)
+        doubts = *on_formula(power, check), *on_direction(self._scenario, check, level)
+        return Power(**_facts(simulator, n, *doubts), power=power)
 
     @sqhopt.progress.task("sizing")
     def sample_size(
@@ -235,7 +246,7 @@ class Trial:
         ----------
         power : float
         replicates : int
-            Of the last run, which checks the size. The search takes about three times as many.
+            Of the last run, which checks the size. The search takes 3 to 9 times as many.
         level, test, seed, horizon, executor
             As for the method `power`.
 
@@ -250,13 +261,15 @@ class Trial:
                 f"a power of {power:g} is no more than the level, {level:g}, which a test has "
                 "without any effect; 0.8 and 0.9 are usual"
             )
+        if power > HIGHEST_POWER:
+            raise ValueError(f"simulation cannot find a power above {HIGHEST_POWER}; ask for less")
         self._require_effect(test)
         count = _whole("replicates", replicates, 1, MOST_REPLICATES)
         found = _simulated(simulator, simulator.size(power, count, executor), count, executor)
         if abs(found["power"] - power) > max(found["upper"] - found["lower"], 0.02):
             found["warnings"].append(
                 f"the size that was found has a power of {found['power']:.0%}; at so few patients "
-                "or events, try the sizes near it with power()"
+                "or events, try the sizes near it with power(n, replicates=4000)"
             )
             warn(found["warnings"][-1])
         drift, formula = simulator.critical + NormalDist().inv_cdf(power), self._formula(test)
@@ -362,13 +375,17 @@ def _simulator(
 
 def _facts(simulator: Simulator, n: int, *more: str) -> dict[str, Any]:
     """The fields of a `Power` that need no simulation. It warns."""
-    scenario, warnings = simulator.scenario, [*on_plateau(simulator.scenario), *more]
+    scenario, warnings = (
+        simulator.scenario,
+        [*simulator.scenario.notes, *on_plateau(simulator.scenario), *more],
+    )
     for text in warnings:
         warn(text)
     return {
         "n": n,
         "events": scenario.expected_events(n),
-        "waiting": scenario.waiting(scenario.duration),
+        "waiting": scenario.still_waiting(n),
+        "arms": scenario.arm_sizes(n),
         "test": simulator.test,
         "level": simulator.level,
         "warnings": warnings,
@@ -380,7 +397,9 @@ def _simulated(
     simulator: Simulator, n: int, replicates: int, executor: Executor | None
 ) -> dict[str, Any]:
     tally = simulator.tally(n, _whole("replicates", replicates, 1, MOST_REPLICATES), executor)
-    return _facts(simulator, n, *on_failures(tally)) | {
+    doubts = *on_direction(simulator.scenario, tally, simulator.level), *on_failures(tally)
+    return _facts(simulator, n, *doubts) | {
+        "for_control": tally.for_control,
         "power": tally.share,
         "lower": tally.limits[0],
         "upper": tally.limits[1],

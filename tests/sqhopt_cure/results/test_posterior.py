@@ -189,7 +189,7 @@ def test_the_command_line_takes_a_table_of_priors_and_keeps_the_posterior(sample
     ("lines", "words"),
     [
         ('x,"uniform(0, 1)"', "in prior 1 .* one of norm"),
-        ('cure_rate,"beta(2,5, 7,5)"', "too many numbers"),
+        ('cure_rate,"beta(2,5, 7,5)"', "decimal comma"),
         ('x,"norm(sd=1)"', "norm takes loc, scale"),
         ('x,"norm(a, 1)"', "'a' is not a number"),
         ("x,", "'distribution' is missing"),

@@ -92,7 +92,9 @@ def test_each_statistic_is_that_of_the_usual_analysis(n, seed):
         later = np.cumsum((curve.surv_prob * np.diff(edges))[::-1])[::-1]
         means.append(edges[0] + later[0])
         variance += np.sum(later**2 / (curve.n_risk * np.maximum(curve.n_risk - 1, 1)))
-    assert statistics.restricted_mean(one, 3).z[0] == pytest.approx(np.ptp(means) / variance**0.5)
+    assert statistics.restricted_mean(one, 3).z[0] == pytest.approx(
+        (means[0] - means[1]) / variance**0.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -114,7 +116,9 @@ def test_a_seed_gives_the_same_answer_on_any_executor(test):
 def test_short_follow_up_is_warned_of_and_every_trial_is_counted():
     with pytest.warns(sc.CureWarning, match="cannot show a plateau"):
         short = trial(accrual=0.5, follow_up=0.5).power(24, "cure_rate", 60)
-    assert short.waiting == pytest.approx(0.5**0.8) and short.replicates == 60
+    ends = np.linspace(0.5, 1, 10_001) ** 1.3
+    waiting = (0.7 * np.mean(0.5**ends) + 0.55 * np.mean(0.5 ** (0.8 * ends))) / 1.25
+    assert short.waiting == pytest.approx(waiting, abs=1e-4) and short.replicates == 60
     assert short.failed and short.diverged and said(short, "count as not significant")
     assert short.power <= 1 - short.failed / 60
 
@@ -150,6 +154,7 @@ def test_the_command_and_the_plots_show_what_python_gives():
         ({"cure": (0.3, 0.301), "hazard_ratio": 1}, {}, "over 100,000 patients"),
         ({"median": 1e9}, {}, "in one unit"),
         ({}, {"power": 0.04}, "no more than the level"),
+        ({}, {"power": 0.9999}, "ask for less"),
         ({}, {"power": 90}, "between 0 and 1"),
         ({}, {"horizon": 2}, "only test='restricted_mean'"),
         ({}, {"horizon": 6, "test": "restricted_mean"}, "before the trial's end"),
@@ -166,3 +171,26 @@ def test_the_help_has_the_common_flags_first_and_loses_none():
     text = CliRunner().invoke(main, ["fit", "--help"]).output
     assert text.index("Common options") < text.index("--formula") < text.index("More of the model")
     assert all(flag in text for one in main.commands["fit"].params[1:] for flag in one.opts)
+
+
+@pytest.mark.parametrize("test", ["logrank", "restricted_mean"])
+def test_power_that_comes_from_showing_harm_is_warned_of(test):
+    harm = trial(cure=(0.3, 0.33), hazard_ratio=3).power(1500, test, 200)
+    assert said(harm, "100% of the significant trials favour the control arm")
+    assert trial().power(400, test, 200).for_control == 0
+    assert trial(cure=(0.3, 0.5), hazard_ratio=3).power(400, "cure_rate", 30).for_control == 0
+
+
+def test_the_formulas_power_is_warned_of_where_it_is_far_off():
+    assert said(trial(cure=(0.3, 0.5), hazard_ratio=2).power(500), "the formula is far off")
+    assert not trial().power(300).warnings
+
+
+def test_a_trial_keeps_the_doubts_about_the_fit_that_it_comes_from():
+    rows = trial(accrual=0.3, follow_up=0.5).simulate(400, seed=1)
+    fit = sc.fit(rows, formula="arm", model="mixture", baseline="cox")
+    arms = {"arm": "treated"}, {"arm": "control"}
+    answer = sc.Trial.from_fit(fit, *arms, accrual=3, follow_up=4).power(300, replicates=50)
+    assert said(answer, "mostly extrapolated") and said(answer, "from the fit: no plateau")
+    with pytest.raises(ValueError, match="the fit decides hazard_ratio"):
+        sc.Trial.from_fit(fit, *arms, hazard_ratio=0.9, accrual=3, follow_up=4)
