@@ -9,6 +9,7 @@ import numpy as np
 from .outcomes import Measured, Outcomes
 from .pairs import earlier_partners, later_partners, ranks_of
 
+ROWS_AT_ONCE = 20_000  # so that they stay in the cache
 SUREST = 35.0  # the logit of a prediction of 0 or 1
 
 
@@ -63,9 +64,13 @@ def _logistic(design: np.ndarray, is_case: np.ndarray, shares: np.ndarray) -> np
     from scipy.special import expit
 
     def score(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        chance = expit(coefficients @ design)
-        information = design * (shares * chance * (1 - chance)) @ design.T
-        return design @ (shares * (chance - is_case)), information
+        slope, information = np.zeros(len(design)), np.zeros((len(design),) * 2)
+        for first in range(0, shares.size, ROWS_AT_ONCE):
+            some = slice(first, first + ROWS_AT_ONCE)
+            lines, chance = design[:, some], expit(coefficients @ design[:, some])
+            slope += lines @ (shares[some] * (chance - is_case[some]))
+            information += lines * (shares[some] * chance * (1 - chance)) @ lines.T
+        return slope, information
 
     found = root(score, np.zeros(len(design)), jac=True, method="lm", tol=1e-12)
     return np.asarray(found.x if np.abs(found.fun).max() < 1e-9 else found.x * math.nan)

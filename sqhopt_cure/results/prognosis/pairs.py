@@ -8,7 +8,6 @@ import numpy as np
 
 from ...model.kernel.compiling import entry
 
-BITS = 4  # a wide tree reads less memory than a binary one
 TIED = 1e-11  # a smaller relative gap between two predictions is rounding
 
 
@@ -30,25 +29,23 @@ def _sweep(
 ) -> np.ndarray:
     """For each row that `asks`, the weight of the rows of earlier levels that rank below it.
 
-    An equal rank counts a half. Each tier of the tree holds sums of 16 nodes of the one before.
+    An equal rank counts a half. The weights so far are kept in a Fenwick tree over the ranks.
     """
-    firsts, count = [0], ranks.max() + 1
-    while count > 0:
-        firsts.append(firsts[-1] + count + 1)
-        count >>= BITS
-    tree, found, entered = np.zeros(firsts.pop()), np.zeros(ranks.size), 0
+    count = ranks.max() + 1
+    tree, found, entered = np.zeros(count + 1), np.zeros(ranks.size), 0
     for row in range(ranks.size):
         while levels[entered] != levels[row]:
-            for tier, first in enumerate(firsts):
-                tree[first + (ranks[entered] >> (BITS * tier))] += weights[entered]
+            node = ranks[entered] + 1 if weights[entered] else count + 1
+            while node <= count:
+                tree[node] += weights[entered]
+                node += node & -node
             entered += 1
         if asks[row]:
-            total = tree[ranks[row]] / 2
-            for tier, first in enumerate(firsts):
-                node = ranks[row] >> (BITS * tier)
-                for sibling in range(node >> BITS << BITS, node):
-                    total += tree[first + sibling]
-            found[row] = total
+            for side in range(2):  # the mean of those below it and up to it
+                node = ranks[row] + side
+                while node > 0:
+                    found[row] += tree[node] / 2
+                    node -= node & -node
     return found
 
 

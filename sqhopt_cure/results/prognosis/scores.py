@@ -26,11 +26,11 @@ from ..parameters.intervals import normal_quantile
 from ..refitting import fit_sample
 from ..training import sample_of, solution_of
 from . import measures
+from .measures import ROWS_AT_ONCE
 from .outcomes import Measured, Outcomes
 from .pairs import ranks_of
 
 SLOPE = "calibration_slope"
-ROWS_AT_ONCE = 50_000  # so that the kernel's columns stay in the cache
 LARGEST_ERROR = 0.25  # of a mean optimism
 GROSS_OPTIMISM = 0.1  # of the concordance: beyond, the bootstrap is known to find too little
 FEW_CLUSTERS = 20

@@ -177,7 +177,8 @@ class Trial:
         )
         origin = "" if self._scenario.arms is self._stated else "A fit's curves, roughly "
         return (
-            f"{origin}Trial(cure=({self.cure[0]:.4g}, {self.cure[1]:.4g}), median={self.median:.4g}, "
+            f"{origin}Trial(cure=({self.cure[0]:.4g}, {self.cure[1]:.4g}), "
+            f"median={self.median:.4g}, "
             f"shape={self.shape:.4g}, hazard_ratio={self.hazard_ratio:.4g}, "
             f"{', '.join(f'{name}={value!r}' for name, value in plan.items())})"
         )
