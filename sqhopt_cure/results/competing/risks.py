@@ -76,8 +76,9 @@ class CompetingRisks(PredictingCauses):
     Attributes
     ----------
     fits : dict
-    loglik, aic : float
-        The sums of the fits'.
+    loglik : float
+        The sum of the fits'.
+    aic : float
     warnings : list of str
         Its own, and each fit's.
     """

@@ -96,7 +96,8 @@ class Pooled(Predicting):
 
     Attributes
     ----------
-    params, stderr : Series
+    params : Series
+    stderr : Series
     fmi : Series
         Each parameter's fraction of missing information.
     count : int

@@ -24,12 +24,13 @@ class Power:
     ----------
     n : int
         Patients in both arms together.
-    arms : (control, treated)
-        Those in each.
+    arms : tuple of int
+        Those in the control arm, and in the treated.
     power : float
         The chance of a two-sided p under `level`.
-    lower, upper : float or None
-        The simulation's 95% limits of that. None if it comes from the formula.
+    lower : float or None
+        The simulation's lower 95% limit of that. None if it comes from the formula.
+    upper : float or None
     events : float
         Expected.
     waiting : float
@@ -40,9 +41,10 @@ class Power:
         Simulated trials.
     for_control : int
         Those of them that were significant in favour of the control arm.
-    failed, diverged : int
-        Those of them that had no test, and count as not significant; and those whose fit has no
-        finite maximum, which count by their test.
+    failed : int
+        Those that had no test. They count as not significant.
+    diverged : int
+        Those whose fit has no finite maximum. Their p-values are still used.
     warnings : list of str
     """
 
