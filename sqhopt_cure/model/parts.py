@@ -220,6 +220,8 @@ class Family:
         Whether the population is simply the cured and those who follow the baseline.
     multiplies_hazard : bool
         Whether exp η multiplies the population's hazard.
+    steepens : bool
+        Whether, for a parameter a below 1, survival changes as fast as η/a does.
     other_link : str, optional
         The name of a mixture's link, unless that is the logit.
     """
@@ -242,6 +244,7 @@ class Family:
     has_cure: bool = True
     is_mixture: bool = False
     multiplies_hazard: bool = False
+    steepens: bool = False
     other_link: str | None = None
 
     @property

@@ -149,6 +149,7 @@ def link(cure: float, nu: float) -> float:
 
 MODEL = Family(
     name="compoisson",
+    steepens=True,
     block_formula=block_formula,
     link=link,
     parameter=Parameter("nu", bounds=NU_RANGE, positive=False),

@@ -165,9 +165,9 @@ def _block_loop(block_formula: Any) -> tuple[int, Any]:
 
 
 @functools.cache
-def _marginal_loop(given: Any) -> tuple[int, Any]:
+def _marginal_loop(given: Any, steepens: bool) -> tuple[int, Any]:
     """The same, averaged over a random intercept."""
-    loop = marginal_loop(given)
+    loop = marginal_loop(given, steepens)
     native.cached(loop, marginal_loop.__module__)
     return native.address(loop, _FAMILY_ARGUMENTS), loop
 
@@ -230,7 +230,7 @@ def _for_values(distribution: Distribution, family: Family, shaped: bool, margin
     else:
         population, loop = _family_loop(family.formula, family.far_formula)
     if marginal:
-        population, _ = _marginal_loop(loop)
+        population, _ = _marginal_loop(loop, family.steepens)
     return Loops(baseline, population, native.address(loglik, (POINT, KERNEL_TYPE)))
 
 

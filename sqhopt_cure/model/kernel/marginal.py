@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sqhopt.native import pointer
+from sqhopt.native import pointer, select
 
 from .compiling import Row, internal
 from .maths import exp, survival_and_failure
@@ -15,6 +15,7 @@ from .records import WITH_FAR, WITH_RATE
 from .scratch import (
     AT_NODE,
     BLOCK,
+    CUMULATIVE,
     ETA,
     EXP_ETA,
     LINEAR,
@@ -38,15 +39,16 @@ def widest_step(spread: float, sd: float) -> float:
     return 1 / np.sqrt((NORMAL_STEP * spread) ** -2 + (sd / FAMILY_STEP) ** 2)
 
 
-def marginal_loop(given: Any) -> Any:
-    """A family's loop, from that for a known intercept."""
+def marginal_loop(given: Any, steepens: bool) -> Any:
+    """A family's loop, from that for a known intercept. See `Family.steepens`."""
 
     @internal
     def loop(
         eta: Row, state: Row, extra: float, wanted: int, out: Row, work: Row, count: int
     ) -> float:
         sd = work[LINEAR + FRAILTY * PAIR] + work[SHIFTS + FRAILTY]
-        step, moved, own = widest_step(1.0, sd), pointer(work, NODE_ETA), pointer(work, AT_NODE)
+        step = widest_step(1.0, sd / min(extra, 1.0) if steepens else sd)
+        moved, own = pointer(work, NODE_ETA), pointer(work, AT_NODE)
         survival, failure = pointer(work, NODE_SUMS), pointer(work, NODE_SUMS + BLOCK)
         density = pointer(work, NODE_SUMS + 2 * BLOCK)
         for i in range(count):
@@ -59,14 +61,18 @@ def marginal_loop(given: Any) -> Any:
                 moved[EXP_ETA + i] = exp(moved[ETA + i])
             given(moved, state, extra, wanted | WITH_FAR, own, work, count)
             for i in range(count):
-                kept, lost = survival_and_failure(-own[i])
+                # A survival has no value where η is so large that it overflows: nobody is left.
+                kept, lost = survival_and_failure(select(own[i] > -math.inf, -own[i], math.inf))
                 survival[i] += weight * kept
                 failure[i] += weight * lost
             if wanted & WITH_RATE:
                 for i in range(count):
-                    density[i] += weight * exp(own[i] + own[LOG_RATE + i])
+                    share = weight * exp(own[i] + own[LOG_RATE + i])
+                    density[i] += select(own[i] > -math.inf, share, 0.0)
         for i in range(count):  # the first form keeps the digits of a survival near 1
             out[i] = np.log1p(-failure[i]) if failure[i] < 0.5 else np.log(survival[i])
+            if np.isnan(eta[ETA + i] + state[CUMULATIVE + i]):
+                out[i] = math.nan
             out[LOG_RATE + i] = np.log(density[i]) - out[i]
         return 0.0
 

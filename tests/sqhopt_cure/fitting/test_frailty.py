@@ -249,3 +249,21 @@ def test_no_coefficient_has_a_limit_that_the_cap_has_made():
 def test_fits_with_other_centres_of_one_name_are_not_nested():
     with pytest.raises(ValueError, match="other values"):
         sqhopt.lr_test(fit(ROWS.assign(centre=ROWS.index % 9), formula="1"), fit())
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize(("nu", "sd"), [(0.05, 0.5), (0.2, 1.5), (0.5, 3.0)])
+def test_a_steep_com_poisson_curve_is_integrated_as_well_as_the_others(nu, sd):
+    rows, values = ROWS[:7], TRUTH | {"nu": nu, "Intercept": -0.5, "x": 0.0}
+    marginal = fit(rows, model="compoisson", fixed=values | {"frailty_sd": sd})
+    given = fit(model="compoisson", frailty=None, fixed=values | {"x": 1.0})
+    nodes, weights = {"x": sd * Z[1600:-1600]}, LOG_WEIGHTS[1600:-1600]
+    survival, hazard = (
+        ask(rows["time"], nodes, level=None)["estimate"].to_numpy().reshape(-1, 7).T
+        for ask in (given.survival, given.hazard)
+    )
+    found = marginal.survival(rows["time"], {"x": 0}, level=None)["estimate"]
+    np.testing.assert_allclose(found, survival @ np.exp(weights), atol=1e-7)
+    terms = pd.DataFrame(np.where(rows[["event"]], np.nan_to_num(survival * hazard), survival))
+    by_centre = terms.groupby(rows["centre"]).prod() @ np.exp(weights)
+    assert marginal.loglik == pytest.approx(np.log(by_centre).sum(), abs=1e-5)
