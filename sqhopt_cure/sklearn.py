@@ -139,17 +139,17 @@ class CureRegressor(BaseEstimator):  # type: ignore[misc]
         """A risk score: the mean time lost to the event, up to the last of `unique_times_`."""
         frame = self._frame(X)
         last = self.unique_times_[-1]
-        return np.asarray(last - self.fit_.restricted_mean(last, frame, level=None)["estimate"])
+        return np.array(last - self.fit_.restricted_mean(last, frame, level=None)["estimate"])
 
     def predict_cure_rate(self, X: Any) -> np.ndarray:
         """Each row's chance of never having the event."""
         frame = self._frame(X)
-        return self.fit_.cure_rate(frame, level=None)["estimate"].to_numpy()
+        return self.fit_.cure_rate(frame, level=None)["estimate"].to_numpy(copy=True)
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
         """A function of time for each row; with `return_array`, its values at `unique_times_`."""
         frame, times = self._frame(X), self.unique_times_
-        table = self.fit_.survival(times, frame, level=None)["estimate"].to_numpy()
+        table = self.fit_.survival(times, frame, level=None)["estimate"].to_numpy(copy=True)
         table = table.reshape(len(frame), times.size)
         if return_array:
             return table

@@ -56,7 +56,7 @@ def test_fits_match_r(shared, name, tmp_path):
     record = reference(shared, "frailty", name)
     arguments = {"formula": record["formula"], "model": "mixture", "frailty": record["cluster"]}
     found = sc.fit(rows_of(shared, record), record["time"], record["event"], **arguments)
-    params, errors = found.params.to_numpy(), found.stderr.to_numpy()
+    params, errors = np.array(found.params), np.array(found.stderr)
     powers = np.array([1, 1, 2])
     errors[-3:], params[-3:] = powers * errors[-3:] / params[-3:], powers * np.log(params[-3:])
     assert found.loglik == pytest.approx(record["loglik"], abs=1e-7)
