@@ -183,6 +183,14 @@ def fit(
     return found
 
 
+def with_defaults(**arguments: Any) -> dict[str, Any]:
+    """Every argument of `fit` but the data, as `Spec.of` takes them."""
+    call = inspect.signature(fit).bind(None, **arguments)
+    call.apply_defaults()
+    del call.arguments["data"]
+    return call.arguments
+
+
 def _fit(spec: Spec, sample: Sample, memo: Memo | None = None) -> Fit:
     fitted = labelled(fit_sample(spec, sample, memo), spec.labels)
     return Fit(fitted, assess(fitted))
@@ -316,10 +324,8 @@ def select(
     table = as_table(data, time)
     _refuse_mixed_baselines(_as_list(baselines))
     grid = list(itertools.product(_as_list(models), _as_list(baselines)))
-    call = inspect.signature(fit).bind(table, time, event, **arguments)
-    call.apply_defaults()
-    del call.arguments["data"]
-    specs = [_comparable(*pair, _as_list(models), call.arguments) for pair in grid]
+    arguments = with_defaults(time=time, event=event, **arguments)
+    specs = [_comparable(*pair, _as_list(models), arguments) for pair in grid]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are in the table
         outcomes = dict(enumerate(_fit_each(specs, table)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -71,10 +70,7 @@ def impute(
 
 def pooled_fit(table: Table, count: int, imputing_seed: int, **arguments: Any) -> Pooled:
     """Impute the covariates that these arguments of `fit` read. For the command line."""
-    call = inspect.signature(api.fit).bind(table, **arguments)
-    call.apply_defaults()
-    del call.arguments["data"]
-    spec = Spec.of(**call.arguments)
+    spec = Spec.of(**api.with_defaults(**arguments))
     uses = [use for one in spec.requests(table).values() for use in parse(one.text, table).uses]
     factors = [use.column for use in uses if use.as_factor]
     with warnings.catch_warnings():

@@ -61,14 +61,18 @@ def _outcome_columns(info: DataInfo) -> dict[str, Any]:
     return {role: name for role, name in info.columns.items() if role in COLUMN_ROLES}
 
 
-def _outcomes(table: Table, info: DataInfo) -> dict[str, np.ndarray]:
-    roles = Roles(
+def fitted_roles(info: DataInfo) -> Roles:
+    """Those by which the fit read its outcome."""
+    return Roles(
         **_outcome_columns(info),
         event_value=list(info.stated_events) or None,
         unit=info.unit,
         dayfirst=info.dayfirst,
     )
-    return read_outcome(table, roles, notes=[], guesses=[]).values
+
+
+def _outcomes(table: Table, info: DataInfo) -> dict[str, np.ndarray]:
+    return read_outcome(table, fitted_roles(info), notes=[], guesses=[]).values
 
 
 def _complete(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ from ..io.table import Table, fold
 from ..notices import warn
 from ..wording import counted
 from . import cells, new_rows
-from .counting import chosen_rows
+from .counting import chosen_rows, fitted_roles
 from .info import DataInfo
 from .layout import Layout
 from .life.matching import Background
@@ -25,17 +26,13 @@ _OPTIONAL = ("weights", "cluster", "frailty", "entry", "last_contact")
 
 
 def _roles(table: Table, info: DataInfo) -> Roles:
-    names = {role: name for role, name in info.columns.items() if role in COLUMN_ROLES}
-    for role in _OPTIONAL:
-        if role in names and table.lookup(names[role]) is None:
-            del names[role]
-    return Roles(
-        **names,  # type: ignore[arg-type]
-        event_value=list(info.stated_events) or None,
-        unit=info.unit,
-        dayfirst=info.dayfirst,
-        only_order=True,  # so that an event at time 0 is the first
-    )
+    absent: dict[str, Any] = {
+        role: None
+        for role in _OPTIONAL
+        if role in info.columns and table.lookup(info.columns[role]) is None
+    }
+    # With `only_order`, an event at time 0 is the first.
+    return attrs.evolve(fitted_roles(info), only_order=True, **absent)
 
 
 def _doubts(table: Table, info: DataInfo, outcome: Outcome) -> Iterator[str]:
@@ -44,10 +41,8 @@ def _doubts(table: Table, info: DataInfo, outcome: Outcome) -> Iterator[str]:
             yield f"no row has {condition_text({name: values})}, as the fit's had; all are scored"
     events = outcome.events
     if events is not None and info.stated_events:
-        ours, theirs = (
-            (events.taken, events.censored or "0"),
-            (info.event_value, info.censored_value or "0"),
-        )
+        ours = events.taken, events.censored or "0"
+        theirs = info.event_value, info.censored_value or "0"
         if fold(ours) != fold(theirs):
             yield (
                 "the score takes {} for the event and {} for censored, where the fit took {} and "

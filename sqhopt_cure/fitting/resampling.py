@@ -29,6 +29,7 @@ class _Resampler:
 
     problem: Problem
     starts: list[np.ndarray]
+    centres: np.ndarray | None  # under a frailty, `units_of` the sample
 
     def _factors(self, rng: np.random.Generator) -> np.ndarray:
         size, weights = len(self.problem.sample), self.problem.sample.weights
@@ -42,11 +43,10 @@ class _Resampler:
         return copies / np.where(weights > 0, weights, 1.0)
 
     def __call__(self, rng: np.random.Generator) -> sqhopt.Objective:
-        sample = self.problem.sample
-        if sample.centre is None:
+        if self.centres is None:
             problem = self.problem.reweighted(self._factors(rng))
         else:  # a centre that is drawn twice is two centres, and not one of twice the size
-            problem = self.problem.on(resampled(sample, units_of(sample), rng, False))
+            problem = self.problem.on(resampled(self.problem.sample, self.centres, rng, False))
         if len(self.starts) == 1:
             return problem.objective(self.starts[0])
         peaks = sqhopt.multistart.ranked(climb(problem, self.starts, WARM))
@@ -82,7 +82,8 @@ def refit_resamples(
     if solution.start is not None:  # one run, which may have stopped short or used poor units
         problem = problem.in_units(None)
         peaks = search(problem)
-    resample = _Resampler(problem, refit_starts(problem, peaks))
+    centres = None if problem.sample.centre is None else units_of(problem.sample)
+    resample = _Resampler(problem, refit_starts(problem, peaks), centres)
     found = sqhopt.bootstrap(
         resample, replicates, seed=seed, executor=executor, progress=progress, settings=WARM
     )

@@ -82,7 +82,7 @@ class Simulator:
         significant, for_control, failed = (int(mask.sum()) for mask in masks)
         return Tally(replicates, significant, for_control, failed, diverged)
 
-    def _drift(self, power: float) -> float:
+    def drift(self, power: float) -> float:
         """The statistic's mean at this power. It grows as the root of the size."""
         return max(self.critical + NormalDist().inv_cdf(power), 1e-3)
 
@@ -95,7 +95,7 @@ class Simulator:
                 "follow-up, for this test; check that all the times are in one unit"
             )
         noncentrality = max(float(np.mean(found**2)) - 1, 1e-9)
-        return MOST_PATIENTS * self._drift(power) ** 2 / noncentrality
+        return MOST_PATIENTS * self.drift(power) ** 2 / noncentrality
 
     def _step(
         self, size: float, power: float, replicates: int, executor: Executor | None, run: int
@@ -109,9 +109,7 @@ class Simulator:
             )
         n = max(round(size), FEWEST_PATIENTS)
         tally = self.tally(n, replicates, executor, run)
-        factor = (
-            self._drift(power) / self._drift((tally.significant + 0.5) / (replicates + 1))
-        ) ** 2
+        factor = (self.drift(power) / self.drift((tally.significant + 0.5) / (replicates + 1))) ** 2
         return n / size * min(max(factor, 1 / LONGEST_STEP), LONGEST_STEP)
 
     def size(self, power: float, replicates: int, executor: Executor | None) -> int:

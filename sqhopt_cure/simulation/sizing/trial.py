@@ -6,7 +6,6 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from statistics import NormalDist
 from typing import Any
 
 import attrs
@@ -273,8 +272,9 @@ class Trial:
                 "or events, try the sizes near it with power(n, replicates=4000)"
             )
             warn(found["warnings"][-1])
-        drift, formula = simulator.critical + NormalDist().inv_cdf(power), self._formula(test)
-        return SampleSize(**found, formula_n=math.ceil(drift**2 / formula) if formula else None)
+        formula = self._formula(test)
+        formula_n = math.ceil(simulator.drift(power) ** 2 / formula) if formula else None
+        return SampleSize(**found, formula_n=formula_n)
 
     def _require_effect(self, test: str) -> None:
         if math.isclose(*self.cure) and test == CURE_RATE:
@@ -376,10 +376,8 @@ def _simulator(
 
 def _facts(simulator: Simulator, n: int, *more: str) -> dict[str, Any]:
     """The fields of a `Power` that need no simulation. It warns."""
-    scenario, warnings = (
-        simulator.scenario,
-        [*simulator.scenario.notes, *on_plateau(simulator.scenario), *more],
-    )
+    scenario = simulator.scenario
+    warnings = [*scenario.notes, *on_plateau(scenario), *more]
     for text in warnings:
         warn(text)
     return {
